@@ -1,0 +1,1 @@
+"""Where to put the stations of a lightning location network."""

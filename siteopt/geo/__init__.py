@@ -1,0 +1,1 @@
+"""Geography: targets as weighted cells, and site rules as an allowed area."""

@@ -1,0 +1,106 @@
+"""Shapely geometry in longitude and latitude, kept right across 180° and at the poles.
+
+Every shape that leaves this module is valid and lies within [-180, 180], cut in two where it crosses 180°.
+"""
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
+
+from siteopt import earth
+from siteopt.arrays import Floats
+
+WORLD = shapely.box(-180, -90, 180, 90)
+
+
+def simple_parts(geometry: BaseGeometry | np.ndarray) -> np.ndarray:
+    """The non-empty points, lines and polygons in a geometry or an array of them, however nested."""
+    parts = shapely.get_parts(geometry)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
+
+
+def polygons_only(geometry: BaseGeometry) -> BaseGeometry:
+    """Drop the stray points and lines that clipping and repair leave."""
+    parts = simple_parts(geometry)
+    return shapely.MultiPolygon(list(parts[shapely.get_dimensions(parts) == 2]))
+
+
+def repair(polygon: BaseGeometry) -> BaseGeometry:
+    """A valid polygon that covers what the outer rings enclose, less the holes."""
+    return (
+        polygon if polygon.is_valid else shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    )
+
+
+def cut_at_180(geometry: BaseGeometry) -> BaseGeometry:
+    """Bring a valid shape whose longitudes run past ±180 back onto the map."""
+    west, _, east, _ = geometry.bounds
+    if geometry.is_empty or (west >= -180 and east <= 180):
+        return geometry
+    turns = range(int(np.floor((west + 180) / 360)), int(np.floor((east + 180) / 360)) + 1)
+    whole = shapely.union_all([translate(geometry, -360 * turn).intersection(WORLD) for turn in turns])
+    return polygons_only(whole) if geometry.area > 0 else whole
+
+
+def _unwrapped(coordinates: Floats) -> Floats:
+    turns = np.cumsum(np.round(np.diff(coordinates[:, 0], prepend=coordinates[0, 0]) / 360))
+    return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1]])
+
+
+def _inside_ring(ring: BaseGeometry) -> BaseGeometry:
+    points = _unwrapped(shapely.get_coordinates(ring))
+    if abs(points[-1, 0] - points[0, 0]) > 180:
+        # The ring goes round a pole. Close it from its most poleward vertex, so that no edge is crossed.
+        pole = np.copysign(90, np.sum((points[1:, 1] + points[:-1, 1]) * np.abs(np.diff(points[:, 0]))))
+        start = int(np.argmax(points[:-1, 1] * pole))
+        points = _unwrapped(np.vstack([points[start:-1], points[: start + 1]]))
+        points = np.vstack([points, [points[-1, 0], pole], [points[0, 0], pole]])
+    return cut_at_180(repair(shapely.Polygon(points)))
+
+
+def take_short_way(geometry: BaseGeometry) -> BaseGeometry:
+    """Read every edge as the short way round, so that 179 to -179 crosses 180°.
+
+    A ring that circles the globe encloses the nearer pole.
+    """
+    pieces = []
+    for part in simple_parts(geometry):
+        if part.geom_type == "Polygon":
+            holes = shapely.union_all([_inside_ring(ring) for ring in part.interiors])
+            pieces.append(_inside_ring(part.exterior).difference(holes))
+        else:
+            pieces.append(cut_at_180(shapely.transform(part, _unwrapped)))
+    return shapely.union_all(pieces)
+
+
+def bbox(west: float, south: float, east: float, north: float) -> BaseGeometry:
+    """A box of longitude and latitude; west > east crosses 180°."""
+    return cut_at_180(shapely.box(west, south, east if east > west else east + 360, north))
+
+
+def circle(lon: float, lat: float, radius_km: float, vertices: int = 720) -> BaseGeometry:
+    """All points within a geodesic distance of the centre."""
+    ring = np.column_stack(
+        earth.destination(lon, lat, np.linspace(0, 360, vertices, endpoint=False), radius_km)
+    )
+    side = take_short_way(shapely.Polygon(ring))
+    probe = side.representative_point()
+    # A circle larger than a hemisphere is the outside of its ring.
+    return side if earth.distance_km(lon, lat, probe.x, probe.y) <= radius_km else WORLD.difference(side)
+
+
+def area_km2(geometry: BaseGeometry) -> float:
+    """True area on the ellipsoid, with edges straight in longitude and latitude."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(polygons_only(geometry))))
+    points, ring = shapely.get_coordinates(shapely.segmentize(rings, 1.0), return_index=True)
+    # Green's theorem: each edge adds the area between itself and the equator.
+    sine, eccentricity = (
+        np.sin(np.radians((points[1:, 1] + points[:-1, 1]) / 2)),
+        earth.ECCENTRICITY_SQUARED**0.5,
+    )
+    zone = sine / (1 - (eccentricity * sine) ** 2) + np.arctanh(eccentricity * sine) / eccentricity
+    sweep = np.radians(np.diff(points[:, 0])) * (ring[1:] == ring[:-1])
+    return float(-np.sum(zone * sweep) * earth.EQUATORIAL_RADIUS_KM**2 * (1 - earth.ECCENTRICITY_SQUARED) / 2)

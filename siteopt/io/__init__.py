@@ -1,0 +1,1 @@
+"""Reading studies, tables, vector layers and grids."""

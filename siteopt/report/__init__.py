@@ -1,0 +1,1 @@
+"""Writing results: summaries, files, maps and the report page."""

@@ -1,0 +1,127 @@
+"""One cell of a table as text, a number or an angle. What cannot be read is a ValueError that says why."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal
+
+Axis = Literal["lon", "lat"]
+AXIS_NAMES = {"lon": "longitude", "lat": "latitude"}
+HEMISPHERES = {
+    "lon": {"e": 1, "east": 1, "東経": 1, "w": -1, "west": -1, "西経": -1},
+    "lat": {"n": 1, "north": 1, "北緯": 1, "s": -1, "south": -1, "南緯": -1},
+}
+_NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ufeff]")
+# Applied before NFKC, which would turn º into the letter o.
+_SIGNS = str.maketrans("−–—‐‑﹣º˚′’‘´″”“", "------°°''''\"\"\"")
+_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
+_GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PART = r"([0-9]+(?:[.,][0-9]+)?)"
+_SIDE = "(" + "|".join(side for sides in HEMISPHERES.values() for side in sides) + ")"
+_ANGLE = re.compile(
+    rf"(?:{_SIDE} ?)?([+-]?) ?{_PART}"
+    rf"(?:(?: ?(?:°|deg|d|度|:) ?| ){_PART}(?:(?: ?(?:'|min|m|分|:) ?| ){_PART}(?: ?(?:\"|''|sec|秒))?| ?(?:'|min|分))?"
+    rf"| ?(?:°|degrees|deg|度))?(?: ?{_SIDE})?"
+)
+
+
+def clean_text(cell: object) -> str:
+    """A cell of any type as one trimmed line; empty if it has no value."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return f"{cell:.0f}"
+    text = str(cell)
+    if not (text.isascii() and text.isprintable()):
+        text = re.sub(r"[\t\n\r]+", " ", unicodedata.normalize("NFC", _INVISIBLE.sub("", text)))
+    return text.strip()
+
+
+def folded(cell: object) -> str:
+    """The form in which cells are compared: no case, width, or typographic signs."""
+    text = clean_text(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
+    return " ".join(text.casefold().split())
+
+
+def has_no_value(cell: object) -> bool:
+    return folded(cell) in _NO_VALUE
+
+
+def decimal_mark(cells: Iterable[object], *, below_1000: bool = False) -> str | None:
+    """The decimal mark that the text cells show beyond doubt, if they agree on one."""
+    marks = set()
+    for text in (folded(cell) for cell in cells if isinstance(cell, str)):
+        last_mark = re.search(r"([.,])[0-9]+[^.,0-9]*$", text)
+        if last_mark and text.count(last_mark[1]) == 1 and (below_1000 or not _AMBIGUOUS.fullmatch(text)):
+            marks.add(last_mark[1])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_number(cell: object, mark: str | None = None) -> float:
+    """A finite number. The table's decimal `mark` settles "1,234" and "1.234".
+
+    >>> parse_number("1.234,5"), parse_number("1,234", ".")
+    (1234.5, 1234.0)
+    """
+    text = folded(cell)
+    if isinstance(cell, str) and (ambiguous := _AMBIGUOUS.fullmatch(text)):
+        if (ambiguous[1], mark) in ((",", None), (".", ",")):
+            raise ValueError("could have a decimal mark or a thousands mark")
+        text = text.replace(",", "." if mark == "," else "")
+    elif isinstance(cell, str) and (grouped := _GROUPED.fullmatch(text)):
+        text = f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"
+    text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError("is not a number")
+    return float(text)
+
+
+def parse_angle(cell: object, axis: Axis) -> float:
+    """Degrees east or north, from decimal degrees or degrees, minutes and seconds.
+
+    >>> parse_angle("34°30'S", "lat"), parse_angle("137,25E", "lon")
+    (-34.5, 137.25)
+    """
+    text = folded(cell)
+    if _PLAIN.fullmatch(plain := text.replace(",", ".")):
+        return parse_number(plain)
+    match = _ANGLE.fullmatch(text)
+    # Two bare whole numbers are as likely to be a number that lost its point.
+    if not match or re.fullmatch(r"[+-]?[0-9]+ [0-9]+", text):
+        raise ValueError("is not a number of degrees")
+    before, sign, *parts, after = match.groups()
+    side = before or after
+    if side and side not in HEMISPHERES[axis]:
+        raise ValueError(f"is marked {side.upper()}, so the columns look swapped")
+    if (before and after) or (side and sign == "-"):
+        raise ValueError("gives its sign twice")
+    degrees = join_sexagesimal(*(parse_number(part.replace(",", ".")) for part in parts if part))
+    return -degrees if sign == "-" or (side and HEMISPHERES[axis][side] < 0) else degrees
+
+
+def join_sexagesimal(degrees: float, minutes: float = 0, seconds: float = 0) -> float:
+    """The sign of the degrees, even of -0, applies to the whole angle."""
+    if not (0 <= minutes <= 60 and 0 <= seconds <= 60):
+        raise ValueError("has minutes or seconds outside 0 to 60")
+    if (degrees % 1 and (minutes or seconds)) or (minutes % 1 and seconds):
+        raise ValueError("has both a fraction and minutes or seconds")
+    return math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees)
+
+
+def is_angle(cell: object, axis: Axis) -> bool:
+    try:
+        parse_angle(cell, axis)
+    except ValueError:
+        return False
+    return True
+
+
+def is_numeric(cell: object) -> bool:
+    """Whether a cell could be a coordinate, in degrees or in metres."""
+    return is_angle(cell, "lon") or is_angle(cell, "lat") or bool(_GROUPED.fullmatch(folded(cell)))

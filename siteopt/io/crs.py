@@ -1,0 +1,90 @@
+"""Coordinate reference systems: which one applies, and the way from it to WGS84."""
+
+from typing import Any
+
+import numpy as np
+import pyproj
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from siteopt.arrays import Floats
+from siteopt.errors import InputError, warn
+
+WGS84 = CRS.from_epsg(4326)
+# Rounding leaves the edge of a world map a hair outside it.
+_SLACK_DEG = 1e-6
+
+
+def parse_crs(value: Any, label: str) -> CRS:
+    try:
+        crs = CRS.from_user_input(value).to_2d()
+    except ProjError:
+        raise InputError(
+            f'{label}: "{str(value)[:60]}" is not a known coordinate system. Give one such as crs = "EPSG:32654".'
+        ) from None
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(
+            f'{label}: "{crs.name}" is not a map\'s coordinate system. Give the right one with `crs`.'
+        )
+    return crs
+
+
+def fits_degrees(x: Floats, y: Floats) -> bool:
+    return bool(np.all(np.abs(x) <= 540) and np.all(np.abs(y) <= 90 + _SLACK_DEG))
+
+
+def settle_crs(declared: Any, given: str | int | None, x: Floats, y: Floats, label: str) -> CRS:
+    """The user's `crs`, or else the file's own, checked against the coordinates."""
+    in_degrees = fits_degrees(x, y)
+    if given is None and declared is None:
+        if not in_degrees:
+            raise InputError(
+                f"{label} does not say which coordinate system it is in, and its coordinates are not degrees "
+                f'({_extent(x, y)}). Give the system, such as crs = "EPSG:32654".'
+            )
+        warn(
+            f'{label} names no coordinate system and was read as WGS84 degrees. Confirm with crs = "EPSG:4326".'
+        )
+        return WGS84
+    crs = parse_crs(declared if given is None else given, label)
+    if crs.is_geographic and not in_degrees:
+        cure = (
+            "Latitude and longitude look swapped: export it again with longitude first."
+            if fits_degrees(y, x)
+            else 'Give its true coordinate system, such as crs = "EPSG:32654".'
+        )
+        raise InputError(f"{label} should be in degrees ({crs.name}), but has {_extent(x, y)}. {cure}")
+    if crs.is_projected and in_degrees and crs.axis_info[0].unit_conversion_factor <= 1:
+        problem = f"{label} is labelled {crs.name}, but its coordinates look like degrees ({_extent(x, y)})."
+        if given is None:
+            raise InputError(
+                f'{problem} If they are, give crs = "EPSG:4326"; if not, give its own with `crs`.'
+            )
+        warn(f"{problem} Check `crs`.")
+    return crs
+
+
+def _extent(x: Floats, y: Floats) -> str:
+    return f"x from {x.min():.7g} to {x.max():.7g}, y from {y.min():.7g} to {y.max():.7g}"
+
+
+def is_wgs84(crs: CRS) -> bool:
+    return crs.equals(WGS84, ignore_axis_order=True)
+
+
+def transform(source: CRS, target: CRS, x: Floats, y: Floats, label: str) -> tuple[Floats, Floats]:
+    """East-first coordinates in another system; infinite where there are none."""
+    # PROJ may have been set to download datum grids.
+    was_online = pyproj.network.is_network_enabled()
+    pyproj.network.set_network_enabled(False)
+    try:
+        transformer = Transformer.from_crs(source, target, always_xy=True)
+        # pyproj takes an array of one element for a scalar, which NumPy deprecates.
+        new_x, new_y = transformer.transform(*((x.tolist(), y.tolist()) if x.size == 1 else (x, y)))
+    except ProjError:
+        raise InputError(
+            f"{label}: there is no conversion from {source.name} to {target.name}. Check `crs`."
+        ) from None
+    finally:
+        pyproj.network.set_network_enabled(was_online)
+    return np.asarray(new_x), np.asarray(new_y)

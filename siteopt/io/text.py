@@ -1,0 +1,110 @@
+"""Text files, in whichever encoding and line ends they were saved with."""
+
+import codecs
+import io
+import re
+from pathlib import Path
+
+from siteopt.errors import InputError, warn
+from siteopt.io.files import blocks, open_bytes
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = {"cp1252": "Windows-1252", "cp932": "Shift-JIS"}
+_SAMPLE_BYTES = 100_000
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_NON_ASCII_RUN = re.compile(r"([A-Za-z]?)([^\x00-\x7f]+)")
+
+
+def read_text(path: Path) -> str:
+    """The whole file, with plain newlines and no byte-order mark."""
+    with open_text(path) as stream:
+        return stream.read()
+
+
+def open_text(path: Path) -> io.TextIOWrapper:
+    """The file as a stream of lines. All of it is known to decode."""
+    encoding = _find_encoding(path)
+    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[type-var]
+
+
+def _find_encoding(path: Path) -> str:
+    start = next(blocks(path), b"")[:4096]
+    declared = _declared_encoding(start)
+    if declared is None and len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 100:
+        raise InputError(f"{path.name} is not a text file. Check that it is the right file and is whole.")
+    bad_line = _first_undecodable_line(path, declared or "utf-8")
+    if bad_line is None:
+        return declared or "utf-8"
+    if declared is None:
+        for encoding in likely_code_pages(_non_ascii_lines(path)):
+            if _first_undecodable_line(path, encoding) is None:
+                warn_of_code_page(path.name, encoding)
+                return encoding
+    raise InputError(
+        f"{path.name}, line {bad_line}: a character is not valid {(declared or 'utf-8').upper()}, and no "
+        "other encoding fits the whole file. Type it again and save the file as UTF-8."
+    )
+
+
+def warn_of_code_page(label: str, encoding: str) -> None:
+    warn(
+        f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, save it as UTF-8."
+    )
+
+
+def _declared_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: digits and commas leave a zero in every other byte.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _first_undecodable_line(path: Path, encoding: str) -> int | None:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    try:
+        for block in blocks(path):
+            line += decoder.decode(block).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as fault:
+        return line + fault.object[: fault.start].count(b"\n")
+    return None
+
+
+def _non_ascii_lines(path: Path) -> bytes:
+    sample = b""
+    for block in blocks(path):
+        if not block.isascii():
+            sample += b"\n".join(line for line in block.splitlines() if not line.isascii()) + b"\n"
+        if len(sample) > _SAMPLE_BYTES:
+            break
+    return sample[:_SAMPLE_BYTES]
+
+
+def likely_code_pages(sample: bytes) -> list[str]:
+    """The legacy encodings to try on text that is not UTF-8, best first; none if it is damaged UTF-8."""
+    as_utf8 = sample.decode("utf-8", "replace")
+    faults = as_utf8.count("\ufffd")
+    if sum(not character.isascii() for character in as_utf8) - faults > faults:
+        return []
+    runs = _NON_ASCII_RUN.findall(sample.decode("cp932", "ignore"))
+    japanese_runs = sum(_looks_japanese(run, after_letter=bool(letter)) for letter, run in runs)
+    return ["cp932", "cp1252"] if 2 * japanese_runs > len(runs) else ["cp1252", "cp932"]
+
+
+def _looks_japanese(run: str, *, after_letter: bool) -> bool:
+    """Western accents read as Shift-JIS give lone, rare kanji in the middle of Latin words."""
+    lead_bytes = [character.encode("cp932", "replace")[0] for character in run]
+    if any(0x81 <= byte <= 0x98 for byte in lead_bytes):  # kana and everyday kanji
+        return len(run) > 1 or not after_letter
+    return len(run) > 2 and not after_letter

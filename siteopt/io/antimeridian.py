@@ -7,7 +7,7 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.arrays import Bools, Floats
 from siteopt.geo import shapes
 
-ACROSS = "as crossing 180°, the short way round"
+ACROSS = "the short way round, across the edge of the map"
 AS_DRAWN = "as drawn, the long way round"
 # People who draw across 180° seldom use a longer edge than this.
 _LONGEST_CROSSING_EDGE_DEG = 90
@@ -74,7 +74,7 @@ def _crosses(points: Floats, shape: BaseGeometry) -> tuple[bool, bool]:
         return (not is_ring and len(points) > 2), True
     if is_ring and _circles_pole(points):
         # A ring round a pole crosses 180° with an edge like its others.
-        return bool(gap_deg <= 2 * steps_deg[~long].max() and np.abs(points[:, 1]).min() > 30), False
+        return bool(gap_deg <= 2 * steps_deg[~long].max(initial=0) and np.abs(points[:, 1]).min() > 30), False
     if not is_ring:
         return gap_deg <= _LONGEST_CROSSING_EDGE_DEG, gap_deg <= 10
     if gap_deg > _LONGEST_CROSSING_EDGE_DEG:
@@ -82,5 +82,5 @@ def _crosses(points: Floats, shape: BaseGeometry) -> tuple[bool, bool]:
     ends_on_edge_of_map = (np.abs(lon[1:][long]) == 180) | (np.abs(lon[:-1][long]) == 180)
     width_deg, height_deg = np.ptp(np.unwrap(lon, period=360)), np.ptp(points[:, 1])
     # A box round most of the world would be a tall sliver the short way.
-    is_sliver = height_deg > max(20, 2.5 * width_deg)
+    is_sliver = height_deg > width_deg * (2.5 if height_deg > 20 else 8)
     return not (is_sliver or ends_on_edge_of_map.all()), False

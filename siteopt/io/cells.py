@@ -14,7 +14,9 @@ HEMISPHERES = {
 }
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ufeff]")
+_INVISIBLE = re.compile(
+    r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ud800-\udfff\ufeff]"
+)
 # Applied before NFKC, which would turn º into the letter o.
 _SIGNS = str.maketrans("−–—‐‑﹣º˚′’‘´″”“", "------°°''''\"\"\"")
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
@@ -24,7 +26,8 @@ _PART = r"([0-9]+(?:[.,][0-9]+)?)"
 _SIDE = "(" + "|".join(side for sides in HEMISPHERES.values() for side in sides) + ")"
 _ANGLE = re.compile(
     rf"(?:{_SIDE} ?)?([+-]?) ?{_PART}"
-    rf"(?:(?: ?(?:°|deg|d|度|:) ?| ){_PART}(?:(?: ?(?:'|min|m|分|:) ?| ){_PART}(?: ?(?:\"|''|sec|秒))?| ?(?:'|min|分))?"
+    rf"(?:(?: ?(?:°|deg|d|度|:) ?| ){_PART}"  # minutes
+    rf"(?:(?: ?(?:'|min|m|分|:) ?| ){_PART}(?: ?(?:\"|''|sec|秒))?| ?(?:'|min|分))?"  # seconds
     rf"| ?(?:°|degrees|deg|度))?(?: ?{_SIDE})?"
 )
 
@@ -89,6 +92,8 @@ def parse_angle(cell: object, axis: Axis) -> float:
     (-34.5, 137.25)
     """
     text = folded(cell)
+    if text.endswith("-"):  # as some databases export it
+        text = "-" + text[:-1]
     if _PLAIN.fullmatch(plain := text.replace(",", ".")):
         return parse_number(plain)
     match = _ANGLE.fullmatch(text)

@@ -13,6 +13,7 @@ from siteopt.errors import InputError, warn
 WGS84 = CRS.from_epsg(4326)
 # Rounding leaves the edge of a world map a hair outside it.
 _SLACK_DEG = 1e-6
+_MAX_COORDINATE = 1e9
 
 
 def parse_crs(value: Any, label: str) -> CRS:
@@ -20,7 +21,8 @@ def parse_crs(value: Any, label: str) -> CRS:
         crs = CRS.from_user_input(value).to_2d()
     except ProjError:
         raise InputError(
-            f'{label}: "{str(value)[:60]}" is not a known coordinate system. Give one such as crs = "EPSG:32654".'
+            f'{label}: "{str(value)[:60]}" is not a known coordinate system. '
+            'Give one such as crs = "EPSG:32654".'
         ) from None
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
@@ -29,13 +31,19 @@ def parse_crs(value: Any, label: str) -> CRS:
     return crs
 
 
-def fits_degrees(x: Floats, y: Floats) -> bool:
-    return bool(np.all(np.abs(x) <= 540) and np.all(np.abs(y) <= 90 + _SLACK_DEG))
+def _fits_degrees(x: Floats, y: Floats, allow_strays: bool) -> bool:
+    fits = np.abs(x) <= 540, np.abs(y) <= 90 + _SLACK_DEG
+    return all(axis.mean() >= 0.5 if allow_strays else axis.all() for axis in fits)
 
 
-def settle_crs(declared: Any, given: str | int | None, x: Floats, y: Floats, label: str) -> CRS:
-    """The user's `crs`, or else the file's own, checked against the coordinates."""
-    in_degrees = fits_degrees(x, y)
+def settle_crs(
+    declared: Any, given: str | int | None, x: Floats, y: Floats, label: str, *, allow_strays: bool = False
+) -> CRS:
+    """The user's `crs`, or else the file's own, checked against the coordinates.
+
+    `allow_strays` goes by most of them, for a caller that reports the rest one by one.
+    """
+    in_degrees = _fits_degrees(x, y, allow_strays)
     if given is None and declared is None:
         if not in_degrees:
             raise InputError(
@@ -43,18 +51,21 @@ def settle_crs(declared: Any, given: str | int | None, x: Floats, y: Floats, lab
                 f'({_extent(x, y)}). Give the system, such as crs = "EPSG:32654".'
             )
         warn(
-            f'{label} names no coordinate system and was read as WGS84 degrees. Confirm with crs = "EPSG:4326".'
+            f"{label} names no coordinate system and was read as WGS84 degrees. "
+            'Confirm with crs = "EPSG:4326".'
         )
         return WGS84
     crs = parse_crs(declared if given is None else given, label)
     if crs.is_geographic and not in_degrees:
         cure = (
             "Latitude and longitude look swapped: export it again with longitude first."
-            if fits_degrees(y, x)
+            if _fits_degrees(y, x, allow_strays)
             else 'Give its true coordinate system, such as crs = "EPSG:32654".'
         )
         raise InputError(f"{label} should be in degrees ({crs.name}), but has {_extent(x, y)}. {cure}")
-    if crs.is_projected and in_degrees and crs.axis_info[0].unit_conversion_factor <= 1:
+    if crs.is_projected and not allow_strays and max(np.abs(x).max(), np.abs(y).max()) > _MAX_COORDINATE:
+        raise InputError(f"{label} has coordinates beyond any map ({_extent(x, y)}). Export it again.")
+    if crs.is_projected and crs.axis_info[0].unit_conversion_factor <= 1 and _fits_degrees(x, y, False):
         problem = f"{label} is labelled {crs.name}, but its coordinates look like degrees ({_extent(x, y)})."
         if given is None:
             raise InputError(

@@ -4,7 +4,10 @@ GDAL picks its driver from a file's content, and some drivers follow links. So i
 start with the mark of one of these formats.
 """
 
+import re
+import shutil
 import sqlite3
+import tempfile
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +19,7 @@ from siteopt.io.table import Layer, choose_layer
 from siteopt.io.text import likely_code_pages, warn_of_code_page
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
+SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 GEOPACKAGE_MARK = b"SQLite format 3\x00"
 GIS_MARKS = (SHAPEFILE_MARK, GEOPACKAGE_MARK, b"fgb\x03fgb\x00", b"fgb\x03fgb\x01")
 # The language codes of a .dbf that programs write whatever the text really is.
@@ -24,9 +28,11 @@ _UNSPECIFIC_LANGUAGES = (0x00, 0x57)
 
 def read_gis_file(path: Path, mark: bytes, label: str, layer: str | None) -> Layer:
     import pyogrio
-    from pyogrio import errors
+    from pyogrio import util
 
     path, encoding = path.absolute(), None
+    if util.vsi_path(str(path)) != str(path):  # a "!" or "#" would be taken for part of an address
+        return _read_plainly_named_copy(path, mark, label, layer)
     if mark.startswith(GEOPACKAGE_MARK):
         _check_geopackage(path, label)
     elif mark.startswith(SHAPEFILE_MARK):
@@ -40,15 +46,31 @@ def read_gis_file(path: Path, mark: bytes, label: str, layer: str | None) -> Lay
                 path, layer=name, encoding=encoding, force_2d=True, datetime_as_string=True
             )
             geometries = shapely.from_wkb(wkb, on_invalid="fix")
-    except (
-        errors.DataSourceError,
-        errors.DataLayerError,
-        UnicodeError,
-        shapely.errors.ShapelyError,
-    ) as fault:
+    except InputError:
+        raise
+    except Exception as fault:  # for a damaged .prj, pyogrio raises what is none of its own errors
         raise InputError(f"{label} cannot be read ({fault}). Export it again.") from None
     crs = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
     return Layer(label, geometries, dict(zip(meta["fields"], cells, strict=True)), crs)
+
+
+def _read_plainly_named_copy(path: Path, mark: bytes, label: str, layer: str | None) -> Layer:
+    with tempfile.TemporaryDirectory(prefix="siteopt-") as folder:
+        if re.search("[!#?;]", folder):
+            raise InputError(f"{label} cannot be opened under its name. Remove any ! # ? or ; from its path.")
+        suffix = (
+            ".shp"
+            if mark.startswith(SHAPEFILE_MARK)
+            else ".gpkg"
+            if mark.startswith(GEOPACKAGE_MARK)
+            else ".fgb"
+        )
+        copy = Path(folder, re.sub(r"\W", "_", path.stem) + suffix)
+        shutil.copyfile(path, copy)
+        for suffix in SHAPEFILE_COMPANIONS:
+            if companion := _companion(path, suffix):
+                shutil.copyfile(companion, copy.with_suffix(suffix))
+        return read_gis_file(copy, mark, label, layer)
 
 
 def _check_geopackage(path: Path, label: str) -> None:

@@ -111,7 +111,8 @@ def _check_cover(part: Average, region: BaseGeometry, label: str) -> None:
     )
     if inside.is_empty or not part.values.any():
         raise InputError(
-            f"{label} has no value above zero over the target. Check the target's position, `variable` and `months`."
+            f"{label} has no value above zero over the target. "
+            "Check the target's position, `variable` and `months`."
         )
     share = shapes.area_km2(inside) / shapes.area_km2(region) * _share_with_data(part, inside)
     if share < _FULL_COVER:

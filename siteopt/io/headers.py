@@ -116,9 +116,11 @@ def axis_candidates(header: Sequence[str], axis: str, *, projected: bool = False
         found = set(words(heading))
         if found & (_NOT_A_POSITION | other_axis):
             continue
-        if found & _AXIS_WORDS[axis] and (not _part_named(heading) or found & _DEGREE_WORDS):
-            rest = found - _AXIS_WORDS[axis]
-            ranks[index] = 3 if rest - _NEUTRAL_WORDS else 2 if rest - {"dd", "dec", "decimal"} else 1
+        rest = found - _AXIS_WORDS[axis]
+        if rest != found and (_part_named(heading) in (None, "hemisphere") or found & _DEGREE_WORDS):
+            # A lone s may be south or seconds.
+            is_doubtful = bool(rest - _NEUTRAL_WORDS) or rest == {"s"}
+            ranks[index] = 3 if is_doubtful else 2 if rest - {"dd", "dec", "decimal"} else 1
         elif found & _PLANE_WORDS[axis] and len(found) <= 3:
             ranks[index] = (-1 if projected else 4) + (len(found) > 1)
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
@@ -198,5 +200,6 @@ def warn_of_near_misses(unused: Sequence[str], missing_fields: Sequence[str], la
     for title in unused:
         for field in difflib.get_close_matches("_".join(words(title)), missing_fields, n=1, cutoff=0.82):
             warn(
-                f'{label}: column "{title}" is not used. If it holds {field}, rename it or map it in `columns`.'
+                f'{label}: column "{title}" is not used. '
+                f"If it holds {field}, rename it or map it in `columns`."
             )

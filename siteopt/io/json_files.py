@@ -12,7 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError
-from siteopt.io.cells import folded
+from siteopt.io.cells import folded, is_numeric
 from siteopt.io.table import Layer, Table, choose_layer, columns_of_records, table_of_columns
 
 LON_LAT = "OGC:CRS84"
@@ -74,11 +74,12 @@ def _is_geojson(item: Any) -> bool:
 
 
 def _layer(items: list[Any], label: str) -> Layer:
-    features = []
+    features: list[Any] = []
     for item in items:
         is_collection = isinstance(item, dict) and isinstance(item.get("features"), list)
         features += item["features"] if is_collection else [item]
-    geometries, records = np.full(len(features), None, dtype=object), []
+    geometries: np.ndarray = np.empty(len(features), dtype=object)
+    records = []
     for index, feature in enumerate(features):
         try:
             if not isinstance(feature, dict):
@@ -87,7 +88,8 @@ def _layer(items: list[Any], label: str) -> Layer:
             geometries[index] = _geometry(feature if is_bare else feature.get("geometry"))
         except (ValueError, TypeError, OverflowError, RecursionError, shapely.errors.ShapelyError) as fault:
             raise InputError(
-                f"{label}, feature {index + 1}: not valid GeoJSON: {str(fault).strip()}. Correct or remove it."
+                f"{label}, feature {index + 1}: not valid GeoJSON: {str(fault).strip()}. "
+                "Correct or remove it."
             ) from None
         properties = feature.get("properties")
         own_id = {"id": feature["id"]} if "id" in feature else {}
@@ -154,10 +156,7 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
         nested = [key for key, value in lists.items() if isinstance(value[0], dict | list)]
         if nested:
             rows = top[choose_layer(nested, layer, label, "list")]
-            titles = top.get("columns")
-            if isinstance(titles, list) and all(isinstance(row, list) for row in rows):
-                rows = [dict(zip(map(str, titles), row, strict=False)) for row in rows]
-            top = rows
+            top = [top["columns"], *rows] if "columns" in lists and isinstance(rows[0], list) else rows
         elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1:
             return table_of_columns(label, "record", lists, len(next(iter(lists.values()))))
         elif top and all(isinstance(value, dict) for value in top.values()):
@@ -168,6 +167,10 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
         raise InputError(
             f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].'
         )
+    if all(isinstance(row, list) for row in top) and all(
+        isinstance(c, str) and not is_numeric(c) for c in top[0]
+    ):
+        top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
     records = [_flattened(record) for record in top]
     return table_of_columns(label, "record", columns_of_records(records), len(records))
 
@@ -183,7 +186,7 @@ def _flattened(record: Any) -> dict[str, Any]:
     """{"position": {"lat": 1}} has a column "position.lat"; a list has numbered columns."""
     if isinstance(record, list):
         return {f"column {number}": cell for number, cell in enumerate(record, 1)}
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items() if isinstance(record, dict) else ():
         flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
     return flat

@@ -33,8 +33,9 @@ def is_comment(row: Sequence[object]) -> bool:
 
 def is_blank(row: Sequence[object]) -> bool:
     """Empty, or a ruled line."""
-    text = "".join(map(clean_text, row))
-    return not text or (len(text) > 2 and bool(_RULE.fullmatch(text)))
+    return all(map(_RULE.fullmatch, map(clean_text, row))) and (
+        not any(map(clean_text, row)) or any(len(clean_text(cell)) > 2 for cell in row)
+    )
 
 
 def uncommented(row: Sequence[str]) -> list[str]:
@@ -57,6 +58,13 @@ def _numeric_count(row: Sequence[str], indices: Sequence[int]) -> int:
     return sum(index < len(row) and is_numeric(row[index]) for index in indices)
 
 
+def _is_units_row(row: Sequence[str], axes: Sequence[int]) -> bool:
+    if max(axes) >= len(row):
+        return False
+    is_only_signs = not any(character.isalnum() for character in "".join(row))
+    return is_only_signs or all(headers.is_unit(row[axis]) for axis in axes)
+
+
 def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
     """Join a row of units to the header, in which one title may span degrees, minutes and seconds."""
     joined, title = [], ""
@@ -72,27 +80,35 @@ def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
 def find_header(rows: Rows, columns: Columns) -> Layout | None:
     """The last row that names both coordinates before the data start; a title may name them too."""
     by_position = all(isinstance(columns.get(axis), int) for axis in AXES)
+    if by_position:
+        return _layout_by_position(rows, [int(columns[axis]) - 1 for axis in AXES])
     header: list[str] = []
     axes: list[int] = []
     first_row, header_is_comment = 0, False
-    if by_position:
-        return _layout_by_position(rows, [int(columns[axis]) - 1 for axis in AXES])
     for index, row in enumerate(rows[:_MAX_HEADER_ROW]):
         if is_blank(row):
             first_row += bool(axes) and first_row == index  # a rule under the header
             continue
-        if axes and not is_comment(row) and _numeric_count(row, axes):
+        if not is_comment(row) and _numeric_count(row, axes) == 2:
             # Prose in a comment is no header, though it may well mention latitude and longitude.
-            if header_is_comment and len(row) != len(header):
+            if header_is_comment and not _fits(header, rows[index : index + 20]):
                 return None
-            return Layout(header, first_row, has_data=_numeric_count(row, axes) == 2)
-        if axes and all(axis < len(row) and headers.is_unit(row[axis]) for axis in axes):
+            return Layout(header, first_row)
+        if axes and index == first_row and _is_units_row(row, axes):
             header, first_row = _with_units(header, row), index + 1
         elif (named := _named_axes(uncommented(row), columns)) and (
             not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
         ):
             header, axes, first_row, header_is_comment = uncommented(row), named, index + 1, is_comment(row)
     return Layout(header, first_row, has_data=False) if axes else None
+
+
+def _fits(header: Sequence[str], rows: Rows) -> bool:
+    """Whether a row has a cell for each title, or more only because its last cell is several words."""
+    width = len(header)
+    return any(
+        len(row) == width or (len(row) > width and not any(map(is_numeric, row[width - 1 :]))) for row in rows
+    )
 
 
 def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:
@@ -104,7 +120,7 @@ def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:
     while above and _is_faulty_data(rows[above[-1]], rows[first], axes):
         first = above.pop()
     header = list(rows[above.pop()]) if above else []
-    if above and header and all(axis < len(header) and headers.is_unit(header[axis]) for axis in axes):
+    if above and _is_units_row(header, axes):
         header = _with_units(rows[above[-1]], header)
     if len(header) >= len(rows[first]):
         return Layout(header, first)

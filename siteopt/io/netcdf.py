@@ -36,6 +36,10 @@ def open_netcdf(
             _refuse_links(path)
         # An absolute path cannot be taken for a URL.
         with netcdf.Dataset(str(path.resolve())) as dataset:
+            # The classic formats give zeros for whatever a broken download left out.
+            stored_bytes = sum(v.size * np.dtype(v.dtype).itemsize for v in dataset.variables.values())
+            if not mark.startswith(HDF5_MARK) and stored_bytes > path.stat().st_size:
+                raise OSError("it is cut short")
             yield _raster(dataset, path.name, variable, months)
     except (OSError, RuntimeError, UnicodeError) as fault:
         raise InputError(
@@ -130,8 +134,9 @@ def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | 
     x, y = (_floats(axes[axis][:]) for axis in AXES)
     if not is_plane and np.abs(x).max(initial=0) <= 720:
         x = np.unwrap(x, period=360)
-    if crs and _text(axes["lon"], "units").lower().startswith(("km", "kilomet")):
-        x, y = (values * 1000 / CRS(crs).axis_info[0].unit_conversion_factor for values in (x, y))
+    if _text(axes["lon"], "units").lower().startswith(("km", "kilomet")):
+        unit_m = crs.axis_info[0].unit_conversion_factor if isinstance(crs, CRS) else 1
+        x, y = x * 1000 / unit_m, y * 1000 / unit_m
     return Raster(label, _edges(x, x_name, label), _edges(y, y_name, label), crs, read)
 
 
@@ -182,7 +187,7 @@ def _chosen_steps(
 
 def _months_along(dataset: Any, dimension: str, size: int) -> list[int] | None:
     """The month, from 1, of each step along a dimension, if it has months."""
-    from netCDF4 import num2date
+    num2date = import_extra("netCDF4", "grids", "Reading dates").num2date
 
     vector = dataset.variables.get(dimension)
     is_numeric = vector is not None and vector.ndim == 1 and np.dtype(vector.dtype).kind in "fiu"
@@ -197,7 +202,7 @@ def _months_along(dataset: Any, dimension: str, size: int) -> list[int] | None:
             calendar = _text(vector, "calendar") or "standard"
             return [date.month for date in num2date(values, _text(vector, "units"), calendar)]
     except (ValueError, OverflowError):
-        return None
+        pass  # a climatology may count from a date that no calendar has
     if "mon" not in dimension.lower() + units and not (size == 12 and dimension.lower() == "time"):
         return None
     if (is_numeric or size == 12) and np.isin(values, np.arange(1, 13)).all():

@@ -10,14 +10,15 @@ from siteopt.io.cells import clean_text
 from siteopt.io.table import Block, Cells, Layer, Table
 
 
-def table_of_layer(layer: Layer) -> tuple[Table, Floats, Floats]:
-    """A row for each point, with x and y as the last two columns; and all the finite x and y."""
+def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, Floats]:
+    """A row for each point, with x and y as the last two columns; and all the finite x and y.
+
+    Without `needs_points` the positions come from attributes, and a feature may have any shape.
+    """
     geometries = layer.geometries
-    is_points = np.isin(
-        shapely.get_type_id(geometries), (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT)
-    )
-    is_points |= shapely.get_dimensions(geometries) == 0
-    coordinates, owners = shapely.get_coordinates(np.where(is_points, geometries, None), return_index=True)
+    point_features = np.flatnonzero(shapely.get_dimensions(geometries) == 0)
+    coordinates, owners = shapely.get_coordinates(geometries[point_features], return_index=True)
+    owners = point_features[owners]
     # A feature without a point keeps one row, so that it is reported rather than lost.
     without = np.setdiff1d(np.arange(len(geometries)), owners)
     features = np.concatenate([owners, without])
@@ -28,7 +29,7 @@ def table_of_layer(layer: Layer) -> tuple[Table, Floats, Floats]:
         int(index)
         + 1: f"it is a {geometries[index].geom_type}, not a point. Use a layer of points, or `where`"
         for index in without
-        if shapely.get_dimensions(geometries[index]) > 0
+        if needs_points and shapely.get_dimensions(geometries[index]) > 0
     }
     attributes = list(layer.attributes.values())
 

@@ -1,16 +1,46 @@
 """The coordinate columns of a table, as numbers."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from siteopt.arrays import Floats
+from siteopt.errors import InputError
 from siteopt.io import cells
 from siteopt.io.cells import AXIS_NAMES, HEMISPHERES, Axis
-from siteopt.io.headers import counts_backwards
-from siteopt.io.table import Block, Cells
+from siteopt.io.headers import AXES, counts_backwards
+from siteopt.io.table import Block, Cells, Table
 
 _MARK_SAMPLE_CELLS = 200
+
+
+def _sampled(table: Table, index: int) -> list[str]:
+    return [cells.folded(row[index]) for row in table.sample if 0 <= index < len(row) and row[index]]
+
+
+def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, int]:
+    """Columns of E or W and of N or S beside the two coordinates, whatever their headings."""
+    for side in (1, -1):
+        letters = {axis: set(_sampled(table, found[axis] + side)) for axis in AXES}
+        if all(letters[axis] and letters[axis] <= set(HEMISPHERES[axis]) for axis in AXES):
+            return {f"{a}_hemisphere": found.get(f"{a}_hemisphere", found[a] + side) for a in AXES}
+    return {}
+
+
+def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
+    """Whole degrees under a heading that spans further columns would be read up to 100 km out."""
+    for axis in AXES:
+        degrees, after = _sampled(table, found[axis]), found[axis] + 1
+        is_whole = all(text.lstrip("+-").isdecimal() for text in degrees)
+        is_spanned = table.header[found[axis]] and table.header[after : after + 1] == [""]
+        if not (is_whole and is_spanned and _sampled(table, after)) or after in found.values():
+            return
+    raise InputError(
+        f"{table.label} has whole degrees followed by columns without a heading. If those are minutes, give "
+        f"columns = {{lon_min = {found['lon'] + 2}, lat_min = {found['lat'] + 2}}}, and lon_sec and lat_sec "
+        "for any seconds. If not, give them a heading."
+    )
 
 
 class AxisReader:
@@ -50,6 +80,9 @@ class AxisReader:
             return np.full(len(column), np.nan)
         if self.decimal_mark == ",":
             column = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in column]
+        with suppress(ValueError, TypeError):
+            if "_" not in "".join(column):
+                return np.fromiter(map(float, column), dtype=float, count=len(column))
         return np.fromiter(map(_plain_number, column), dtype=float, count=len(column))
 
     def _value(self, block: Block, row: int) -> float:

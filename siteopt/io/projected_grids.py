@@ -59,7 +59,8 @@ def _footprint(raster: Raster, system: CRS) -> BaseGeometry:
         footprint = to_lon_lat(np.array([box]), system, raster.label)[0]
     except InputError:  # the corners of a world map or a satellite's disc are off the Earth
         return shapes.WORLD
-    centre = transform(system, WGS84, *shapely.get_coordinates(box.centroid).T, raster.label)
+    x, y = shapely.get_coordinates(box.centroid).T
+    centre = transform(system, WGS84, x, y, raster.label)
     return footprint if shapely.intersects_xy(footprint, *centre).all() else shapes.WORLD
 
 

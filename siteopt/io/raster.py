@@ -108,13 +108,15 @@ def is_density(values: Floats) -> np.ndarray:
 
 
 def mean_of_steps(steps: Iterable[Floats]) -> Floats:
-    """The mean of each pixel over the months or times at which it has data.
+    """The mean of each pixel over months or times, with no data counted as zero.
 
-    A pixel that never has any keeps its last value, so that an undeclared fill value is still noticed.
+    A pixel that never has data keeps its last value, so that an undeclared fill value is still noticed.
     """
     total: Any = 0.0
-    count: Any = 0
+    ever_has_data: Any = False
+    count = 0
     for values in steps:
         has_data = is_density(values)
-        total, count = total + np.where(has_data, values, 0.0), count + has_data
-    return np.where(count > 0, total / np.maximum(count, 1), values)
+        total, ever_has_data = total + np.where(has_data, values, 0.0), ever_has_data | has_data
+        count += 1
+    return np.where(ever_has_data, total / count, values)

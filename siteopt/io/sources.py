@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.errors import InputError
 from siteopt.io import files
 from siteopt.io.delimited import read_delimited
-from siteopt.io.gis_files import GIS_MARKS, read_gis_file
+from siteopt.io.gis_files import GIS_MARKS, SHAPEFILE_COMPANIONS, read_gis_file
 from siteopt.io.headers import Columns
 from siteopt.io.json_files import LON_LAT, read_json
 from siteopt.io.kml import read_kml
@@ -32,7 +32,6 @@ _NOT_READ = {
     ),
     **dict.fromkeys((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"II*\x00", b"MM\x00*"), _GRID),
 }
-_SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 # In order of preference: beside a Shapefile, a text file is its documentation.
 _PACKED_SUFFIXES = (
     (".shp", ".gpkg", ".kml", ".geojson", ".fgb"),
@@ -68,7 +67,7 @@ def _open_file(path: Path, label: str, columns: Columns | None, layer: str | Non
     for start, problem in _NOT_READ.items():
         if mark.startswith(start):
             raise InputError(f"{label} {problem}")
-    if path.suffix.lower() in _SHAPEFILE_COMPANIONS:
+    if path.suffix.lower() in SHAPEFILE_COMPANIONS:
         raise InputError(f"{label} is only part of a Shapefile. Name the .shp file.")
     if mark.startswith(GIS_MARKS):
         yield read_gis_file(path, mark, label, layer)
@@ -123,8 +122,7 @@ def _choose_members(members: list[str], label: str, layer: str | None) -> tuple[
     companions = [
         member
         for member, path in paths.items()
-        if path.suffix.lower() in _SHAPEFILE_COMPANIONS
-        and path.with_suffix("") == paths[main].with_suffix("")
+        if path.suffix.lower() in SHAPEFILE_COMPANIONS and path.with_suffix("") == paths[main].with_suffix("")
     ]
     return [main, *companions], layer
 

@@ -31,6 +31,7 @@ class Table:
     header: list[str]  # one title a column, empty where it has none
     blocks: Callable[[Sequence[int]], Iterator[Block]]
     known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
+    sample: Sequence[Sequence[str]] = ()  # the first rows, where a header may be loose
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def choose_layer(names: Sequence[str], layer: str | None, label: str, noun: str 
     if layer is None:
         if len(names) > 1:
             raise InputError(
-                f'{label} has {len(names)} {noun}s: {", ".join(names)}. Choose one, such as layer = "{names[0]}".'
+                f"{label} has {len(names)} {noun}s: {', '.join(names)}. "
+                f'Choose one, such as layer = "{names[0]}".'
             )
         return names[0]
     matches = [name for name in names if name == layer] or [n for n in names if folded(n) == folded(layer)]

@@ -14,6 +14,7 @@ from siteopt.io.crs import WGS84, is_wgs84, parse_crs, settle_crs, transform
 from siteopt.io.filters import RowFilter
 from siteopt.io.headers import AXES, Columns
 from siteopt.io.point_layers import table_of_layer
+from siteopt.io.positions import refuse_untitled_minutes, untitled_hemispheres
 from siteopt.io.scan import Scan, scan_table
 from siteopt.io.sources import open_source
 from siteopt.io.table import Layer, Table
@@ -76,10 +77,10 @@ def points_of(
     """`read_points`, for a source that is already open."""
     label, fields = content.label, [*text_fields, *number_fields]
     if isinstance(content, Layer) and not set(AXES) & set(columns):
-        table, x, y = table_of_layer(content)
-        system = settle_crs(content.crs, crs, x, y, label) if x.size else WGS84
+        table, x, y = table_of_layer(content, needs_points=True)
+        system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
     else:
-        table = table_of_layer(content)[0] if isinstance(content, Layer) else content
+        table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
         system = WGS84 if crs is None else parse_crs(crs, label)
     found = _find_columns(table, columns, fields, projected=system.is_projected)
     row_filter = RowFilter(where, table.header, label, found)
@@ -115,6 +116,9 @@ def _find_columns(
             raise InputError(f'{label}: `columns` has the unknown key "{key}". {suggest(key, known_keys)}')
     mapped = {**{key: index + 1 for key, index in table.known_columns.items()}, **columns}
     found = headers.coordinate_columns(header, mapped, label, projected=projected)
+    if not projected:
+        found |= untitled_hemispheres(table, found)
+        refuse_untitled_minutes(table, found)
     found |= {name: headers.locate(header, mapped[name], label) for name in fields if name in mapped}
     for name in fields:
         free = ["" if index in found.values() else title for index, title in enumerate(header)]
@@ -135,9 +139,7 @@ def _to_degrees(
     if is_plain_table and finite.any():
         unlabelled = given is None and headers.is_plane_heading(table.header[found["lon"]])
         if unlabelled or system.is_projected:
-            # The medians, because a stray row is reported by its line.
-            x, y = (np.median(values[finite], keepdims=True) for values in (scan.x, scan.y))
-            settle_crs(None, given, x, y, table.label)
+            settle_crs(None, given, scan.x[finite], scan.y[finite], table.label, allow_strays=True)
     return (scan.x, scan.y) if is_wgs84(system) else transform(system, WGS84, scan.x, scan.y, table.label)
 
 

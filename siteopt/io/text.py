@@ -31,7 +31,7 @@ def read_text(path: Path) -> str:
 def open_text(path: Path) -> io.TextIOWrapper:
     """The file as a stream of lines. All of it is known to decode."""
     encoding = _find_encoding(path)
-    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[type-var]
+    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[arg-type]
 
 
 def _find_encoding(path: Path) -> str:
@@ -55,7 +55,8 @@ def _find_encoding(path: Path) -> str:
 
 def warn_of_code_page(label: str, encoding: str) -> None:
     warn(
-        f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, save it as UTF-8."
+        f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. "
+        "If names look wrong, save it as UTF-8."
     )
 
 

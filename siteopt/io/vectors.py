@@ -98,7 +98,8 @@ def _polygons(geometries: np.ndarray, numbers: Ints, label: str) -> tuple[np.nda
         geometries[index] = shapes.polygons_only(geometries[index])
     if has_others.any():
         warn(
-            f"{label}: left out the points and lines of {_features(numbers[has_others])}; only polygons count."
+            f"{label}: left out the points and lines of {_features(numbers[has_others])}; "
+            "only polygons count."
         )
     return geometries[has_area], numbers[has_area]
 
@@ -121,8 +122,9 @@ def _made_valid(geometries: np.ndarray, numbers: Ints, label: str, *, in_degrees
             geometries[index] = _cut_at_180(geometry) if in_degrees else geometry
     for reading, doubtful in sorted(doubts.items()):
         warn(
-            f"{label}, {_features(np.array(doubtful))}: an edge spans more than 180° of longitude and was read "
-            f"{reading}. To leave no doubt, add a vertex to a wide edge, or write 190 for -170 to cross 180°."
+            f"{label}, {_features(np.array(doubtful))}: an edge spans more than 180° of longitude and "
+            f"was read {reading}. To leave no doubt, add a vertex to a wide edge, "
+            "or write 190 for -170 to cross 180°."
         )
     if invalid.any():
         warn(

@@ -8,7 +8,7 @@ from siteopt.errors import InputError
 from siteopt.io import layout
 from siteopt.io.cells import clean_text
 from siteopt.io.headers import Columns
-from siteopt.io.rows import table_of_rows
+from siteopt.io.rows import Batch, table_of_rows
 from siteopt.io.table import Table, choose_layer
 
 
@@ -27,8 +27,9 @@ def read_workbook(path: Path, label: str, columns: Columns, sheet: str | None) -
     if not layouts:
         raise layout.explain_missing_layout(max(samples.values(), key=len, default=[]), columns, label)
     name = choose_layer(list(layouts), None, label, "sheet")
-    rows = list(enumerate(sheets[name], 1))[layouts[name].first_row :]
-    return table_of_rows(f'{label}, sheet "{name}"', "row", layouts[name], rows)
+    rows, skipped = sheets[name], layouts[name].first_row
+    batch = Batch(range(skipped + 1, len(rows) + 1), rows[skipped:])
+    return table_of_rows(f'{label}, sheet "{name}"', "row", layouts[name], [batch])
 
 
 def _load(path: Path, label: str, sheet: str | None) -> dict[str, list[list[Any]]]:

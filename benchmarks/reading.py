@@ -1,0 +1,91 @@
+"""Time and peak memory of reading a large stroke catalogue and a large GeoTIFF.
+
+Run: python benchmarks/reading.py
+Each file is made in a temporary folder and read in a new process, so imports count and the peak is its own.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+ROWS_AT_ONCE = 100_000
+
+
+def write_strokes(path: Path, count: int) -> None:
+    """Strokes all over the tropics and mid-latitudes, in the layout of a WWLLN A-file."""
+    random = np.random.default_rng(0)
+    with path.open("w") as stream:
+        for start in range(0, count, ROWS_AT_ONCE):
+            values = random.uniform([0, -60, -180], [59, 60, 180], (min(ROWS_AT_ONCE, count - start), 3))
+            stream.writelines(
+                f"2024/07/01,12:00:{second:09.6f},{lat:8.4f},{lon:9.4f}, 13.1,  6\n"
+                for second, lat, lon in values.tolist()
+            )
+
+
+def write_geotiff(path: Path, pixels: int) -> None:
+    """A compressed world grid of random rates."""
+    import rasterio
+
+    height = int(np.ceil(np.sqrt(pixels / 2)))
+    placement = rasterio.Affine(180 / height, 0, -180, 0, -180 / height, 90)
+    layout = {"width": 2 * height, "height": height, "count": 1, "tiled": True, "compress": "deflate"}
+    with rasterio.open(path, "w", dtype="float32", crs="EPSG:4326", transform=placement, **layout) as grid:
+        grid.write(np.random.default_rng(0).random((height, 2 * height), dtype=np.float32), 1)
+
+
+def read_strokes(path: Path) -> str:
+    from siteopt.io.tables import read_points
+
+    return f"{len(read_points(path, role='strokes').lon):,} strokes"
+
+
+def read_geotiff(path: Path) -> str:
+    from siteopt.geo.shapes import WORLD
+    from siteopt.io.grids import read_density
+
+    return f"averaged to {read_density(path, region=WORLD).values.size:,} pixels"
+
+
+def measure(read: Callable[[Path], str], path: Path) -> str:
+    start = time.perf_counter()
+    outcome = read(path)
+    seconds = time.perf_counter() - start
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    size_mb = path.stat().st_size / 1e6
+    return f"{path.name} ({size_mb:.0f} MB): {outcome} in {seconds:.1f} s, peak {peak_bytes / 1e9:.2f} GB"
+
+
+def in_new_process(task: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(task, *arguments).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--strokes", type=int, default=5_000_000)
+    parser.add_argument("--pixels", type=int, default=30_000_000)
+    options = parser.parse_args()
+    cases = [
+        ("strokes.loc", options.strokes, write_strokes, read_strokes),
+        ("density.tif", options.pixels, write_geotiff, read_geotiff),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, size, write, read in cases:
+            in_new_process(write, Path(folder, name), size)
+            print(in_new_process(measure, read, Path(folder, name)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

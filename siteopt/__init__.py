@@ -1,1 +1,75 @@
-"""Where to put the stations of a lightning location network."""
+"""Where to put the stations of a lightning location network.
+
+The names in `__all__` are the public interface. They load on first use, which keeps the command quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from siteopt.errors import InputError, SiteoptWarning
+    from siteopt.io.study_file import build_study, load_study
+    from siteopt.jobs.check import Check, check
+    from siteopt.jobs.compare import Comparison, compare
+    from siteopt.jobs.evaluate import Evaluation, evaluate
+    from siteopt.jobs.plan import Plans, plan
+    from siteopt.jobs.points import LocationErrors, Simulation, location_error, simulate
+    from siteopt.jobs.propose import Proposal, propose
+    from siteopt.jobs.recorder import RecorderChoice, choose_recorder
+    from siteopt.jobs.result import Site
+    from siteopt.objective import Metrics
+    from siteopt.study import Study
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Check",
+    "Comparison",
+    "Evaluation",
+    "InputError",
+    "LocationErrors",
+    "Metrics",
+    "Plans",
+    "Proposal",
+    "RecorderChoice",
+    "Simulation",
+    "Site",
+    "SiteoptWarning",
+    "Study",
+    "build_study",
+    "check",
+    "choose_recorder",
+    "compare",
+    "evaluate",
+    "load_study",
+    "location_error",
+    "plan",
+    "propose",
+    "simulate",
+]
+
+_HOMES = {
+    "errors": ("InputError", "SiteoptWarning"),
+    "io.study_file": ("build_study", "load_study"),
+    "jobs.check": ("Check", "check"),
+    "jobs.compare": ("Comparison", "compare"),
+    "jobs.evaluate": ("Evaluation", "evaluate"),
+    "jobs.plan": ("Plans", "plan"),
+    "jobs.points": ("LocationErrors", "Simulation", "location_error", "simulate"),
+    "jobs.propose": ("Proposal", "propose"),
+    "jobs.recorder": ("RecorderChoice", "choose_recorder"),
+    "jobs.result": ("Site",),
+    "objective": ("Metrics",),
+    "study": ("Study",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"siteopt.{module}"), name)
+    raise AttributeError(f"module 'siteopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

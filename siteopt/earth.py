@@ -77,13 +77,17 @@ def rough_distances_km(lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -
     return MEAN_RADIUS_KM * np.arccos(np.clip(cosines, -1, 1))
 
 
-def closer_than(km: float, lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -> Bools:
-    """Whether each point 1 (rows) is under `km` from each point 2, by the exact geodesic."""
+def closer_than(km: float | Floats, lon1: Floats, lat1: Floats, lon2: Floats, lat2: Floats) -> Bools:
+    """Whether each point 1 (rows) is under `km` (one, or one a column) from each point 2, by the exact geodesic."""
+    if len(lon1) * len(lon2) > 4_000_000 and len(lon1) > 1:  # in halves, to bound the memory
+        halves = zip(np.array_split(lon1, 2), np.array_split(lat1, 2), strict=True)
+        return np.vstack([closer_than(km, lon, lat, lon2, lat2) for lon, lat in halves])
     rough_km = rough_distances_km(lon1, lat1, lon2, lat2)
     close = rough_km < km
     rows, columns = np.nonzero(np.abs(rough_km - km) < 0.007 * km + 0.001)
     if rows.size:
-        close[rows, columns] = distance_km(lon1[rows], lat1[rows], lon2[columns], lat2[columns]) < km
+        exact_km = distance_km(lon1[rows], lat1[rows], lon2[columns], lat2[columns])
+        close[rows, columns] = exact_km < np.broadcast_to(km, len(lon2))[columns]
     return close
 
 
@@ -92,3 +96,15 @@ def km2_per_square_degree(lat: ArrayLike) -> Floats:
     lat = np.radians(lat)
     shrink = 1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2
     return np.radians(EQUATORIAL_RADIUS_KM) ** 2 * (1 - ECCENTRICITY_SQUARED) * np.cos(lat) / shrink**2
+
+
+def extent(lon: Floats, lat: Floats) -> tuple[float, ...]:
+    """The narrowest (west, south, east, north) that holds the points; west > east crosses 180°.
+
+    >>> extent(np.array([170.0, -175.0]), np.array([5.0, 6.0]))
+    (170.0, 5.0, -175.0, 6.0)
+    """
+    ordered = np.sort(lon)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    widest = int(gaps.argmax()) if gaps.max() > gaps[0] + 2 else 0
+    return float(ordered[widest]), float(lat.min()), float(ordered[widest - 1]), float(lat.max())

@@ -2,8 +2,10 @@
 
 import difflib
 import importlib
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -17,6 +19,22 @@ class SiteoptWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, SiteoptWarning, stacklevel=2)
+
+
+def printable(text: str) -> str:
+    """Without the codes that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a file or a key in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, known: Iterable[str], *, list_up_to: int = 16) -> str:

@@ -104,3 +104,8 @@ def area_km2(geometry: BaseGeometry) -> float:
     zone = sine / (1 - (eccentricity * sine) ** 2) + np.arctanh(eccentricity * sine) / eccentricity
     sweep = np.radians(np.diff(points[:, 0])) * (ring[1:] == ring[:-1])
     return float(-np.sum(zone * sweep) * earth.EQUATORIAL_RADIUS_KM**2 * (1 - earth.ECCENTRICITY_SQUARED) / 2)
+
+
+def extent(geometry: BaseGeometry) -> tuple[float, ...]:
+    """As `earth.extent`, for a shape."""
+    return earth.extent(*shapely.get_coordinates(shapely.segmentize(geometry, 1.0)).T)

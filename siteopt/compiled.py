@@ -1,0 +1,52 @@
+"""Compiling kernels with Numba, and running them on every core."""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+#: Waking another thread costs about as much as this many station-source pairs.
+_PAIRS_WORTH_A_THREAD = 60_000
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and cache beside the source or in the user's cache folder."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable: compile in every run
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper into the kernels that call it, so that their loops still vectorise."""
+    return numba.njit(
+        forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )(function)
+
+
+def _thread_count() -> int:
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _helpers(process_id: int) -> ThreadPoolExecutor:
+    """One pool a process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(_thread_count() - 1, thread_name_prefix="siteopt")
+
+
+def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
+    """Run `task` on slices that cover range(count), side by side where `pairs` of work make that pay.
+
+    Plain threads, unlike Numba's own layers, are safe under both fork and callers' threads.
+    """
+    shares = max(1, min(_thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
+    slices = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
+    futures = [_helpers(os.getpid()).submit(task, part) for part in slices[1:]]
+    task(slices[0])
+    for future in futures:
+        future.result()

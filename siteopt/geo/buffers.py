@@ -1,0 +1,72 @@
+"""Buffers in true km about shapes in longitude and latitude."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt import earth
+from siteopt.geo import shapes
+
+_TILE_DEG = 4.0
+_CHORDS_PER_QUARTER = 24
+#: Covers chords that cut their arcs (0.05%), simplifying (0.02%) and edges drawn straight on the map.
+_SLACK = 1.5e-3
+
+
+def _tiles(parts: np.ndarray) -> Iterator[np.ndarray]:
+    """The parts, cut into groups small enough for one map projection each."""
+    bounds = shapely.bounds(parts)
+    small = (bounds[:, 2:] - bounds[:, :2]).max(axis=1) <= _TILE_DEG / 4
+    if not small.all():
+        west, south = np.meshgrid(np.arange(-180, 180, _TILE_DEG), np.arange(-90, 90, _TILE_DEG))
+        boxes = shapely.box(west, south, west + _TILE_DEG, south + _TILE_DEG).ravel()
+        part, box = shapely.STRtree(boxes).query(parts[~small], predicate="intersects")
+        parts = shapes.simple_parts(
+            np.concatenate([parts[small], shapely.intersection(parts[~small][part], boxes[box])])
+        )
+        bounds = shapely.bounds(parts)
+    _, tile = np.unique(
+        (bounds[:, :2] + bounds[:, 2:] + [360, 180]) // (2 * _TILE_DEG), axis=0, return_inverse=True
+    )
+    order = np.argsort(tile, kind="stable")
+    yield from np.split(parts[order], np.flatnonzero(np.diff(tile[order])) + 1)
+
+
+def _buffer_tile(parts: np.ndarray, km: float, sign: int) -> BaseGeometry:
+    west, south, east, north = shapely.total_bounds(parts)
+    lon, lat = (west + east) / 2, (south + north) / 2
+    # An edge of length L, straight in one plane, bows by about L²·sec(lat)/8R in the other.
+    nearest_pole_km = max((90 - max(abs(south), abs(north))) * earth.KM_PER_DEGREE - km, km / 10)
+    step_km = max(np.sqrt(2e-3 * km * min(nearest_pole_km, earth.MEAN_RADIUS_KM)), 0.05)
+    flat = shapely.transform(
+        shapely.segmentize(parts, step_km / earth.KM_PER_DEGREE),
+        lambda points: np.column_stack(earth.east_north_km(lon, lat, *points.T)),
+    )
+    extent_km = np.hypot(*shapely.get_coordinates(flat).T).max()
+    # The projection stretches lengths across its radii, the more so far from its centre.
+    stretch = extent_km * (extent_km + km) / (3 * earth.MEAN_RADIUS_KM**2)
+    radius_km = km * (1 + sign * (_SLACK + stretch))
+    grown = shapely.buffer(shapely.simplify(flat, 2e-4 * km), radius_km, quad_segs=_CHORDS_PER_QUARTER)
+    outline = shapely.segmentize(shapely.union_all(grown), step_km)
+    return shapes.take_short_way(
+        shapely.transform(outline, lambda xy: np.column_stack(earth.offset(lon, lat, *xy.T)))
+    )
+
+
+def buffer(
+    geometries: Iterable[BaseGeometry], km: float, *, err: Literal["larger", "smaller"]
+) -> BaseGeometry:
+    """All points within a geodesic distance of the geometries, up to 5,000 km.
+
+    The outline errs, by about 0.2% of the distance, only on the side asked for, so that a rule is never broken.
+    """
+    parts = shapes.simple_parts(np.array(list(geometries), dtype=object))
+    is_polygon = shapely.get_dimensions(parts) == 2
+    pieces = list(parts[is_polygon])
+    if km > 0 and len(parts):
+        edges = np.concatenate([parts[~is_polygon], shapes.simple_parts(shapely.boundary(parts[is_polygon]))])
+        pieces += [_buffer_tile(tile, km, 1 if err == "larger" else -1) for tile in _tiles(edges)]
+    return shapes.polygons_only(shapely.union_all(pieces))

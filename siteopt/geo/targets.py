@@ -1,0 +1,133 @@
+"""Targets, and the weighted cells that stand for their sources."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from siteopt import earth
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.geo import zorder
+from siteopt.geo.density import DensityGrid
+from siteopt.geo.partition import Partition, RegionPartition, StrokePartition
+
+_P = TypeVar("_P", bound=Partition)
+
+
+def _halve_while(partition: _P, too_coarse: Callable[[_P], Bools]) -> _P:
+    done = []
+    while (chosen := too_coarse(partition) & (partition.size_km > 0)).any():
+        done.append(partition.take(~chosen))
+        partition = partition.take(chosen).halves()
+    return partition.join(done)
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A region with a density of sources (uniform by true area unless given), or else a set of strokes."""
+
+    name: str
+    weight: float = 1.0
+    region: BaseGeometry | None = None
+    density: DensityGrid | None = None
+    #: Longitudes and latitudes.
+    strokes: tuple[Floats, Floats] | None = None
+    _partitions: dict[int, Partition] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def _first_partition(self) -> Partition:
+        """Cells small enough that their masses add up to the whole, and that none spans an ocean."""
+        whole: Partition = (
+            RegionPartition.whole(self.region, self.density)
+            if self.strokes is None
+            else StrokePartition.whole(*self.strokes)
+        )
+        limit_km = min(1000.0, whole.size_km.max(initial=0) / 6)
+        return _halve_while(whole, lambda cells: cells.size_km > limit_km)
+
+    def partition(self, count: int) -> Partition:
+        """About `count` cells of like mass. The same count always gives the same cells."""
+        if count not in self._partitions:
+            start = self.partition(count // 4) if count >= 4096 else self._first_partition
+            limit = 1.5 * start.mass.sum() / count
+            # Where sources are sparse, cells of full mass would be too wide to follow ρ.
+            widest_km = (
+                5 * np.median(start.size_km) * np.sqrt(len(start.mass) / count) if len(start.mass) else 0
+            )
+            self._partitions[count] = _halve_while(
+                start,
+                lambda cells: (cells.mass > limit) | ((cells.mass > limit / 8) & (cells.size_km > widest_km)),
+            )
+        return self._partitions[count]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Weighted sources, neighbours next to each other. The weights sum to 1."""
+
+    lon: Floats
+    lat: Floats
+    weight: Floats
+    size_km: Floats
+    #: Each cell's index in the list of targets.
+    target: Ints
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+
+@dataclass(frozen=True)
+class Foci:
+    """Places about which ρ changes fast: the stations. Cells shrink towards them, down to a scale of `core_km`."""
+
+    lon: Floats
+    lat: Floats
+    core_km: float
+
+    def distance_km(self, lon: Floats, lat: Floats) -> Floats:
+        """The distance from each point to the nearest focus."""
+        foci, normals = earth.unit_vectors(self.lon, self.lat), earth.unit_vectors(lon, lat)
+        step = max(1, 100_000 // len(foci))
+        cosines = [(foci @ normals[i : i + step].T).max(axis=0) for i in range(0, len(lon), step)]
+        return earth.MEAN_RADIUS_KM * np.arccos(np.minimum(np.concatenate([[], *cosines]), 1))
+
+
+def _graded(partition: Partition, foci: Foci, count: int) -> Partition:
+    # Each focus gains at most about count / 4 cells, or its share of `count` among many.
+    slope = np.sqrt(160 * max(len(foci.lon), 4) / 4 / count) * 2
+
+    def too_coarse(cells: Partition) -> Bools:
+        return cells.size_km > slope * np.maximum(
+            foci.distance_km(cells.lon, cells.lat) - cells.size_km / 2, foci.core_km
+        )
+
+    return _halve_while(partition, too_coarse)
+
+
+def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) -> Cells:
+    """About `count` cells in all, and more about the foci."""
+    total_weight = sum(target.weight for target in targets)
+    columns = []
+    for index, target in enumerate(targets):
+        share = target.weight / total_weight
+        own_count = max(int(count * (share + 1 / len(targets)) / 2), 1)
+        part = target.partition(own_count)
+        if foci is not None and len(foci.lon):
+            part = _graded(part, foci, count)
+        columns.append(
+            [
+                part.lon,
+                part.lat,
+                share * part.mass / part.mass.sum(),
+                part.size_km,
+                np.full(len(part.lon), index),
+            ]
+        )
+    lon, lat, weight, size_km, target_index = (
+        np.concatenate(column) for column in zip(*columns, strict=True)
+    )
+    order = np.argsort(zorder.keys(lon, lat), kind="stable")
+    return Cells(lon[order], lat[order], weight[order], size_km[order], target_index[order])

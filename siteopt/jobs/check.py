@@ -1,0 +1,79 @@
+"""Say what a study holds, so that a mistake shows before a long search."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from siteopt import earth
+from siteopt.geo import shapes
+from siteopt.geo.allowed import AllowedArea, Candidates, allowed_places
+from siteopt.geo.targets import Target
+from siteopt.jobs import common
+from siteopt.jobs.result import INTERNAL, Result, Site, sites_of
+from siteopt.model.information import positions
+from siteopt.study import Study
+
+
+@dataclass(frozen=True)
+class TargetFacts:
+    name: str
+    weight_share: float
+    #: West, south, east, north; west > east crosses 180°.
+    bbox: tuple[float, ...]
+    area_km2: float | None
+    strokes: int | None
+
+
+@dataclass(frozen=True)
+class SiteFacts:
+    """What the site rules leave, before the separation: an area, or so many of the listed candidates."""
+
+    bbox: tuple[float, ...]
+    area_km2: float | None
+    candidates: int | None
+    candidates_listed: int | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Check(Result):
+    job: ClassVar[str] = "check"
+    stations: tuple[Site, ...]
+    targets: tuple[TargetFacts, ...]
+    #: None for a study with nothing to place a site by.
+    allowed: SiteFacts | None
+    scenarios: tuple[str, ...]
+    places: AllowedArea | Candidates | None = field(repr=False, compare=False, metadata=INTERNAL)
+
+
+def _target_facts(target: Target, total_weight: float) -> TargetFacts:
+    share = target.weight / total_weight
+    if target.strokes is not None:
+        return TargetFacts(target.name, share, earth.extent(*target.strokes), None, len(target.strokes[0]))
+    return TargetFacts(target.name, share, shapes.extent(target.region), shapes.area_km2(target.region), None)
+
+
+@common.job
+def check(study: Study) -> Check:
+    """What was read, and what the site rules leave."""
+    places, allowed, listed = None, None, study.rules.candidates
+    if study.targets or not study.rules.uses_default_land:
+        places = allowed_places(study.rules, study.targets, *positions(study.stations))
+    if isinstance(places, AllowedArea):
+        allowed = SiteFacts(shapes.extent(places.polygons), shapes.area_km2(places.polygons), None, None)
+    elif places is not None and listed is not None:
+        allowed = SiteFacts(earth.extent(places.lon, places.lat), None, len(places), len(listed))
+    total_weight = sum(target.weight for target in study.targets)
+    site_notes = (
+        common.site_notes(study)
+        if study.targets
+        else ["The study has no target, so only error and simulate can use it."]
+    )
+    return Check(
+        stations=sites_of(study.stations),
+        targets=tuple(_target_facts(target, total_weight) for target in study.targets),
+        allowed=allowed,
+        scenarios=tuple(scenario.name for scenario in study.scenarios),
+        notes=(*site_notes, *common.network_notes(study, [study.stations])),
+        places=places,
+        study=study,
+        network=study.stations,
+    )

@@ -1,0 +1,94 @@
+"""Compare the study's scenarios with the existing network."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, ClassVar
+
+from siteopt.errors import InputError
+from siteopt.jobs import common
+from siteopt.jobs.result import INTERNAL, Result, as_json, sites_of
+from siteopt.jobs.sensitivity import Sensitivity, sensitivity
+from siteopt.model.network import Network
+from siteopt.objective import Integration, Metrics, Objective, ObjectiveName, merit_of
+from siteopt.study import Scenario, Study, unused_name
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    name: str
+    cost: float | None
+    metrics: Metrics
+    #: Over the existing network, in the objective's own unit. For p95 it is the fall in km.
+    gain: float
+    gain_per_cost: float | None
+    #: The station whose loss leaves `metrics.outage_reliability_per_km`.
+    worst_outage_station: str | None
+    better_share: float
+    worse_share: float
+    network: Network = field(repr=False, compare=False, metadata=INTERNAL)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Result):
+    job: ClassVar[str] = "compare"
+    objective: ObjectiveName
+    #: The existing network, then the study's scenarios in their order.
+    scenarios: tuple[ScenarioResult, ...]
+    #: Their names, most accurate first.
+    ranking: tuple[str, ...]
+    sensitivity: Sensitivity
+    integration: Integration
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            as_json(site) | {"scenario": scenario.name}
+            for scenario in self.scenarios
+            for site in sites_of(scenario.network)
+        ]
+
+
+def _gain(objective: ObjectiveName, before: Metrics, after: Metrics) -> float:
+    if objective == "p95":
+        return 0.0 if before.p95_rho_km == after.p95_rho_km else before.p95_rho_km - after.p95_rho_km
+    return merit_of(objective, after) - merit_of(objective, before)
+
+
+@common.job
+def compare(study: Study) -> Comparison:
+    """Each scenario beside the existing network, ranked by the study's `search.objective`."""
+    integrator, goal, existing = study.integrator, study.search.objective, study.stations
+    if not study.scenarios:
+        raise InputError(
+            "scenarios: the study has none. Add a [[scenarios]] table with add, remove or change; `siteopt init upgrades` shows how."
+        )
+    found: list[ScenarioResult] = []
+    for scenario in (Scenario("Existing network", existing, 0.0), *study.scenarios):
+        metrics, critical = integrator.metrics(scenario.network), integrator.most_critical(scenario.network)
+        gain = _gain(goal, integrator.metrics(existing), metrics)
+        found.append(
+            ScenarioResult(
+                unused_name(scenario.name, (other.name for other in found)),
+                scenario.cost,
+                metrics,
+                gain,
+                gain / scenario.cost if scenario.cost else None,
+                critical.name if critical else None,
+                *integrator.better_and_worse_shares(existing, scenario.network),
+                scenario.network,
+            )
+        )
+    networks, names = [one.network for one in found], [one.name for one in found]
+    order = sorted(
+        range(len(found)), key=lambda i: integrator.merit(Objective(goal), networks[i]), reverse=True
+    )
+    integration = common.least_sure(integrator.assess(network).integration for network in networks)
+    return Comparison(
+        objective=goal,
+        scenarios=tuple(found),
+        ranking=tuple(names[i] for i in order),
+        sensitivity=sensitivity(integrator, Objective(goal), names, networks, list(combinations(order, 2))),
+        integration=integration,
+        notes=(*common.network_notes(study, networks), *common.accuracy_notes(integration)),
+        study=study,
+        network=networks[order[0]],
+    )

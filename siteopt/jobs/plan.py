@@ -1,0 +1,150 @@
+"""Plan upgrades: the best use of each sum up to a budget."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from siteopt import limits
+from siteopt.errors import InputError
+from siteopt.jobs import common, siting
+from siteopt.jobs.result import INTERNAL, Result, Site, as_json, sites_of
+from siteopt.jobs.sensitivity import Sensitivity, sensitivity
+from siteopt.model.network import Network
+from siteopt.objective import Integration, Metrics, Objective, ObjectiveName
+from siteopt.search.control import Control, Progress
+from siteopt.search.front import Upgrade, find_front
+from siteopt.search.ground import Ground
+from siteopt.search.market import Market
+from siteopt.study import Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    description: str
+    cost: float
+    metrics: Metrics
+    add: tuple[Site, ...]
+    #: Existing stations, each with its new sensor.
+    change: tuple[Site, ...]
+    network: Network = field(repr=False, compare=False, metadata=INTERNAL)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plans(Result):
+    job: ClassVar[str] = "plan"
+    objective: ObjectiveName
+    budget: float
+    #: Cheapest first, from doing nothing. Each is more accurate than all before it.
+    plans: tuple[Plan, ...]
+    #: The best found of other kinds of purchase, which some plan beats for no more money.
+    beaten: tuple[Plan, ...]
+    optimality: Literal["proven", "best-found"]
+    sensitivity: Sensitivity
+    integration: Integration
+    seed: int
+    interrupted: bool
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            as_json(site) | {"plan_cost": plan.cost, "action": action}
+            for plan in self.plans
+            for action, sites in (("add", plan.add), ("re-equip", plan.change))
+            for site in sites
+        ]
+
+
+def _plan(study: Study, ground: Ground, upgrade: Upgrade) -> Plan:
+    kept = upgrade.network[: len(study.stations)]
+    add = siting.named(upgrade.network[len(kept) :], ground, kept)
+    change = [station for station in kept if station not in study.stations]
+    parts = [f"{count} new {sensor}" for sensor, count in Counter(s.sensor.name for s in add).items()]
+    for sensor in dict.fromkeys(s.sensor.name for s in change):
+        names = [s.name for s in change if s.sensor.name == sensor]
+        parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
+    metrics = study.integrator.metrics(upgrade.network)
+    return Plan(
+        " + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add
+    )
+
+
+def _market(study: Study, budget: float) -> tuple[Market, int]:
+    """What is on offer, and the most new stations that the budget buys."""
+    sensors, rules, existing = study.plan_sensors, study.rules, study.stations
+    site_costs = (
+        np.full(limits.MOST_CANDIDATES, rules.cost)
+        if rules.candidates is None
+        else np.sort(rules.candidates.cost)
+    )
+    most_new = int(
+        np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12))
+    )
+    limits.refuse_over(
+        most_new,
+        limits.MOST_STATIONS_IN_A_PLAN,
+        "the new stations that the budget buys",
+        "Lower it, check the costs, or use propose.",
+    )
+    shortest = min(sensors, key=lambda sensor: sensor.max_range_km)
+    ground = Ground(
+        study.integrator, rules, existing, existing, [shortest] * max(most_new, 1), rules.min_separation_km
+    )
+    market = Market(
+        ground, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget
+    )
+    if not market.additions(()).size:
+        raise InputError(
+            f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {market.cost.min():g}. "
+            "Raise the budget, or check the costs in [sensors] and [sites]."
+        )
+    return market, most_new
+
+
+@common.job
+def plan(study: Study, budget: float, *, seed: int | None = None, progress: Progress | None = None) -> Plans:
+    """The front of cost against accuracy, from new stations and re-equipping with the study's `plan.sensors`."""
+    if budget == 0:
+        raise InputError(
+            "a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites]."
+        )
+    budget = common.positive_number("the budget", budget)
+    seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
+    (market, most_new), control = _market(study, budget), Control(progress)
+    with control.catching_interrupt():
+        front, beaten, proven = find_front(market, most_new, seed, control)
+    found = [_plan(study, market.ground, upgrade) for upgrade in front + beaten]
+    plans = found[: len(front)]
+    if plans[-1].metrics.fix_share == 0:
+        raise InputError(
+            f"a budget of {budget:g} buys too few stations for any fix. Raise it, or check the sensors' ranges."
+        )
+    ahead_of = [
+        (i, j)
+        for i in range(len(plans))
+        for j in range(len(found))
+        if j != i and found[j].cost <= found[i].cost
+    ]
+    names, networks = (
+        [f"{one.description} (cost {one.cost:g})" for one in found],
+        [one.network for one in found],
+    )
+    integration = common.least_sure(study.integrator.assess(upgrade.network).integration for upgrade in front)
+    return Plans(
+        objective=study.search.objective,
+        budget=budget,
+        plans=tuple(plans),
+        beaten=tuple(found[len(front) :]),
+        optimality="proven" if proven else "best-found",
+        sensitivity=sensitivity(study.integrator, market.objective, names, networks, ahead_of),
+        integration=integration,
+        seed=seed,
+        interrupted=control.interrupted,
+        notes=(
+            *common.site_notes(study),
+            *common.network_notes(study, networks),
+            *common.accuracy_notes(integration),
+        ),
+        study=study,
+        network=plans[-1].network,
+    )

@@ -1,0 +1,193 @@
+"""Propose sites for new stations, and for existing ones that may move."""
+
+import os
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from siteopt import limits
+from siteopt.errors import InputError
+from siteopt.jobs import common, siting
+from siteopt.jobs.fingerprint import fingerprint
+from siteopt.jobs.result import Alternative, Site, sites_of
+from siteopt.model.network import could_fix
+from siteopt.objective import Metrics, Objective, ObjectiveName
+from siteopt.search.best import Effort, find_best, find_good
+from siteopt.search.control import Control, Progress
+from siteopt.search.ground import Ground
+from siteopt.search.problem import Layout, Problem, Slot
+from siteopt.search.storage import stored_study
+from siteopt.search.trials import DEFAULT_SAMPLER, SamplerName
+from siteopt.study import Study
+
+
+@dataclass(frozen=True)
+class Step:
+    """The best layout found with so many new stations. It need not be part of the next step's."""
+
+    add: int
+    sites: tuple[Site, ...]
+    after: Metrics
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Proposal(siting.SitingResult):
+    job: ClassVar[str] = "propose"
+    objective: ObjectiveName
+    alternatives: tuple[Alternative, ...]
+    steps: tuple[Step, ...]
+    #: The share of sources, afterwards, for which the linear theory is not to be trusted.
+    nonlinear_share: float
+    trials: int
+
+
+def _problem(study: Study, add: int, objective: ObjectiveName) -> Problem:
+    moving = study.search.move
+    if add + len(moving) == 0:
+        raise InputError(
+            "search.add is 0 and search.move is empty, so there is nothing to place. Add a station, or use evaluate."
+        )
+    limits.refuse_over(
+        add + len(moving),
+        limits.MOST_STATIONS_TO_PLACE,
+        "search.add with search.move",
+        "Place the stations in stages.",
+    )
+    slots = (*(Slot(s.sensor, s.name, (s.lon, s.lat)) for s in moving), *[Slot(study.search.sensor)] * add)
+    fixed, integrator = tuple(s for s in study.stations if s not in moving), study.integrator
+    if not could_fix([part.sensor for part in (*fixed, *slots)], study.model.min_stations):
+        raise InputError(
+            f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs two "
+            f"bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. Raise search.add."
+        )
+    separation_km = study.rules.min_separation_km
+    ground = Ground(
+        integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km
+    )
+    return Problem(ground, Objective(objective), fixed, slots, separation_km)
+
+
+def _smaller_layouts(
+    problem: Problem, best: Layout, seed: int, control: Control
+) -> list[tuple[Problem, Layout]]:
+    """A good layout for each smaller number of new stations, each started from the next without its least useful."""
+    moving = sum(slot.home is not None for slot in problem.slots)
+    found = [(problem, best)] * (len(best) > moving)
+    while found and len(found[-1][1]) > moving + 1 and not control.interrupted:
+        control.report("Finding what each station buys", len(found) / (len(best) - moving))
+        smaller, layout = replace(problem, slots=found[-1][0].slots[:-1]), found[-1][1]
+        starts = [np.delete(layout, slot, axis=0) for slot in range(moving, len(layout))]
+        start = max(starts, key=lambda start: smaller.scorer("coarse").score(smaller.rows(start)))
+        good = find_good(smaller, [start], seed, random_starts=2 if len(start) <= 6 else 0)
+        found.append((smaller, start if good is None else good))
+    return found[::-1]
+
+
+def _objective_notes(objective: ObjectiveName, after: Metrics) -> list[str]:
+    if objective == "outage" and after.outage_reliability_per_km == 0:
+        return [
+            "No layout found keeps a fix after the worst loss of a station, so reliability chose among them."
+        ]
+    if objective == "coverage" and after.coverage_share == 0:
+        return [
+            "No layout found brings any source within model.goal_rho_km, so reliability chose among them."
+        ]
+    if objective == "p95" and after.fix_share < 0.95:
+        return [
+            "No layout found gives a fix for 95% of sources, so layouts were ranked by the share with a fix."
+        ]
+    return []
+
+
+@common.job
+def propose(
+    study: Study,
+    *,
+    add: int | None = None,
+    objective: ObjectiveName | None = None,
+    seed: int | None = None,
+    trials: int | None = None,
+    time_limit_s: float | None = None,
+    storage: str | os.PathLike[str] | None = None,
+    search_name: str = "siteopt",
+    sampler: SamplerName = DEFAULT_SAMPLER,
+    progress: Progress | None = None,
+) -> Proposal:
+    """The best sites for the study's new and movable stations. `add`, `objective` and `seed` override the study's.
+
+    `storage` is a journal file or a database URL, which holds `trials` in all under `search_name`.
+    After Ctrl-C the result is the best so far, with `interrupted` set.
+    """
+    goal: ObjectiveName = common.one_of("objective", objective or study.search.objective, ObjectiveName)
+    effort = Effort(
+        seed=common.whole_number("seed", study.search.seed if seed is None else seed, 0),
+        trials=None if trials is None else common.whole_number("trials", trials, 1),
+        sampler=common.one_of("sampler", sampler, SamplerName),
+    )
+    control = Control(
+        progress, None if time_limit_s is None else common.positive_number("the time limit", time_limit_s)
+    )
+    problem = _problem(study, common.whole_number("add", study.search.add if add is None else add, 0), goal)
+    integrator = study.integrator
+    with control.catching_interrupt():
+        with (
+            nullcontext()
+            if storage is None
+            else stored_study(storage, search_name, fingerprint(study, problem)) as stored
+        ):
+            outcome = find_best(problem, effort, control, stored)
+        assessment = integrator.assess(problem.network(outcome.best))
+        if assessment.metrics.fix_share == 0:
+            raise InputError(
+                "no allowed layout gives a fix for any source: too few stations are in range of the targets. Raise search.add "
+                "or the sensor's max_range_km, lower model.min_stations, or allow sites nearer the targets."
+            )
+
+        def sites(part: Problem, layout: Layout) -> tuple[Site, ...]:
+            return sites_of(siting.changed_stations(part, layout, study.stations))
+
+        steps = [
+            Step(
+                len(layout) - len(study.search.move),
+                sites(part, layout),
+                integrator.metrics(part.network(layout)),
+            )
+            for part, layout in _smaller_layouts(problem, outcome.best, effort.seed, control)
+        ]
+        changed = siting.changed_stations(problem, outcome.best, study.stations)
+        network = siting.with_changes(study.stations, changed)
+        nonlinear_share = integrator.nonlinear_share(network)
+        return Proposal(
+            sites=tuple(siting.described(station, network, problem, outcome.best) for station in changed),
+            before=integrator.metrics(study.stations),
+            after=assessment.metrics,
+            objective=goal,
+            optimality="proven" if outcome.proof else "best-found",
+            proof=outcome.proof,
+            alternatives=tuple(
+                Alternative(
+                    sites(problem, other),
+                    integrator.metrics(problem.network(other)),
+                    siting.loss_share(problem, outcome.best, other),
+                )
+                for other in outcome.alternatives
+            ),
+            steps=tuple(steps),
+            nonlinear_share=nonlinear_share,
+            integration=assessment.integration,
+            seed=effort.seed,
+            trials=outcome.trials,
+            notes=(
+                *_objective_notes(goal, assessment.metrics),
+                *common.site_notes(study),
+                *common.network_notes(study, [network]),
+                *common.accuracy_notes(assessment.integration, nonlinear_share),
+            ),
+            interrupted=control.interrupted,
+            study=study,
+            network=network,
+            problem=problem,
+            layout=outcome.best,
+        )

@@ -1,0 +1,154 @@
+"""Choose the waveform recorder's site."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.errors import InputError
+from siteopt.jobs import common, siting
+from siteopt.jobs.result import Alternative, sites_of
+from siteopt.model import information
+from siteopt.model.network import Station, without_ranges
+from siteopt.objective import RECORDER_CLASSES, Metrics, Objective
+from siteopt.search.best import Effort, find_best
+from siteopt.search.control import Control, Progress
+from siteopt.search.ground import Ground
+from siteopt.search.problem import Problem, Slot
+from siteopt.study import Purpose, Study
+
+
+@dataclass(frozen=True)
+class RecorderAlternative(Alternative):
+    usable_share: float
+    classes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class SharedSite:
+    """A recorder at an existing station, whatever the site rules."""
+
+    station: str
+    usable_share: float
+    classes: dict[str, float]
+    after: Metrics
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RecorderChoice(siting.SitingResult):
+    job: ClassVar[str] = "recorder"
+    purpose: Purpose
+    max_error_ratio: float
+    usable_share: float
+    classes: dict[str, float]
+    alternatives: tuple[RecorderAlternative, ...]
+    #: Best first.
+    at_stations: tuple[SharedSite, ...]
+
+
+def _why_nothing_is_usable(study: Study, ground: Ground) -> str:
+    sensor, cells = study.sensors["waveform"], ground.cells("medium")
+    window = f"{sensor.min_range_km:g} to {sensor.max_range_km:g} km"
+    distance_km = earth.rough_distances_km(cells.lon, cells.lat, *ground.pool.T)
+    in_window = (distance_km >= sensor.min_range_km) & (distance_km <= sensor.max_range_km)
+    if not in_window.any():
+        return f"no source lies within the recorder's range ({window}) of any allowed site. Allow other sites, or change [sensors.waveform]."
+    sources = information.Sources(cells.lon, cells.lat)
+    rho_km = information.rho_km(information.reliability(sources, without_ranges(study.stations), study.model))
+    least = (rho_km[:, None] / np.maximum(distance_km, 1e-9))[in_window].min()
+    if np.isinf(least):
+        return f"the network has no fix for any source within the recorder's range ({window}) of an allowed site. Add DF stations first."
+    return (
+        f"within the recorder's range ({window}), ρ/D is at best about {least:.2g}, and recorder.max_error_ratio is "
+        f"{study.max_error_ratio:g}. Raise that, or improve the DF network first."
+    )
+
+
+@common.job
+def choose_recorder(
+    study: Study, *, purpose: Purpose | None = None, seed: int | None = None, progress: Progress | None = None
+) -> RecorderChoice:
+    """The best site for one recorder with the study's `waveform` sensor. `purpose` and `seed` override the study's."""
+    goal: Purpose = common.one_of("purpose", purpose or study.recorder_purpose, Purpose)
+    seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
+    integrator, sensor, existing = study.integrator, study.sensors["waveform"], study.stations
+    study.require_stations()
+    if goal == "validate" and integrator.metrics(without_ranges(existing)).fix_share == 0:
+        raise InputError(
+            "stations: without waveform ranging the network has no fix for any source, so it cannot check a recorder's ranges. "
+            'Add stations with propose first, or use the purpose "fuse".'
+        )
+    ground = Ground(integrator, study.rules, existing, existing, [sensor], separation_km=0)
+    objective = Objective("usable", study.max_error_ratio) if goal == "validate" else Objective()
+    problem, control = Problem(ground, objective, existing, (Slot(sensor),), 0), Control(progress)
+
+    def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:
+        recorder = replace(recorder, name="")  # as the search knew it, so that nothing is integrated twice
+        shares = integrator.recorder_shares(existing, recorder, study.max_error_ratio)
+        return (
+            shares["usable"],
+            {name: shares[name] for name in RECORDER_CLASSES},
+            integrator.metrics((*existing, recorder)),
+        )
+
+    with control.catching_interrupt():
+        outcome = find_best(problem, Effort(seed), control)
+        (recorder,) = siting.changed_stations(problem, outcome.best, existing, "Recorder")
+        usable_share, classes, after = figures(recorder)
+        if goal == "validate" and usable_share == 0:
+            raise InputError(f"no site makes any source usable: {_why_nothing_is_usable(study, ground)}")
+        if after.fix_share == 0:
+            raise InputError(
+                "stations: the network has no fix for any source, even with a recorder. Add stations with propose first."
+            )
+        before, network, notes = integrator.metrics(existing), (*existing, recorder), []
+        if usable_share == 0:
+            notes.append(
+                f"No source is usable for checking ranges from this site: {_why_nothing_is_usable(study, ground)}"
+            )
+        if goal == "fuse" and after.reliability_per_km < before.reliability_per_km * 1.005:
+            notes.append(
+                "The recorder adds under 0.5% to the reliability, so its site hardly matters for this purpose."
+            )
+        alternatives = []
+        for layout in outcome.alternatives:
+            stations = siting.changed_stations(problem, layout, existing, "Recorder")
+            share, its_classes, its_after = figures(stations[0])
+            if share > 0 or goal == "fuse":
+                loss = siting.loss_share(problem, outcome.best, layout)
+                alternatives.append(
+                    RecorderAlternative(sites_of(stations), its_after, loss, share, its_classes)
+                )
+        shared = [SharedSite(station.name, *figures(replace(station, sensor=sensor))) for station in existing]
+        shared.sort(
+            key=lambda site: (site.usable_share * (goal == "validate"), site.after.reliability_per_km),
+            reverse=True,
+        )
+        integration = integrator.assess(problem.network(outcome.best)).integration
+        return RecorderChoice(
+            sites=(siting.described(recorder, network, problem, outcome.best),),
+            purpose=goal,
+            max_error_ratio=study.max_error_ratio,
+            usable_share=usable_share,
+            classes=classes,
+            before=before,
+            after=after,
+            alternatives=tuple(alternatives),
+            at_stations=tuple(shared),
+            optimality="proven" if outcome.proof else "best-found",
+            proof=outcome.proof,
+            integration=integration,
+            seed=seed,
+            notes=(
+                *notes,
+                *common.site_notes(study),
+                *common.network_notes(study, [network]),
+                *common.accuracy_notes(integration),
+            ),
+            interrupted=control.interrupted,
+            study=study,
+            network=network,
+            problem=problem,
+            layout=outcome.best,
+        )

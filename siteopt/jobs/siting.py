@@ -1,0 +1,110 @@
+"""Turning a search's layouts into named sites, for the jobs that choose sites."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.jobs.result import INTERNAL, Result, Site, as_json
+from siteopt.model.information import positions
+from siteopt.model.network import Network, Station
+from siteopt.objective import Integration, Metrics
+from siteopt.search import freedom
+from siteopt.search.ground import Ground
+from siteopt.search.problem import Layout, Problem
+from siteopt.search.proof import Proof
+from siteopt.study import unused_name
+
+
+@dataclass(frozen=True)
+class ProposedSite(Site):
+    #: None, and an infinite distance, if it is the only station.
+    nearest_station: str | None
+    nearest_station_km: float
+    #: How far it may move in any direction before the objective's measure falls by 1%.
+    leeway_km: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The objective's measure as one site moves to each allowed point, as a share of that at the proposed site."""
+
+    site: str
+    lon: Floats
+    lat: Floats
+    score_share: Floats
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SitingResult(Result):
+    sites: tuple[ProposedSite, ...]
+    before: Metrics
+    after: Metrics
+    optimality: Literal["proven", "best-found"]
+    proof: Proof | None
+    integration: Integration
+    seed: int
+    interrupted: bool
+    problem: Problem = field(repr=False, compare=False, metadata=INTERNAL)
+    layout: Layout = field(repr=False, compare=False, metadata=INTERNAL)
+
+    @cached_property
+    def surfaces(self) -> tuple[Surface, ...]:
+        """One for each of `sites`."""
+        slots = [self.layout.tolist().index([site.lon, site.lat]) for site in self.sites]
+        found = freedom.surfaces(self.problem, self.layout, slots)
+        return tuple(
+            Surface(site.name, *points.T, share)
+            for site, (points, share) in zip(self.sites, found, strict=True)
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [as_json(site) for site in self.sites]
+
+
+def named(stations: Iterable[Station], ground: Ground, existing: Network, word: str = "New {}") -> Network:
+    """New stations from west to east, each with its candidate's name or else a number."""
+    done: Network = ()
+    for number, station in enumerate(sorted(stations, key=lambda s: (s.lon, s.lat)), 1):
+        wanted = ground.listed_name(station.lon, station.lat) or word.format(number)
+        done += (replace(station, name=unused_name(wanted, (s.name for s in existing + done))),)
+    return done
+
+
+def changed_stations(problem: Problem, layout: Layout, existing: Network, word: str = "New {}") -> Network:
+    """The layout's moved stations, then its new ones."""
+    if not problem.obeys_rules(layout):
+        raise RuntimeError("the search returned a layout that breaks a site rule")
+    placed = [
+        s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays
+    ]
+    return (
+        *(s for s in placed if s.name),
+        *named((s for s in placed if not s.name), problem.ground, existing, word),
+    )
+
+
+def with_changes(existing: Network, changed: Network) -> Network:
+    return tuple(({s.name: s for s in existing} | {s.name: s for s in changed}).values())
+
+
+def described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
+    others = tuple(other for other in network if other.name != station.name)
+    distances_km = (
+        earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
+    )
+    return ProposedSite(
+        **vars(Site.of(station)),
+        nearest_station=others[int(distances_km.argmin())].name if others else None,
+        nearest_station_km=float(distances_km.min()),
+        leeway_km=freedom.leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat])),
+    )
+
+
+def loss_share(problem: Problem, best: Layout, other: Layout) -> float:
+    top, measure = problem.merit(best)[0], problem.merit(other)[0]
+    return 1 - measure / top if top > 0 else 0.0

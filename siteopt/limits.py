@@ -1,0 +1,16 @@
+"""The largest problems that siteopt takes on. Larger ones are refused at once, rather than left to run for hours."""
+
+from siteopt.errors import InputError
+
+MOST_STATIONS = 500
+MOST_STATIONS_TO_PLACE = 60
+MOST_STATIONS_IN_A_PLAN = 20
+MOST_CANDIDATES = 200_000
+MOST_TARGETS = 200
+MOST_POINTS = 2_000_000
+MOST_SIMULATED_MEASUREMENTS = 50_000_000
+
+
+def refuse_over(count: int, limit: int, what: str, cure: str) -> None:
+    if count > limit:
+        raise InputError(f"{what}: {count:,} is over the limit of {limit:,}. {cure}")

@@ -1,0 +1,176 @@
+"""The error model's plain face: sources and stations in, reliability and ellipses out."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.compiled import in_threads
+from siteopt.model import kernels
+from siteopt.model.kernels import BLOCK
+from siteopt.model.network import Geometry, Model, Network, Sensor
+
+LIGHT_KM_PER_US = 0.299792458
+_SAME_PLACE_KM = 1e-6
+
+
+def in_blocks(values: Floats, fill: float | None = None) -> Floats:
+    """One row a block, the last made whole with `fill` or by repeating the last value."""
+    padding = np.full(-len(values) % BLOCK, values[-1] if fill is None else fill)
+    return np.concatenate([values, padding]).reshape(-1, BLOCK)
+
+
+class Sources:
+    """Source positions, packed for the kernels. Neighbours in order should be neighbours in space, for speed.
+
+    `blur_km` is for searches on coarse cells: within it, a station stops gaining from closeness to the
+    cell's centre, which is no closer to most of the cell.
+    """
+
+    def __init__(self, lon: ArrayLike, lat: ArrayLike, blur_km: Floats | None = None) -> None:
+        self.lon, self.lat = np.array(lon, dtype=float, ndmin=1), np.array(lat, dtype=float, ndmin=1)
+        self.count = len(self.lon)
+        lon_blocks = in_blocks(self.lon)
+        placed = np.zeros((lon_blocks.size, 8))
+        kernels.place(lon_blocks.ravel(), in_blocks(self.lat).ravel(), placed)
+        if blur_km is not None:
+            placed[: self.count, 7] = blur_km**2
+        self.blocks = np.empty((len(lon_blocks), kernels.SOURCES_SIZE))
+        quantities = self.blocks[:, : kernels.BALL].reshape(-1, 8, BLOCK, copy=False)
+        quantities[:] = placed.reshape(-1, BLOCK, 8).transpose(0, 2, 1)
+        positions = quantities[:, :3]
+        centres = (positions.min(axis=2) + positions.max(axis=2)) / 2
+        self.blocks[:, kernels.BALL : -1] = centres
+        self.blocks[:, -1] = np.sqrt(((positions - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
+
+
+def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
+    return (
+        math.radians(sensor.bearing_sigma_deg) ** -2 if sensor.bearing_sigma_deg else 0.0,
+        sensor.range_sigma_fraction**-2 if sensor.range_sigma_fraction else 0.0,
+        (LIGHT_KM_PER_US * (sensor.timing_sigma_us or 0.0)) ** 2,
+        (LIGHT_KM_PER_US * sensor.timing_sigma_us_per_1000km / 1000) ** 2,
+        max(sensor.min_range_km, _SAME_PLACE_KM),
+        sensor.max_range_km,
+        model.near_km**2,
+        get_args(Geometry).index(model.geometry),
+    )
+
+
+def site_rows(lon: ArrayLike, lat: ArrayLike, sensor: Sensor, model: Model) -> Floats:
+    """The kernels' rows for one sensor at many sites."""
+    lon, lat = np.array(lon, dtype=float, ndmin=1), np.array(lat, dtype=float, ndmin=1)
+    rows = np.empty((len(lon), kernels.STATION_SIZE))
+    kernels.place(lon, lat, rows)
+    rows[:, kernels.BEARING :] = _sensor_columns(sensor, model)
+    return rows
+
+
+def station_rows(network: Network, model: Model) -> Floats:
+    rows = np.empty((len(network), kernels.STATION_SIZE))
+    kernels.place(*positions(network), rows)
+    for row, station in zip(rows, network, strict=True):
+        row[kernels.BEARING :] = _sensor_columns(station.sensor, model)
+    return rows
+
+
+def positions(network: Network) -> tuple[Floats, Floats]:
+    return np.array([s.lon for s in network], dtype=float), np.array([s.lat for s in network], dtype=float)
+
+
+def sums(blocks: Floats, rows: Floats, *, with_losses: bool = False, start: Floats | None = None) -> Floats:
+    """The six sums and the station count, indexed [block, case, :], on top of the sums `start`.
+
+    Case 0 is the whole network. With losses, case 1 + s lacks station s.
+    """
+    out = np.zeros((len(blocks), 1 + with_losses * len(rows), kernels.SUMS_SIZE))
+    if start is not None:
+        out[:, :1] = start
+    pairs = len(blocks) * BLOCK * len(rows)
+    in_threads(lambda part: kernels.accumulate(blocks[part], rows, out[part]), len(blocks), pairs)
+    return out
+
+
+def reliability_of_sums(summed: Floats, model: Model) -> Floats:
+    """1/ρ per km, 0 for no fix, indexed [case, source], the blocks' padding included."""
+    out = np.empty((summed.shape[1], len(summed), BLOCK))
+    kernels.reliabilities(summed, float(model.min_stations), out)
+    return out.reshape(len(out), -1)
+
+
+def reliability(sources: Sources, network: Network, model: Model) -> Floats:
+    """1/ρ per km at each source, 0 for no fix."""
+    summed = sums(sources.blocks, station_rows(network, model))
+    return reliability_of_sums(summed, model)[0, : sources.count]
+
+
+def rho_km(reliability_per_km: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.divide(1.0, reliability_per_km)
+
+
+def mean_reliability_after_each_loss(
+    sources: Sources, weights: Floats, network: Network, model: Model
+) -> Floats:
+    """The weighted sum of 1/ρ with each station lost in turn."""
+    rows, block_weights = station_rows(network, model), in_blocks(weights, 0.0)
+    step = max(1, 512 // (1 + len(rows)))  # blocks whose sums stay in cache
+    firsts = range(0, len(sources.blocks), step)
+    partial = np.empty((len(firsts), len(rows)))
+
+    def run(part: slice) -> None:
+        for index in range(part.start, part.stop):
+            chunk = slice(firsts[index], firsts[index] + step)
+            summed = sums(sources.blocks[chunk], rows, with_losses=True)
+            after_loss = reliability_of_sums(summed, model)[1:]
+            partial[index] = np.einsum("ks,s->k", after_loss, block_weights[chunk].ravel())
+
+    in_threads(run, len(firsts), sources.count * len(rows))
+    return partial.sum(axis=0)
+
+
+def nearest_in_range_km(sources: Sources, network: Network) -> Floats:
+    """The great-circle distance to the nearest station that takes part; infinite where none does."""
+    normals = np.ascontiguousarray(earth.unit_vectors(sources.lon, sources.lat).T)
+    nearest = np.full(sources.count, -2.0)
+    for station in network:
+        cosine = np.einsum("k,ks->s", earth.unit_vectors(station.lon, station.lat), normals)
+        limits_rad = np.array([station.sensor.min_range_km / 1.006, station.sensor.max_range_km * 1.006])
+        high, low = np.cos(np.minimum(limits_rad / earth.MEAN_RADIUS_KM, np.pi))
+        np.maximum(nearest, cosine, out=nearest, where=(cosine >= low) & (cosine <= high))
+    return np.where(nearest < -1, np.inf, earth.MEAN_RADIUS_KM * np.arccos(np.clip(nearest, -1, 1)))
+
+
+@dataclass(frozen=True)
+class Ellipses:
+    """Location errors. With no fix the lengths are infinite and the azimuth is NaN."""
+
+    rho_km: Floats
+    semi_major_km: Floats
+    semi_minor_km: Floats
+    #: Of the major axis, clockwise from north, in [0, 180).
+    azimuth_deg: Floats
+
+
+def ellipses(sources: Sources, network: Network, model: Model, probability: float = 0.5) -> Ellipses:
+    """The ellipse about each source that holds a fix with the given probability."""
+    summed = sums(sources.blocks, station_rows(network, model))
+    inverse_rho = reliability_of_sums(summed, model)[0, : sources.count]
+    by_quantity = summed.reshape(len(summed), -1, BLOCK).transpose(1, 0, 2).reshape(-1, len(summed) * BLOCK)
+    xx, xy, yy, sx, sy, sw, _ = by_quantity[:, : sources.count]
+    sw = np.where(sw > 0, sw, 1.0)
+    xx, xy, yy = xx - sx * sx / sw, xy - sx * sy / sw, yy - sy * sy / sw
+    fixed, rho = inverse_rho > 0, rho_km(inverse_rho)
+    minor2 = 1 / np.where(fixed, (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), 1.0)
+    scale = math.sqrt(-2 * math.log(1 - probability))
+    azimuth = np.degrees(np.arctan2(-2 * xy, xx - yy) / 2) % 180 % 180  # a tiny negative first rounds to 180
+    return Ellipses(
+        rho_km=rho,
+        semi_major_km=scale * np.sqrt(np.maximum(rho**2 - minor2, minor2)),
+        semi_minor_km=np.where(fixed, scale * np.sqrt(minor2), np.inf),
+        azimuth_deg=np.where(fixed, azimuth, np.nan),
+    )

@@ -1,0 +1,107 @@
+"""Sensors, stations and the settings of the error model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+Geometry = Literal["geodesic", "tangent-plane", "nakai-table"]
+Measurement = Literal["bearing", "range", "timing"]
+
+#: Beyond a quarter of the way round the Earth, bearings converge again and would seem to improve.
+BEARING_RANGE_LIMIT_KM = 10_000.0
+
+#: The sensor keys that hold each kind of measurement's error.
+ERROR_KEYS: dict[Measurement, tuple[str, ...]] = {
+    "bearing": ("bearing_sigma_deg",),
+    "range": ("range_sigma_fraction",),
+    "timing": ("timing_sigma_us", "timing_sigma_us_per_1000km"),
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    geometry: Geometry = "geodesic"
+    near_km: float = 10.0
+    min_stations: int = 1
+    goal_rho_km: float = 50.0
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """What a station measures and how well. An error of None means that it lacks that measurement."""
+
+    name: str
+    bearing_sigma_deg: float | None = None
+    range_sigma_fraction: float | None = None
+    timing_sigma_us: float | None = None
+    timing_sigma_us_per_1000km: float = 0.0
+    min_range_km: float = 0.0
+    max_range_km: float = BEARING_RANGE_LIMIT_KM
+    cost: float = 1.0
+    #: Keys that still hold a built-in round figure, which results must own up to.
+    round_figures: tuple[str, ...] = ()
+
+    def measures(self, kind: Measurement) -> bool:
+        return getattr(self, ERROR_KEYS[kind][0]) is not None
+
+    def with_figures(self, **figures: Any) -> "Sensor":
+        still_round = tuple(key for key in self.round_figures if key not in figures)
+        return replace(self, **figures, round_figures=still_round)
+
+    def with_error_scaled(self, kind: Measurement, factor: float) -> "Sensor":
+        if not self.measures(kind):
+            return self
+        return replace(self, **{key: getattr(self, key) * factor for key in ERROR_KEYS[kind]})
+
+
+BUILT_IN_SENSORS = {
+    sensor.name: sensor
+    for sensor in (
+        Sensor("df", bearing_sigma_deg=2.0),
+        Sensor("waveform", range_sigma_fraction=0.2, min_range_km=200.0, max_range_km=2000.0),
+        Sensor("toa", timing_sigma_us=1.0, round_figures=("timing_sigma_us",)),
+        Sensor(
+            "df-toa",
+            bearing_sigma_deg=1.0,
+            timing_sigma_us=1.0,
+            round_figures=("bearing_sigma_deg", "timing_sigma_us"),
+        ),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    lon: float
+    lat: float
+    sensor: Sensor
+
+
+Network = tuple[Station, ...]
+
+
+def could_fix(sensors: Iterable[Sensor], min_stations: int) -> bool:
+    """Whether these sensors give the two independent measurements that any fix needs.
+
+    >>> toa = BUILT_IN_SENSORS["toa"]
+    >>> could_fix([toa] * 2, 1), could_fix([toa] * 3, 1)
+    (False, True)
+    """
+    sensors = list(sensors)
+    count = {kind: sum(sensor.measures(kind) for sensor in sensors) for kind in ERROR_KEYS}
+    # One arrival time is spent on the stroke's own unknown time.
+    independent = count["bearing"] + count["range"] + max(count["timing"] - 1, 0)
+    return independent >= 2 and len(sensors) >= min_stations
+
+
+def with_error_scaled(network: Network, kind: Measurement, factor: float) -> Network:
+    return tuple(
+        replace(station, sensor=station.sensor.with_error_scaled(kind, factor)) for station in network
+    )
+
+
+def without_ranges(network: Network) -> Network:
+    """The network as it would be with no waveform ranging."""
+    stripped = (replace(s, sensor=replace(s.sensor, range_sigma_fraction=None)) for s in network)
+    return tuple(s for s in stripped if s.sensor.measures("bearing") or s.sensor.measures("timing"))

@@ -1,0 +1,90 @@
+"""Showing a summary in a terminal or a notebook. Users' text is never taken for markup."""
+
+import html
+import io
+import re
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from siteopt.errors import printable
+from siteopt.jobs.result import Result
+from siteopt.report.summary import summarise
+from siteopt.report.words import Summary, Table
+
+_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| km)?|no fix|any|unknown|–|")
+
+
+def _text(text: str) -> Text:
+    return Text(printable(text))
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    return all(_NUMBER.fullmatch(row[column]) for row in table.rows)
+
+
+def show(summary: Summary, console: Console) -> None:
+    console.print(_text(summary.title), style="bold")
+    for sentence in summary.answer:
+        console.print(_text(sentence))
+    for table in summary.tables:
+        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for column, name in enumerate(table.header):
+            numeric = is_numeric(table, column)
+            # Folding, unlike Rich's ellipsis, never hides a digit; and a number is never folded.
+            width = (
+                max(len(word) for word in [*name.split(), *(row[column] for row in table.rows)])
+                if numeric
+                else None
+            )
+            grid.add_column(
+                _text(name), justify="right" if numeric else "left", overflow="fold", min_width=width
+            )
+        for row in table.rows:
+            grid.add_row(*map(_text, row))
+        console.print()
+        console.print(_text(table.title), style="bold")
+        console.print(grid)
+    console.print()
+    for note in summary.notes:
+        console.print(_text(f"• {note}"))
+
+
+def as_text(result: Result) -> str:
+    text = io.StringIO()
+    show(summarise(result), Console(file=text, width=100, force_jupyter=False, color_system=None))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _escaped(text: str) -> str:
+    # In its own element, a dollar sign is not the start of a notebook's maths.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def table_as_html(table: Table) -> str:
+    sides = ["right" if is_numeric(table, column) else "left" for column in range(len(table.header))]
+
+    def row(tag: str, cells: list[str]) -> str:
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align:{side}">{_escaped(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            + "</tr>"
+        )
+
+    return f"<table><thead>{row('th', list(table.header))}</thead><tbody>{''.join(row('td', list(cells)) for cells in table.rows)}</tbody></table>"
+
+
+def as_html(result: Result) -> str:
+    summary = summarise(result)
+    parts = [
+        f"<h3>{_escaped(summary.title)}</h3>",
+        *(f"<p>{_escaped(sentence)}</p>" for sentence in summary.answer),
+        *(f"<h4>{_escaped(table.title)}</h4>{table_as_html(table)}" for table in summary.tables),
+        f"<ul>{''.join(f'<li>{_escaped(note)}</li>' for note in summary.notes)}</ul>",
+    ]
+    return f"<div>{''.join(parts)}</div>"

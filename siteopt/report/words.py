@@ -1,0 +1,130 @@
+"""A summary's parts, and numbers as a person would write them. The terminal, notebooks and the page share these."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from siteopt.objective import Integration, Metrics
+
+
+@dataclass(frozen=True)
+class Table:
+    """Plain text throughout: whoever shows it must escape it."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    #: The answer in plain words, a sentence or two an entry.
+    answer: Sequence[str]
+    tables: Sequence[Table]
+    #: How sure the answer is, and what it assumes.
+    notes: Sequence[str]
+
+
+OBJECTIVE_WORDS = {
+    "reliability": "the highest mean of 1/ρ",
+    "coverage": "the largest share of sources within the goal",
+    "p95": "the lowest 95th percentile of ρ",
+    "outage": "the highest reliability after the worst loss of one station",
+}
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """Significant digits, without an exponent.
+
+    >>> figure(1234.5), figure(0.0061684, 4), figure(25.04), figure(0)
+    ('1,234', '0.006168', '25.0', '0')
+    """
+    if value == 0 or not math.isfinite(value):
+        return "0" if value == 0 else "–" if math.isnan(value) else f"{value:f}".replace("inf", "∞")
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def km(value: float, infinite: str = "no fix") -> str:
+    return f"{figure(value)} km" if math.isfinite(value) else infinite
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def change(before: float, after: float) -> str:
+    return f"{after / before - 1:+.1%}" if before > 0 else "–"
+
+
+def position(lon: float, lat: float) -> str:
+    return f"{abs(lat):.2f}°{'NS'[lat < 0]} {abs(lon):.2f}°{'EW'[lon < 0]}"
+
+
+def coordinate(degrees: float) -> str:
+    """Every digit, since a site obeys the rules as printed."""
+    return f"{degrees:.5f}" if round(degrees, 5) == degrees else repr(degrees)
+
+
+def listing(items: Sequence[str], most: int = 6) -> str:
+    """Items joined for a sentence.
+
+    >>> listing("abc"), listing("abcd", most=2)
+    ('a, b and c', 'a, b and 2 more')
+    """
+    shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def metrics_table(title: str, columns: dict[str, Metrics], goal_rho_km: float) -> Table:
+    """Every metric, for a few networks side by side."""
+    rows = {
+        "Median location error ρ": [km(m.median_rho_km) for m in columns.values()],
+        "95th percentile of ρ": [km(m.p95_rho_km) for m in columns.values()],
+        f"Sources within {goal_rho_km:g} km": [percent(m.coverage_share) for m in columns.values()],
+        "Sources with a fix": [percent(m.fix_share) for m in columns.values()],
+        "Reliability (mean 1/ρ), per km": [figure(m.reliability_per_km, 4) for m in columns.values()],
+        "… after the worst outage": [figure(m.outage_reliability_per_km, 4) for m in columns.values()],
+    }
+    return Table(title, ["", *columns], [[name, *cells] for name, cells in rows.items()])
+
+
+def brief_header(goal_rho_km: float) -> list[str]:
+    return ["Median ρ", "95% ρ", f"ρ ≤ {goal_rho_km:g} km", "Mean 1/ρ, per km"]
+
+
+def brief(metrics: Metrics) -> list[str]:
+    """The cells under `brief_header`."""
+    return [
+        km(metrics.median_rho_km),
+        km(metrics.p95_rho_km),
+        percent(metrics.coverage_share),
+        figure(metrics.reliability_per_km, 4),
+    ]
+
+
+def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
+    def went(old: str, new: str) -> str:
+        return f"stays at {new}" if old == new else f"goes from {old} to {new}"
+
+    if before.fix_share == 0:
+        return (
+            f"The network locates {percent(after.fix_share)} of the sources. The median location error is "
+            f"{km(after.median_rho_km, 'unbounded')}, and the 95th percentile {km(after.p95_rho_km, 'unbounded')}."
+        )
+    return (
+        f"The median location error {went(km(before.median_rho_km), km(after.median_rho_km))}, and its 95th percentile "
+        f"{went(km(before.p95_rho_km), km(after.p95_rho_km))}. The share of sources located to {goal_rho_km:g} km "
+        f"{went(percent(before.coverage_share), percent(after.coverage_share))}."
+    )
+
+
+def integration_note(integration: Integration) -> str:
+    return (
+        f"Integrated over {integration.cells:,} cells. Estimated integration error: {integration.reliability_relative_error:.2%} "
+        f"in reliability, {integration.quantile_relative_error:.2%} in a quantile, {integration.share_error:.4f} in a share."
+    )

@@ -1,0 +1,187 @@
+"""The whole search: trials on coarse cells, a proof if one is affordable, then fewer layouts on ever finer cells."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import optuna
+
+from siteopt.objective import Objective
+from siteopt.scoring import Scorer
+from siteopt.search.control import Control
+from siteopt.search.exchange import Exchange
+from siteopt.search.packing import packed_layout
+from siteopt.search.problem import Layout, Problem, distinct, gap_km
+from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
+from siteopt.search.refine import refine
+from siteopt.search.trials import (
+    DEFAULT_SAMPLER,
+    SamplerName,
+    default_trial_count,
+    finished_layouts,
+    quiet_optuna,
+    run_trials,
+)
+
+_ALTERNATIVES = 3
+
+
+@dataclass(frozen=True)
+class Effort:
+    seed: int = 0
+    #: None chooses by the problem, or goes on to the time limit if there is one.
+    trials: int | None = None
+    sampler: SamplerName = DEFAULT_SAMPLER
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    best: Layout
+    #: Really different runners-up, best first.
+    alternatives: list[Layout]
+    proof: Proof | None
+    trials: int
+
+
+def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout], within: float = 1.0) -> list[Layout]:
+    """Best first, without those that score more than the share `within` below the best."""
+    scores = np.array([scorer.score(problem.rows(layout)) for layout in layouts])
+    return [
+        layouts[i] for i in np.argsort(-scores, kind="stable") if scores[i] >= scores.max() * (1 - within)
+    ]
+
+
+def _unique(layouts: list[Layout]) -> list[Layout]:
+    return list({np.sort(layout, axis=0).tobytes(): layout for layout in layouts}.values())
+
+
+def different_km(problem: Problem) -> float:
+    """How far a site must move for a layout to be really different."""
+    return problem.ground.scale_km / 20
+
+
+def _proof(
+    problem: Problem, study: optuna.Study, cell_count: int, control: Control
+) -> tuple[list[Layout], Proof | None]:
+    if stored := study.user_attrs.get("proof"):
+        return [np.array(layout) for layout in stored["layouts"]], Proof(**stored["covers"])
+    leaders, proof = enumerate_layouts(problem, cell_count, control)
+    if proof:
+        study.set_user_attr(
+            "proof", {"covers": asdict(proof), "layouts": [layout.tolist() for layout in leaders]}
+        )
+    return leaders, proof
+
+
+def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[Layout]:
+    """The most promising layouts, refined on the medium cells, best first."""
+    ground, medium, refined = problem.ground, problem.scorer("medium"), []
+    leading = _ranked(problem, problem.scorer("coarse"), layouts)[:200]
+    promising = distinct(_ranked(problem, medium, leading, 0.02), different_km(problem), 8)
+    every_site = (
+        Exchange(problem, ground.sites)
+        if ground.area is None and len(ground.sites) > len(ground.pool)
+        else None
+    )
+    for done, layout in enumerate(promising):
+        if done and control.interrupted:
+            break
+        control.report("Refining", done / len(promising))
+        refined.append(refine(problem, medium, layout))
+        if every_site and done < 3:
+            refined.append(refine(problem, medium, every_site.improve(layout)[0]))
+    return _ranked(problem, medium, refined)
+
+
+def _polished(problem: Problem, layout: Layout) -> Layout:
+    return max(refine(problem, problem.scorer_about(layout), layout, finely=True), layout, key=problem.merit)
+
+
+def _fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]:
+    """The best that can be done when a site, and everything around it, falls through."""
+    ban_km, found = 1.05 * different_km(problem), []
+    moved = np.flatnonzero(~problem.at_home(best)).tolist()
+    bans: dict[int, tuple[tuple[float, float, float], ...]] = dict.fromkeys(moved, ())
+    latest = dict.fromkeys(moved, best)
+    for done, slot in enumerate((moved * _ALTERNATIVES)[:_ALTERNATIVES]):
+        if control.interrupted:
+            break
+        control.report("Finding alternatives", done / _ALTERNATIVES)
+        bans[slot] += ((*latest[slot][slot].tolist(), ban_km),)
+        without, start = replace(problem, bans=bans[slot]), latest[slot].copy()
+        start[~without.clear_of_fixed(start) & ~problem.at_home(start)] = np.nan
+        layout, score = Exchange(without, problem.ground.pool).improve(start)
+        if score > 0:
+            latest[slot] = refine(without, problem.scorer("medium"), layout)
+            found.append(latest[slot])
+    return found
+
+
+def find_best(
+    problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None
+) -> Outcome:
+    """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
+    if len(problem.ground.sites) < sum(slot.home is None for slot in problem.slots):
+        packed_layout(problem)  # explains what does not fit
+    # These stand as finalists, so the answer is never worse than they are.
+    rivals = []
+    if all(slot.home for slot in problem.slots):
+        rivals.append(np.array([slot.home for slot in problem.slots]))
+    if problem.objective.name in ("coverage", "p95", "outage"):
+        default_effort = replace(effort, trials=min(effort.trials or math.inf, default_trial_count(problem)))
+        rivals.append(find_best(replace(problem, objective=Objective()), default_effort, control).best)
+
+    cell_count = proof_cell_count(problem, control.time_limit_s)
+    open_ended = control.time_limit_s is not None and cell_count is None
+    count = effort.trials or (math.inf if open_ended else default_trial_count(problem))
+    with quiet_optuna():
+        study = study or optuna.create_study(direction="maximize")
+        run_trials(problem, study, control, count=count, seed=effort.seed, sampler=effort.sampler)
+        layouts = finished_layouts(study)
+        leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
+    trial_count = len(layouts)
+    # Stored layouts may come from a release whose coastline or buffers differed by a hair.
+    layouts = [layout for layout in _unique(layouts) if problem.obeys_rules(layout)] or [
+        packed_layout(problem)
+    ]
+
+    if proof:
+        runners = _ranked(problem, problem.scorer("fine"), leaders)
+        finalists = runners[:4]
+    else:
+        exchange = Exchange(problem, problem.ground.pool)
+        runners = _refined(
+            problem, [*layouts, *leaders, *rivals, *(exchange.improve(rival)[0] for rival in rivals)], control
+        )
+        close = _ranked(problem, problem.scorer("medium"), runners, 0.003)
+        finalists = []
+        for layout in distinct(close, different_km(problem), 1 if control.interrupted else 3):
+            control.report("Refining on fine cells", len(finalists) / 3)
+            finalists.append(_polished(problem, layout))
+    best = max(finalists + rivals, key=problem.merit)
+
+    others = [
+        *distinct([best, *finalists, *runners], different_km(problem), 1 + _ALTERNATIVES)[1:],
+        *_fallbacks(problem, best, control),
+    ]
+    ranked = sorted([best, *others], key=problem.merit, reverse=True)
+    if ranked[0] is not best and not proof and gap_km(ranked[0], best) > 0:
+        ranked[0] = _polished(problem, ranked[0])
+    best, *alternatives = distinct(ranked, different_km(problem), 1 + _ALTERNATIVES)
+    return Outcome(
+        best, [layout for layout in alternatives if problem.merit(layout)[1] > 0], proof, trial_count
+    )
+
+
+def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3) -> Layout | None:
+    """A quick search, for side questions. Starts may have slots of NaN. None if the stations found no room."""
+    exchange, rng = Exchange(problem, problem.ground.pool), np.random.default_rng(seed)
+    for _ in range(random_starts):
+        starts = [*starts, np.full((len(problem.slots), 2), np.nan)]
+        starts[-1][0] = rng.choice(exchange.points)
+    layout, score = max((exchange.improve(start) for start in starts), key=lambda found: found[1])
+    if score == -np.inf:
+        return None
+    for _ in range(random_starts * (len(layout) > 1)):
+        layout, score = exchange.shake(layout, score, rng)
+    return refine(problem, problem.scorer("medium"), layout)

@@ -1,0 +1,49 @@
+"""How long a search goes on, and how it tells of its progress."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+#: Called with the name of the stage and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+
+@dataclass
+class Control:
+    progress: Progress | None = None
+    time_limit_s: float | None = None
+    interrupted: bool = False
+    _started: float = field(default_factory=time.monotonic)
+
+    @property
+    def share_of_time_used(self) -> float:
+        return (time.monotonic() - self._started) / self.time_limit_s if self.time_limit_s else 0.0
+
+    @property
+    def stopped(self) -> bool:
+        return self.interrupted or self.share_of_time_used >= 1
+
+    def report(self, stage: str, share_done: float) -> None:
+        if self.progress:
+            self.progress(stage, min(share_done, 1.0))
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """The first Ctrl-C asks the search to wind up with its best so far. A second stops it at once."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def wind_up(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        previous = signal.signal(signal.SIGINT, wind_up)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,211 @@
+"""The front of cost against accuracy: by enumeration where that is affordable, else by local and Optuna search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import optuna
+
+from siteopt.model.network import Network
+from siteopt.search.best import find_good
+from siteopt.search.control import Control
+from siteopt.search.exchange import Exchange
+from siteopt.search.market import Basket, Market
+from siteopt.search.problem import Problem, Slot
+from siteopt.search.trials import quiet_optuna, unit_square
+
+_MOST_BASKETS_TO_EXTEND = 5000
+_CALLS_A_ROUND = 2500
+_TRIALS = 120
+_RIVALS = 8
+
+
+@dataclass(frozen=True)
+class Upgrade:
+    cost: float
+    #: The existing stations in their order, some re-equipped; then the new ones, unnamed.
+    network: Network
+
+
+def _later_additions(market: Market, basket: Basket) -> np.ndarray:
+    items = market.additions(basket)
+    return items[items > basket[-1]] if basket else items
+
+
+def _every_extendable_basket(market: Market) -> list[Basket] | None:
+    """All baskets that leave money for a later item, or None if there are too many."""
+    cheapest_later = np.append(np.minimum.accumulate(market.cost[::-1])[::-1][1:], np.inf)
+    baskets: list[Basket] = [()]
+    for basket in baskets:
+        items = _later_additions(market, basket)
+        items = items[market.price(basket) + market.cost[items] + cheapest_later[items] <= market.budget]
+        baskets += [(*basket, item) for item in items.tolist()]
+        if len(baskets) > _MOST_BASKETS_TO_EXTEND:
+            return None
+    return baskets
+
+
+def _buy_greedily(market: Market, offered: np.ndarray) -> None:
+    """Spend the whole budget on the offered items, each time on the most gain for its cost."""
+    basket: Basket = ()
+    score = 0.0 if not market.existing else float(market.best_within(np.zeros(1))[0])
+    while (items := np.intersect1d(market.additions(basket), offered)).size:
+        scores = market.try_adding(basket, items)
+        best = np.argmax((scores - score) / np.maximum(market.cost[items], 1e-9))
+        basket, score = tuple(sorted((*basket, int(items[best])))), float(scores[best])
+
+
+def _fill(market: Market, wanted: list[int]) -> tuple[Basket, float]:
+    """Buy the wanted items in order, skipping those that no longer fit."""
+    basket: Basket = ()
+    last: tuple[Basket, int] | None = None
+    for item in wanted:
+        if item in market.additions(basket):
+            last, basket = (basket, item), tuple(sorted((*basket, item)))
+    return basket, float(market.try_adding(last[0], np.array([last[1]]))[0]) if last else 0.0
+
+
+def _seed_from_fast_search(market: Market, most_new: int) -> None:
+    """New stations of one kind at a time, placed together: one alone may give no fix, and so no guide."""
+    site_of = {(lon, lat): site for site, (lon, lat) in enumerate(market.sites.tolist())}
+    for kind, sensor in enumerate(market.sensors):
+        _buy_greedily(market, np.flatnonzero((market.kind == kind) & (market.station >= 0)))
+        layout = np.empty((0, 2))
+        for count in range(1, most_new + 1):
+            problem = Problem(
+                market.ground,
+                market.objective,
+                market.existing,
+                (Slot(sensor),) * count,
+                market.separation_km,
+            )
+            layout, score = Exchange(problem, market.sites).improve(np.vstack([layout, [np.nan, np.nan]]))
+            if (
+                score == -np.inf
+                or len(
+                    _fill(market, [market.item(kind, site_of[lon, lat]) for lon, lat in layout.tolist()])[0]
+                )
+                < count
+            ):
+                break
+    _buy_greedily(market, np.arange(len(market.cost)))
+
+
+def _exchange_items(market: Market, tried: set[Basket], control: Control) -> None:
+    """Pareto local search: add an item to, or swap an item of, each leading basket."""
+    last_call = market.calls + _CALLS_A_ROUND
+    while market.calls < last_call and not control.stopped:
+        neighbours = (
+            smaller
+            for basket in market.leaders(slack=0.25, each=1)
+            for smaller in (basket, *(basket[:i] + basket[i + 1 :] for i in range(len(basket))))
+        )
+        untried = [basket for basket in dict.fromkeys(neighbours) if basket not in tried][:12]
+        if not untried:
+            break
+        for basket in untried:
+            control.report("Exchanging purchases", 1 - (last_call - market.calls) / _CALLS_A_ROUND)
+            tried.add(basket)
+            if market.calls < last_call and (items := market.additions(basket)).size:
+                market.try_adding(basket, items)
+
+
+def _evolve(market: Market, most_new: int, seed: int, control: Control) -> None:
+    """NSGA-II, starting from the leading baskets, for the jumps that swapping one item cannot make."""
+    square, kinds = unit_square(market.sites), [-1, *range(len(market.sensors))]
+    refit_item = {
+        (int(market.station[item]), int(market.kind[item])): item for item in range(market.refit_count)
+    }
+
+    def genes(basket: Basket) -> dict[str, float]:
+        given = {f"refit{i}": -1.0 for i in range(len(market.existing))} | {
+            f"new{n}": -1.0 for n in range(most_new)
+        }
+        for n, item in enumerate(item for item in basket if item >= market.refit_count):
+            given |= {
+                f"new{n}": int(market.kind[item]),
+                f"x{n}": square[market.site[item], 0],
+                f"y{n}": square[market.site[item], 1],
+            }
+        return given | {
+            f"refit{market.station[item]}": int(market.kind[item])
+            for item in basket
+            if item < market.refit_count
+        }
+
+    with quiet_optuna():
+        study = optuna.create_study(
+            directions=["minimize", "maximize"],
+            sampler=optuna.samplers.NSGAIISampler(population_size=24, seed=seed),
+        )
+        for basket in market.leaders(slack=0.25, each=1)[:24]:
+            study.enqueue_trial(genes(basket))
+        for number in range(_TRIALS):
+            if control.stopped:
+                break
+            control.report("Evolving plans", number / _TRIALS)
+            trial = study.ask()
+            chosen = [(i, trial.suggest_categorical(f"refit{i}", kinds)) for i in range(len(market.existing))]
+            wanted = [refit_item[choice] for choice in chosen if choice in refit_item]
+            for n in range(most_new):
+                kind, wish = (
+                    trial.suggest_categorical(f"new{n}", kinds),
+                    [trial.suggest_float(f"{axis}{n}", 0, 1) for axis in "xy"],
+                )
+                wanted += [market.item(kind, int(np.hypot(*(square - wish).T).argmin()))] * (kind >= 0)
+            basket, score = _fill(market, wanted)
+            study.tell(trial, [market.price(basket), score])
+
+
+def _upgrade(market: Market, basket: Basket, seed: int) -> Upgrade:
+    problem, layout = market.problem(basket)
+    # Moving a station changes no cost in an area, or among candidates of one price.
+    free_to_move = market.ground.area is not None or (
+        not market.has_every_site and np.ptp(market.ground.candidates.cost) == 0
+    )
+    if (
+        len(layout)
+        and free_to_move
+        and (better := find_good(problem, [layout], seed, random_starts=1)) is not None
+    ):
+        layout = better
+    return Upgrade(market.price(basket), problem.network(layout))
+
+
+def find_front(
+    market: Market, most_new: int, seed: int, control: Control
+) -> tuple[list[Upgrade], list[Upgrade], bool]:
+    """The front, cheapest first; the best of some other mixes; and whether every basket was scored."""
+    baskets = _every_extendable_basket(market) if market.has_every_site else None
+    for done, basket in enumerate(baskets or []):
+        control.report("Scoring every plan", done / len(baskets or []))
+        if not control.stopped and (items := _later_additions(market, basket)).size:
+            market.try_adding(basket, items)
+    proven = baskets is not None and not control.stopped
+    if baskets is None:
+        tried: set[Basket] = set()
+        _seed_from_fast_search(market, most_new)
+        _exchange_items(market, tried, control)
+        _evolve(market, most_new, seed, control)
+        _exchange_items(market, tried, control)
+
+    contenders = market.leaders(each=4 if market.ground.area is None else 1)
+    # The purest alternatives answer "another site, or better sensors?": nothing re-equipped, or nothing new.
+    mixes = {market.mix(basket): basket for basket in reversed(market.leaders(slack=1, each=1))}
+    unmixed = [basket for (new, refit), basket in mixes.items() if len(set(new)) + len(set(refit)) == 1]
+    rivals = sorted(set(unmixed) - set(contenders), key=lambda basket: (len(basket), basket))[:_RIVALS]
+    upgrades, chosen = [], list(dict.fromkeys([(), *contenders, *rivals]))
+    for basket in chosen:
+        control.report("Refining plans", len(upgrades) / len(chosen))
+        upgrades.append(_upgrade(market, basket, seed))
+
+    def merit(upgrade: Upgrade) -> tuple[float, float]:
+        return market.ground.integrator.merit(market.objective, upgrade.network)
+
+    front: list[Upgrade] = []
+    others: dict[object, Upgrade] = {}
+    ranked = sorted(zip(upgrades, chosen, strict=True), key=lambda pair: merit(pair[0]), reverse=True)
+    for upgrade, basket in sorted(ranked, key=lambda pair: pair[0].cost):
+        if not front or merit(upgrade)[0] > merit(front[-1])[0]:
+            front.append(upgrade)
+        others.setdefault(market.mix(basket), upgrade)
+    return front, [upgrade for upgrade in others.values() if upgrade not in front], proven

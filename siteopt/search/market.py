@@ -1,0 +1,169 @@
+"""What a budget can buy: re-equipping and new stations as items, and the best baskets of them found so far."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.model import information
+from siteopt.model.network import Network, Sensor
+from siteopt.objective import Objective
+from siteopt.scoring import Scorer
+from siteopt.search.ground import Ground
+from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
+
+#: Item numbers, ascending.
+Basket = tuple[int, ...]
+#: The sensor kinds of a basket's new stations, and those of its re-equipped ones.
+Mix = tuple[tuple[int, ...], tuple[int, ...]]
+
+#: Baskets this close to the best at their cost are kept, since finer cells may rank them first.
+_SLACK = 0.015
+_KEPT_EACH = 4
+_MOST_SITES = 1500
+
+
+class Market:
+    def __init__(
+        self,
+        ground: Ground,
+        objective: Objective,
+        existing: Network,
+        sensors: Sequence[Sensor],
+        separation_km: float,
+        budget: float,
+    ) -> None:
+        self.ground, self.objective, self.existing, self.sensors = ground, objective, existing, sensors
+        self.separation_km, self.budget = separation_km, budget * (1 + 1e-12)
+        self.scorer = Scorer(ground.cells("coarse"), ground.model, objective, ())
+        self.has_every_site = ground.area is None and len(ground.sites) <= _MOST_SITES
+        chosen = ground.pool_index
+        if ground.area is None:  # a well-spread sample, and the cheapest
+            most = _MOST_SITES if self.has_every_site else _MOST_SITES // 2
+            chosen = np.union1d(chosen, np.argsort(ground.candidates.cost, kind="stable")[:most])
+        self.sites, site_cost = ground.sites[chosen], ground.candidates.cost[chosen]
+
+        refits = [
+            (i, k)
+            for i, station in enumerate(existing)
+            for k, sensor in enumerate(sensors)
+            if sensor != station.sensor
+        ]
+        self.refit_count = len(refits)
+        # One element an item: first each re-equipping, then each sensor kind at each site.
+        self.station = np.array([i for i, _ in refits] + [-1] * len(sensors) * len(chosen))
+        self.kind = np.array([k for _, k in refits] + np.repeat(range(len(sensors)), len(chosen)).tolist())
+        self.site = np.array([-1] * len(refits) + list(range(len(chosen))) * len(sensors))
+        self.cost = np.array([sensor.cost for sensor in sensors])[self.kind] + np.where(
+            self.site < 0, 0, site_cost[self.site]
+        )
+        refitted = tuple(replace(existing[i], sensor=sensors[k]) for i, k in refits)
+        new_rows = [information.site_rows(*self.sites.T, sensor, ground.model) for sensor in sensors]
+        self._rows = np.vstack([information.station_rows(refitted, ground.model), *new_rows])
+        self._existing_rows = information.station_rows(existing, ground.model)
+        self._clashes: dict[int, Bools] = {}
+        self._kept: dict[tuple[float, Mix], dict[Basket, float]] = defaultdict(dict)
+        self._best_at_cost: dict[float, float] = {}
+        #: Calls of the scorer so far, by which searches bound their effort.
+        self.calls = 0
+        self.offer((), self.scorer.score(self._existing_rows) if existing else 0.0)
+
+    def item(self, kind: int, site: int) -> int:
+        return self.refit_count + kind * len(self.sites) + site
+
+    def price(self, basket: Basket) -> float:
+        return float(f"{self.cost[list(basket)].sum():.12g}")
+
+    def mix(self, basket: Basket) -> Mix:
+        kinds = [(int(self.kind[item]), item < self.refit_count) for item in basket]
+        return tuple(sorted(k for k, refit in kinds if not refit)), tuple(
+            sorted(k for k, refit in kinds if refit)
+        )
+
+    def _clash(self, item: int) -> Bools:
+        if item not in self._clashes:
+            if item < self.refit_count:
+                self._clashes[item] = self.station == self.station[item]
+            else:
+                close = earth.closer_than(
+                    max(self.separation_km, LEAST_APART_KM), *self.sites.T, *self.sites[[self.site[item]]].T
+                )
+                self._clashes[item] = close[self.site, 0] & (self.site >= 0)
+        return self._clashes[item]
+
+    def additions(self, basket: Basket) -> Ints:
+        """The items that fit beside the basket, and in what is left of the budget."""
+        fits = self.cost <= self.budget - self.price(basket)
+        for item in basket:
+            fits &= ~self._clash(item)
+        return np.flatnonzero(fits)
+
+    def try_adding(self, basket: Basket, items: Ints) -> Floats:
+        """Score the basket with each item, and keep those that are good for their cost."""
+        bought = np.array(basket, dtype=int)
+        refit = bought < self.refit_count
+        rows = np.vstack([self._existing_rows, self._rows[bought[~refit]]])
+        rows[self.station[bought[refit]]] = self._rows[bought[refit]]
+        scores = np.empty(len(items))
+        for station in np.unique(self.station[items]).tolist():
+            at = self.station[items] == station
+            scores[at] = self.scorer.scores(
+                rows if station < 0 else np.delete(rows, station, axis=0), self._rows[items[at]]
+            )
+            self.calls += 1
+        costs = self.price(basket) + self.cost[items]
+        good = scores >= self.best_within(costs) * (1 - _SLACK)
+        group = 2 * self.kind[items] + (items < self.refit_count)
+        taken: dict[tuple[int, float], int] = defaultdict(int)
+        cheapest: dict[int, float] = {}
+        order = np.argsort(-scores, kind="stable")
+        leaders = order[np.unique(group[order], return_index=True)[1]]  # each mix is shown beside the best
+        good[leaders] = True
+        for i in order[good[order]].tolist():
+            key = int(group[i]), float(costs[i])
+            beaten = costs[i] > cheapest.get(key[0], np.inf) and scores[i] < self.best_within(costs[i]) * (
+                1 - _SLACK
+            )
+            if taken[key] < _KEPT_EACH and not beaten:
+                taken[key] += 1
+                cheapest[key[0]] = min(cheapest.get(key[0], np.inf), costs[i])
+                self.offer(tuple(sorted((*basket, int(items[i])))), float(scores[i]))
+        return scores
+
+    def offer(self, basket: Basket, score: float) -> None:
+        price = self.price(basket)
+        kept = self._kept[price, self.mix(basket)]
+        kept[basket] = score
+        if len(kept) > _KEPT_EACH:
+            del kept[min(kept, key=kept.__getitem__)]
+        self._best_at_cost[price] = max(self._best_at_cost.get(price, 0.0), score)
+
+    def best_within(self, costs: Floats) -> Floats:
+        """The best score known at or below each cost."""
+        prices, scores = np.array(sorted(self._best_at_cost.items())).T
+        return np.maximum.accumulate(scores)[np.searchsorted(prices, costs * (1 + 1e-11), side="right") - 1]
+
+    def leaders(self, slack: float = _SLACK, each: int = _KEPT_EACH) -> list[Basket]:
+        """The baskets within `slack` of the best for their cost, closest first; `each` for a cost and mix."""
+        best = self.best_within(np.array([price for price, _ in self._kept]))
+        shortfalls = [
+            (1 - kept[basket] / bar if bar > 0 else 0.0, price, basket)
+            for ((price, _), kept), bar in zip(self._kept.items(), best, strict=True)
+            for basket in sorted(kept, key=kept.__getitem__, reverse=True)[:each]
+        ]
+        return [basket for shortfall, _, basket in sorted(shortfalls) if shortfall <= slack]
+
+    def problem(self, basket: Basket) -> tuple[Problem, Layout]:
+        """The basket as the re-equipped network, with new stations that a search may still move."""
+        fixed, new = list(self.existing), [item for item in basket if item >= self.refit_count]
+        for item in basket[: len(basket) - len(new)]:
+            fixed[self.station[item]] = replace(
+                fixed[self.station[item]], sensor=self.sensors[self.kind[item]]
+            )
+        slots = tuple(Slot(self.sensors[self.kind[item]]) for item in new)
+        return Problem(self.ground, self.objective, tuple(fixed), slots, self.separation_km), self.sites[
+            self.site[new]
+        ]

@@ -1,0 +1,135 @@
+"""What a search is asked: stations to place, where they may stand, and what they should achieve."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Bools, Floats
+from siteopt.model import information
+from siteopt.model.network import Network, Sensor, Station
+from siteopt.objective import Objective
+from siteopt.scoring import Scorer
+from siteopt.search.ground import Grid, Ground
+
+#: Longitude and latitude, one row for each slot of a problem.
+Layout = Floats
+
+#: Two new stations never share a site, even where no separation is asked.
+LEAST_APART_KM = 0.001
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A station to place. One that exists has a home, where it may stay whatever the site rules say."""
+
+    sensor: Sensor
+    name: str = ""
+    home: tuple[float, float] | None = None
+
+    def is_home(self, points: Floats) -> Bools:
+        return (points == self.home).all(axis=-1) if self.home else np.zeros(points.shape[:-1], dtype=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    ground: Ground
+    objective: Objective
+    fixed: Network
+    slots: tuple[Slot, ...]
+    separation_km: float
+    #: Discs to stay out of, as (lon, lat, km): sites that are taken to have fallen through.
+    bans: tuple[tuple[float, float, float], ...] = ()
+    _scorers: dict[Grid, Scorer] = field(default_factory=dict, init=False, repr=False)
+
+    def scorer(self, grid: Grid) -> Scorer:
+        if grid not in self._scorers:
+            self._scorers[grid] = Scorer(
+                self.ground.cells(grid), self.ground.model, self.objective, self.fixed
+            )
+        return self._scorers[grid]
+
+    def scorer_about(self, layout: Layout) -> Scorer:
+        """On fine cells that shrink towards this layout's stations."""
+        cells = self.ground.integrator.cells_about(self.network(layout), self.ground.cell_count("fine"))
+        return Scorer(cells, self.ground.model, self.objective, self.fixed)
+
+    def stations(self, layout: Layout) -> Network:
+        return tuple(
+            Station(slot.name, lon, lat, slot.sensor)
+            for slot, (lon, lat) in zip(self.slots, layout.tolist(), strict=True)
+        )
+
+    def network(self, layout: Layout) -> Network:
+        return self.fixed + self.stations(layout)
+
+    def merit(self, layout: Layout) -> tuple[float, float]:
+        """What ranks finalists: the figures that the user will see."""
+        return self.ground.integrator.merit(self.objective, self.network(layout))
+
+    def rows(self, layout: Layout) -> Floats:
+        return information.station_rows(self.stations(layout), self.ground.model)
+
+    def site_rows(self, slot: int, points: Floats) -> Floats:
+        return information.site_rows(points[:, 0], points[:, 1], self.slots[slot].sensor, self.ground.model)
+
+    def scores(self, scorer: Scorer, layout: Layout, slot: int, points: Floats) -> Floats:
+        """The score with one slot at each of the points."""
+        return scorer.scores(np.delete(self.rows(layout), slot, axis=0), self.site_rows(slot, points))
+
+    @property
+    def apart_km(self) -> float:
+        return max(self.separation_km, LEAST_APART_KM)
+
+    @cached_property
+    def discs(self) -> Floats:
+        """(lon, lat, km) of everything that stays put and keeps new sites away."""
+        return np.array([(s.lon, s.lat, self.separation_km) for s in self.fixed] + list(self.bans)).reshape(
+            -1, 3
+        )
+
+    def clear_of_fixed(self, points: Floats) -> Bools:
+        lon, lat, km = self.discs.T
+        return ~earth.closer_than(km, points[:, 0], points[:, 1], lon, lat).any(axis=1)
+
+    def at_home(self, layout: Layout) -> Bools:
+        return np.array(
+            [slot.home == tuple(point) for slot, point in zip(self.slots, layout.tolist(), strict=True)]
+        )
+
+    def clear(self, layout: Layout, slot: int, points: Floats) -> Bools:
+        """Whether the slot may stand at each point, for the separation. Rows of NaN are not yet placed."""
+        others = (np.arange(len(layout)) != slot) & ~np.isnan(layout[:, 0])
+        close = earth.closer_than(
+            self.apart_km, points[:, 0], points[:, 1], layout[others, 0], layout[others, 1]
+        )
+        stays = self.slots[slot].is_home(points)
+        # Stations that stay where they are may be as close as they always were.
+        close[np.ix_(stays, self.at_home(layout)[others])] = False
+        return ~close.any(axis=1) & (stays | self.clear_of_fixed(points))
+
+    def obeys_rules(self, layout: Layout) -> bool:
+        allowed = self.at_home(layout) | self.ground.allows(layout)
+        return bool(allowed.all()) and all(
+            self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout))
+        )
+
+    def with_home(self, slot: int, points: Floats) -> Floats:
+        home = self.slots[slot].home
+        return points if home is None else np.vstack([home, points])
+
+
+def gap_km(one: Layout, other: Layout) -> float:
+    """The farthest that a site of either layout is from all sites of the other."""
+    distances_km = earth.rough_distances_km(one[:, 0], one[:, 1], other[:, 0], other[:, 1])
+    return float(max(distances_km.min(axis=0).max(), distances_km.min(axis=1).max()))
+
+
+def distinct(layouts: list[Layout], km: float, most: int) -> list[Layout]:
+    """The first layouts that differ from all kept before them by at least `km`."""
+    kept: list[Layout] = []
+    for layout in layouts:
+        if len(kept) < most and all(gap_km(layout, other) >= km for other in kept):
+            kept.append(layout)
+    return kept

@@ -1,0 +1,114 @@
+"""The global search as an Optuna study: a sampler proposes where stations start, and exchange takes it from there."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.search.control import Control
+from siteopt.search.exchange import Exchange
+from siteopt.search.packing import packed_layout
+from siteopt.search.problem import Layout, Problem
+
+SamplerName = Literal["random", "qmc", "tpe", "cmaes", "nsgaii"]
+#: The winner of benchmarks/samplers.py.
+DEFAULT_SAMPLER: SamplerName = "random"
+_SHAKES = 3
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _sampler(name: SamplerName, seed: int, trial_number: int) -> optuna.samplers.BaseSampler:
+    """Seeded by the trial's number, so that a resumed or shared search never draws the same start twice."""
+    own_seed = int(np.random.SeedSequence([seed, trial_number]).generate_state(1)[0])
+    match name:
+        case "random":
+            return optuna.samplers.RandomSampler(own_seed)
+        case "qmc":  # one sequence, in which the study keeps each trial's place
+            return optuna.samplers.QMCSampler(scramble=True, seed=seed)
+        case "tpe":
+            return optuna.samplers.TPESampler(seed=own_seed)
+        case "cmaes":
+            return optuna.samplers.CmaEsSampler(seed=own_seed)
+        case "nsgaii":
+            return optuna.samplers.NSGAIISampler(population_size=8, seed=own_seed)
+
+
+def unit_square(points: Floats) -> Floats:
+    """The points' ranks from west to east and south to north, scaled to [0, 1]: a map with no empty seas."""
+    flat = np.column_stack(earth.east_north_km(*points[0], *points.T))
+    return (flat.argsort(axis=0, kind="stable").argsort(axis=0) + 0.5) / len(points)
+
+
+class Starts:
+    """Turns a position in the unit square for each station into a layout that obeys the rules."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self.exchange, self._square = exchange, unit_square(exchange.points)
+
+    @cached_property
+    def _packed(self) -> Layout:
+        return packed_layout(self.exchange.problem)
+
+    def layout(self, wishes: Floats) -> Layout:
+        layout = np.full_like(wishes, np.nan)
+        for slot, wish in enumerate(wishes):
+            free = np.flatnonzero(self.exchange.free(layout, slot))
+            if not free.size:
+                return self._packed
+            layout[slot] = self.exchange.points[free[np.hypot(*(self._square[free] - wish).T).argmin()]]
+        return layout
+
+
+def default_trial_count(problem: Problem) -> int:
+    """More stations have more local optima, but from a dozen on these differ less and cost more."""
+    count = len(problem.slots)
+    return 2 if count == 1 else min(4 * count, max(480 // count, 6))
+
+
+def finished_layouts(study: optuna.Study) -> list[Layout]:
+    trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    return [np.array(trial.user_attrs["layout"], dtype=float) for trial in trials]
+
+
+def run_trials(
+    problem: Problem, study: optuna.Study, control: Control, *, count: float, seed: int, sampler: SamplerName
+) -> None:
+    """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
+    exchange = Exchange(problem, problem.ground.pool)
+    starts = Starts(exchange)
+    while (done := len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))) < count:
+        if done and control.stopped:
+            break
+        control.report("Searching", max(done / count, control.share_of_time_used))
+        study.sampler = _sampler(sampler, seed, done)
+        trial = study.ask()
+        study.sampler = _sampler(sampler, seed, trial.number)
+        wishes = [
+            [trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"]
+            for slot in range(len(problem.slots))
+        ]
+        layout, score = exchange.improve(starts.layout(np.array(wishes)))
+        rng = np.random.default_rng([seed, trial.number])
+        for _ in range(_SHAKES * (len(layout) > 1)):
+            if not control.interrupted:
+                layout, score = exchange.shake(layout, score, rng)
+        trial.set_user_attr("layout", layout.tolist())
+        study.tell(trial, score)

@@ -5,8 +5,9 @@ from pathlib import Path
 from siteopt.jobs.points import LocationErrors
 from siteopt.jobs.result import Result
 from siteopt.jobs.siting import SitingResult
-from siteopt.report import tables
+from siteopt.report import figures, tables
 from siteopt.report.atomic import staged
+from siteopt.report.figures import catalogue
 
 
 def write_all(result: Result, folder: Path) -> list[Path]:
@@ -24,4 +25,7 @@ def write_all(result: Result, folder: Path) -> list[Path]:
                 )
             ]
             tables.write_csv(scratch / "surfaces.csv", points)
+        atlas = catalogue.atlas_of(result)
+        for name, maker in catalogue.makers(result, atlas).items():
+            figures.render(maker(result, atlas)).save_both(scratch / name)
         return [folder / file.name for file in sorted(scratch.iterdir())]

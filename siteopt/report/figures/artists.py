@@ -1,0 +1,84 @@
+"""Layers as Matplotlib artists."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+
+from siteopt.arrays import Floats
+from siteopt.report.figures import labels
+from siteopt.report.maps import styles
+from siteopt.report.maps.scene import Layer, Panel, Style
+
+_MARKERS = {"circle": "o", "triangle": "^", "star": "*", "square": "s", "diamond": "D", "x": "x"}
+#: More dots than this go into a PDF as a picture.
+_MOST_VECTOR_DOTS = 3000
+
+
+def _line(style: Style) -> dict[str, Any]:
+    return {"linewidth": style.width_pt, "linestyle": (0, (4, 2)) if style.dashed else "-"}
+
+
+def _dots(style: Style, shrink: float = 1.0) -> dict[str, Any]:
+    return {
+        "linestyle": "none",
+        "marker": _MARKERS[style.marker or "circle"],
+        "markersize": style.size_pt * shrink,
+        "markerfacecolor": style.fill or "none",
+        "markeredgecolor": style.colour or "none",
+        "markeredgewidth": style.width_pt * shrink * bool(style.colour),
+    }
+
+
+def _area(style: Style) -> dict[str, Any]:
+    if style.hatch:
+        return {"facecolor": style.fill or "none", "edgecolor": style.colour, "hatch": style.hatch * 5, "linewidth": 0}
+    # A hairline of its own colour closes the seam between neighbours.
+    opaque = len(style.fill) == len("#rrggbb")
+    return {"facecolor": style.fill, "edgecolor": style.fill, "linewidth": 0.3 * opaque}
+
+
+def _closed(path: Floats) -> Path:
+    ends = np.flatnonzero(np.isnan(path[:, 0]))
+    codes = np.full(len(path), Path.LINETO)
+    codes[ends], codes[[0, *(ends[:-1] + 1)]] = Path.CLOSEPOLY, Path.MOVETO
+    return Path(np.nan_to_num(path), codes)
+
+
+def _artists(layer: Layer, shrink: float) -> list[Artist]:
+    style, found = layer.style, list[Artist]()
+    if len(layer.area):
+        found.append(PathPatch(_closed(layer.area), **_area(style)))
+    if len(layer.line):
+        found.append(Line2D(*layer.line.T, color=style.colour, **_line(style)))
+    if len(layer.points) and style.marker:
+        many = len(layer.points) > _MOST_VECTOR_DOTS
+        found.append(Line2D(*layer.points.T, rasterized=many, **_dots(style, shrink)))
+    return found
+
+
+def legend_key(style: Style) -> Artist:
+    if style.marker:
+        return Line2D([], [], **_dots(style, max(1.0, 3 / style.size_pt)))
+    if style.fill or style.hatch:
+        return Patch(**_area(style) | _line(style) | {"edgecolor": style.colour or styles.GREY})
+    return Line2D([], [], color=style.colour, **_line(style))
+
+
+def draw_panel(axes: Axes, panel: Panel, shrink: float) -> None:
+    """`shrink` scales the marks and names down for a small panel."""
+    for order, layer in enumerate(panel.layers):
+        for artist in _artists(layer, shrink):
+            artist.set_zorder(order / len(panel.layers))
+            axes.add_artist(artist)
+    marked = [layer for layer in reversed(panel.layers) if layer.names or layer.style.size_pt >= 6]
+    wanted = [
+        labels.Label(x, y, name, shrink * layer.style.size_pt / 2, layer.style.fill == styles.VERMILION)
+        for layer in marked
+        for (x, y), name in zip(layer.points.tolist(), layer.names or [""] * len(layer.points), strict=True)
+    ]
+    labels.place(axes, wanted, 7.5 * max(shrink, 0.75), most=int(60 * shrink**4))

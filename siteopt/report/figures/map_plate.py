@@ -1,0 +1,127 @@
+"""Laying a sheet out: its panels, then the scale, the legend and the credit. Lengths are in points."""
+
+import math
+from string import ascii_lowercase
+
+from matplotlib.axes import Axes
+
+from siteopt.report.figures import artists, lettering
+from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, Plate
+from siteopt.report.maps import basemap, styles
+from siteopt.report.maps.scene import Scale, Sheet, Style
+from siteopt.report.maps.view import View
+
+_RIGHT, _GAP = 8, 7
+_TICK_PT = 6.5
+_TALLEST_MAP, _TALLEST_MAPS = 400, 520
+_SCALE_HEIGHT, _LEGEND_ROW, _CREDIT_HEIGHT = 36, 13, 14
+
+
+def _arrangement(count: int, aspect: float, room: float, heading: float) -> tuple[int, float]:
+    """The number of columns that makes the panels largest, and their width."""
+
+    def width(columns: int) -> float:
+        height = min(_TALLEST_MAP, _TALLEST_MAPS / math.ceil(count / columns) - heading)
+        return min((room - _GAP * (columns - 1)) / columns, height * aspect)
+
+    # Panels side by side are easier to compare, so that wins unless it costs much.
+    columns = max(
+        range(1, count + 1), key=lambda columns: width(columns) * columns**0.45 * (count % columns == 0 or 0.97)
+    )
+    return columns, width(columns)
+
+
+def _spaced(ticks: dict[float, str], least_km: float) -> dict[float, str]:
+    """Every tick, or every second or third one if they would touch."""
+    places = sorted(ticks)
+    for stride in range(1, len(places)):
+        kept = places[::stride]
+        if all(after - before >= least_km for before, after in zip(kept, kept[1:], strict=False)):
+            return {km: ticks[km] for km in kept}
+    return {km: ticks[km] for km in places[:1]}
+
+
+def _frame(axes: Axes, view: View, width: float, bottom: bool, left: bool) -> None:
+    graticule, km_per_pt = basemap.graticule(view), view.width_km / width
+    widest = max((lettering.width_pt(name, _TICK_PT) for name in graticule.bottom.values()), default=0)
+    clear_of_corners = {
+        km: name
+        for km, name in graticule.bottom.items()
+        if min(km - view.frame_km[0], view.frame_km[2] - km) > (widest - _GAP) / 2 * km_per_pt
+    }
+    for axis, ticks, room in (
+        (axes.xaxis, clear_of_corners if bottom else {}, widest + 4),
+        (axes.yaxis, graticule.left if left else {}, 1.5 * _TICK_PT),
+    ):
+        shown = _spaced(ticks, room * km_per_pt)
+        axis.set_ticks(list(shown), list(shown.values()), fontsize=_TICK_PT)
+    axes.set(xlim=view.frame_km[::2], ylim=view.frame_km[1::2])
+
+
+def _scale_bar(plate: Plate, scale: Scale, middle: float, top: float) -> None:
+    widest = max(lettering.width_pt(tick, TEXT_PT) for tick in scale.ticks)
+    count = len(scale.colours)
+    width = min(count * max(30, widest + 8), WIDTH_PT - 60)
+    axes = plate.axes_at(middle - width / 2, top, width, 7)
+    axes.bar(range(count), 1, width=1, align="edge", color=scale.colours)
+    axes.set(xlim=(0, count), ylim=(0, 1), yticks=[])
+    axes.set_xticks(range(1, count), scale.ticks)
+    plate.write(middle, top + 29, scale.label, TEXT_PT, ha="center")
+
+
+def legend_styles(sheet: Sheet) -> list[Style]:
+    """One for each label, those of the top layers first."""
+    layers = [layer for panel in reversed(sheet.panels) for layer in reversed(panel.layers)]
+    labelled = [layer.style for layer in layers if layer.style.label and not layer.is_empty]
+    return sorted({style.label: style for style in labelled}.values(), key=lambda style: not style.marker)
+
+
+def _legend_columns(keys: list[Style]) -> int:
+    """As few rows as fit, evenly filled."""
+    widths = sorted((lettering.width_pt(key.label, TEXT_PT) + 30 for key in keys), reverse=True)
+    fitting = max(count for count in range(len(keys) + 1) if sum(widths[:count]) < WIDTH_PT - 10)
+    return math.ceil(len(keys) / math.ceil(len(keys) / fitting)) if keys else 1
+
+
+def draw_sheet(sheet: Sheet) -> Plate:
+    view, panels, keys = sheet.view, sheet.panels, legend_styles(sheet)
+    lettering.warn_of_missing_letters(
+        [name for p in panels for layer in p.layers for name in (p.title, *layer.names[:50])]
+    )
+    left = 10 + max((lettering.width_pt(name, _TICK_PT) for name in basemap.graticule(view).left.values()), default=0)
+    heading = 18 + 10 * any(panel.subtitle for panel in panels)
+    room, aspect = WIDTH_PT - left - _RIGHT, view.width_km / view.height_km
+    columns, width = _arrangement(len(panels), aspect, room, heading)
+    height, middle, shrink = width / aspect, left + room / 2, min(1.0, (width / 280) ** 0.4)
+    left = middle - (columns * (width + _GAP) - _GAP) / 2
+    scale_top = math.ceil(len(panels) / columns) * (heading + height) + 21
+    legend_top = scale_top + (_SCALE_HEIGHT if sheet.scale else -3)
+    legend_columns = _legend_columns(keys)
+    plate = Plate.of_height(legend_top + math.ceil(len(keys) / legend_columns) * _LEGEND_ROW + _CREDIT_HEIGHT)
+    for number, panel in enumerate(panels):
+        row, column = divmod(number, columns)
+        x, y = left + column * (width + _GAP), row * (heading + height) + heading
+        axes = plate.axes_at(x, y, width, height)
+        _frame(axes, view, width, bottom=number + columns >= len(panels), left=column == 0)
+        artists.draw_panel(axes, panel, shrink)
+        letter = f"({ascii_lowercase[number]}) " if 1 < len(panels) <= len(ascii_lowercase) else ""
+        title_pt, subtitle_pt = 9 * max(shrink, 0.75), TEXT_PT * max(shrink, 0.8)
+        plate.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)
+        plate.write(x, y - 4, lettering.fitted(panel.subtitle, subtitle_pt, width), subtitle_pt)
+    if sheet.scale:
+        _scale_bar(plate, sheet.scale, middle, scale_top)
+    if keys:
+        plate.legend(
+            [artists.legend_key(key) for key in keys],
+            [key.label for key in keys],
+            loc="upper center",
+            bbox_to_anchor=plate.at(WIDTH_PT / 2, legend_top),
+            ncols=legend_columns,
+            borderaxespad=0,
+            columnspacing=1.4,
+            handlelength=1.8,
+            handletextpad=0.5,
+        )
+    credit = f"{view.description}. {basemap.CREDIT}."
+    plate.write(WIDTH_PT - _RIGHT, plate.height_pt - 4, credit, 5.5, ha="right", color=styles.GREY)
+    return plate

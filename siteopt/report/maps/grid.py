@@ -1,0 +1,87 @@
+"""Quantities on a grid over a view, and their contours as layers."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import contourpy
+import numpy as np
+import shapely
+
+from siteopt.arrays import Bools, Floats
+from siteopt.model import information
+from siteopt.model.information import Sources
+from siteopt.model.network import Model, Network
+from siteopt.report.maps import paths, styles
+from siteopt.report.maps.scene import Layer, Scale, Style
+from siteopt.report.maps.view import View
+
+_NODES = 200_000
+
+
+def tracer(x: Floats, y: Floats, values: Floats) -> contourpy.ContourGenerator:
+    return contourpy.contour_generator(x, y, values, line_type="ChunkCombinedOffset", fill_type="ChunkCombinedOffset")
+
+
+def pieces(traced: Sequence[Sequence[np.ndarray | None]]) -> np.ndarray:
+    """What a `tracer` found, as LineStrings."""
+    (points,), (offsets,) = traced
+    if points is None or offsets is None:
+        return np.array([], dtype=object)
+    return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, points, (offsets.astype(np.int64),))
+
+
+def compressed(values: Floats, edges: Sequence[float]) -> Floats:
+    """Values with infinity brought just beyond the edges, so that a contour runs up to a no-fix area."""
+    reach = edges[-1] - edges[0] + abs(edges[-1])
+    return np.clip(values, edges[0] - reach, edges[-1] + reach)
+
+
+class Grid:
+    """Arrays are indexed [row, column], from the bottom left, with NaN off the globe."""
+
+    def __init__(self, view: View, model: Model) -> None:
+        self.view, self.model = view, model
+        left, bottom, right, top = view.frame_km
+        self.step_km = float(np.sqrt(view.width_km * view.height_km / _NODES))
+        self.x_km = np.linspace(left, right, round(view.width_km / self.step_km))
+        self.y_km = np.linspace(bottom, top, round(view.height_km / self.step_km))
+        self.lon, self.lat = view.lon_lat(*np.meshgrid(self.x_km, self.y_km))
+        self._on_globe = np.isfinite(self.lon)
+        self._sources = Sources(self.lon[self._on_globe], self.lat[self._on_globe])
+        self._rho_km: dict[Network, Floats] = {}
+
+    def sample(self, quantity: Callable[[Sources], Floats | Bools]) -> Floats:
+        values = np.full(self.lon.shape, np.nan)
+        values[self._on_globe] = quantity(self._sources)
+        return values
+
+    def rho_km(self, network: Network) -> Floats:
+        if network not in self._rho_km:
+            self._rho_km[network] = self.sample(
+                lambda sources: information.rho_km(information.reliability(sources, network, self.model))
+            )
+        return self._rho_km[network]
+
+    def _path(self, traced: Sequence[Sequence[np.ndarray | None]]) -> Floats:
+        return paths.of_lines(shapely.simplify(pieces(traced), self.step_km / 10, preserve_topology=False))
+
+    def contours(self, values: Floats, levels: Sequence[float], style: Style) -> Layer:
+        found = tracer(self.x_km, self.y_km, compressed(values, levels))
+        return Layer(style, line=np.vstack([self._path(found.lines(level)) for level in levels]))
+
+    def bands(self, values: Floats, scale: Scale) -> list[Layer]:
+        """The area of each class, then the contours between them."""
+        found = tracer(self.x_km, self.y_km, compressed(values, scale.edges))
+        areas = [
+            Layer(Style(fill=colour), area=self._path(found.filled(low, high)))
+            for colour, (low, high) in zip(scale.colours, pairwise([-np.inf, *scale.edges, np.inf]), strict=True)
+        ]
+        return [*areas, self.contours(values, scale.edges, styles.CONTOUR)]
+
+    def region(self, inside: Floats | Bools, style: Style) -> Layer:
+        """The area of the nodes that are true, with their staircase smoothed."""
+        padded = np.pad(np.nan_to_num(inside).astype(float), 1, mode="edge")
+        rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+        blurred = (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
+        found = tracer(self.x_km, self.y_km, np.where(self._on_globe, blurred, np.nan))
+        return Layer(style, area=self._path(found.filled(0.45, 2)), line=self._path(found.lines(0.45)))

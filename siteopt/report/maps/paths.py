@@ -1,0 +1,48 @@
+"""Many lines or rings as one array of (x, y) rows, with a row of NaN after each. Both renderers take that form."""
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.arrays import Floats, Ints
+from siteopt.geo import shapes
+
+EMPTY: Floats = np.empty((0, 2))
+
+
+def joined(points: Floats, ends: Ints) -> Floats:
+    """The path whose pieces end before these rows."""
+    return np.insert(points, ends, np.nan, axis=0)
+
+
+def of_lines(lines: np.ndarray) -> Floats:
+    return joined(shapely.get_coordinates(lines), np.cumsum(shapely.get_num_coordinates(lines)))
+
+
+def of_polygons(polygons: np.ndarray) -> Floats:
+    """Holes wind against their outer rings, so that a renderer leaves them empty."""
+    return of_lines(shapely.get_rings(shapely.orient_polygons(polygons)))
+
+
+def parts(geometry: BaseGeometry | np.ndarray, dimensions: int) -> np.ndarray:
+    """The points (0), lines (1) or polygons (2) in a geometry or an array of them."""
+    found = shapes.simple_parts(geometry)
+    return found[shapely.get_dimensions(found) == dimensions]
+
+
+def outline(polygons: np.ndarray) -> np.ndarray:
+    """The lines round some polygons, less the edges that two of them share and the cuts at 180° and the poles."""
+    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    on_cut = np.abs(points) >= np.array([180, 90]) - 1e-4
+    edges = np.flatnonzero((ring[1:] == ring[:-1]) & ~(on_cut[1:] & on_cut[:-1]).any(axis=1))
+    # An edge is known by its middle, which is the same in either direction.
+    middles = np.round((points[edges] + points[edges + 1]) * 1e6).astype(np.int64)
+    _, kind, count = np.unique(middles @ [2**32, 1], return_inverse=True, return_counts=True)
+    edges = edges[count[kind] == 1]
+    if not edges.size:
+        return np.array([], dtype=object)
+    starts_run = np.diff(edges, prepend=-2) > 1
+    firsts, run = np.flatnonzero(starts_run), np.cumsum(starts_run) - 1
+    return shapely.linestrings(
+        points[np.insert(edges + 1, firsts, edges[firsts])], indices=np.insert(run, firsts, run[firsts])
+    )

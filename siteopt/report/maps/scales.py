@@ -1,0 +1,60 @@
+"""Colour scales. Each runs steadily in lightness, or from orange to purple, so that it reads without red and green."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
+
+from siteopt.arrays import Floats
+from siteopt.report.maps.scene import Scale
+
+_MOST_EDGES = 9
+_SERIES = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
+
+
+def round_edges(values: Floats, low_share: float = 0.02, high_share: float = 0.98) -> list[float]:
+    """Round numbers, about evenly spaced in the logarithm, that span most of the positive finite values.
+
+    >>> round_edges(np.geomspace(8, 600, 100))
+    [10.0, 20.0, 50.0, 100.0, 200.0, 500.0]
+    """
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return []
+    low, high = np.quantile(values, [low_share, high_share])
+    low = max(low, high * 1e-6)
+    if high < 4 * low:
+        return [float(f"{edge:.6g}") for edge in MaxNLocator(7).tick_values(low / 1.001, high * 1.001) if edge > 0]
+    powers = range(int(np.floor(np.log10(low))) - 1, int(np.log10(high)) + 2)
+    choices = ([float(f"{step}e{power}") for power in powers for step in series] for series in _SERIES)
+    spanning = ([edge for edge in edges if low / 1.2 <= edge <= high * 1.2] for edges in choices)
+    return next(edges for edges in spanning if len(edges) <= _MOST_EDGES)
+
+
+def graded(label: str, edges: Sequence[float], palette: str, first: float, last: float) -> Scale:
+    """Classes coloured from a stretch of a Matplotlib colour map."""
+    return Scale(label, edges, [*map(to_hex, colormaps[palette](np.linspace(first, last, len(edges) + 1)))])
+
+
+def of_error(rho_km: Floats) -> Scale | None:
+    """Pale where the error is small, since that is where the stations and their names are. None with no fix."""
+    edges = round_edges(rho_km, 0.005, 0.99)
+    return graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.78) if edges else None
+
+
+def of_error_ratio() -> Scale:
+    """The paper's four classes."""
+    return graded("DF error over distance from the recorder, ρ/D (%)", [10, 20, 30], "YlGnBu", 0.08, 0.74)
+
+
+def of_gain(any_worse: bool) -> Scale:
+    """The change in ρ, in percent. Halving and doubling are equally far from no change."""
+    better = graded("", [-90, -75, -50, -25, -10, -1], "PuOr", 0.88, 0.5)
+    worse = graded("", [1, 10, 33, 100, 300], "PuOr", 0.5, 0.14)
+    return Scale(
+        "Change in location error ρ (%)",
+        [*better.edges, *worse.edges[: len(worse.edges) * any_worse]],
+        [*better.colours, *worse.colours[1 : len(worse.colours) * any_worse]],
+    )

@@ -1,0 +1,77 @@
+"""The parts of a map, in no renderer's terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from siteopt.arrays import Floats
+from siteopt.report.maps import paths
+from siteopt.report.maps.view import View
+
+Marker = Literal["circle", "triangle", "star", "square", "diamond", "x"]
+
+
+@dataclass(frozen=True)
+class Style:
+    """Sizes are in points. A colour is "#rrggbb" or "#rrggbbaa", or empty for none."""
+
+    #: In the legend and on the page's switch. Layers without one are always shown, and not explained.
+    label: str = ""
+    colour: str = ""
+    fill: str = ""
+    width_pt: float = 0.6
+    dashed: bool = False
+    hatch: Literal["", "/", "\\"] = ""
+    marker: Marker | None = None
+    size_pt: float = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """`area` and `line` are paths. All three are in map coordinates."""
+
+    style: Style
+    area: Floats = field(default_factory=paths.EMPTY.copy)
+    line: Floats = field(default_factory=paths.EMPTY.copy)
+    points: Floats = field(default_factory=paths.EMPTY.copy)
+    #: One for each of `points`, or none at all.
+    names: Sequence[str] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self.area) or len(self.line) or len(self.points))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of a quantity. There is one more colour than there are edges."""
+
+    label: str
+    edges: Sequence[float]
+    colours: Sequence[str]
+
+    @property
+    def ticks(self) -> list[str]:
+        return [f"{edge:,.6g}".replace("-", "−") for edge in self.edges]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The title is plain text, and may be a user's."""
+
+    title: str
+    #: Bottom first.
+    layers: Sequence[Layer]
+    subtitle: str = ""
+    #: On the view's grid, for the page to read out under the pointer.
+    rho_km: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """One figure: maps of one view, which share a scale and a legend."""
+
+    caption: str
+    view: View
+    panels: Sequence[Panel]
+    scale: Scale | None = None

@@ -1,0 +1,153 @@
+"""A study's stations, targets and site rules as layers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.arrays import Floats
+from siteopt.geo import buffers, shapes
+from siteopt.geo.allowed import AllowedArea, Candidates, SiteRules
+from siteopt.geo.targets import Target
+from siteopt.model.network import Network
+from siteopt.report.maps import paths, styles
+from siteopt.report.maps.scene import Layer, Style
+from siteopt.report.maps.view import View
+
+_MOST_PLACES = 20_000
+#: As a share of the map's width, the least that can be made out.
+_VISIBLE = 0.01
+
+
+class Place(Protocol):
+    @property
+    def lon(self) -> float: ...
+    @property
+    def lat(self) -> float: ...
+
+
+def places_of(places: Iterable[Place]) -> Floats:
+    return np.reshape([(place.lon, place.lat) for place in places], (-1, 2))
+
+
+def thinned(places: Floats) -> Floats:
+    """Enough of the (lon, lat) rows to frame them all."""
+    if len(places) <= _MOST_PLACES:
+        return places
+    extremes = [*places.argmin(axis=0), *places.argmax(axis=0)]
+    return np.vstack([places[:: 1 + len(places) // _MOST_PLACES], places[extremes]])
+
+
+def with_some_size(places: Floats) -> Floats:
+    """The places; or a region about them if they are all one, or the world if there are none."""
+    if not len(places):
+        return places_in(shapes.WORLD)
+    return places if np.ptp(places, axis=0).any() else places_in(shapes.circle(*places[0], 200.0, vertices=12))
+
+
+def places_in(region: BaseGeometry) -> Floats:
+    """Points round a region, and inside it too, since a large one may hold the far side of the globe."""
+    lon, lat = np.meshgrid(np.arange(-175, 180, 10.0), np.arange(-85, 90, 10.0))
+    inside = shapely.contains_xy(region, lon, lat)
+    edge = shapely.get_coordinates(shapely.segmentize(region, 1.0))
+    return np.vstack([thinned(edge), np.column_stack([lon[inside], lat[inside]])])
+
+
+def target_places(target: Target) -> Floats:
+    return places_in(target.region) if target.strokes is None else thinned(np.column_stack(target.strokes))
+
+
+def allowed_places(places: AllowedArea | Candidates) -> Floats:
+    if isinstance(places, AllowedArea):
+        return places_in(places.polygons)
+    return thinned(np.column_stack([places.lon, places.lat]))
+
+
+def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str] = ()) -> Layer:
+    return Layer(style, points=view.project(*places_of(places).T), names=names)
+
+
+def stations(view: View, style: Style, network: Sequence, crowd: int = 0) -> Layer:
+    """Named marks, smaller where the map holds a `crowd` of them."""
+    size_pt = style.size_pt * (0.7 if max(crowd, len(network)) > 25 else 1)
+    return marks(view, replace(style, size_pt=size_pt), network, [station.name for station in network])
+
+
+def network_layers(view: View, network: Network, existing: Network, new: Style = styles.NEW) -> list[Layer]:
+    """The stations, each marked by how it differs from the existing one of its name."""
+    old, names = {station.name: station for station in existing}, {station.name for station in network}
+    kept = [station for station in network if station.name in old]
+    moved = [s for s in kept if (s.lon, s.lat) != (old[s.name].lon, old[s.name].lat)]
+    former = [old[station.name] for station in moved]
+    moves = np.stack([view.project(*places_of(ends).T) for ends in (former, moved)], axis=1).reshape(-1, 2)
+    kinds = [
+        (styles.GONE, [station for station in existing if station.name not in names]),
+        (styles.STATION, [station for station in kept if station == old[station.name]]),
+        (styles.RE_EQUIPPED, [s for s in kept if s != old[s.name] and s not in moved]),
+        (styles.MOVED, moved),
+        (new, [station for station in network if station.name not in old]),
+    ]
+    return [
+        Layer(styles.MOVE, line=paths.joined(moves, np.arange(2, len(moves) + 1, 2))),
+        marks(view, styles.FORMER, former),
+        *(stations(view, style, members, len(network)) for style, members in kinds),
+    ]
+
+
+def area(view: View, style: Style, polygons: np.ndarray) -> Layer:
+    filled = view.fill(polygons) if style.fill or style.hatch else paths.EMPTY
+    return Layer(style, area=filled, line=view.lines(paths.outline(polygons)))
+
+
+def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[Layer]:
+    regions = [area(view, style, paths.parts(t.region, 2)) for t in targets if t.strokes is None]
+    strokes = [np.column_stack(target.strokes) for target in targets if target.strokes is not None]
+    outlines = [view.project(*target_places(target).T) for target in targets]
+    small = [xy.mean(axis=0) for xy in outlines if np.ptp(xy, axis=0).max() < _VISIBLE * view.width_km]
+    dots = view.dots(*np.vstack([paths.EMPTY, *strokes]).T)
+    return [
+        Layer(
+            style,
+            area=np.vstack([paths.EMPTY, *(region.area for region in regions)]),
+            line=np.vstack([paths.EMPTY, *(region.line for region in regions)]),
+        ),
+        Layer(_for_count(styles.STROKES, len(dots)), points=dots),
+        Layer(styles.SMALL_TARGET, points=np.reshape(small, (-1, 2))),
+    ]
+
+
+def _for_count(style: Style, count: int) -> Style:
+    """Dots shrink as they grow in number."""
+    return replace(style, size_pt=style.size_pt * float(np.clip((300 / max(count, 1)) ** 0.25, 0.4, 1.3)))
+
+
+def allowed_layer(view: View, places: AllowedArea | Candidates, style: Style) -> Layer:
+    if isinstance(places, AllowedArea):
+        return area(view, style, paths.parts(places.polygons, 2))
+    dots = view.dots(places.lon, places.lat)
+    return Layer(_for_count(styles.CANDIDATES, len(dots)), points=dots)
+
+
+def ruled_out_layers(view: View, rules: SiteRules, places: AllowedArea | Candidates) -> list[Layer]:
+    """The exclusions, with their buffers where those are wide enough to see, and the candidates that fell."""
+    drawn: list[BaseGeometry] = []
+    for zone in rules.exclude:
+        shown = view.touching(np.array(zone.geometries, dtype=object))
+        wide = zone.km > _VISIBLE * view.width_km / 4
+        drawn += [buffers.buffer(shown, zone.km, err="larger")] if wide else list(shown)
+    excluded = np.array(drawn, dtype=object)
+    zones = area(view, styles.EXCLUDED, paths.parts(excluded, 2))
+    spots = view.dots(*shapely.get_coordinates(paths.parts(excluded, 0)).T)
+    layers = [
+        replace(zones, line=np.vstack([zones.line, view.lines(paths.parts(excluded, 1))])),
+        Layer(replace(styles.EXCLUDED, hatch="", marker="circle", size_pt=2.5), points=spots),
+    ]
+    if rules.candidates is not None and isinstance(places, Candidates):
+        listed = rules.candidates
+        fell = listed.take(~np.isin(listed.lon + 1j * listed.lat, places.lon + 1j * places.lat))
+        dots = view.dots(fell.lon, fell.lat)
+        layers.append(Layer(_for_count(styles.RULED_OUT, len(dots)), points=dots))
+    return layers

@@ -1,0 +1,40 @@
+"""How each kind of thing looks. Kinds differ in shape as well as in hue, and the hues are Okabe and Ito's."""
+
+from siteopt.report.maps.scene import Style
+
+INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
+VERMILION, BLUE, GREEN, ORANGE, PURPLE = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"
+
+LAND = Style(fill="#ebe8e1")
+COAST = Style(colour="#4d4d4d", width_pt=0.35)
+GRATICULE = Style(colour="#55555555", width_pt=0.3)
+CONTOUR = Style(colour="#ffffff99", width_pt=0.3)
+GOAL = Style(colour="#8c2d04", width_pt=0.9)
+NO_FIX = Style("No fix", "#9a9a9a", "#e4e4e4", hatch="/")
+BLIND = Style("Blind area", "#1a1a1a99", hatch="\\", width_pt=0.5)
+
+TARGET = Style("Target", INK, width_pt=0.9, dashed=True)
+TARGET_FILLED = Style("Target", BLUE, BLUE + "1a", width_pt=0.9, dashed=True)
+SMALL_TARGET = Style("Target, too small to draw", INK, marker="square", size_pt=8, width_pt=0.9)
+STROKES = Style("Strokes", fill="#1a1a1a99", marker="circle", size_pt=1.6)
+ALLOWED = Style("Allowed area", "#006b4e", GREEN + "59", width_pt=0.4)
+ALLOWED_OUTLINE = Style("Allowed area", "#006b4e", width_pt=0.6)
+CANDIDATES = Style("Candidate site", fill=GREEN, marker="circle", size_pt=3.2)
+RULED_OUT = Style("Candidate ruled out", GREY, marker="x", size_pt=2.8)
+EXCLUDED = Style("Excluded", "#a8447c", PURPLE + "40", hatch="\\", width_pt=0.5)
+
+STATION = Style("Existing station", WHITE, INK, marker="triangle", size_pt=7)
+NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5)
+MOVED = Style("Moved station", INK, VERMILION, marker="triangle", size_pt=7.5)
+MOVE = Style(colour=VERMILION, width_pt=0.8, dashed=True)
+RE_EQUIPPED = Style("Re-equipped station", INK, ORANGE, marker="diamond", size_pt=6)
+GONE = Style("Station removed or lost", VERMILION, marker="x", size_pt=6, width_pt=1.6)
+FORMER = Style("Former site", INK, WHITE, marker="triangle", size_pt=6)
+RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5)
+ALTERNATIVE = Style("Site in an alternative", VERMILION, WHITE, marker="circle", size_pt=4.5, width_pt=1)
+SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4)
+
+ELLIPSE = Style("50% ellipse", BLUE, BLUE + "40", width_pt=0.7)
+ELLIPSE_BEFORE = Style("50% ellipse before", GREY, width_pt=0.6)
+ELLIPSE_AT_SOURCE = Style("50% ellipse", INK, WHITE + "66", width_pt=0.7)
+NO_ELLIPSE = Style("No fix, or too large to draw", GREY, marker="x", size_pt=3.5, width_pt=0.7)

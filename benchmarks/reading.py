@@ -60,9 +60,7 @@ def measure(read: Callable[[Path], str], path: Path) -> str:
     start = time.perf_counter()
     outcome = read(path)
     seconds = time.perf_counter() - start
-    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     size_mb = path.stat().st_size / 1e6
     return f"{path.name} ({size_mb:.0f} MB): {outcome} in {seconds:.1f} s, peak {peak_bytes / 1e9:.2f} GB"
 

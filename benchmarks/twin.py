@@ -25,9 +25,7 @@ def terms(
 ) -> np.ndarray:
     """One station's xx, xy, yy, Σwu (two), Σw and count at each source. `station` has lon, lat and sensor."""
     sensor = station.sensor
-    at_source, at_station, metres = GEOD.inv(
-        lon, lat, np.full_like(lon, station.lon), np.full_like(lat, station.lat)
-    )
+    at_source, at_station, metres = GEOD.inv(lon, lat, np.full_like(lon, station.lon), np.full_like(lat, station.lat))
     part = (metres > 0) & (metres >= sensor.min_range_km * 1000) & (metres <= sensor.max_range_km * 1000)
     distance = np.maximum(metres / 1000, 1e-9)
     azimuth = np.radians(at_station if geometry == "nakai-table" else at_source)
@@ -61,12 +59,7 @@ def reliability_of_terms(summed: np.ndarray, min_stations: int = 1) -> np.ndarra
     xx, xy, yy = xx - sx * sx / sw, xy - sx * sy / sw, yy - sy * sy / sw
     with np.errstate(divide="ignore", invalid="ignore"):
         squared = (xx * yy - xy * xy) / (xx + yy)
-    fixed = (
-        (xx + yy > 1e-13 * size)
-        & (squared > 1e-13 * size)
-        & (squared >= 20_000.0**-2)
-        & (count >= min_stations)
-    )
+    fixed = (xx + yy > 1e-13 * size) & (squared > 1e-13 * size) & (squared >= 20_000.0**-2) & (count >= min_stations)
     return np.sqrt(np.where(fixed, squared, 0))
 
 

@@ -57,9 +57,7 @@ def decode(topology: dict[str, Any], layer: str) -> list[tuple[dict[str, Any], s
                 rings = rings[1:]  # Antarctica: a ring at the pole, with the coast as its "hole"
             part = shapes.take_short_way(shapely.Polygon(rings[0], rings[1:]))
             # An islet narrower than the source's 400 m grid has no area left: keep it as a 200 m square.
-            parts.append(
-                part if part.area > 0 else shapely.Point(rings[0][0]).buffer(0.001, cap_style="square")
-            )
+            parts.append(part if part.area > 0 else shapely.Point(rings[0][0]).buffer(0.001, cap_style="square"))
         features.append((feature, shapely.union_all(parts)))
     return features
 
@@ -86,9 +84,7 @@ def main() -> None:
     names = json.dumps([names_of(feature) for feature, _ in countries])
     deltas = np.diff(steps, axis=0, prepend=np.zeros((1, 2), np.int32)).T
     np.savez_compressed(OUTPUT, deltas=deltas, rings=rings, polygons=polygons, countries=parts, names=names)
-    print(
-        f"{OUTPUT.name}: {len(land)} countries, {len(steps):,} vertices, {OUTPUT.stat().st_size / 1e6:.1f} MB"
-    )
+    print(f"{OUTPUT.name}: {len(land)} countries, {len(steps):,} vertices, {OUTPUT.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -23,17 +23,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document inst
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the result, maps, GIS files and report.html here.")
 ]
-Seed = Annotated[
-    int | None, typer.Option(help="The same seed gives the same answer. Default: the study's, or 0.")
-]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same answer. Default: the study's, or 0.")]
 At = Annotated[list[str] | None, typer.Option(metavar="LON,LAT", help="A source. May be repeated.")]
 Points = Annotated[Path | None, typer.Option(metavar="FILE", help="A table or point layer of sources.")]
 Columns = Annotated[
     list[str] | None, typer.Option(metavar="lon=X,lat=2", help="The file's columns, by header or position.")
 ]
-Where = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Only the file's rows with this value.")
-]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Only the file's rows with this value.")]
 Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, such as EPSG:32654.")]
 
 
@@ -85,9 +81,7 @@ def check(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
 @app.command()
 def propose(
     study: StudyFile,
-    add: Annotated[
-        int | None, typer.Option(metavar="N", help="How many new stations. Default: the study's.")
-    ] = None,
+    add: Annotated[int | None, typer.Option(metavar="N", help="How many new stations. Default: the study's.")] = None,
     objective: Annotated[
         str | None, typer.Option(help="reliability, coverage, p95 or outage. Default: the study's.")
     ] = None,
@@ -100,13 +94,9 @@ def propose(
     ] = None,
     storage: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE|URL", help="A journal file or database URL, to resume or share the search."
-        ),
+        typer.Option(metavar="FILE|URL", help="A journal file or database URL, to resume or share the search."),
     ] = None,
-    search_name: Annotated[
-        str, typer.Option(help="Tells several searches in one storage apart.")
-    ] = "siteopt",
+    search_name: Annotated[str, typer.Option(help="Tells several searches in one storage apart.")] = "siteopt",
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -230,9 +220,7 @@ def error(
 ) -> None:
     """Give the location error and 50% ellipse at sources."""
     terminal.run(
-        lambda _: siteopt.location_error(
-            siteopt.load_study(study), _sources(at, points, columns, where, crs)
-        ),
+        lambda _: siteopt.location_error(siteopt.load_study(study), _sources(at, points, columns, where, crs)),
         as_json=as_json,
         out=out,
     )

@@ -25,12 +25,10 @@ def _flat(*values: ArrayLike) -> tuple[tuple[int, ...], list[list[float] | Float
     return arrays[0].shape, [a.ravel().tolist() if a.size == 1 else a.flatten() for a in arrays]
 
 
-def inverse(
-    lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
+def inverse(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """The geodesic's azimuth at point 1, its azimuth at point 2 back to 1, and its length. Broadcasts."""
     shape, flat = _flat(lon1, lat1, lon2, lat2)
-    azimuth, back_azimuth, metres = (np.reshape(part, shape) for part in GEOD.inv(*flat))
+    azimuth, back_azimuth, metres = (np.reshape(part, shape) for part in GEOD.inv(flat[0], flat[1], flat[2], flat[3]))
     return azimuth, back_azimuth, metres / 1000
 
 
@@ -38,12 +36,10 @@ def distance_km(lon1: ArrayLike, lat1: ArrayLike, lon2: ArrayLike, lat2: ArrayLi
     return inverse(lon1, lat1, lon2, lat2)[2]
 
 
-def destination(
-    lon: ArrayLike, lat: ArrayLike, azimuth_deg: ArrayLike, km: ArrayLike
-) -> tuple[Floats, Floats]:
+def destination(lon: ArrayLike, lat: ArrayLike, azimuth_deg: ArrayLike, km: ArrayLike) -> tuple[Floats, Floats]:
     """Where a geodesic of the given azimuth and length ends. Broadcasts."""
     shape, flat = _flat(lon, lat, azimuth_deg, np.multiply(km, 1000.0))
-    end_lon, end_lat, _ = GEOD.fwd(*flat)
+    end_lon, end_lat, _ = GEOD.fwd(flat[0], flat[1], flat[2], flat[3])
     return np.reshape(end_lon, shape), np.reshape(end_lat, shape)
 
 

@@ -18,7 +18,7 @@ ObjectiveName = Literal["reliability", "coverage", "p95", "outage"]
 
 #: Linear theory is not trusted where ρ exceeds this share of the distance to the nearest station in range.
 #: benchmarks/linearity.py derives it from simulated fixes.
-LINEAR_LIMIT = 0.1
+LINEAR_LIMIT = 0.15
 
 RECORDER_CLASSES = ("up_to_10", "up_to_20", "up_to_30", "over_30", "out_of_range")
 
@@ -86,9 +86,7 @@ def _metrics(cells: Cells, network: Network, model: Model) -> Metrics:
     reliability = information.reliability(sources, network, model)
     rho_km = information.rho_km(reliability)
     order = np.argsort(rho_km)
-    median_km, p95_km = rho_km[
-        order[np.searchsorted(np.cumsum(cells.weight[order]), [0.5 - 1e-12, 0.95 - 1e-12])]
-    ]
+    median_km, p95_km = rho_km[order[np.searchsorted(np.cumsum(cells.weight[order]), [0.5 - 1e-12, 0.95 - 1e-12])]]
     after_loss = information.mean_reliability_after_each_loss(sources, cells.weight, network, model)
     return Metrics(
         reliability_per_km=float(np.sum(cells.weight * reliability)),
@@ -123,9 +121,7 @@ class Integrator:
         """Cells that shrink towards the stations, where 1/ρ peaks."""
         lon, lat = information.positions(network)
         shortest_range_km = min((station.sensor.max_range_km for station in network), default=0)
-        return make_cells(
-            self.targets, count, Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km))
-        )
+        return make_cells(self.targets, count, Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km)))
 
     def converge(
         self, network: Network, figures: Callable[[Cells], dict[str, float]]
@@ -141,15 +137,11 @@ class Integrator:
             if np.all(error <= tolerances):
                 break
         reliability, quantile, share = error.tolist()
-        return found, Integration(
-            len(cells), reliability, quantile, share, bool(np.all(error <= 2 * tolerances))
-        )
+        return found, Integration(len(cells), reliability, quantile, share, bool(np.all(error <= 2 * tolerances)))
 
     def assess(self, network: Network) -> Assessment:
         if network not in self._assessments:
-            figures, integration = self.converge(
-                network, lambda cells: asdict(_metrics(cells, network, self.model))
-            )
+            figures, integration = self.converge(network, lambda cells: asdict(_metrics(cells, network, self.model)))
             self._assessments[network] = Assessment(Metrics(**figures), integration)
         return self._assessments[network]
 
@@ -192,9 +184,7 @@ class Integrator:
         shares = self.converge((*before, *after), figures)[0]
         return shares["better"], shares["worse"]
 
-    def recorder_shares(
-        self, network: Network, recorder: Station, max_error_ratio: float
-    ) -> dict[str, float]:
+    def recorder_shares(self, network: Network, recorder: Station, max_error_ratio: float) -> dict[str, float]:
         """The "usable" share, and that of each class of ρ/D, with ρ from the network less any waveform ranging."""
 
         def figures(cells: Cells) -> dict[str, float]:

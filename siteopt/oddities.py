@@ -12,9 +12,7 @@ from siteopt.study import Study
 
 
 def _names(network: Network) -> str:
-    return ", ".join(f'"{s.name}"' for s in network[:3]) + (
-        f" and {len(network) - 3} more" if len(network) > 3 else ""
-    )
+    return ", ".join(f'"{s.name}"' for s in network[:3]) + (f" and {len(network) - 3} more" if len(network) > 3 else "")
 
 
 def _warn_of_positions(network: Network) -> None:
@@ -36,7 +34,8 @@ def _warn_of_positions(network: Network) -> None:
         for group, gap_km in zip(at_position.values(), gaps_km, strict=True):
             if gap_km > max(6 * np.median(gaps_km), 500):
                 warn(
-                    f"station {_names(group)} is far from all the rest ({gap_km:,.0f} km). Check its signs and column order."
+                    f"station {_names(group)} is far from all the rest ({gap_km:,.0f} km). Check its signs and column "
+                    "order."
                 )
 
 

@@ -33,47 +33,37 @@ class Scorer:
         sources = Sources(cells.lon, cells.lat, _BLUR * cells.size_km)
         self._blocks = sources.blocks
         self._weights = information.in_blocks(cells.weight, 0.0).astype(np.float32)
-        self._steepness = np.sqrt(len(cells)) / 6 if smooth else 1e7
+        self._steepness = len(cells) ** 0.5 / 6 if smooth else 1e7
+        goal_km = model.goal_rho_km if objective.name == "coverage" else 0
+        self._settings = float(model.min_stations), float(goal_km), self._steepness
         self._fixed_rows = information.station_rows(fixed, model)
         self._fixed_sums = information.sums(self._blocks, self._fixed_rows)
         self._least_km2 = _NO_ROWS
         if objective.name == "usable":
             rho_km = information.rho_km(information.reliability(sources, without_ranges(fixed), model))
-            self._least_km2 = information.in_blocks(
-                np.minimum(rho_km / objective.max_error_ratio, 1e6) ** 2
-            ).astype(np.float32)
+            self._least_km2 = information.in_blocks(np.minimum(rho_km / objective.max_error_ratio, 1e6) ** 2).astype(
+                np.float32
+            )
 
-    def _scan(self, sums: Floats, sites: Floats, goal_km: float = 0.0, each: Floats = _NO_SITES) -> Floats:
-        """Each site's reliability and share."""
+    def _scan(self, sums: Floats, sites: Floats, at: slice = slice(None), each: Floats = _NO_SITES) -> Floats:
+        """Each site's reliability and share, over some blocks of cells."""
         totals = np.zeros((len(sites), 2))
-        settings = float(self.model.min_stations), float(goal_km), float(self._steepness)
-        scan.scan(self._blocks, self._weights, sums, sites, *settings, self._least_km2, totals, each)
+        scan.scan(
+            self._blocks[at], self._weights[at], sums[at], sites, *self._settings, self._least_km2[at], totals, each
+        )
         return totals
 
-    def _scan_in_threads(self, sums: Floats, sites: Floats, goal_km: float = 0.0) -> Floats:
-        """As `_scan`. Threads share out the cells, since each block of cells is prepared once for all sites."""
-        groups = min(len(self._blocks), 2 if len(sites) * len(self.cells) < 4e6 else 16)
-        edges, totals = (
-            np.linspace(0, len(self._blocks), groups + 1).astype(int),
-            np.zeros((groups, len(sites), 2)),
-        )
-        settings = float(self.model.min_stations), float(goal_km), float(self._steepness)
+    def _scan_in_threads(self, sums: Floats, sites: Floats) -> Floats:
+        """Threads share out the cells. The groups do not depend on the threads, so neither does the rounding."""
+        pairs, blocks = (len(sites) + 12) * len(self.cells), len(self._blocks)
+        groups = min(blocks, 2 if pairs < 4e6 else 16)
+        totals = np.empty((groups, len(sites), 2))
 
         def run(part: slice) -> None:
             for group in range(part.start, part.stop):
-                at = slice(edges[group], edges[group + 1])
-                scan.scan(
-                    self._blocks[at],
-                    self._weights[at],
-                    sums[at],
-                    sites,
-                    *settings,
-                    self._least_km2[at],
-                    totals[group],
-                    _NO_SITES,
-                )
+                totals[group] = self._scan(sums, sites, slice(blocks * group // groups, blocks * (group + 1) // groups))
 
-        in_threads(run, groups, (len(sites) + 12) * len(self.cells) // 2)
+        in_threads(run, groups, pairs)
         return totals.sum(axis=0)
 
     def _p95(self, sums: Floats, sites: Floats) -> tuple[Floats, Floats]:
@@ -89,7 +79,7 @@ class Scorer:
                     each.reshape(len(each), -1),
                     self._weights.ravel(),
                     0.95,
-                    float(self._steepness),
+                    self._steepness,
                     22,
                     found[at],
                 )
@@ -100,9 +90,7 @@ class Scorer:
 
     def _outage(self, others: Floats, sites: Floats) -> tuple[Floats, Floats]:
         sums = information.sums(self._blocks, np.vstack([self._fixed_rows, others]), with_losses=True)
-        without_site = np.einsum(
-            "ks,s->k", information.reliability_of_sums(sums, self.model), self._weights.ravel()
-        )
+        without_site = np.einsum("ks,s->k", information.reliability_of_sums(sums, self.model), self._weights.ravel())
         worst = np.full(len(sites), without_site[0])
         # A site only adds, so a loss that is no worse than `worst` without the site need not be tried with it.
         for case in 1 + np.argsort(without_site[1:], kind="stable"):
@@ -118,16 +106,11 @@ class Scorer:
         if name == "outage":
             measure, reliability = self._outage(others, sites)
         else:
-            sums = (
-                information.sums(self._blocks, others, start=self._fixed_sums)
-                if len(others)
-                else self._fixed_sums
-            )
+            sums = information.sums(self._blocks, others, start=self._fixed_sums) if len(others) else self._fixed_sums
             if name == "p95":
                 measure, reliability = self._p95(sums, sites)
             else:
-                goal_km = self.model.goal_rho_km if name == "coverage" else 0.0
-                reliability, measure = self._scan_in_threads(sums, sites, goal_km).T
+                reliability, measure = self._scan_in_threads(sums, sites).T
                 if name == "reliability":
                     return reliability
         return (measure + 1e-12) * reliability**_TIE_POWER

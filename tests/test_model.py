@@ -35,12 +35,9 @@ def random_case(seed, reach_km=3000, sources=200):
     count = rng.integers(3, 8)
     lons, lats = earth.destination(*centre, rng.uniform(0, 360, count), rng.uniform(50, 1000, count))
     network = tuple(
-        Station("", lon, lat, SENSORS[rng.integers(len(SENSORS))])
-        for lon, lat in zip(lons, lats, strict=True)
+        Station("", lon, lat, SENSORS[rng.integers(len(SENSORS))]) for lon, lat in zip(lons, lats, strict=True)
     )
-    return network, *earth.destination(
-        *centre, rng.uniform(0, 360, sources), rng.uniform(0, reach_km, sources)
-    )
+    return network, *earth.destination(*centre, rng.uniform(0, 360, sources), rng.uniform(0, reach_km, sources))
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -62,9 +59,7 @@ def test_twin_meets_the_reference(name):
     lon, lat, expected = np.array(
         [[p["lon"], p["lat"], 1 / (p["rho_km"] or np.inf)] for p in REFERENCE[name]["points"]]
     ).T
-    assert twin.reliability(lon.copy(), lat.copy(), reference_network(name)) == pytest.approx(
-        expected, rel=0.001
-    )
+    assert twin.reliability(lon.copy(), lat.copy(), reference_network(name)) == pytest.approx(expected, rel=0.001)
 
 
 @pytest.mark.parametrize("geometry", ["geodesic", "tangent-plane", "nakai-table"])
@@ -92,9 +87,7 @@ def test_table_1(geometry, median):
 
 
 def test_two_bearings_at_right_angles_in_closed_form():
-    network = tuple(
-        Station("", *map(float, earth.destination(20, 50, az, km)), DF) for az, km in [(0, 100), (90, 200)]
-    )
+    network = tuple(Station("", *map(float, earth.destination(20, 50, az, km)), DF) for az, km in [(0, 100), (90, 200)])
     sigma = math.radians(2)
     assert rho(network, 20, 50, near_km=0)[0] == pytest.approx(sigma * math.hypot(100, 200), rel=3e-4)
     assert rho(network, 20, 50)[0] == pytest.approx(sigma * math.hypot(101, 200.5), rel=3e-4)
@@ -117,9 +110,7 @@ class TestProperties:
 
     def test_order_changes_nothing(self, seed):
         network, lon, lat = random_case(seed)
-        assert rho(network[::-1], lon[::-1], lat[::-1])[::-1] == pytest.approx(
-            rho(network, lon, lat), rel=1e-5
-        )
+        assert rho(network[::-1], lon[::-1], lat[::-1])[::-1] == pytest.approx(rho(network, lon, lat), rel=1e-5)
 
     def test_a_shift_in_longitude_changes_nothing(self, seed):
         network, lon, lat = random_case(seed)
@@ -130,9 +121,7 @@ class TestProperties:
         network, lon, lat = random_case(seed)
         weights = np.random.default_rng(seed).random(len(lon))
         found = information.mean_reliability_after_each_loss(Sources(lon, lat), weights, network, Model())
-        expected = [
-            weights @ (1 / rho(network[:i] + network[i + 1 :], lon, lat)) for i in range(len(network))
-        ]
+        expected = [weights @ (1 / rho(network[:i] + network[i + 1 :], lon, lat)) for i in range(len(network))]
         assert found == pytest.approx(expected, rel=1e-7)
 
 
@@ -154,9 +143,7 @@ def test_range_limits_lie_at_the_geodesic_distance(limit_km, azimuth):
         ({"max_range_km": limit_km}, [True, False]),
         ({"min_range_km": limit_km}, [False, True]),
     ):
-        assert (
-            np.isfinite(rho((Station("", 137, 35, replace(sensor, **limit)),), lon, lat)).tolist() == expected
-        )
+        assert np.isfinite(rho((Station("", 137, 35, replace(sensor, **limit)),), lon, lat)).tolist() == expected
 
 
 @pytest.mark.parametrize("near_km", [0, 10])

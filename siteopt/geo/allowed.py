@@ -75,9 +75,7 @@ class AllowedArea:
 
     @cached_property
     def _edges(self) -> tuple[Floats, Floats, shapely.STRtree]:
-        points, ring = shapely.get_coordinates(
-            shapely.get_rings(shapely.get_parts(self.polygons)), return_index=True
-        )
+        points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(self.polygons)), return_index=True)
         edge = (ring[1:] == ring[:-1]) & (points[1:] != points[:-1]).any(axis=1)
         starts, ends = points[:-1][edge], points[1:][edge]
         return starts, ends, shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
@@ -140,9 +138,7 @@ def _zone_polygons(zone: Zone, keep_in: bool, places: BaseGeometry) -> BaseGeome
     margin_deg = 1.1 * zone.km / earth.KM_PER_DEGREE
     south, north = south - margin_deg, north + margin_deg
     margin_deg /= np.cos(np.radians(min(max(-south, north), 89.999)))
-    about = shapes.cut_at_180(
-        shapely.box(max(west - margin_deg, -360), south, min(east + margin_deg, 360), north)
-    )
+    about = shapes.cut_at_180(shapely.box(max(west - margin_deg, -360), south, min(east + margin_deg, 360), north))
     return buffers.buffer(
         geometries[shapely.intersects(about, geometries)], zone.km, err="smaller" if keep_in else "larger"
     )
@@ -157,9 +153,7 @@ def allowed_places(
     rules: SiteRules, targets: Sequence[Target], station_lon: Floats, station_lat: Floats
 ) -> AllowedArea | Candidates:
     """What every rule but the separation leaves: listed candidates if there are any, or else an area."""
-    zones = [(zone, True) for zone in (*rules.inside, *rules.near)] + [
-        (zone, False) for zone in rules.exclude
-    ]
+    zones = [(zone, True) for zone in (*rules.inside, *rules.near)] + [(zone, False) for zone in rules.exclude]
     if (candidates := rules.candidates) is not None:
         for zone, keep_in in zones:
             points = shapely.multipoints(np.column_stack([candidates.lon, candidates.lat]))

@@ -28,9 +28,7 @@ def _tiles(parts: np.ndarray) -> Iterator[np.ndarray]:
             np.concatenate([parts[small], shapely.intersection(parts[~small][part], boxes[box])])
         )
         bounds = shapely.bounds(parts)
-    _, tile = np.unique(
-        (bounds[:, :2] + bounds[:, 2:] + [360, 180]) // (2 * _TILE_DEG), axis=0, return_inverse=True
-    )
+    _, tile = np.unique((bounds[:, :2] + bounds[:, 2:] + [360, 180]) // (2 * _TILE_DEG), axis=0, return_inverse=True)
     order = np.argsort(tile, kind="stable")
     yield from np.split(parts[order], np.flatnonzero(np.diff(tile[order])) + 1)
 
@@ -51,14 +49,10 @@ def _buffer_tile(parts: np.ndarray, km: float, sign: int) -> BaseGeometry:
     radius_km = km * (1 + sign * (_SLACK + stretch))
     grown = shapely.buffer(shapely.simplify(flat, 2e-4 * km), radius_km, quad_segs=_CHORDS_PER_QUARTER)
     outline = shapely.segmentize(shapely.union_all(grown), step_km)
-    return shapes.take_short_way(
-        shapely.transform(outline, lambda xy: np.column_stack(earth.offset(lon, lat, *xy.T)))
-    )
+    return shapes.take_short_way(shapely.transform(outline, lambda xy: np.column_stack(earth.offset(lon, lat, *xy.T))))
 
 
-def buffer(
-    geometries: Iterable[BaseGeometry], km: float, *, err: Literal["larger", "smaller"]
-) -> BaseGeometry:
+def buffer(geometries: Iterable[BaseGeometry], km: float, *, err: Literal["larger", "smaller"]) -> BaseGeometry:
     """All points within a geodesic distance of the geometries, up to 5,000 km.
 
     The outline errs, by about 0.2% of the distance, only on the side asked for, so that a rule is never broken.

@@ -24,9 +24,7 @@ class DensityGrid:
     @cached_property
     def _summed(self) -> Floats:
         """The integral south-west of each pixel corner."""
-        heights = np.diff(self.lat_edges) * earth.km2_per_square_degree(
-            (self.lat_edges[1:] + self.lat_edges[:-1]) / 2
-        )
+        heights = np.diff(self.lat_edges) * earth.km2_per_square_degree((self.lat_edges[1:] + self.lat_edges[:-1]) / 2)
         mass = self.values * heights[:, None] * np.diff(self.lon_edges)
         return np.pad(mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
 
@@ -56,9 +54,7 @@ class DensityGrid:
         )
         mass[mass < 1e-14 * self._summed[-1, -1]] = 0  # rounding, over empty pixels
         low, high = np.clip([south, north], self.lat_edges[0], self.lat_edges[-1])
-        on_grid = np.interp(high, self.lat_edges, self._zone_km2) - np.interp(
-            low, self.lat_edges, self._zone_km2
-        )
+        on_grid = np.interp(high, self.lat_edges, self._zone_km2) - np.interp(low, self.lat_edges, self._zone_km2)
         off_grid = (north - south - (high - low)) * earth.km2_per_square_degree((north + south) / 2)
         area = (east - west) * (on_grid + off_grid)
         return np.divide(mass, area, out=np.zeros_like(mass), where=area > 0)

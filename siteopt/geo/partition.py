@@ -34,10 +34,7 @@ class Partition:
         return replace(self, **{name: value[chosen] for name, value in self._per_cell().items()})
 
     def join(self, others: list[Self]) -> Self:
-        joined = {
-            name: np.concatenate([getattr(part, name) for part in (self, *others)])
-            for name in self._per_cell()
-        }
+        joined = {name: np.concatenate([getattr(part, name) for part in (self, *others)]) for name in self._per_cell()}
         return replace(self, **joined)
 
 
@@ -81,9 +78,7 @@ class RegionPartition(Partition):
         if density is not None:
             mass *= density.mean(west, south, east, north)
         size_km = np.maximum(*_sides_km(bounds))
-        return cls(lon, lat, mass, np.where(size_km > 1e-6, size_km, 0), bounds, pieces, density).take(
-            mass > 0
-        )
+        return cls(lon, lat, mass, np.where(size_km > 1e-6, size_km, 0), bounds, pieces, density).take(mass > 0)
 
     def halves(self) -> Self:
         width_km, height_km = _sides_km(self.bounds)
@@ -133,6 +128,4 @@ class StrokePartition(Partition):
     def halves(self) -> Self:
         shared = self._differing_bits(self.start, self.stop, self.strokes) - 1
         middle = np.searchsorted(self.strokes.keys, self.strokes.keys[self.stop - 1] >> shared << shared)
-        return self._measure(
-            np.concatenate([self.start, middle]), np.concatenate([middle, self.stop]), self.strokes
-        )
+        return self._measure(np.concatenate([self.start, middle]), np.concatenate([middle, self.stop]), self.strokes)

@@ -30,9 +30,7 @@ def polygons_only(geometry: BaseGeometry) -> BaseGeometry:
 
 def repair(polygon: BaseGeometry) -> BaseGeometry:
     """A valid polygon that covers what the outer rings enclose, less the holes."""
-    return (
-        polygon if polygon.is_valid else shapely.make_valid(polygon, method="structure", keep_collapsed=False)
-    )
+    return polygon if polygon.is_valid else shapely.make_valid(polygon, method="structure", keep_collapsed=False)
 
 
 def cut_at_180(geometry: BaseGeometry) -> BaseGeometry:
@@ -83,9 +81,7 @@ def bbox(west: float, south: float, east: float, north: float) -> BaseGeometry:
 
 def circle(lon: float, lat: float, radius_km: float, vertices: int = 720) -> BaseGeometry:
     """All points within a geodesic distance of the centre."""
-    ring = np.column_stack(
-        earth.destination(lon, lat, np.linspace(0, 360, vertices, endpoint=False), radius_km)
-    )
+    ring = np.column_stack(earth.destination(lon, lat, np.linspace(0, 360, vertices, endpoint=False), radius_km))
     side = take_short_way(shapely.Polygon(ring))
     probe = side.representative_point()
     # A circle larger than a hemisphere is the outside of its ring.

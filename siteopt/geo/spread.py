@@ -27,11 +27,12 @@ def _farthest_first(x: Floats, y: Floats, z: Floats, importance: Floats, first: 
                 chosen, widest = i, gap[i]
 
 
-def spread_order(lon: Floats, lat: Floats, cells: Cells, count: int) -> Ints:
+def spread_order(points: Floats, cells: Cells, count: int) -> Ints:
     """Indices of up to `count` points, each the farthest from those before, so that every prefix is well spread.
 
     That takes capes and lone islets early. Gaps count for less far from the sources, where the score varies slowly.
     """
+    lon, lat = points.T
     sample = slice(None, None, max(1, len(cells) // 400))
     distance_km = Foci(cells.lon[sample], cells.lat[sample], 0).distance_km(lon, lat)
     scale_km = max(float(np.median(cells.size_km) * np.sqrt(len(cells))) / 2, 50.0)
@@ -68,9 +69,7 @@ def points_over(area: AllowedArea, cells: Cells, stations: Foci) -> tuple[Floats
     largest = parts[np.argsort(-shapely.area(parts), kind="stable")[:2000]]
     cell = rng.choice(len(cells), 6000, p=cells.weight)
     reach_km = 10 ** rng.uniform(0.5, 3.3, len(cell))
-    about_sources = earth.destination(
-        cells.lon[cell], cells.lat[cell], rng.uniform(0, 360, len(cell)), reach_km
-    )
+    about_sources = earth.destination(cells.lon[cell], cells.lat[cell], rng.uniform(0, 360, len(cell)), reach_km)
     rings = earth.destination(
         stations.lon[:, None], stations.lat[:, None], np.arange(0, 360, 10), stations.core_km + 0.003
     )

@@ -54,9 +54,7 @@ class Target:
             start = self.partition(count // 4) if count >= 4096 else self._first_partition
             limit = 1.5 * start.mass.sum() / count
             # Where sources are sparse, cells of full mass would be too wide to follow ρ.
-            widest_km = (
-                5 * np.median(start.size_km) * np.sqrt(len(start.mass) / count) if len(start.mass) else 0
-            )
+            widest_km = 5 * np.median(start.size_km) * np.sqrt(len(start.mass) / count) if len(start.mass) else 0
             self._partitions[count] = _halve_while(
                 start,
                 lambda cells: (cells.mass > limit) | ((cells.mass > limit / 8) & (cells.size_km > widest_km)),
@@ -126,8 +124,6 @@ def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) 
                 np.full(len(part.lon), index),
             ]
         )
-    lon, lat, weight, size_km, target_index = (
-        np.concatenate(column) for column in zip(*columns, strict=True)
-    )
+    lon, lat, weight, size_km, target_index = (np.concatenate(column) for column in zip(*columns, strict=True))
     order = np.argsort(zorder.keys(lon, lat), kind="stable")
     return Cells(lon[order], lat[order], weight[order], size_km[order], target_index[order])

@@ -42,12 +42,8 @@ def read_long_edges(geometry: BaseGeometry) -> tuple[BaseGeometry, set[str], boo
             if not is_sure:
                 doubts.add(ACROSS if crosses else AS_DRAWN)
             repaired |= not (_is_valid_short_way(points, shape) if crosses else shape.is_valid)
-            outlines.append(
-                shapes.take_short_way(shape) if crosses else shapes.cut_at_180(shapes.repair(shape))
-            )
-        pieces.append(
-            outlines[0].difference(shapely.union_all(outlines[1:])) if outlines[1:] else outlines[0]
-        )
+            outlines.append(shapes.take_short_way(shape) if crosses else shapes.cut_at_180(shapes.repair(shape)))
+        pieces.append(outlines[0].difference(shapely.union_all(outlines[1:])) if outlines[1:] else outlines[0])
     return shapely.union_all(pieces), doubts, repaired
 
 

@@ -14,9 +14,7 @@ HEMISPHERES = {
 }
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
-_INVISIBLE = re.compile(
-    r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ud800-\udfff\ufeff]"
-)
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ud800-\udfff\ufeff]")
 # Applied before NFKC, which would turn º into the letter o.
 _SIGNS = str.maketrans("−–—‐‑﹣º˚′’‘´″”“", "------°°''''\"\"\"")
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")

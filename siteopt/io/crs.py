@@ -21,13 +21,10 @@ def parse_crs(value: Any, label: str) -> CRS:
         crs = CRS.from_user_input(value).to_2d()
     except ProjError:
         raise InputError(
-            f'{label}: "{str(value)[:60]}" is not a known coordinate system. '
-            'Give one such as crs = "EPSG:32654".'
+            f'{label}: "{str(value)[:60]}" is not a known coordinate system. Give one such as crs = "EPSG:32654".'
         ) from None
     if not (crs.is_geographic or crs.is_projected):
-        raise InputError(
-            f'{label}: "{crs.name}" is not a map\'s coordinate system. Give the right one with `crs`.'
-        )
+        raise InputError(f'{label}: "{crs.name}" is not a map\'s coordinate system. Give the right one with `crs`.')
     return crs
 
 
@@ -50,10 +47,7 @@ def settle_crs(
                 f"{label} does not say which coordinate system it is in, and its coordinates are not degrees "
                 f'({_extent(x, y)}). Give the system, such as crs = "EPSG:32654".'
             )
-        warn(
-            f"{label} names no coordinate system and was read as WGS84 degrees. "
-            'Confirm with crs = "EPSG:4326".'
-        )
+        warn(f'{label} names no coordinate system and was read as WGS84 degrees. Confirm with crs = "EPSG:4326".')
         return WGS84
     crs = parse_crs(declared if given is None else given, label)
     if crs.is_geographic and not in_degrees:
@@ -68,9 +62,7 @@ def settle_crs(
     if crs.is_projected and crs.axis_info[0].unit_conversion_factor <= 1 and _fits_degrees(x, y, False):
         problem = f"{label} is labelled {crs.name}, but its coordinates look like degrees ({_extent(x, y)})."
         if given is None:
-            raise InputError(
-                f'{problem} If they are, give crs = "EPSG:4326"; if not, give its own with `crs`.'
-            )
+            raise InputError(f'{problem} If they are, give crs = "EPSG:4326"; if not, give its own with `crs`.')
         warn(f"{problem} Check `crs`.")
     return crs
 
@@ -93,9 +85,7 @@ def transform(source: CRS, target: CRS, x: Floats, y: Floats, label: str) -> tup
         # pyproj takes an array of one element for a scalar, which NumPy deprecates.
         new_x, new_y = transformer.transform(*((x.tolist(), y.tolist()) if x.size == 1 else (x, y)))
     except ProjError:
-        raise InputError(
-            f"{label}: there is no conversion from {source.name} to {target.name}. Check `crs`."
-        ) from None
+        raise InputError(f"{label}: there is no conversion from {source.name} to {target.name}. Check `crs`.") from None
     finally:
         pyproj.network.set_network_enabled(was_online)
     return np.asarray(new_x), np.asarray(new_y)

@@ -44,9 +44,7 @@ def read_delimited(lines: Iterable[str], label: str, columns: Columns) -> Table:
 def _best_layout(samples: dict[str, list[list[str]]], columns: Columns, label: str) -> tuple[str, Layout]:
     layouts = {sep: found for sep, rows in samples.items() if (found := layout.find_header(rows, columns))}
     if layouts:
-        best = min(
-            layouts, key=lambda sep: (_is_ragged(samples[sep], layouts[sep], sep), not layouts[sep].has_data)
-        )
+        best = min(layouts, key=lambda sep: (_is_ragged(samples[sep], layouts[sep], sep), not layouts[sep].has_data))
         return best, layouts[best]
     if not {"lon", "lat"} & set(columns):
         for separator, rows in samples.items():
@@ -93,9 +91,7 @@ def _batches(lines: Iterable[str], separator: str, label: str, found: Layout | N
         while (number := reader.line_num + 1) and (rows := list(islice(reader, _BATCH_ROWS))):
             numbers: Sequence[int] = range(number, reader.line_num + 1)
             if len(numbers) != len(rows):  # a quoted cell has line breaks
-                numbers = list(
-                    accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=number)
-                )
+                numbers = list(accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=number))
                 for start, row in zip(numbers, rows, strict=True):
                     if found and _swallows_rows(row, separator, len(found.header)):
                         raise _open_quote(f"{label}, line {start}")
@@ -105,9 +101,7 @@ def _batches(lines: Iterable[str], separator: str, label: str, found: Layout | N
 
 
 def _open_quote(place: str) -> InputError:
-    return InputError(
-        f'{place}: a quotation mark (") is not closed, or a cell is too long. Correct that cell.'
-    )
+    return InputError(f'{place}: a quotation mark (") is not closed, or a cell is too long. Correct that cell.')
 
 
 def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:

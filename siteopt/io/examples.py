@@ -14,8 +14,7 @@ FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.p
 def descriptions() -> dict[str, str]:
     """Each example's name and first line."""
     return {
-        path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
-        for path in sorted(FOLDER.glob("*.toml"))
+        path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ") for path in sorted(FOLDER.glob("*.toml"))
     }
 
 

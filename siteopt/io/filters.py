@@ -45,9 +45,7 @@ class RowFilter:
                 wanted = " or ".join(map(clean_text, accepted))
                 hint = suggest(wanted, filter(None, self._seen[key]))
                 return InputError(f'{self._label} has no row where {key} is "{wanted}". {hint}')
-        return InputError(
-            f"{self._label} has no row that meets all of `where` ({', '.join(self._where)}) at once."
-        )
+        return InputError(f"{self._label} has no row that meets all of `where` ({', '.join(self._where)}) at once.")
 
 
 def _as_list(value: object) -> list[object]:

@@ -43,9 +43,7 @@ def _bands(dataset: Any, label: str, variable: str | None, months: Sequence[int]
     }
     if months:
         if len(names) != 12 or variable is not None:
-            raise InputError(
-                f"{label}: `months` needs a GeoTIFF of 12 bands, January first, and no `variable`."
-            )
+            raise InputError(f"{label}: `months` needs a GeoTIFF of 12 bands, January first, and no `variable`.")
         return list(months)
     if variable is None and len(names) == 1:
         return list(names)

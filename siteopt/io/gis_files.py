@@ -58,13 +58,7 @@ def _read_plainly_named_copy(path: Path, mark: bytes, label: str, layer: str | N
     with tempfile.TemporaryDirectory(prefix="siteopt-") as folder:
         if re.search("[!#?;]", folder):
             raise InputError(f"{label} cannot be opened under its name. Remove any ! # ? or ; from its path.")
-        suffix = (
-            ".shp"
-            if mark.startswith(SHAPEFILE_MARK)
-            else ".gpkg"
-            if mark.startswith(GEOPACKAGE_MARK)
-            else ".fgb"
-        )
+        suffix = ".shp" if mark.startswith(SHAPEFILE_MARK) else ".gpkg" if mark.startswith(GEOPACKAGE_MARK) else ".fgb"
         copy = Path(folder, re.sub(r"\W", "_", path.stem) + suffix)
         shutil.copyfile(path, copy)
         for suffix in SHAPEFILE_COMPANIONS:
@@ -77,24 +71,18 @@ def _check_geopackage(path: Path, label: str) -> None:
     """A virtual table can stand for any other file or address."""
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
-            schema = database.execute(
-                "SELECT name, lower(sql) FROM sqlite_master WHERE sql NOT NULL"
-            ).fetchall()
+            schema = database.execute("SELECT name, lower(sql) FROM sqlite_master WHERE sql NOT NULL").fetchall()
     except (sqlite3.Error, UnicodeError) as fault:
         raise InputError(f"{label} is a damaged GeoPackage ({fault}). Export it again.") from None
     if "gpkg_contents" not in dict(schema):
         raise InputError(f"{label} is an SQLite database but not a GeoPackage. Export it as one.")
     for name, sql in schema:
         if any(f"virtual{kind}" in sql for kind in ("ogr", "shape", "text", "dbf", "xl", "geojson")):
-            raise InputError(
-                f'{label}: table "{name}" links to another file. Export the layer with its data.'
-            )
+            raise InputError(f'{label}: table "{name}" links to another file. Export the layer with its data.')
 
 
 def _companion(path: Path, suffix: str) -> Path | None:
-    return next(
-        (p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None
-    )
+    return next((p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None)
 
 
 def _shapefile_encoding(path: Path, label: str) -> str | None:

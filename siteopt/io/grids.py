@@ -59,9 +59,7 @@ def read_density(
         else:
             part = _average_geographic(raster, region)
     if part is None:
-        raise InputError(
-            f"{label} does not reach the target. Check the target's position and the grid's `crs`."
-        )
+        raise InputError(f"{label} does not reach the target. Check the target's position and the grid's `crs`.")
     _check_cover(part, region, label)
     return DensityGrid(part.x_edges, part.y_edges, part.values)
 
@@ -106,13 +104,10 @@ def _check_cover(part: Average, region: BaseGeometry, label: str) -> None:
     if part.negative_pixels:
         warn(f"{label}: {part.negative_pixels:,} pixels are negative and were taken as having no data.")
     west, east, south, north = *part.x_edges[[0, -1]], *part.y_edges[[0, -1]]
-    inside = shapes.polygons_only(
-        region.intersection(shapes.cut_at_180(shapely.box(west, south, east, north)))
-    )
+    inside = shapes.polygons_only(region.intersection(shapes.cut_at_180(shapely.box(west, south, east, north))))
     if inside.is_empty or not part.values.any():
         raise InputError(
-            f"{label} has no value above zero over the target. "
-            "Check the target's position, `variable` and `months`."
+            f"{label} has no value above zero over the target. Check the target's position, `variable` and `months`."
         )
     share = shapes.area_km2(inside) / shapes.area_km2(region) * _share_with_data(part, inside)
     if share < _FULL_COVER:

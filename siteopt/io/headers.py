@@ -20,9 +20,7 @@ def _set(words: str) -> frozenset[str]:
 
 
 _AXIS_WORDS = {
-    "lon": _set(
-        "lon long lng longitude longitudes longitud longitudine länge laenge längengrad 経度 東経 经度"
-    ),
+    "lon": _set("lon long lng longitude longitudes longitud longitudine länge laenge längengrad 経度 東経 经度"),
     "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad 緯度 北緯 纬度"),
 }
 _PLANE_WORDS = {"lon": _set("x easting eastings xcoord"), "lat": _set("y northing northings ycoord")}
@@ -95,9 +93,7 @@ def locate(header: Sequence[str], wanted: str | int, label: str) -> int:
             if matches:
                 return matches[0]
         if not wanted.isdecimal():
-            hint = (
-                suggest(wanted, filter(None, header), list_up_to=40) if any(header) else "It has no header."
-            )
+            hint = suggest(wanted, filter(None, header), list_up_to=40) if any(header) else "It has no header."
             raise InputError(f'{label} has no column "{wanted}". {hint}')
     if not 1 <= int(wanted) <= len(header):
         raise InputError(f"{label} has no column {wanted}. Its columns count from 1 to {len(header)}.")
@@ -149,23 +145,17 @@ def _angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, in
     return parts
 
 
-def coordinate_columns(
-    header: Sequence[str], columns: Columns, label: str, *, projected: bool
-) -> dict[str, int]:
+def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, projected: bool) -> dict[str, int]:
     """The index of "lon" and "lat", and of such parts as "lat_min" where they have their own columns."""
     found = {key: locate(header, columns[key], label) for key in COORDINATE_KEYS if key in columns}
     for axis in AXES:
         if axis not in found:
             candidates = axis_candidates(header, axis, projected=projected)
             if not candidates:
-                raise InputError(
-                    f"{label} has no {AXIS_NAMES[axis]} column among: {listing(header)}. {HOW_TO_MAP}"
-                )
+                raise InputError(f"{label} has no {AXIS_NAMES[axis]} column among: {listing(header)}. {HOW_TO_MAP}")
             if len(candidates) > 1:
                 rivals = listing([header[index] for index in candidates])
-                raise InputError(
-                    f"{label} has more than one {AXIS_NAMES[axis]} column: {rivals}. {HOW_TO_MAP}"
-                )
+                raise InputError(f"{label} has more than one {AXIS_NAMES[axis]} column: {rivals}. {HOW_TO_MAP}")
             found[axis] = candidates[0]
     if found["lon"] == found["lat"]:
         title = column_title(header, found["lon"])
@@ -183,9 +173,7 @@ def coordinate_columns(
 def field_column(header: Sequence[str], field: str, label: str) -> int | None:
     """The column that holds a field such as "name" or "cost", if there is one."""
     if field == "cost":  # in any one unit
-        header = [
-            re.sub(r"[(\[（].*|(?i:(?<=cost)[ _]k?(usd|eur|jpy|gbp|yen)$)", "", title) for title in header
-        ]
+        header = [re.sub(r"[(\[（].*|(?i:(?<=cost)[ _]k?(usd|eur|jpy|gbp|yen)$)", "", title) for title in header]
     titles = ["".join(words(title)) for title in header]
     for spelling in _FIELD_HEADERS.get(field, "".join(words(field))).split():
         if titles.count(spelling) > 1 and field != "name":
@@ -199,7 +187,4 @@ def warn_of_near_misses(unused: Sequence[str], missing_fields: Sequence[str], la
     """A misspelt column would otherwise leave its field at the default without a word."""
     for title in unused:
         for field in difflib.get_close_matches("_".join(words(title)), missing_fields, n=1, cutoff=0.82):
-            warn(
-                f'{label}: column "{title}" is not used. '
-                f"If it holds {field}, rename it or map it in `columns`."
-            )
+            warn(f'{label}: column "{title}" is not used. If it holds {field}, rename it or map it in `columns`.')

@@ -51,9 +51,7 @@ def _documents(text: str, label: str) -> list[Any]:
             "Look for a stray comma or a missing bracket or quotation mark."
         ) from None
     except (RecursionError, ValueError):
-        raise InputError(
-            f"{label} is nested too deeply, or has too long a number. Export it again."
-        ) from None
+        raise InputError(f"{label} is nested too deeply, or has too long a number. Export it again.") from None
     return documents
 
 
@@ -66,11 +64,7 @@ def _is_geojson(item: Any) -> bool:
         return False
     has_content = any(key in item for key in ("coordinates", "geometries", "geometry"))
     is_collection = isinstance(item.get("features"), list)
-    return (
-        is_collection
-        or isinstance(item.get("geometry"), dict)
-        or (has_content and _type_of(item) in _GEOJSON_TYPES)
-    )
+    return is_collection or isinstance(item.get("geometry"), dict) or (has_content and _type_of(item) in _GEOJSON_TYPES)
 
 
 def _layer(items: list[Any], label: str) -> Layer:
@@ -88,8 +82,7 @@ def _layer(items: list[Any], label: str) -> Layer:
             geometries[index] = _geometry(feature if is_bare else feature.get("geometry"))
         except (ValueError, TypeError, OverflowError, RecursionError, shapely.errors.ShapelyError) as fault:
             raise InputError(
-                f"{label}, feature {index + 1}: not valid GeoJSON: {str(fault).strip()}. "
-                "Correct or remove it."
+                f"{label}, feature {index + 1}: not valid GeoJSON: {str(fault).strip()}. Correct or remove it."
             ) from None
         properties = feature.get("properties")
         own_id = {"id": feature["id"]} if "id" in feature else {}
@@ -164,12 +157,8 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
         else:
             top = [top]
     if not isinstance(top, list) or not top:
-        raise InputError(
-            f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].'
-        )
-    if all(isinstance(row, list) for row in top) and all(
-        isinstance(c, str) and not is_numeric(c) for c in top[0]
-    ):
+        raise InputError(f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].')
+    if all(isinstance(row, list) for row in top) and all(isinstance(c, str) and not is_numeric(c) for c in top[0]):
         top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
     records = [_flattened(record) for record in top]
     return table_of_columns(label, "record", columns_of_records(records), len(records))

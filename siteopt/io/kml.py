@@ -49,9 +49,7 @@ def _parse(text: str, label: str) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     if root.tag not in ("kml", "Document", "Folder", "Placemark"):
-        raise InputError(
-            f"{label} is XML of type <{root.tag}>, not KML. Export it as GeoJSON or a GeoPackage."
-        )
+        raise InputError(f"{label} is XML of type <{root.tag}>, not KML. Export it as GeoJSON or a GeoPackage.")
     return root
 
 
@@ -85,9 +83,7 @@ def _geometries(placemark: Element) -> Iterator[BaseGeometry]:
 
 
 def _positions(element: Element) -> np.ndarray:
-    tuples = [
-        item.split(",") for item in re.sub(r"\s*,\s*", ",", element.findtext("coordinates", "")).split()
-    ]
+    tuples = [item.split(",") for item in re.sub(r"\s*,\s*", ",", element.findtext("coordinates", "")).split()]
     if not tuples or any(len(item) not in (2, 3) for item in tuples):
         raise ValueError
     points = np.array([item[:2] for item in tuples], dtype=float)

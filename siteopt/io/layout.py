@@ -106,9 +106,7 @@ def find_header(rows: Rows, columns: Columns) -> Layout | None:
 def _fits(header: Sequence[str], rows: Rows) -> bool:
     """Whether a row has a cell for each title, or more only because its last cell is several words."""
     width = len(header)
-    return any(
-        len(row) == width or (len(row) > width and not any(map(is_numeric, row[width - 1 :]))) for row in rows
-    )
+    return any(len(row) == width or (len(row) > width and not any(map(is_numeric, row[width - 1 :]))) for row in rows)
 
 
 def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:

@@ -27,9 +27,7 @@ _STANDARD_NAMES = {
 
 
 @contextmanager
-def open_netcdf(
-    path: Path, mark: bytes, variable: str | None, months: Sequence[int] | None
-) -> Iterator[Raster]:
+def open_netcdf(path: Path, mark: bytes, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
     netcdf = import_extra("netCDF4", "grids", f"Reading {path.name}")
     try:
         if mark.startswith(HDF5_MARK):
@@ -42,9 +40,7 @@ def open_netcdf(
                 raise OSError("it is cut short")
             yield _raster(dataset, path.name, variable, months)
     except (OSError, RuntimeError, UnicodeError) as fault:
-        raise InputError(
-            f"{path.name} is a damaged NetCDF file ({fault}). Copy or export it again."
-        ) from None
+        raise InputError(f"{path.name} is a damaged NetCDF file ({fault}). Copy or export it again.") from None
 
 
 def _refuse_links(path: Path) -> None:
@@ -69,9 +65,7 @@ def _text(variable: Any, attribute: str) -> str:
 def _axes(dataset: Any, variable: Any) -> dict[str, Any]:
     """The one-dimensional coordinate variables that place a variable, by axis."""
     found: dict[str, Any] = {}
-    vectors = [
-        v for v in dataset.variables.values() if v.ndim == 1 and v.dimensions[0] in variable.dimensions
-    ]
+    vectors = [v for v in dataset.variables.values() if v.ndim == 1 and v.dimensions[0] in variable.dimensions]
     for vector in sorted(vectors, key=lambda v: v.name != v.dimensions[0]):
         for axis in AXES:
             if (
@@ -99,9 +93,7 @@ def _choose_variable(dataset: Any, label: str, name: str | None) -> Any:
         )
     if name is None:
         if len(grids) > 1:
-            raise InputError(
-                f"{label} has {len(grids)} grids. Choose one with `variable`: {', '.join(grids)}."
-            )
+            raise InputError(f"{label} has {len(grids)} grids. Choose one with `variable`: {', '.join(grids)}.")
         return next(iter(grids.values()))
     matches = [name] if name in grids else [key for key in grids if folded(key) == folded(name)]
     if not matches:
@@ -156,14 +148,10 @@ def _edges(centres: Floats, name: str, label: str) -> Floats:
     steps = np.diff(centres)
     if not steps.size or not ((steps > 0).all() or (steps < 0).all()):
         raise InputError(f'{label}: "{name}" must have two or more values, in order. Sort the grid by it.')
-    return np.concatenate(
-        [[centres[0] - steps[0] / 2], centres[:-1] + steps / 2, [centres[-1] + steps[-1] / 2]]
-    )
+    return np.concatenate([[centres[0] - steps[0] / 2], centres[:-1] + steps / 2, [centres[-1] + steps[-1] / 2]])
 
 
-def _chosen_steps(
-    dataset: Any, dimensions: Sequence[str], months: Sequence[int] | None, place: str
-) -> list[list[int]]:
+def _chosen_steps(dataset: Any, dimensions: Sequence[str], months: Sequence[int] | None, place: str) -> list[list[int]]:
     """The indices to average along each dimension that is not a map axis."""
     steps, has_months = [], False
     for dimension in dimensions:

@@ -26,8 +26,7 @@ def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, 
     x, y = np.vstack([coordinates, np.full((len(without), 2), np.nan)])[order].T
     features = features[order]
     faults = {
-        int(index)
-        + 1: f"it is a {geometries[index].geom_type}, not a point. Use a layer of points, or `where`"
+        int(index) + 1: f"it is a {geometries[index].geom_type}, not a point. Use a layer of points, or `where`"
         for index in without
         if needs_points and shapely.get_dimensions(geometries[index]) > 0
     }

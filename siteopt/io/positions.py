@@ -46,9 +46,7 @@ def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
 class AxisReader:
     """Reads one coordinate from its columns: degrees with any minutes, seconds and hemisphere, or metres."""
 
-    def __init__(
-        self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool
-    ) -> None:
+    def __init__(self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool) -> None:
         self._axis, self._projected, self._main = axis, projected, found[axis]
         self._minutes, self._seconds, self._side = (
             found.get(f"{axis}_{part}") for part in ("min", "sec", "hemisphere")
@@ -93,9 +91,7 @@ class AxisReader:
         parts = [0.0, 0.0]
         for place, index in enumerate((self._minutes, self._seconds)):
             # Whole degrees with their minutes missing could be 100 km out.
-            if index is not None and (
-                cells.clean_text(block.cells[index][row]) or (place == 0 and degrees % 1 == 0)
-            ):
+            if index is not None and (cells.clean_text(block.cells[index][row]) or (place == 0 and degrees % 1 == 0)):
                 try:
                     parts[place] = cells.parse_number(
                         cells.folded(block.cells[index][row]).rstrip("'\"").replace(",", ".")

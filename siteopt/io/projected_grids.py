@@ -26,9 +26,7 @@ def average_projected(raster: Raster, system: CRS, region: BaseGeometry, max_pix
     if overlap.is_empty:
         return None
     (west, east), (_, south, _, north) = lon_span(overlap), overlap.bounds
-    lon, lat = np.meshgrid(
-        np.linspace(west, east, _LATTICE_POINTS), np.linspace(south, north, _LATTICE_POINTS)
-    )
+    lon, lat = np.meshgrid(np.linspace(west, east, _LATTICE_POINTS), np.linspace(south, north, _LATTICE_POINTS))
     x, y = transform(WGS84, system, earth.wrap_lon(lon.ravel()), lat.ravel(), raster.label)
     on_map = np.isfinite(x) & np.isfinite(y)
     if not on_map.any():

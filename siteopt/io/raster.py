@@ -82,12 +82,8 @@ def average(
     def merged(values: np.ndarray, areas: Floats, row_starts: Ints) -> Floats:
         if factor == 1:
             return values.astype(float)
-        along = np.add.reduceat(values * widths, column_starts, axis=1) / np.add.reduceat(
-            widths, column_starts
-        )
-        return (
-            np.add.reduceat(along * areas[:, None], row_starts) / np.add.reduceat(areas, row_starts)[:, None]
-        )
+        along = np.add.reduceat(values * widths, column_starts, axis=1) / np.add.reduceat(widths, column_starts)
+        return np.add.reduceat(along * areas[:, None], row_starts) / np.add.reduceat(areas, row_starts)[:, None]
 
     means, shares, negative_pixels = [], [], 0
     strip_rows = factor * max(1, STRIP_PIXELS // (width * factor))

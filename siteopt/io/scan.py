@@ -49,9 +49,7 @@ def scan_table(
         for name, column in kept.items():
             column.extend(block.cells[found[name]])
     mark = east.decimal_mark or north.decimal_mark
-    return Scan(
-        np.concatenate(xs), np.concatenate(ys), np.concatenate(numbers), kept, first_fault, mark, rows_seen
-    )
+    return Scan(np.concatenate(xs), np.concatenate(ys), np.concatenate(numbers), kept, first_fault, mark, rows_seen)
 
 
 def _subset(block: Block, keep: Bools) -> Block:

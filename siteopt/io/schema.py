@@ -39,9 +39,7 @@ def _measurable(error: float) -> float:
 
 def _latitude(value: float) -> float:
     if abs(value) > 90:
-        raise ValueError(
-            f"is {value:g}, but a latitude must lie from -90 to 90. Are longitude and latitude swapped?"
-        )
+        raise ValueError(f"is {value:g}, but a latitude must lie from -90 to 90. Are longitude and latitude swapped?")
     return value
 
 
@@ -173,9 +171,7 @@ class StationEntry(SensorKeys, ReadOptions):
         if self.file is not None and (self.lon is not None or self.lat is not None):
             raise ValueError("has both a file and a position. Give each its own [[stations]] table.")
         if self.file is None and self.read_options():
-            raise ValueError(
-                f"has {next(iter(self.read_options()))}, which applies only to a file. Remove it."
-            )
+            raise ValueError(f"has {next(iter(self.read_options()))}, which applies only to a file. Remove it.")
         return self
 
 
@@ -191,11 +187,13 @@ def _box(edges: list[float]) -> list[float]:
     west, south, east, north = edges
     if not -90 <= south < north <= 90:
         raise ValueError(
-            f"has south {south:g} and north {north:g}, but needs -90 ≤ south < north ≤ 90. The order is [west, south, east, north]."
+            f"has south {south:g} and north {north:g}, but needs -90 ≤ south < north ≤ 90. The order is [west, south, "
+            "east, north]."
         )
     if west in (east, east + 360) or abs(east - west) > 360 or max(abs(west), abs(east)) > 360:
         raise ValueError(
-            f"has west {west:g} and east {east:g}, but needs a width above 0 and up to 360°. For all longitudes, use -180 and 180."
+            f"has west {west:g} and east {east:g}, but needs a width above 0 and up to 360°. For all longitudes, use "
+            "-180 and 180."
         )
     return edges
 
@@ -224,7 +222,8 @@ class TargetEntry(ReadOptions):
         ]
         if len(given) != 1:
             raise ValueError(
-                f"needs exactly one of bbox, circle, countries, file and strokes, but has {' and '.join(given) or 'none'}."
+                "needs exactly one of bbox, circle, countries, file and strokes, but has "
+                f"{' and '.join(given) or 'none'}."
             )
         if self.strokes and self.density:
             raise ValueError("has both strokes and a density. Strokes are their own density: remove one.")
@@ -292,22 +291,20 @@ class StudyTables(Table):
 
 def _explain(error: ErrorDetails, whole: str) -> str:
     key = (
-        "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
-        or whole
+        "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".") or whole
     )
     if key == "format":
-        return f"format is {error['input']!r}, but this release reads format {FORMAT}. Upgrade siteopt, or correct the key."
+        return (
+            f"format is {error['input']!r}, but this release reads format {FORMAT}. Upgrade siteopt, or correct the "
+            "key."
+        )
     if error["type"] == "value_error":
         return f"{key} {error['ctx']['error']}"
     if error["type"] == "missing":
         return f"{key} is missing. Add it."
     if error["type"] == "too_short":
         return f"{key} is empty. Give it a value, or remove the key."
-    rule = (
-        "must be a table of keys"
-        if error["type"] == "model_type"
-        else error["msg"].replace("Input should", "must")
-    )
+    rule = "must be a table of keys" if error["type"] == "model_type" else error["msg"].replace("Input should", "must")
     return f"{key} is {error['input']!r}, but {rule}."
 
 

@@ -27,9 +27,7 @@ _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
     b"PAR1": "is a Parquet file. Save it as CSV or a GeoPackage.",
     b"%PDF": "is a PDF. Save its table as CSV.",
-    **dict.fromkeys(
-        (b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."
-    ),
+    **dict.fromkeys((b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."),
     **dict.fromkeys((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"II*\x00", b"MM\x00*"), _GRID),
 }
 # In order of preference: beside a Shapefile, a text file is its documentation.
@@ -56,9 +54,7 @@ def open_source(source: Any, columns: Columns | None, layer: str | None) -> Iter
 
 
 def _not_a_layer(label: str) -> InputError:
-    return InputError(
-        f"{label} has no polygons. Give them as GeoJSON, a GeoPackage, a Shapefile, KML or KMZ."
-    )
+    return InputError(f"{label} has no polygons. Give them as GeoJSON, a GeoPackage, a Shapefile, KML or KMZ.")
 
 
 @contextmanager
@@ -89,9 +85,7 @@ def _open_file(path: Path, label: str, columns: Columns | None, layer: str | Non
             yield content
 
 
-def _from_text(
-    stream: io.TextIOWrapper, label: str, columns: Columns | None, layer: str | None
-) -> Table | Layer:
+def _from_text(stream: io.TextIOWrapper, label: str, columns: Columns | None, layer: str | None) -> Table | Layer:
     start = stream.read(4096)
     if start.lstrip().startswith("<") and re.match(r"\s*<([?!]|\w+(\s+[\w:]+=|>\s*<))", start):
         return read_kml(start + stream.read(), label, layer)

@@ -26,9 +26,7 @@ _WINDOWS_PATH = re.compile(
 
 
 def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
-    limits.refuse_over(
-        len(tables.targets), limits.MOST_TARGETS, "targets", "Join regions of equal weight in one file."
-    )
+    limits.refuse_over(len(tables.targets), limits.MOST_TARGETS, "targets", "Join regions of equal weight in one file.")
     sensors = read_sensors(tables.sensors)
     stations = read_stations("stations", tables.stations, sensors, inputs)
     with located("search.sensor"):
@@ -51,8 +49,7 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
         recorder_purpose=tables.recorder.purpose,
         max_error_ratio=tables.recorder.max_error_ratio,
         scenarios=tuple(
-            read_scenario(i, entry, stations, sensors, rules, inputs)
-            for i, entry in enumerate(tables.scenarios, 1)
+            read_scenario(i, entry, stations, sensors, rules, inputs) for i, entry in enumerate(tables.scenarios, 1)
         ),
         inputs=tuple(inputs.read),
     )

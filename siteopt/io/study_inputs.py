@@ -44,13 +44,9 @@ class Inputs:
             return file
         name = os.fspath(file)
         if "://" in name:
-            raise InputError(
-                f'"{name}" is a URL, and siteopt fetches nothing. Download the file and give its path.'
-            )
+            raise InputError(f'"{name}" is a URL, and siteopt fetches nothing. Download the file and give its path.')
         if any(ord(letter) < 32 for letter in name):
-            raise InputError(
-                f"the path {name!r} holds a backslash escape. Write it with / or in single quotes."
-            )
+            raise InputError(f"the path {name!r} holds a backslash escape. Write it with / or in single quotes.")
         try:
             return _in_any_case(self._folder, os.path.expanduser(name.replace("\\", "/")))
         except OSError as error:
@@ -61,19 +57,13 @@ class Inputs:
         if isinstance(found, Path) and found.is_file():
             with found.open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-        self.read.append(
-            InputFile(key, os.fspath(given) if isinstance(found, Path) else "", digest, contents)
-        )
+        self.read.append(InputFile(key, os.fspath(given) if isinstance(found, Path) else "", digest, contents))
 
-    def points(
-        self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any
-    ) -> PointTable:
+    def points(self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any) -> PointTable:
         """`beside` is the table that names the source, which may hold the options for reading it."""
         with located(key):
             found = self._find(source.file)
-            table = read_points(
-                found, **wanted, **{**(beside or source).read_options(), **source.read_options()}
-            )
+            table = read_points(found, **wanted, **{**(beside or source).read_options(), **source.read_options()})
         columns = ", ".join(f"{role} = {column}" for role, column in table.columns_used.items())
         extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
         skipped = f", {table.skipped:,} skipped" if table.skipped else ""
@@ -105,9 +95,7 @@ class Inputs:
     def density(self, key: str, density: Density, region: BaseGeometry) -> DensityGrid:
         with located(key):
             found = self._find(density.file)
-            grid = read_density(
-                found, region=region, variable=density.variable, months=density.months, crs=density.crs
-            )
+            grid = read_density(found, region=region, variable=density.variable, months=density.months, crs=density.crs)
         rows, columns = grid.values.shape
         extent = _extent(grid.lon_edges[0], grid.lat_edges[0], grid.lon_edges[-1], grid.lat_edges[-1])
         values = f"values {grid.values.min():.3g} to {grid.values.max():.3g}"

@@ -1,5 +1,6 @@
 """A study's sensors, stations and scenarios, from their tables."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -36,13 +37,14 @@ def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
         )
     if sensor.measures("bearing") and sensor.max_range_km > BEARING_RANGE_LIMIT_KM:
         raise InputError(
-            f"max_range_km is {sensor.max_range_km:g}, but bearings locate nothing beyond {BEARING_RANGE_LIMIT_KM:,.0f} km. Lower it."
+            f"max_range_km is {sensor.max_range_km:g}, but bearings locate nothing beyond "
+            f"{BEARING_RANGE_LIMIT_KM:,.0f} km. Lower it."
         )
     return sensor
 
 
 def _key_of(name: str) -> str:
-    return name.strip().casefold()
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def read_sensors(tables: Mapping[str, schema.SensorKeys]) -> dict[str, Sensor]:
@@ -52,9 +54,7 @@ def read_sensors(tables: Mapping[str, schema.SensorKeys]) -> dict[str, Sensor]:
             if _key_of(name) in seen:
                 raise InputError("this sensor is defined twice, in different case. Keep one.")
             seen.add(_key_of(name))
-            sensors[_key_of(name)] = _with_figures(
-                sensors.get(_key_of(name), Sensor(name.strip())), table.figures()
-            )
+            sensors[_key_of(name)] = _with_figures(sensors.get(_key_of(name), Sensor(name.strip())), table.figures())
     return sensors
 
 
@@ -67,9 +67,7 @@ def sensor_named(name: str, sensors: Mapping[str, Sensor]) -> Sensor:
 
 
 def station_named(name: str, network: Network) -> Station:
-    matches = [s for s in network if s.name == name] or [
-        s for s in network if _key_of(s.name) == _key_of(name)
-    ]
+    matches = [s for s in network if s.name == name] or [s for s in network if _key_of(s.name) == _key_of(name)]
     if len(matches) != 1:
         raise InputError(f'unknown station "{name}". {suggest(name, (s.name for s in network))}')
     return matches[0]
@@ -120,21 +118,15 @@ def read_stations(
     beside: Network = (),
 ) -> Network:
     """The entries' stations, each with a name that no other here or `beside` has."""
-    found = [
-        s for i, entry in enumerate(entries, 1) for s in _stations_of(f"{key}[{i}]", entry, sensors, inputs)
-    ]
-    limits.refuse_over(
-        len(beside) + len(found), limits.MOST_STATIONS, key, "Study one part of the network at a time."
-    )
+    found = [s for i, entry in enumerate(entries, 1) for s in _stations_of(f"{key}[{i}]", entry, sensors, inputs)]
+    limits.refuse_over(len(beside) + len(found), limits.MOST_STATIONS, key, "Study one part of the network at a time.")
     network, renamed = list(beside), []
     for station in found:
         name = unused_name(station.name or f"Station {len(network) + 1}", (s.name for s in network))
         renamed += [name] * (station.name not in ("", name))
         network.append(replace(station, name=name))
     if renamed:
-        warn(
-            f'{key}: {len(renamed)} repeated name(s) were numbered to tell them apart, such as "{renamed[0]}".'
-        )
+        warn(f'{key}: {len(renamed)} repeated name(s) were numbered to tell them apart, such as "{renamed[0]}".')
     return tuple(network[len(beside) :])
 
 
@@ -150,9 +142,7 @@ def _changed(
     station: Station, change: schema.Change, sensors: Mapping[str, Sensor], rules: SiteRules
 ) -> tuple[Station, float | None]:
     """The station after the change, and what that costs, if it is known."""
-    sensor = _with_figures(
-        sensor_named(change.sensor, sensors) if change.sensor else station.sensor, change.figures()
-    )
+    sensor = _with_figures(sensor_named(change.sensor, sensors) if change.sensor else station.sensor, change.figures())
     after, cost = replace(station, sensor=sensor), sensor.cost if change.sensor else 0.0
     if change.lon is not None and change.lat is not None:
         after = replace(after, lon=float(earth.wrap_lon(change.lon)), lat=change.lat)

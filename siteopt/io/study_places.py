@@ -20,9 +20,7 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
     if source := entry.file or entry.geometry:
         region = shapely.union_all(inputs.shapes(f"{key}.file", source, entry, polygons_only=True))
     elif entry.circle:
-        region = shapes.circle(
-            float(earth.wrap_lon(entry.circle.lon)), entry.circle.lat, entry.circle.radius_km
-        )
+        region = shapes.circle(float(earth.wrap_lon(entry.circle.lon)), entry.circle.lat, entry.circle.radius_km)
     elif entry.bbox:
         region = shapes.bbox(*entry.bbox)
     else:
@@ -37,9 +35,7 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
 
 
 def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Candidates:
-    table = inputs.points(
-        "sites.candidates", source, role="candidates", text_fields=("name",), number_fields=("cost",)
-    )
+    table = inputs.points("sites.candidates", source, role="candidates", text_fields=("name",), number_fields=("cost",))
     count = len(table.lon)
     limits.refuse_over(
         count,
@@ -47,13 +43,9 @@ def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Can
         "sites.candidates",
         "Pick rows with `where`, or give an area with sites.within.",
     )
-    cost = np.array(
-        [usual_cost if text is None else float(text) for text in table.fields.get("cost", [None] * count)]
-    )
+    cost = np.array([usual_cost if text is None else float(text) for text in table.fields.get("cost", [None] * count)])
     for row in np.flatnonzero(~(np.isfinite(cost) & (cost >= 0)))[:1].tolist():
-        raise InputError(
-            f"sites.candidates: {table.place(row)}: cost is {cost[row]:g}, but must be 0 or more."
-        )
+        raise InputError(f"sites.candidates: {table.place(row)}: cost is {cost[row]:g}, but must be 0 or more.")
     names = np.array([name or "" for name in table.fields.get("name", [None] * count)], dtype=object)
     return Candidates(table.lon, table.lat, cost, names)
 
@@ -69,17 +61,13 @@ def read_rules(table: schema.SitesTable, inputs: Inputs) -> SiteRules:
             inside.append(Zone("sites.countries", [land.countries(table.countries)]))
     if table.within:
         polygons = [
-            shape
-            for source in table.within
-            for shape in inputs.shapes("sites.within", source, polygons_only=True)
+            shape for source in table.within for shape in inputs.shapes("sites.within", source, polygons_only=True)
         ]
         inside.append(Zone("sites.within", polygons))
     return SiteRules(
         inside=tuple(inside),
         near=tuple(zone(f"sites.near[{i}]", rule, rule.km) for i, rule in enumerate(table.near, 1)),
-        exclude=tuple(
-            zone(f"sites.exclude[{i}]", rule, rule.buffer_km) for i, rule in enumerate(table.exclude, 1)
-        ),
+        exclude=tuple(zone(f"sites.exclude[{i}]", rule, rule.buffer_km) for i, rule in enumerate(table.exclude, 1)),
         candidates=_candidates(table.candidates, table.cost, inputs) if table.candidates else None,
         min_separation_km=table.min_separation_km,
         cost=table.cost,

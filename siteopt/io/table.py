@@ -65,8 +65,7 @@ def choose_layer(names: Sequence[str], layer: str | None, label: str, noun: str 
     if layer is None:
         if len(names) > 1:
             raise InputError(
-                f"{label} has {len(names)} {noun}s: {', '.join(names)}. "
-                f'Choose one, such as layer = "{names[0]}".'
+                f'{label} has {len(names)} {noun}s: {", ".join(names)}. Choose one, such as layer = "{names[0]}".'
             )
         return names[0]
     matches = [name for name in names if name == layer] or [n for n in names if folded(n) == folded(layer)]

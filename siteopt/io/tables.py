@@ -106,9 +106,7 @@ def points_of(
     return replace(points, fields=values)
 
 
-def _find_columns(
-    table: Table, columns: Columns, fields: Sequence[str], *, projected: bool
-) -> dict[str, int]:
+def _find_columns(table: Table, columns: Columns, fields: Sequence[str], *, projected: bool) -> dict[str, int]:
     header, label = table.header, table.label
     known_keys = [*headers.COORDINATE_KEYS, "name", "sensor", "cost", *fields]
     for key in columns:
@@ -125,9 +123,7 @@ def _find_columns(
         if name not in found and (index := headers.field_column(free, name, label)) is not None:
             found[name] = index
     unused = [title for index, title in enumerate(header) if index not in found.values()]
-    headers.warn_of_near_misses(
-        unused, [name for name in fields if name not in found and name != "name"], label
-    )
+    headers.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
     return found
 
 
@@ -143,9 +139,7 @@ def _to_degrees(
     return (scan.x, scan.y) if is_wgs84(system) else transform(system, WGS84, scan.x, scan.y, table.label)
 
 
-def _report_unusable(
-    scan: Scan, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role
-) -> None:
+def _report_unusable(scan: Scan, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role) -> None:
     label, count, first = table.label, int(unusable.sum()), int(np.argmax(unusable))
     past_pole = (np.abs(scan.y) > 90) & (np.abs(scan.y) <= 360)
     if not (np.abs(scan.x) > 90).any() and past_pole.sum() > min(len(unusable) / 5, 10 + len(unusable) / 100):
@@ -170,18 +164,14 @@ def _report_unusable(
         )
         return
     others = ", ".join(map(str, scan.numbers[unusable][1:6])) + (", …" if count > 6 else "")
-    raise InputError(
-        f"{label}, {place}: {fault}." + (f" Also unusable: {table.row_word} {others}." if others else "")
-    )
+    raise InputError(f"{label}, {place}: {fault}." + (f" Also unusable: {table.row_word} {others}." if others else ""))
 
 
 def _texts(column: Sequence[object]) -> list[str | None]:
     return [cells.clean_text(cell) or None for cell in column]
 
 
-def _numbers(
-    column: Sequence[object], name: str, table_mark: str | None, points: PointTable
-) -> list[str | None]:
+def _numbers(column: Sequence[object], name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
     mark = cells.decimal_mark(column) or table_mark
     numbers: list[str | None] = []
     for row, cell in enumerate(column):

@@ -54,10 +54,7 @@ def _find_encoding(path: Path) -> str:
 
 
 def warn_of_code_page(label: str, encoding: str) -> None:
-    warn(
-        f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. "
-        "If names look wrong, save it as UTF-8."
-    )
+    warn(f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, save it as UTF-8.")
 
 
 def _declared_encoding(start: bytes) -> str | None:

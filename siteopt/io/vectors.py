@@ -64,9 +64,7 @@ def _features(numbers: Ints) -> str:
     return f"feature{'s' if len(numbers) > 1 else ''} {listed}"
 
 
-def _chosen_features(
-    layer: Layer, where: Mapping[str, object], polygons_only: bool
-) -> tuple[np.ndarray, Ints]:
+def _chosen_features(layer: Layer, where: Mapping[str, object], polygons_only: bool) -> tuple[np.ndarray, Ints]:
     label, count = layer.label, len(layer.geometries)
     if not count:
         raise InputError(f"{label} has no features. Export it again.")
@@ -97,10 +95,7 @@ def _polygons(geometries: np.ndarray, numbers: Ints, label: str) -> tuple[np.nda
         has_others[index] = (shapely.get_dimensions(shapes.simple_parts(geometries[index])) < 2).any()
         geometries[index] = shapes.polygons_only(geometries[index])
     if has_others.any():
-        warn(
-            f"{label}: left out the points and lines of {_features(numbers[has_others])}; "
-            "only polygons count."
-        )
+        warn(f"{label}: left out the points and lines of {_features(numbers[has_others])}; only polygons count.")
     return geometries[has_area], numbers[has_area]
 
 
@@ -164,11 +159,7 @@ def to_lon_lat(geometries: np.ndarray, system: CRS, label: str) -> np.ndarray:
     west, south, east, north = shapely.bounds(results).T
     polar = (np.maximum(-south, north) > _POLAR_LAT) & system.is_projected
     if polar.any():
-        results[polar] = shapely.transform(
-            shapely.segmentize(geometries[polar], _POLAR_EDGE_M / unit_m), converted
-        )
-    for index in np.flatnonzero(
-        (east - west > 180) | (west < -180) | (east > 180) | ~shapely.is_valid(results)
-    ):
+        results[polar] = shapely.transform(shapely.segmentize(geometries[polar], _POLAR_EDGE_M / unit_m), converted)
+    for index in np.flatnonzero((east - west > 180) | (west < -180) | (east > 180) | ~shapely.is_valid(results)):
         results[index] = shapes.take_short_way(results[index])
     return results

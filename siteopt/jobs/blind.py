@@ -52,9 +52,7 @@ def _patches(normals: Floats, size_km: Floats) -> Ints:
 
 def _cause(lon: float, lat: float, network: Network, model: Model) -> str:
     distance_km = earth.distance_km(lon, lat, *information.positions(network))
-    heard = [
-        i for i, s in enumerate(network) if s.sensor.min_range_km <= distance_km[i] <= s.sensor.max_range_km
-    ]
+    heard = [i for i, s in enumerate(network) if s.sensor.min_range_km <= distance_km[i] <= s.sensor.max_range_km]
     if not could_fix((network[i].sensor for i in heard), model.min_stations):
         return "too few stations in range"
     lon_deg, lat_deg = (values[heard] for values in information.positions(network))
@@ -77,20 +75,14 @@ def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[
     if not blind.any() or not network:
         return share, ()
     normals, weight = earth.unit_vectors(cells.lon, cells.lat), cells.weight[blind]
-    least_km = (
-        np.linalg.norm(np.ptp(normals, axis=0)) * earth.MEAN_RADIUS_KM / 200
-    )  # single strokes have no size
+    least_km = np.linalg.norm(np.ptp(normals, axis=0)) * earth.MEAN_RADIUS_KM / 200  # single strokes have no size
     patch = _patches(normals[blind], np.maximum(cells.size_km[blind], least_km))
     shares, areas = np.bincount(patch, weight) * share / weight.sum(), []
     for number in np.argsort(-shares, kind="stable")[:_MOST_AREAS]:
         if shares[number] >= _LEAST_SHARE:
             members = normals[blind][patch == number]
-            lon, lat = map(
-                float, earth.lon_lat_of(members[np.argmax(members @ (weight[patch == number] @ members))])
-            )
+            lon, lat = map(float, earth.lon_lat_of(members[np.argmax(members @ (weight[patch == number] @ members))]))
             areas.append(
-                BlindArea(
-                    round(lon, 3), round(lat, 3), float(shares[number]), _cause(lon, lat, network, model)
-                )
+                BlindArea(round(lon, 3), round(lat, 3), float(shares[number]), _cause(lon, lat, network, model))
             )
     return share, tuple(areas)

@@ -13,7 +13,8 @@ from siteopt.model.network import Network
 from siteopt.objective import LINEAR_LIMIT, Integration
 from siteopt.study import Study
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def job(function: Callable[Concatenate[Study, _P], _R]) -> Callable[Concatenate[Study, _P], _R]:
@@ -67,7 +68,8 @@ def network_notes(study: Study, networks: Iterable[Network]) -> list[str]:
         timing = [station for station in network if station.sensor.measures("timing")]
         if len(timing) == 3 and not any(station.sensor.measures("bearing") for station in network):
             notes.append(
-                "Three timing-only stations can give two solutions. ρ describes the true one, and not the risk of taking the other."
+                "Three timing-only stations can give two solutions. ρ describes the true one, and not the risk of "
+                "taking the other."
             )
             break
     if study.model.geometry != "geodesic":
@@ -81,7 +83,8 @@ def site_notes(study: Study) -> list[str]:
     if not study.rules.uses_default_land:
         return []
     return [
-        f"The study does not say where sites may be, so they may be on any land within {DEFAULT_REACH_KM:.0f} km of a station "
+        f"The study does not say where sites may be, so they may be on any land within {DEFAULT_REACH_KM:.0f} km of a "
+        "station "
         "or a target, in any country. Narrow that with sites.countries, sites.within or sites.candidates."
     ]
 
@@ -90,8 +93,10 @@ def accuracy_notes(integration: Integration, nonlinear_share: float = 0.0) -> li
     notes = []
     if nonlinear_share >= 0.0005:
         notes.append(
-            f"For {nonlinear_share:.1%} of sources, ρ is over {LINEAR_LIMIT:.0%} of the distance to the nearest station. There the "
-            "linear theory is not to be trusted, and real errors may be larger: check such places with `siteopt simulate`."
+            f"For {nonlinear_share:.1%} of sources, ρ is over {LINEAR_LIMIT:.0%} of the distance to the nearest "
+            "station. There the "
+            "linear theory is not to be trusted, and real errors may be larger: check such places with `siteopt "
+            "simulate`."
         )
     if not integration.converged:
         notes.append(

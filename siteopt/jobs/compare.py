@@ -59,7 +59,8 @@ def compare(study: Study) -> Comparison:
     integrator, goal, existing = study.integrator, study.search.objective, study.stations
     if not study.scenarios:
         raise InputError(
-            "scenarios: the study has none. Add a [[scenarios]] table with add, remove or change; `siteopt init upgrades` shows how."
+            "scenarios: the study has none. Add a [[scenarios]] table with add, remove or change; `siteopt init "
+            "upgrades` shows how."
         )
     found: list[ScenarioResult] = []
     for scenario in (Scenario("Existing network", existing, 0.0), *study.scenarios):
@@ -78,9 +79,7 @@ def compare(study: Study) -> Comparison:
             )
         )
     networks, names = [one.network for one in found], [one.name for one in found]
-    order = sorted(
-        range(len(found)), key=lambda i: integrator.merit(Objective(goal), networks[i]), reverse=True
-    )
+    order = sorted(range(len(found)), key=lambda i: integrator.merit(Objective(goal), networks[i]), reverse=True)
     integration = common.least_sure(integrator.assess(network).integration for network in networks)
     return Comparison(
         objective=goal,

@@ -72,9 +72,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         for name, rest in left.items()
     )
     each_target = (
-        [integrator]
-        if len(study.targets) == 1
-        else [Integrator([target], study.model) for target in study.targets]
+        [integrator] if len(study.targets) == 1 else [Integrator([target], study.model) for target in study.targets]
     )
     blind_share, areas = blind_areas(integrator, network)
     nonlinear_share = integrator.nonlinear_share(network)

@@ -28,8 +28,7 @@ def _points(lon: Floats, lat: Floats, weight: Floats | float = 1.0) -> list[floa
     """Moments: the order of rows does not change them, and moving a row does."""
     x, y = lon + 180, lat + 90
     return [
-        float(np.sum(weight * moment))
-        for moment in (np.ones_like(x * y), x + 0 * y, y + 0 * x, x * y, x * x + y * y)
+        float(np.sum(weight * moment)) for moment in (np.ones_like(x * y), x + 0 * y, y + 0 * x, x * y, x * x + y * y)
     ]
 
 

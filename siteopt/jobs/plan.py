@@ -64,22 +64,16 @@ def _plan(study: Study, ground: Ground, upgrade: Upgrade) -> Plan:
         names = [s.name for s in change if s.sensor.name == sensor]
         parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
     metrics = study.integrator.metrics(upgrade.network)
-    return Plan(
-        " + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add
-    )
+    return Plan(" + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add)
 
 
 def _market(study: Study, budget: float) -> tuple[Market, int]:
     """What is on offer, and the most new stations that the budget buys."""
     sensors, rules, existing = study.plan_sensors, study.rules, study.stations
     site_costs = (
-        np.full(limits.MOST_CANDIDATES, rules.cost)
-        if rules.candidates is None
-        else np.sort(rules.candidates.cost)
+        np.full(limits.MOST_CANDIDATES, rules.cost) if rules.candidates is None else np.sort(rules.candidates.cost)
     )
-    most_new = int(
-        np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12))
-    )
+    most_new = int(np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12)))
     limits.refuse_over(
         most_new,
         limits.MOST_STATIONS_IN_A_PLAN,
@@ -87,12 +81,8 @@ def _market(study: Study, budget: float) -> tuple[Market, int]:
         "Lower it, check the costs, or use propose.",
     )
     shortest = min(sensors, key=lambda sensor: sensor.max_range_km)
-    ground = Ground(
-        study.integrator, rules, existing, existing, [shortest] * max(most_new, 1), rules.min_separation_km
-    )
-    market = Market(
-        ground, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget
-    )
+    ground = Ground(study.integrator, rules, existing, existing, [shortest] * max(most_new, 1), rules.min_separation_km)
+    market = Market(ground, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget)
     if not market.additions(()).size:
         raise InputError(
             f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {market.cost.min():g}. "
@@ -105,9 +95,7 @@ def _market(study: Study, budget: float) -> tuple[Market, int]:
 def plan(study: Study, budget: float, *, seed: int | None = None, progress: Progress | None = None) -> Plans:
     """The front of cost against accuracy, from new stations and re-equipping with the study's `plan.sensors`."""
     if budget == 0:
-        raise InputError(
-            "a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites]."
-        )
+        raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
     budget = common.positive_number("the budget", budget)
     seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
     (market, most_new), control = _market(study, budget), Control(progress)
@@ -120,10 +108,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
             f"a budget of {budget:g} buys too few stations for any fix. Raise it, or check the sensors' ranges."
         )
     ahead_of = [
-        (i, j)
-        for i in range(len(plans))
-        for j in range(len(found))
-        if j != i and found[j].cost <= found[i].cost
+        (i, j) for i in range(len(plans)) for j in range(len(found)) if j != i and found[j].cost <= found[i].cost
     ]
     names, networks = (
         [f"{one.description} (cost {one.cost:g})" for one in found],

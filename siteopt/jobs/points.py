@@ -76,13 +76,12 @@ def _lon_lat(points: Any) -> tuple[Floats, Floats]:
         raise InputError(
             "points must be (lon, lat) pairs, a DataFrame with lon and lat, or a GeoDataFrame of points with a CRS."
         )
-    limits.refuse_over(
-        len(pairs), limits.MOST_POINTS, "points", "Split them, or make them a target's strokes."
-    )
+    limits.refuse_over(len(pairs), limits.MOST_POINTS, "points", "Split them, or make them a target's strokes.")
     lon, lat = pairs.T
     for row in np.flatnonzero(~((lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)))[:1]:
         raise InputError(
-            f"point {row + 1} is lon {lon[row]:g}, lat {lat[row]:g}, but lon must lie from -180 to 360 and lat from -90 to 90. "
+            f"point {row + 1} is lon {lon[row]:g}, lat {lat[row]:g}, but lon must lie from -180 to 360 and lat from "
+            "-90 to 90. "
             "Longitude comes first."
         )
     return earth.wrap_lon(lon), lat
@@ -101,12 +100,11 @@ def _theory(study: Study, points: Any) -> tuple[list[PointError], tuple[str, ...
     notes = common.network_notes(study, [study.stations])
     if nonlinear.any():
         notes.append(
-            f"At {nonlinear.sum():,} of {len(nonlinear):,} point(s), ρ is over {LINEAR_LIMIT:.0%} of the distance to the nearest "
+            f"At {nonlinear.sum():,} of {len(nonlinear):,} point(s), ρ is over {LINEAR_LIMIT:.0%} of the distance to "
+            "the nearest "
             "station. There the linear theory is not to be trusted, and real errors may be larger."
         )
-    return [PointError(*row) for row in zip(*(column.tolist() for column in columns), strict=True)], tuple(
-        notes
-    )
+    return [PointError(*row) for row in zip(*(column.tolist() for column in columns), strict=True)], tuple(notes)
 
 
 @common.job
@@ -120,9 +118,7 @@ def _simulated(study: Study, point: PointError, draws: int, rng: np.random.Gener
     if math.isinf(point.rho_km):
         offsets_km = np.full((1, 2), np.nan)
     else:
-        offsets_km = simulate_fixes(
-            point.lon, point.lat, study.stations, study.model, point.rho_km, draws, rng
-        )
+        offsets_km = simulate_fixes(point.lon, point.lat, study.stations, study.model, point.rho_km, draws, rng)
     failed = np.isnan(offsets_km[:, 0])
     east_km, north_km = offsets_km[~failed].T
     miss_km, (sine, cosine) = (
@@ -159,6 +155,4 @@ def simulate(
     for number, point in enumerate(theory):
         control.report("Simulating fixes", number / len(theory))
         found.append(_simulated(study, point, draws, np.random.default_rng([seed, number])))
-    return Simulation(
-        points=tuple(found), draws=draws, seed=seed, notes=notes, study=study, network=study.stations
-    )
+    return Simulation(points=tuple(found), draws=draws, seed=seed, notes=notes, study=study, network=study.stations)

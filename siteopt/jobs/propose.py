@@ -43,7 +43,7 @@ class Proposal(siting.SitingResult):
     trials: int
 
 
-def _problem(study: Study, add: int, objective: ObjectiveName) -> Problem:
+def problem_of(study: Study, add: int, objective: ObjectiveName) -> Problem:
     moving = study.search.move
     if add + len(moving) == 0:
         raise InputError(
@@ -57,21 +57,19 @@ def _problem(study: Study, add: int, objective: ObjectiveName) -> Problem:
     )
     slots = (*(Slot(s.sensor, s.name, (s.lon, s.lat)) for s in moving), *[Slot(study.search.sensor)] * add)
     fixed, integrator = tuple(s for s in study.stations if s not in moving), study.integrator
-    if not could_fix([part.sensor for part in (*fixed, *slots)], study.model.min_stations):
+    if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model.min_stations):
         raise InputError(
-            f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs two "
-            f"bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. Raise search.add."
+            f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which "
+            "needs two "
+            f"bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. Raise "
+            "search.add."
         )
     separation_km = study.rules.min_separation_km
-    ground = Ground(
-        integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km
-    )
+    ground = Ground(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
     return Problem(ground, Objective(objective), fixed, slots, separation_km)
 
 
-def _smaller_layouts(
-    problem: Problem, best: Layout, seed: int, control: Control
-) -> list[tuple[Problem, Layout]]:
+def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control) -> list[tuple[Problem, Layout]]:
     """A good layout for each smaller number of new stations, each started from the next without its least useful."""
     moving = sum(slot.home is not None for slot in problem.slots)
     found = [(problem, best)] * (len(best) > moving)
@@ -87,17 +85,11 @@ def _smaller_layouts(
 
 def _objective_notes(objective: ObjectiveName, after: Metrics) -> list[str]:
     if objective == "outage" and after.outage_reliability_per_km == 0:
-        return [
-            "No layout found keeps a fix after the worst loss of a station, so reliability chose among them."
-        ]
+        return ["No layout found keeps a fix after the worst loss of a station, so reliability chose among them."]
     if objective == "coverage" and after.coverage_share == 0:
-        return [
-            "No layout found brings any source within model.goal_rho_km, so reliability chose among them."
-        ]
+        return ["No layout found brings any source within model.goal_rho_km, so reliability chose among them."]
     if objective == "p95" and after.fix_share < 0.95:
-        return [
-            "No layout found gives a fix for 95% of sources, so layouts were ranked by the share with a fix."
-        ]
+        return ["No layout found gives a fix for 95% of sources, so layouts were ranked by the share with a fix."]
     return []
 
 
@@ -129,7 +121,7 @@ def propose(
     control = Control(
         progress, None if time_limit_s is None else common.positive_number("the time limit", time_limit_s)
     )
-    problem = _problem(study, common.whole_number("add", study.search.add if add is None else add, 0), goal)
+    problem = problem_of(study, common.whole_number("add", study.search.add if add is None else add, 0), goal)
     integrator = study.integrator
     with control.catching_interrupt():
         with (
@@ -141,7 +133,8 @@ def propose(
         assessment = integrator.assess(problem.network(outcome.best))
         if assessment.metrics.fix_share == 0:
             raise InputError(
-                "no allowed layout gives a fix for any source: too few stations are in range of the targets. Raise search.add "
+                "no allowed layout gives a fix for any source: too few stations are in range of the targets. Raise "
+                "search.add "
                 "or the sensor's max_range_km, lower model.min_stations, or allow sites nearer the targets."
             )
 

@@ -53,12 +53,18 @@ def _why_nothing_is_usable(study: Study, ground: Ground) -> str:
     distance_km = earth.rough_distances_km(cells.lon, cells.lat, *ground.pool.T)
     in_window = (distance_km >= sensor.min_range_km) & (distance_km <= sensor.max_range_km)
     if not in_window.any():
-        return f"no source lies within the recorder's range ({window}) of any allowed site. Allow other sites, or change [sensors.waveform]."
+        return (
+            f"no source lies within the recorder's range ({window}) of any allowed site. Allow other sites, or change "
+            "[sensors.waveform]."
+        )
     sources = information.Sources(cells.lon, cells.lat)
     rho_km = information.rho_km(information.reliability(sources, without_ranges(study.stations), study.model))
     least = (rho_km[:, None] / np.maximum(distance_km, 1e-9))[in_window].min()
     if np.isinf(least):
-        return f"the network has no fix for any source within the recorder's range ({window}) of an allowed site. Add DF stations first."
+        return (
+            f"the network has no fix for any source within the recorder's range ({window}) of an allowed site. Add DF "
+            "stations first."
+        )
     return (
         f"within the recorder's range ({window}), ρ/D is at best about {least:.2g}, and recorder.max_error_ratio is "
         f"{study.max_error_ratio:g}. Raise that, or improve the DF network first."
@@ -76,7 +82,8 @@ def choose_recorder(
     study.require_stations()
     if goal == "validate" and integrator.metrics(without_ranges(existing)).fix_share == 0:
         raise InputError(
-            "stations: without waveform ranging the network has no fix for any source, so it cannot check a recorder's ranges. "
+            "stations: without waveform ranging the network has no fix for any source, so it cannot check a "
+            "recorder's ranges. "
             'Add stations with propose first, or use the purpose "fuse".'
         )
     ground = Ground(integrator, study.rules, existing, existing, [sensor], separation_km=0)
@@ -100,7 +107,8 @@ def choose_recorder(
             raise InputError(f"no site makes any source usable: {_why_nothing_is_usable(study, ground)}")
         if after.fix_share == 0:
             raise InputError(
-                "stations: the network has no fix for any source, even with a recorder. Add stations with propose first."
+                "stations: the network has no fix for any source, even with a recorder. Add stations with propose "
+                "first."
             )
         before, network, notes = integrator.metrics(existing), (*existing, recorder), []
         if usable_share == 0:
@@ -117,9 +125,7 @@ def choose_recorder(
             share, its_classes, its_after = figures(stations[0])
             if share > 0 or goal == "fuse":
                 loss = siting.loss_share(problem, outcome.best, layout)
-                alternatives.append(
-                    RecorderAlternative(sites_of(stations), its_after, loss, share, its_classes)
-                )
+                alternatives.append(RecorderAlternative(sites_of(stations), its_after, loss, share, its_classes))
         shared = [SharedSite(station.name, *figures(replace(station, sensor=sensor))) for station in existing]
         shared.sort(
             key=lambda site: (site.usable_share * (goal == "validate"), site.after.reliability_per_km),

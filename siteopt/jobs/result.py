@@ -23,9 +23,7 @@ INTERNAL = {"internal": True}
 def as_json(value: Any) -> Any:
     """Plain dicts, lists and numbers, with None for what is infinite or undefined."""
     if is_dataclass(value):
-        return {
-            f.name: as_json(getattr(value, f.name)) for f in fields(value) if not f.metadata.get("internal")
-        }
+        return {f.name: as_json(getattr(value, f.name)) for f in fields(value) if not f.metadata.get("internal")}
     if isinstance(value, dict):
         return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

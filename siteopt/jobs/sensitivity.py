@@ -42,8 +42,7 @@ def sensitivity(
     """`ahead_of` lists the pairs (i, j) of which the ranking says that i beats j."""
     model = integrator.model
     scorers = [
-        Scorer(integrator.cells_about(network, 2**14), model, objective, (), smooth=False)
-        for network in networks
+        Scorer(integrator.cells_about(network, 2**14), model, objective, (), smooth=False) for network in networks
     ]
     cases = []
     for kind in ERROR_KEYS:
@@ -51,13 +50,9 @@ def sensitivity(
             continue
         for factor in 0.5, 2.0:
             scores = [
-                scorer.score(station_rows(with_error_scaled(network, kind, factor), model))
-                if network
-                else 0.0
+                scorer.score(station_rows(with_error_scaled(network, kind, factor), model)) if network else 0.0
                 for scorer, network in zip(scorers, networks, strict=True)
             ]
-            reversals = tuple(
-                Reversal(names[j], names[i]) for i, j in ahead_of if scores[j] > scores[i] * _TIE
-            )
+            reversals = tuple(Reversal(names[j], names[i]) for i, j in ahead_of if scores[j] > scores[i] * _TIE)
             cases.append(Case(kind, factor, not reversals, reversals))
     return Sensitivity(all(case.holds for case in cases), tuple(cases))

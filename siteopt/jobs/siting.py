@@ -58,7 +58,7 @@ class SitingResult(Result):
         slots = [self.layout.tolist().index([site.lon, site.lat]) for site in self.sites]
         found = freedom.surfaces(self.problem, self.layout, slots)
         return tuple(
-            Surface(site.name, *points.T, share)
+            Surface(site.name, points[:, 0], points[:, 1], share)
             for site, (points, share) in zip(self.sites, found, strict=True)
         )
 
@@ -79,9 +79,7 @@ def changed_stations(problem: Problem, layout: Layout, existing: Network, word: 
     """The layout's moved stations, then its new ones."""
     if not problem.obeys_rules(layout):
         raise RuntimeError("the search returned a layout that breaks a site rule")
-    placed = [
-        s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays
-    ]
+    placed = [s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays]
     return (
         *(s for s in placed if s.name),
         *named((s for s in placed if not s.name), problem.ground, existing, word),
@@ -94,9 +92,7 @@ def with_changes(existing: Network, changed: Network) -> Network:
 
 def described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
     others = tuple(other for other in network if other.name != station.name)
-    distances_km = (
-        earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
-    )
+    distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
     return ProposedSite(
         **vars(Site.of(station)),
         nearest_station=others[int(distances_km.argmin())].name if others else None,

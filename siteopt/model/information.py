@@ -1,6 +1,7 @@
 """The error model's plain face: sources and stations in, reliability and ellipses out."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -61,21 +62,24 @@ def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
     )
 
 
-def site_rows(lon: ArrayLike, lat: ArrayLike, sensor: Sensor, model: Model) -> Floats:
-    """The kernels' rows for one sensor at many sites."""
-    lon, lat = np.array(lon, dtype=float, ndmin=1), np.array(lat, dtype=float, ndmin=1)
-    rows = np.empty((len(lon), kernels.STATION_SIZE))
-    kernels.place(lon, lat, rows)
-    rows[:, kernels.BEARING :] = _sensor_columns(sensor, model)
+def sensor_rows(sensors: Sequence[Sensor], model: Model) -> Floats:
+    """The kernels' rows for sensors that `rows_at` has yet to place."""
+    rows = np.zeros((len(sensors), kernels.STATION_SIZE))
+    for row, sensor in zip(rows, sensors, strict=True):
+        row[kernels.BEARING :] = _sensor_columns(sensor, model)
     return rows
 
 
 def station_rows(network: Network, model: Model) -> Floats:
-    rows = np.empty((len(network), kernels.STATION_SIZE))
-    kernels.place(*positions(network), rows)
-    for row, station in zip(rows, network, strict=True):
-        row[kernels.BEARING :] = _sensor_columns(station.sensor, model)
-    return rows
+    return rows_at(sensor_rows([station.sensor for station in network], model), np.column_stack(positions(network)))
+
+
+def rows_at(rows: Floats, points: Floats) -> Floats:
+    """The same sensors at the (lon, lat) points. One row serves for any number of points."""
+    moved = np.empty((len(points), kernels.STATION_SIZE))
+    moved[:] = rows
+    kernels.place(points[:, 0].copy(), points[:, 1].copy(), moved)
+    return moved
 
 
 def positions(network: Network) -> tuple[Floats, Floats]:
@@ -113,9 +117,7 @@ def rho_km(reliability_per_km: ArrayLike) -> Floats:
         return np.divide(1.0, reliability_per_km)
 
 
-def mean_reliability_after_each_loss(
-    sources: Sources, weights: Floats, network: Network, model: Model
-) -> Floats:
+def mean_reliability_after_each_loss(sources: Sources, weights: Floats, network: Network, model: Model) -> Floats:
     """The weighted sum of 1/ρ with each station lost in turn."""
     rows, block_weights = station_rows(network, model), in_blocks(weights, 0.0)
     step = max(1, 512 // (1 + len(rows)))  # blocks whose sums stay in cache

@@ -66,9 +66,7 @@ def reach(block: Floats, stations: Floats, s: int) -> int:
     if nearest > stations[s, MAX_KM]:
         return NO_SOURCE
     longest_arc = farthest * (1 + 0.6 * (farthest / 12_600) ** 2)
-    return (
-        EVERY_SOURCE if nearest > stations[s, MIN_KM] and longest_arc < stations[s, MAX_KM] else SOME_SOURCES
-    )
+    return EVERY_SOURCE if nearest > stations[s, MIN_KM] and longest_arc < stations[s, MAX_KM] else SOME_SOURCES
 
 
 @inlined

@@ -96,9 +96,7 @@ def could_fix(sensors: Iterable[Sensor], min_stations: int) -> bool:
 
 
 def with_error_scaled(network: Network, kind: Measurement, factor: float) -> Network:
-    return tuple(
-        replace(station, sensor=station.sensor.with_error_scaled(kind, factor)) for station in network
-    )
+    return tuple(replace(station, sensor=station.sensor.with_error_scaled(kind, factor)) for station in network)
 
 
 def without_ranges(network: Network) -> Network:

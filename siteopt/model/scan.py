@@ -11,7 +11,7 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
 @inlined
-def _share_within(inverse_rho: Floats, weights: Floats, rho_km: float, steepness: float) -> float:
+def _share_within(inverse_rho: Floats, weights: Floats, rho_km: float, steepness: float) -> np.float32:
     """The weight of sources whose ρ is within rho_km. The step is a ramp in rho_km/ρ of the given slope."""
     limit, slope, share = np.float32(rho_km), np.float32(steepness), _ZERO
     for j in range(len(weights)):
@@ -74,9 +74,7 @@ def scan(
 
 
 @kernel
-def quantiles(
-    inverse_rho: Floats, weights: Floats, share: float, steepness: float, halvings: int, out: Floats
-) -> None:
+def quantiles(inverse_rho: Floats, weights: Floats, share: float, steepness: float, halvings: int, out: Floats) -> None:
     """For each row, out = (the ρ that `share` of the weight is within, or 0 if none; the share with a fix).
 
     Bisection on log ρ vectorises, unlike a sort, and can use the ramp that smooths the search.

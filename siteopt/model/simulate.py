@@ -30,9 +30,7 @@ class _Measurements:
             return np.array([getattr(station.sensor, key) or 0.0 for station in stations])
 
         arm_km = earth.MEAN_RADIUS_KM * np.sin(self._distance_km / earth.MEAN_RADIUS_KM)
-        timing_us = np.hypot(
-            errors("timing_sigma_us"), errors("timing_sigma_us_per_1000km") * self._distance_km / 1000
-        )
+        timing_us = np.hypot(errors("timing_sigma_us"), errors("timing_sigma_us_per_1000km") * self._distance_km / 1000)
         self._bearing_deg = errors("bearing_sigma_deg") * (1 + (model.near_km / arm_km) ** 2)
         self._range_km = errors("range_sigma_fraction") * self._distance_km
         self._timing_km = LIGHT_KM_PER_US * timing_us
@@ -43,9 +41,7 @@ class _Measurements:
         """Predicted less measured, in standard deviations, one row a draw."""
         azimuth_deg, _, distance_km = earth.inverse(self._lon, self._lat, lon[:, None], lat[:, None])
         bearing, ranging, timing = self._takes
-        bearing_noise, range_noise, timing_noise = np.split(
-            noise, np.cumsum([bearing.sum(), ranging.sum()]), axis=1
-        )
+        bearing_noise, range_noise, timing_noise = np.split(noise, np.cumsum([bearing.sum(), ranging.sum()]), axis=1)
         sigma_deg, farther_km = self._bearing_deg[bearing], distance_km - self._distance_km
         turn_deg = (azimuth_deg - self._azimuth_deg)[:, bearing] - bearing_noise * sigma_deg
         per_km = 1 / self._timing_km[timing]
@@ -78,10 +74,7 @@ def _solve(measured: _Measurements, lon: Floats, lat: Floats, noise: Floats, sca
     )
     for _ in range(_MOST_STEPS):
         at, now = (lon[active], lat[active]), residuals[active]
-        probes = (
-            measured.residuals(*earth.destination(*at, azimuth, probe_km), noise[active])
-            for azimuth in (90, 0)
-        )
+        probes = (measured.residuals(*earth.destination(*at, azimuth, probe_km), noise[active]) for azimuth in (90, 0))
         jacobian = np.stack([(probe - now) / probe_km for probe in probes], axis=-1)
         normal, slope = np.einsum("dmi,dmj->dij", jacobian, jacobian), np.einsum("dmi,dm->di", jacobian, now)
         normal += np.eye(2) * (1e-14 * np.trace(normal, axis1=1, axis2=2) + 1e-30)[:, None, None]
@@ -116,8 +109,6 @@ def simulate_fixes(
         fix_lon, fix_lat = np.full(len(noise), float(lon)), np.full(len(noise), float(lat))
         succeeded = _solve(measured, fix_lon, fix_lat, noise, rho_km) & measured.in_range(fix_lon, fix_lat)
         offsets.append(
-            np.where(
-                succeeded[:, None], np.column_stack(earth.east_north_km(lon, lat, fix_lon, fix_lat)), np.nan
-            )
+            np.where(succeeded[:, None], np.column_stack(earth.east_north_km(lon, lat, fix_lon, fix_lat)), np.nan)
         )
     return np.vstack(offsets)

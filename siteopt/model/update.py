@@ -157,6 +157,4 @@ def reliability_with(turned: Floats, site: Site, d2: Floats, out: Floats) -> Non
             l1, l2, m2 = turned[L1 + j], turned[L2 + j], p * p + q * q
             softened = max(m2, turned[BLUR2 + j]) + near2
             spread = softened * softened * variance
-            out[j] = _outcome(
-                turned, j, l1 * l2 * spread + l1 * p * p + l2 * q * q, (l1 + l2) * spread + m2, d2[j]
-            )
+            out[j] = _outcome(turned, j, l1 * l2 * spread + l1 * p * p + l2 * q * q, (l1 + l2) * spread + m2, d2[j])

@@ -35,13 +35,9 @@ def show(summary: Summary, console: Console) -> None:
             numeric = is_numeric(table, column)
             # Folding, unlike Rich's ellipsis, never hides a digit; and a number is never folded.
             width = (
-                max(len(word) for word in [*name.split(), *(row[column] for row in table.rows)])
-                if numeric
-                else None
+                max(len(word) for word in [*name.split(), *(row[column] for row in table.rows)]) if numeric else None
             )
-            grid.add_column(
-                _text(name), justify="right" if numeric else "left", overflow="fold", min_width=width
-            )
+            grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
         for row in table.rows:
             grid.add_row(*map(_text, row))
         console.print()

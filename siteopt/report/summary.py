@@ -51,19 +51,22 @@ def _of_simulation(result: Simulation) -> Summary:
         abs(p.simulated_rms_km - p.rho_km) <= 0.1 * p.rho_km and p.failed_share < 0.01 for p in result.points
     )
     answer = (
-        f"At {agreeing:,} of {words.counted(len(result.points), 'source')}, the rms of {result.draws:,} simulated fixes is within 10% "
+        f"At {agreeing:,} of {words.counted(len(result.points), 'source')}, the rms of {result.draws:,} simulated "
+        "fixes is within 10% "
         "of the theory's ρ, with under 1% failing."
     )
     header = ["Lon", "Lat", "Theory's ρ", "Rms", "Median", "In 50% ellipse", "Failed", "Theory"]
-    method = f"Each fix (seed {result.seed}) starts from the true source. Failures are left out of the rms, and otherwise count as infinitely far."
-    return Summary(
-        "Simulated fixes", [answer], [Table("Theory and simulation", header, rows)], [method, *result.notes]
+    method = (
+        f"Each fix (seed {result.seed}) starts from the true source. Failures are left out of the rms, and otherwise "
+        "count as infinitely far."
     )
+    return Summary("Simulated fixes", [answer], [Table("Theory and simulation", header, rows)], [method, *result.notes])
 
 
 def _of_check(result: Check) -> Summary:
     answer = [
-        f"The study has {words.counted(len(result.stations), 'station')}, {words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
+        f"The study has {words.counted(len(result.stations), 'station')}, "
+        f"{words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
     ]
     if allowed := result.allowed:
         places = (
@@ -72,7 +75,8 @@ def _of_check(result: Check) -> Summary:
             else f"in {words.figure(allowed.area_km2)} km²"
         )
         answer.append(
-            f"New sites may be {places}, within {_bbox(allowed.bbox)}, and {result.study.rules.min_separation_km:g} km or more from other stations."
+            f"New sites may be {places}, within {_bbox(allowed.bbox)}, and {result.study.rules.min_separation_km:g} "
+            "km or more from other stations."
         )
     targets = [
         [
@@ -114,9 +118,7 @@ SUMMARIES = {
 def _shortened(table: Table) -> Table:
     if len(table.rows) <= _MOST_ROWS:
         return table
-    return Table(
-        f"{table.title} (the first {_MOST_ROWS}; the JSON has all)", table.header, table.rows[:_MOST_ROWS]
-    )
+    return Table(f"{table.title} (the first {_MOST_ROWS}; the JSON has all)", table.header, table.rows[:_MOST_ROWS])
 
 
 def summarise(result: Result) -> Summary:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.recorder import RecorderChoice
+from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
 from siteopt.jobs.result import Site
 from siteopt.jobs.siting import SitingResult
 from siteopt.report import words
@@ -28,16 +28,14 @@ def _sites_table(result: SitingResult) -> Table:
 
 
 def _places(sites: Sequence[Site], most: int = 6) -> str:
-    return (
-        words.listing([f"{site.name} ({words.position(site.lon, site.lat)})" for site in sites], most)
-        or "no change"
-    )
+    return words.listing([f"{site.name} ({words.position(site.lon, site.lat)})" for site in sites], most) or "no change"
 
 
 def _notes(result: SitingResult) -> list[str]:
     if proof := result.proof:
         certainty = (
-            f"Proven: all {proof.combinations:,} allowed choices from {words.counted(proof.candidates, 'candidate')} were scored "
+            f"Proven: all {proof.combinations:,} allowed choices from {words.counted(proof.candidates, 'candidate')} "
+            "were scored "
             f"on {proof.cells:,} cells, and the best {proof.leaders} ranked again on finer ones."
         )
     else:
@@ -48,9 +46,7 @@ def _notes(result: SitingResult) -> list[str]:
 
 def of_proposal(result: Proposal) -> Summary:
     goal_km, existing = result.study.model.goal_rho_km, {station.name for station in result.study.stations}
-    moved, new = (
-        [site for site in result.sites if (site.name in existing) == wanted] for wanted in (True, False)
-    )
+    moved, new = ([site for site in result.sites if (site.name in existing) == wanted] for wanted in (True, False))
     actions = [f"Add {words.counted(len(new), 'station')}: {_places(new)}."] * bool(new) + [
         f"Move {_places(moved)}."
     ] * bool(moved)
@@ -64,8 +60,7 @@ def of_proposal(result: Proposal) -> Summary:
             ]
         )
     others = [
-        [_places(one.sites, 12), km(one.after.median_rho_km), f"{one.loss_share:.2%}"]
-        for one in result.alternatives
+        [_places(one.sites, 12), km(one.after.median_rho_km), f"{one.loss_share:.2%}"] for one in result.alternatives
     ]
     tables = [
         _sites_table(result),
@@ -87,7 +82,7 @@ def of_proposal(result: Proposal) -> Summary:
 
 def of_recorder(result: RecorderChoice) -> Summary:
     (site,), sensor, goal_km = result.sites, result.study.sensors["waveform"], result.study.model.goal_rho_km
-    options = [
+    options: list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]] = [
         ("Best site", result),
         *((words.position(one.sites[0].lon, one.sites[0].lat), one) for one in result.alternatives),
         *((f"At {shared.station}", shared) for shared in result.at_stations),
@@ -98,14 +93,16 @@ def of_recorder(result: RecorderChoice) -> Summary:
             percent(one.usable_share),
             *map(percent, one.classes.values()),
             words.figure(one.after.reliability_per_km, 4),
-        ]  # type: ignore[attr-defined]
+        ]
         for name, one in options
     ]
     shared = result.at_stations[0]
     if result.purpose == "validate":
         benefit = (
-            f"From there {percent(result.usable_share)} of the sources are usable: {sensor.min_range_km:g} to {sensor.max_range_km:g} km "
-            f"away, with a DF error within {result.max_error_ratio:.0%} of that distance. At {shared.station}, the best of the "
+            f"From there {percent(result.usable_share)} of the sources are usable: {sensor.min_range_km:g} to "
+            f"{sensor.max_range_km:g} km "
+            f"away, with a DF error within {result.max_error_ratio:.0%} of that distance. At {shared.station}, the "
+            "best of the "
             f"existing stations, {percent(shared.usable_share)} are."
         )
     else:
@@ -129,8 +126,11 @@ def of_recorder(result: RecorderChoice) -> Summary:
             goal_km,
         ),
     ]
-    answer = [*[INTERRUPTED] * result.interrupted, f"Put the recorder at {_places([site])}.", benefit]
-    purpose = (
-        "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
-    )
+    listed_as = "" if site.name.startswith("Recorder") else f" ({site.name})"
+    answer = [
+        *[INTERRUPTED] * result.interrupted,
+        f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}.",
+        benefit,
+    ]
+    purpose = "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
     return Summary(f"A waveform recorder's site, to {purpose}", answer, tables, _notes(result))

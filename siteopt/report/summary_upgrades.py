@@ -20,12 +20,15 @@ def of_evaluation(result: Evaluation) -> Summary:
     metrics, goal_km = result.metrics, result.study.model.goal_rho_km
     outages = sorted(result.outages, key=lambda outage: outage.metrics.reliability_per_km)
     answer = [
-        f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} of the sources, "
-        f"and locates {percent(metrics.coverage_share)} to {goal_km:g} km. The median location error is {km(metrics.median_rho_km, 'unbounded')}."
+        f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} "
+        "of the sources, "
+        f"and locates {percent(metrics.coverage_share)} to {goal_km:g} km. The median location error is "
+        f"{km(metrics.median_rho_km, 'unbounded')}."
     ]
     if result.most_critical_station:
         answer.append(
-            f"{result.most_critical_station} is the most critical station: losing it costs {percent(outages[0].loss_share)} of the reliability."
+            f"{result.most_critical_station} is the most critical station: losing it costs "
+            f"{percent(outages[0].loss_share)} of the reliability."
         )
     blind = _blind_rows("Whole network", result.blind_areas)
     for outage in outages[:3]:
@@ -46,7 +49,8 @@ def of_evaluation(result: Evaluation) -> Summary:
         Table("Blind areas", ["Case", "Around", "Sources", "Cause"], blind),
     ]
     meaning = (
-        f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal_km:g} km and "
+        f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal_km:g} km "
+        "and "
         f"{BLIND_RATIO:.0%} of the distance to the nearest station."
     )
     return Summary(
@@ -61,8 +65,7 @@ def _sensitivity(found: Sensitivity) -> tuple[str, Table]:
     rows = [
         [
             f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}",
-            words.listing([f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals], 2)
-            or "holds",
+            words.listing([f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals], 2) or "holds",
         ]
         for case in found.cases
     ]
@@ -72,9 +75,7 @@ def _sensitivity(found: Sensitivity) -> tuple[str, Table]:
         if failing
         else "The ranking holds with each kind of measurement error halved and doubled."
     )
-    return verdict, Table(
-        "If the sensors' errors are not as assumed", ["Case", "Ranking"], rows if failing else []
-    )
+    return verdict, Table("If the sensors' errors are not as assumed", ["Case", "Ranking"], rows if failing else [])
 
 
 def of_comparison(result: Comparison) -> Summary:
@@ -82,9 +83,7 @@ def of_comparison(result: Comparison) -> Summary:
     best = next(one for one in result.scenarios if one.name == result.ranking[0])
     answer = ["No scenario beats the existing network."]
     if best is not existing:
-        answer = [
-            f'"{best.name}" is the most accurate. {words.what_it_buys(existing.metrics, best.metrics, goal_km)}'
-        ]
+        answer = [f'"{best.name}" is the most accurate. {words.what_it_buys(existing.metrics, best.metrics, goal_km)}']
     if priced := [one for one in result.scenarios if (one.gain_per_cost or 0) > 0]:
         answer.append(
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'

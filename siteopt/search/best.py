@@ -46,9 +46,7 @@ class Outcome:
 def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout], within: float = 1.0) -> list[Layout]:
     """Best first, without those that score more than the share `within` below the best."""
     scores = np.array([scorer.score(problem.rows(layout)) for layout in layouts])
-    return [
-        layouts[i] for i in np.argsort(-scores, kind="stable") if scores[i] >= scores.max() * (1 - within)
-    ]
+    return [layouts[i] for i in np.argsort(-scores, kind="stable") if scores[i] >= scores.max() * (1 - within)]
 
 
 def _unique(layouts: list[Layout]) -> list[Layout]:
@@ -67,9 +65,7 @@ def _proof(
         return [np.array(layout) for layout in stored["layouts"]], Proof(**stored["covers"])
     leaders, proof = enumerate_layouts(problem, cell_count, control)
     if proof:
-        study.set_user_attr(
-            "proof", {"covers": asdict(proof), "layouts": [layout.tolist() for layout in leaders]}
-        )
+        study.set_user_attr("proof", {"covers": asdict(proof), "layouts": [layout.tolist() for layout in leaders]})
     return leaders, proof
 
 
@@ -79,9 +75,7 @@ def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[
     leading = _ranked(problem, problem.scorer("coarse"), layouts)[:200]
     promising = distinct(_ranked(problem, medium, leading, 0.02), different_km(problem), 8)
     every_site = (
-        Exchange(problem, ground.sites)
-        if ground.area is None and len(ground.sites) > len(ground.pool)
-        else None
+        Exchange(problem, ground.sites) if ground.area is None and len(ground.sites) > len(ground.pool) else None
     )
     for done, layout in enumerate(promising):
         if done and control.interrupted:
@@ -107,7 +101,8 @@ def _fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]
         if control.interrupted:
             break
         control.report("Finding alternatives", done / _ALTERNATIVES)
-        bans[slot] += ((*latest[slot][slot].tolist(), ban_km),)
+        lon, lat = latest[slot][slot].tolist()
+        bans[slot] += ((lon, lat, ban_km),)
         without, start = replace(problem, bans=bans[slot]), latest[slot].copy()
         start[~without.clear_of_fixed(start) & ~problem.at_home(start)] = np.nan
         layout, score = Exchange(without, problem.ground.pool).improve(start)
@@ -117,9 +112,7 @@ def _fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]
     return found
 
 
-def find_best(
-    problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None
-) -> Outcome:
+def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None) -> Outcome:
     """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
     if len(problem.ground.sites) < sum(slot.home is None for slot in problem.slots):
         packed_layout(problem)  # explains what does not fit
@@ -128,7 +121,8 @@ def find_best(
     if all(slot.home for slot in problem.slots):
         rivals.append(np.array([slot.home for slot in problem.slots]))
     if problem.objective.name in ("coverage", "p95", "outage"):
-        default_effort = replace(effort, trials=min(effort.trials or math.inf, default_trial_count(problem)))
+        usual_count = default_trial_count(problem)
+        default_effort = replace(effort, trials=min(effort.trials or usual_count, usual_count))
         rivals.append(find_best(replace(problem, objective=Objective()), default_effort, control).best)
 
     cell_count = proof_cell_count(problem, control.time_limit_s)
@@ -141,9 +135,7 @@ def find_best(
         leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
     trial_count = len(layouts)
     # Stored layouts may come from a release whose coastline or buffers differed by a hair.
-    layouts = [layout for layout in _unique(layouts) if problem.obeys_rules(layout)] or [
-        packed_layout(problem)
-    ]
+    layouts = [layout for layout in _unique(layouts) if problem.obeys_rules(layout)] or [packed_layout(problem)]
 
     if proof:
         runners = _ranked(problem, problem.scorer("fine"), leaders)
@@ -168,9 +160,7 @@ def find_best(
     if ranked[0] is not best and not proof and gap_km(ranked[0], best) > 0:
         ranked[0] = _polished(problem, ranked[0])
     best, *alternatives = distinct(ranked, different_km(problem), 1 + _ALTERNATIVES)
-    return Outcome(
-        best, [layout for layout in alternatives if problem.merit(layout)[1] > 0], proof, trial_count
-    )
+    return Outcome(best, [layout for layout in alternatives if problem.merit(layout)[1] > 0], proof, trial_count)
 
 
 def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3) -> Layout | None:

@@ -1,12 +1,16 @@
 """Exchange: each station in turn moves to the best of many sites, until none gains."""
 
+import math
+
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.search.problem import Layout, Problem
 
 _MOST_SWEEPS = 12
+#: A quick move tries the points nearest to the station, and a slice of the rest that changes with each move.
+_NEAREST, _SLICE = 30, 110
 
 
 class Exchange:
@@ -15,50 +19,60 @@ class Exchange:
     def __init__(self, problem: Problem, points: Floats) -> None:
         self.problem, self.scorer = problem, problem.scorer("coarse")
         self.points = points[problem.clear_of_fixed(points)]
-        self._rows = {slot.sensor: problem.site_rows(i, self.points) for i, slot in enumerate(problem.slots)}
-        self._blocked: dict[tuple[float, float], Bools] = {}
+        self._normals = earth.unit_vectors(self.points[:, 0], self.points[:, 1])
+        by_sensor = {slot.sensor: i for i, slot in enumerate(problem.slots)}
+        rows = {i: problem.site_rows(i, self.points) for i in by_sensor.values()}
+        self._rows = [rows[by_sensor[slot.sensor]] for slot in problem.slots]
+        self._about: dict[tuple[float, float], tuple[Ints, Ints]] = {}
 
-    def _blocked_by(self, point: tuple[float, float]) -> Bools:
-        if point not in self._blocked:
-            lon, lat = np.array(point)[:, None]
-            self._blocked[point] = earth.closer_than(self.problem.apart_km, *self.points.T, lon, lat)[:, 0]
-        return self._blocked[point]
+    def _blocked_and_nearest(self, lon: float, lat: float) -> tuple[Ints, Ints]:
+        if (lon, lat) not in self._about:
+            close = earth.closer_than(
+                self.problem.apart_km, self.points[:, 0], self.points[:, 1], np.array([lon]), np.array([lat])
+            )
+            nearest = np.argsort(-np.einsum("pk,k->p", self._normals, earth.unit_vectors(lon, lat)))[:_NEAREST]
+            self._about[lon, lat] = np.flatnonzero(close), nearest.copy()
+        return self._about[lon, lat]
 
     def free(self, layout: Layout, slot: int) -> Bools:
         """The points that the other stations leave to this slot."""
         free = np.ones(len(self.points), dtype=bool)
         for other, (lon, lat) in enumerate(layout.tolist()):
-            if other != slot and not np.isnan(lon):
-                free &= ~self._blocked_by((lon, lat))
+            if other != slot and not math.isnan(lon):
+                free[self._blocked_and_nearest(lon, lat)[0]] = False
         return free
 
-    def place(self, layout: Layout, slot: int) -> tuple[bool, float]:
+    def place(self, layout: Layout, slot: int, quick_turn: int | None = None) -> tuple[bool, float]:
         """Put one slot at its best site, in place. Returns whether it moved, and the score."""
-        problem, free = self.problem, self.free(layout, slot)
+        problem, tried = self.problem, self.free(layout, slot)
         rows, placed = problem.rows(layout), ~np.isnan(layout[:, 0])
-        own = problem.with_home(slot, layout[[slot]][placed[[slot]]])
+        if quick_turn is not None:
+            stride, some = -(-len(self.points) // _SLICE) or 1, np.zeros_like(tried)
+            some[quick_turn % stride :: stride] = some[self._blocked_and_nearest(*layout[slot].tolist())[1]] = True
+            tried &= some
+        own = layout[slot : slot + placed[slot]]
         if problem.slots[slot].home:
-            own = own[problem.clear(layout, slot, own)][::-1]  # where it stands comes first, and wins a tie
+            own = problem.with_home(slot, own)[::-1]  # where it stands comes first, and wins a tie
+            own = own[problem.clear(layout, slot, own)]
         placed[slot] = False
-        points = np.vstack([own, self.points[free]])
+        points = np.concatenate([own, self.points[tried]])
         if not len(points):
             return False, -np.inf
-        sites = np.vstack([problem.site_rows(slot, own), self._rows[problem.slots[slot].sensor][free]])
+        sites = np.concatenate([problem.site_rows(slot, own), self._rows[slot][tried]])
         scores = self.scorer.scores(rows[placed], sites)
-        guide = scores if scores.max() > 0 else self.scorer.overlap(rows[placed], sites)
-        best = int(guide.argmax())
-        moved = not np.array_equal(points[best], layout[slot])
+        best = int((scores if scores.any() else self.scorer.overlap(rows[placed], sites)).argmax())
+        moved = points[best].tolist() != layout[slot].tolist()
         layout[slot] = points[best]
         return moved, float(scores[best])
 
-    def improve(self, layout: Layout, first: int = 0) -> tuple[Layout, float]:
+    def improve(self, layout: Layout, first: int = 0, *, quickly: bool = False) -> tuple[Layout, float]:
         """A layout that no single move betters, and its score: -inf if a slot of NaN found no room."""
         layout, count, settled, score = layout.copy(), len(layout), 0, -np.inf
         for slot in np.flatnonzero(np.isnan(layout[:, 0])).tolist():
             if self.place(layout, slot)[1] == -np.inf:
                 return layout, -np.inf
-        for step in range(_MOST_SWEEPS * count):
-            moved, score = self.place(layout, (first + step) % count)
+        for step in range(first, first + _MOST_SWEEPS * count):
+            moved, score = self.place(layout, step % count, step + step // count if quickly else None)
             settled = 1 if moved else settled + 1
             if settled >= count:
                 break
@@ -71,5 +85,5 @@ class Exchange:
         for slot in thrown:
             if (free := np.flatnonzero(self.free(shaken, slot))).size:
                 shaken[slot] = self.points[rng.choice(free)]
-        shaken, new_score = self.improve(shaken, first=thrown[0] + 1)
+        shaken, new_score = self.improve(shaken, first=thrown[0] + 1, quickly=True)
         return (shaken, new_score) if new_score > score else (layout, score)

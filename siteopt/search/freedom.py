@@ -19,7 +19,7 @@ def _relative_scores(problem: Problem, layout: Layout, slot: int, points: Floats
 def leeway_km(problem: Problem, layout: Layout, slot: int) -> float:
     """How far the site may move, in its worst direction and whatever the rules, before the score falls by 1%."""
     radii_km = np.geomspace(0.1, 5000, 40)
-    rings = earth.destination(*layout[slot], np.arange(0, 360, 22.5), radii_km[:, None])
+    rings = earth.destination(layout[slot, 0], layout[slot, 1], np.arange(0, 360, 22.5), radii_km[:, None])
     points = np.column_stack([rings[0].ravel(), rings[1].ravel()])
     loss = np.maximum.accumulate(
         1 - _relative_scores(problem, layout, slot, points).reshape(len(radii_km), -1).min(axis=1)
@@ -30,7 +30,7 @@ def leeway_km(problem: Problem, layout: Layout, slot: int) -> float:
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:
     """For each slot, allowed points that keep the separation, and the score at each as a share of the layout's."""
     ground, found = problem.ground, []
-    spread = ground.sites[spread_order(*ground.sites.T, ground.cells("coarse"), _SURFACE_POINTS)]
+    spread = ground.sites[spread_order(ground.sites, ground.cells("coarse"), _SURFACE_POINTS)]
     for slot in slots:
         points = np.unique(
             np.vstack([layout[slot], spread, ground.sites_near(layout[slot], ground.scale_km / 10, 300)]),

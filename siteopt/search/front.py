@@ -10,13 +10,15 @@ from siteopt.search.best import find_good
 from siteopt.search.control import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.market import Basket, Market
-from siteopt.search.problem import Problem, Slot
+from siteopt.search.problem import Layout, Problem, Slot
 from siteopt.search.trials import quiet_optuna, unit_square
 
 _MOST_BASKETS_TO_EXTEND = 5000
 _CALLS_A_ROUND = 2500
 _TRIALS = 120
 _RIVALS = 8
+#: A dearer plan must gain more than rounding and refinement can fake.
+_LEAST_GAIN = 1e-4
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _seed_from_fast_search(market: Market, most_new: int) -> None:
     site_of = {(lon, lat): site for site, (lon, lat) in enumerate(market.sites.tolist())}
     for kind, sensor in enumerate(market.sensors):
         _buy_greedily(market, np.flatnonzero((market.kind == kind) & (market.station >= 0)))
-        layout = np.empty((0, 2))
+        layout: Layout = np.empty((0, 2))
         for count in range(1, most_new + 1):
             problem = Problem(
                 market.ground,
@@ -81,10 +83,7 @@ def _seed_from_fast_search(market: Market, most_new: int) -> None:
             layout, score = Exchange(problem, market.sites).improve(np.vstack([layout, [np.nan, np.nan]]))
             if (
                 score == -np.inf
-                or len(
-                    _fill(market, [market.item(kind, site_of[lon, lat]) for lon, lat in layout.tolist()])[0]
-                )
-                < count
+                or len(_fill(market, [market.item(kind, site_of[lon, lat]) for lon, lat in layout.tolist()])[0]) < count
             ):
                 break
     _buy_greedily(market, np.arange(len(market.cost)))
@@ -112,14 +111,10 @@ def _exchange_items(market: Market, tried: set[Basket], control: Control) -> Non
 def _evolve(market: Market, most_new: int, seed: int, control: Control) -> None:
     """NSGA-II, starting from the leading baskets, for the jumps that swapping one item cannot make."""
     square, kinds = unit_square(market.sites), [-1, *range(len(market.sensors))]
-    refit_item = {
-        (int(market.station[item]), int(market.kind[item])): item for item in range(market.refit_count)
-    }
+    refit_item = {(int(market.station[item]), int(market.kind[item])): item for item in range(market.refit_count)}
 
     def genes(basket: Basket) -> dict[str, float]:
-        given = {f"refit{i}": -1.0 for i in range(len(market.existing))} | {
-            f"new{n}": -1.0 for n in range(most_new)
-        }
+        given = {f"refit{i}": -1.0 for i in range(len(market.existing))} | {f"new{n}": -1.0 for n in range(most_new)}
         for n, item in enumerate(item for item in basket if item >= market.refit_count):
             given |= {
                 f"new{n}": int(market.kind[item]),
@@ -127,9 +122,7 @@ def _evolve(market: Market, most_new: int, seed: int, control: Control) -> None:
                 f"y{n}": square[market.site[item], 1],
             }
         return given | {
-            f"refit{market.station[item]}": int(market.kind[item])
-            for item in basket
-            if item < market.refit_count
+            f"refit{market.station[item]}": int(market.kind[item]) for item in basket if item < market.refit_count
         }
 
     with quiet_optuna():
@@ -162,18 +155,12 @@ def _upgrade(market: Market, basket: Basket, seed: int) -> Upgrade:
     free_to_move = market.ground.area is not None or (
         not market.has_every_site and np.ptp(market.ground.candidates.cost) == 0
     )
-    if (
-        len(layout)
-        and free_to_move
-        and (better := find_good(problem, [layout], seed, random_starts=1)) is not None
-    ):
+    if len(layout) and free_to_move and (better := find_good(problem, [layout], seed, random_starts=1)) is not None:
         layout = better
     return Upgrade(market.price(basket), problem.network(layout))
 
 
-def find_front(
-    market: Market, most_new: int, seed: int, control: Control
-) -> tuple[list[Upgrade], list[Upgrade], bool]:
+def find_front(market: Market, most_new: int, seed: int, control: Control) -> tuple[list[Upgrade], list[Upgrade], bool]:
     """The front, cheapest first; the best of some other mixes; and whether every basket was scored."""
     baskets = _every_extendable_basket(market) if market.has_every_site else None
     for done, basket in enumerate(baskets or []):
@@ -193,7 +180,8 @@ def find_front(
     mixes = {market.mix(basket): basket for basket in reversed(market.leaders(slack=1, each=1))}
     unmixed = [basket for (new, refit), basket in mixes.items() if len(set(new)) + len(set(refit)) == 1]
     rivals = sorted(set(unmixed) - set(contenders), key=lambda basket: (len(basket), basket))[:_RIVALS]
-    upgrades, chosen = [], list(dict.fromkeys([(), *contenders, *rivals]))
+    upgrades: list[Upgrade] = []
+    chosen = list(dict.fromkeys([(), *contenders, *rivals]))
     for basket in chosen:
         control.report("Refining plans", len(upgrades) / len(chosen))
         upgrades.append(_upgrade(market, basket, seed))
@@ -205,7 +193,7 @@ def find_front(
     others: dict[object, Upgrade] = {}
     ranked = sorted(zip(upgrades, chosen, strict=True), key=lambda pair: merit(pair[0]), reverse=True)
     for upgrade, basket in sorted(ranked, key=lambda pair: pair[0].cost):
-        if not front or merit(upgrade)[0] > merit(front[-1])[0]:
+        if not front or merit(upgrade)[0] > merit(front[-1])[0] * (1 + _LEAST_GAIN):
             front.append(upgrade)
         others.setdefault(market.mix(basket), upgrade)
     return front, [upgrade for upgrade in others.values() if upgrade not in front], proven

@@ -53,23 +53,22 @@ class Ground:
             raise InputError(
                 "sites: the allowed area is under a metre wide everywhere. Widen it, or list sites.candidates."
             )
-        crowded = earth.closer_than(
-            separation_km, places.lon, places.lat, self._stations.lon, self._stations.lat
-        )
-        self.candidates = places.take(~crowded.any(axis=1))
+        crowded = earth.closer_than(separation_km, places.lon, places.lat, self._stations.lon, self._stations.lat)
+        self.candidates = places.take(crowded.sum(axis=1) == 0)
         if not len(self.candidates):
             raise InputError(
-                f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} km "
+                f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} "
+                "km "
                 "of an existing station, so 0 new stations fit. Lower it, or allow more places."
             )
         self.sites = np.column_stack([self.candidates.lon, self.candidates.lat])
-        self.pool_index = spread.spread_order(*self.sites.T, self._first_cells, 400 + 20 * len(sensors))
+        self.pool_index = spread.spread_order(self.sites, self._first_cells, 400 + 20 * len(sensors))
         self.pool = self.sites[self.pool_index]
 
         # Cells must resolve the gaps between stations, and the reach of the shortest-range sensor.
         area_km2 = 0.6 * np.sum(self._first_cells.size_km**2)
         reach_km = min(sensor.max_range_km for sensor in sensors)
-        wanted = max(1200, 50 * min(len(sensors) + len(fixed), 60), 60 * area_km2 / (np.pi * reach_km**2))
+        wanted = max(1200, 50 * min(len(sensors) + len(fixed), 60), 60 * float(area_km2) / (np.pi * reach_km**2))
         self._coarse_count = int(min(wanted, 12_000))
 
     @cached_property
@@ -85,9 +84,7 @@ class Ground:
         return max(min(self.pool_extent_km, max(_extent_km(lon, lat), 5 * self.model.near_km)), 0.01)
 
     def cell_count(self, grid: Grid) -> int:
-        return {"coarse": self._coarse_count, "medium": max(2**13, 2 * self._coarse_count), "fine": 2**15}[
-            grid
-        ]
+        return {"coarse": self._coarse_count, "medium": max(2**13, 2 * self._coarse_count), "fine": 2**15}[grid]
 
     def cells(self, grid: Grid | int) -> Cells:
         """Cells that favour no layout. They shrink towards the network where that is small beside the targets."""
@@ -105,9 +102,7 @@ class Ground:
     def _listed(self) -> dict[tuple[float, float], int]:
         """The cheapest candidate at each position, and of those the first."""
         order = np.argsort(self.candidates.cost, kind="stable")[::-1]
-        return {
-            (lon, lat): i for (lon, lat), i in zip(self.sites[order].tolist(), order.tolist(), strict=True)
-        }
+        return {(lon, lat): i for (lon, lat), i in zip(self.sites[order].tolist(), order.tolist(), strict=True)}
 
     def allows(self, points: Floats) -> Bools:
         if self.area is not None:

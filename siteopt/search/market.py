@@ -47,10 +47,7 @@ class Market:
         self.sites, site_cost = ground.sites[chosen], ground.candidates.cost[chosen]
 
         refits = [
-            (i, k)
-            for i, station in enumerate(existing)
-            for k, sensor in enumerate(sensors)
-            if sensor != station.sensor
+            (i, k) for i, station in enumerate(existing) for k, sensor in enumerate(sensors) if sensor != station.sensor
         ]
         self.refit_count = len(refits)
         # One element an item: first each re-equipping, then each sensor kind at each site.
@@ -61,7 +58,7 @@ class Market:
             self.site < 0, 0, site_cost[self.site]
         )
         refitted = tuple(replace(existing[i], sensor=sensors[k]) for i, k in refits)
-        new_rows = [information.site_rows(*self.sites.T, sensor, ground.model) for sensor in sensors]
+        new_rows = [information.rows_at(row, self.sites) for row in information.sensor_rows(sensors, ground.model)]
         self._rows = np.vstack([information.station_rows(refitted, ground.model), *new_rows])
         self._existing_rows = information.station_rows(existing, ground.model)
         self._clashes: dict[int, Bools] = {}
@@ -79,9 +76,7 @@ class Market:
 
     def mix(self, basket: Basket) -> Mix:
         kinds = [(int(self.kind[item]), item < self.refit_count) for item in basket]
-        return tuple(sorted(k for k, refit in kinds if not refit)), tuple(
-            sorted(k for k, refit in kinds if refit)
-        )
+        return tuple(sorted(k for k, refit in kinds if not refit)), tuple(sorted(k for k, refit in kinds if refit))
 
     def _clash(self, item: int) -> Bools:
         if item not in self._clashes:
@@ -124,9 +119,7 @@ class Market:
         good[leaders] = True
         for i in order[good[order]].tolist():
             key = int(group[i]), float(costs[i])
-            beaten = costs[i] > cheapest.get(key[0], np.inf) and scores[i] < self.best_within(costs[i]) * (
-                1 - _SLACK
-            )
+            beaten = costs[i] > cheapest.get(key[0], np.inf) and scores[i] < self.best_within(costs[i]) * (1 - _SLACK)
             if taken[key] < _KEPT_EACH and not beaten:
                 taken[key] += 1
                 cheapest[key[0]] = min(cheapest.get(key[0], np.inf), costs[i])
@@ -160,10 +153,6 @@ class Market:
         """The basket as the re-equipped network, with new stations that a search may still move."""
         fixed, new = list(self.existing), [item for item in basket if item >= self.refit_count]
         for item in basket[: len(basket) - len(new)]:
-            fixed[self.station[item]] = replace(
-                fixed[self.station[item]], sensor=self.sensors[self.kind[item]]
-            )
+            fixed[self.station[item]] = replace(fixed[self.station[item]], sensor=self.sensors[self.kind[item]])
         slots = tuple(Slot(self.sensors[self.kind[item]]) for item in new)
-        return Problem(self.ground, self.objective, tuple(fixed), slots, self.separation_km), self.sites[
-            self.site[new]
-        ]
+        return Problem(self.ground, self.objective, tuple(fixed), slots, self.separation_km), self.sites[self.site[new]]

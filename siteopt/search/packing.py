@@ -12,10 +12,10 @@ _MOST_POINTS_FOR_EXACT = 300
 
 def _sweep(points: Floats, apart_km: float, wanted: int) -> Floats:
     """Take points in order, skipping those too close to one already taken."""
-    taken = []
+    taken: list[Floats] = []
     while len(points) and len(taken) < wanted:
         taken.append(points[0])
-        points = points[~earth.closer_than(apart_km, *points.T, points[:1, 0], points[:1, 1])[:, 0]]
+        points = points[~earth.closer_than(apart_km, *points.T, *points[:1].T)[:, 0]]
     return np.reshape(taken, (-1, 2))
 
 
@@ -24,9 +24,7 @@ def _most_that_fit(points: Floats, apart_km: float) -> Floats:
 
     close = earth.closer_than(apart_km, *points.T, *points.T) & ~np.eye(len(points), dtype=bool)
     neighbours = close.sum(axis=1)
-    alone = LinearConstraint(
-        close + np.diag(neighbours), ub=neighbours
-    )  # a point taken has no neighbour taken
+    alone = LinearConstraint(close + np.diag(neighbours), ub=neighbours)  # a point taken has no neighbour taken
     found = milp(
         -np.ones(len(points)),
         constraints=alone,

@@ -45,9 +45,7 @@ class Problem:
 
     def scorer(self, grid: Grid) -> Scorer:
         if grid not in self._scorers:
-            self._scorers[grid] = Scorer(
-                self.ground.cells(grid), self.ground.model, self.objective, self.fixed
-            )
+            self._scorers[grid] = Scorer(self.ground.cells(grid), self.ground.model, self.objective, self.fixed)
         return self._scorers[grid]
 
     def scorer_about(self, layout: Layout) -> Scorer:
@@ -68,11 +66,15 @@ class Problem:
         """What ranks finalists: the figures that the user will see."""
         return self.ground.integrator.merit(self.objective, self.network(layout))
 
+    @cached_property
+    def _sensor_rows(self) -> Floats:
+        return information.sensor_rows([slot.sensor for slot in self.slots], self.ground.model)
+
     def rows(self, layout: Layout) -> Floats:
-        return information.station_rows(self.stations(layout), self.ground.model)
+        return information.rows_at(self._sensor_rows, layout)
 
     def site_rows(self, slot: int, points: Floats) -> Floats:
-        return information.site_rows(points[:, 0], points[:, 1], self.slots[slot].sensor, self.ground.model)
+        return information.rows_at(self._sensor_rows[slot], points)
 
     def scores(self, scorer: Scorer, layout: Layout, slot: int, points: Floats) -> Floats:
         """The score with one slot at each of the points."""
@@ -85,25 +87,19 @@ class Problem:
     @cached_property
     def discs(self) -> Floats:
         """(lon, lat, km) of everything that stays put and keeps new sites away."""
-        return np.array([(s.lon, s.lat, self.separation_km) for s in self.fixed] + list(self.bans)).reshape(
-            -1, 3
-        )
+        return np.array([(s.lon, s.lat, self.separation_km) for s in self.fixed] + list(self.bans)).reshape(-1, 3)
 
     def clear_of_fixed(self, points: Floats) -> Bools:
         lon, lat, km = self.discs.T
-        return ~earth.closer_than(km, points[:, 0], points[:, 1], lon, lat).any(axis=1)
+        return earth.closer_than(km, points[:, 0], points[:, 1], lon, lat).sum(axis=1) == 0
 
     def at_home(self, layout: Layout) -> Bools:
-        return np.array(
-            [slot.home == tuple(point) for slot, point in zip(self.slots, layout.tolist(), strict=True)]
-        )
+        return np.array([slot.home == tuple(point) for slot, point in zip(self.slots, layout.tolist(), strict=True)])
 
     def clear(self, layout: Layout, slot: int, points: Floats) -> Bools:
         """Whether the slot may stand at each point, for the separation. Rows of NaN are not yet placed."""
         others = (np.arange(len(layout)) != slot) & ~np.isnan(layout[:, 0])
-        close = earth.closer_than(
-            self.apart_km, points[:, 0], points[:, 1], layout[others, 0], layout[others, 1]
-        )
+        close = earth.closer_than(self.apart_km, points[:, 0], points[:, 1], layout[others, 0], layout[others, 1])
         stays = self.slots[slot].is_home(points)
         # Stations that stay where they are may be as close as they always were.
         close[np.ix_(stays, self.at_home(layout)[others])] = False
@@ -111,9 +107,7 @@ class Problem:
 
     def obeys_rules(self, layout: Layout) -> bool:
         allowed = self.at_home(layout) | self.ground.allows(layout)
-        return bool(allowed.all()) and all(
-            self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout))
-        )
+        return bool(allowed.all()) and all(self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout)))
 
     def with_home(self, slot: int, points: Floats) -> Floats:
         home = self.slots[slot].home

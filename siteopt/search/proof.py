@@ -37,9 +37,7 @@ def proof_cell_count(problem: Problem, seconds: float | None) -> int | None:
         return None
     choices = len(problem.ground.sites)
     alike = Counter(problem.slots)
-    combinations = math.prod(
-        math.comb(choices + (slot.home is not None), count) for slot, count in alike.items()
-    )
+    combinations = math.prod(math.comb(choices + (slot.home is not None), count) for slot, count in alike.items())
     calls = combinations * alike[problem.slots[-1]] / max(choices - alike[problem.slots[-1]] + 1, 1)
     cost = _RELATIVE_COST.get(problem.objective.name, 1)
     per_cell, overhead = cost * (combinations + 20 * calls), cost * 2e5 * calls
@@ -49,9 +47,7 @@ def proof_cell_count(problem: Problem, seconds: float | None) -> int | None:
     return int(np.clip(_SPARE_WORK / max(per_cell, 1), least, problem.ground.cell_count("fine")))
 
 
-def _prefixes(
-    exchange: Exchange, layout: Layout, slot: int, first: int
-) -> Iterator[tuple[Floats, Bools, float]]:
+def _prefixes(exchange: Exchange, layout: Layout, slot: int, first: int) -> Iterator[tuple[Floats, Bools, float]]:
     """Fill `layout` in every way up to its last slot, yielding that slot's home, free points and the share done."""
     problem = exchange.problem
     free = exchange.free(layout, slot)
@@ -62,18 +58,14 @@ def _prefixes(
     if slot == len(layout) - 1:
         yield home, free, 0.0
         return
-    choices = [(point, 0) for point in home] + [
-        (exchange.points[i], i + 1) for i in np.flatnonzero(free).tolist()
-    ]
+    choices = [(point, 0) for point in home] + [(exchange.points[i], i + 1) for i in np.flatnonzero(free).tolist()]
     for done, (layout[slot], next_first) in enumerate(choices):
         for last_home, last_free, _ in _prefixes(exchange, layout, slot + 1, next_first):
             yield last_home, last_free, done / len(choices)
     layout[slot] = np.nan
 
 
-def enumerate_layouts(
-    problem: Problem, cell_count: int, control: Control
-) -> tuple[list[Layout], Proof | None]:
+def enumerate_layouts(problem: Problem, cell_count: int, control: Control) -> tuple[list[Layout], Proof | None]:
     """The leading layouts, best first. There is no proof if the search was stopped before the end."""
     ground, last = problem.ground, len(problem.slots) - 1
     scorer = Scorer(ground.cells(cell_count), ground.model, problem.objective, problem.fixed, smooth=False)

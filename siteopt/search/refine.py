@@ -63,7 +63,7 @@ def _pattern_search(
     for sweep in range(40):
         for slot in np.flatnonzero(step_km >= last_km).tolist():
             azimuths = np.concatenate([_RING_AZIMUTHS, _RING_AZIMUTHS + 22.5]) + 17 * sweep
-            ring = earth.destination(*layout[slot], azimuths, step_km[slot] * np.repeat([1, 0.4], 8))
+            ring = earth.destination(layout[slot, 0], layout[slot, 1], azimuths, step_km[slot] * np.repeat([1, 0.4], 8))
             gain = _move_to_best(
                 problem, scorer, layout, slot, _allowed_near(area, _discs(problem, layout, slot), *ring)
             )
@@ -71,9 +71,7 @@ def _pattern_search(
     return layout
 
 
-def _slide_together(
-    problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, step_km: float
-) -> Layout:
+def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, step_km: float) -> Layout:
     """SLSQP on all coordinates, for what no station can gain alone, as when two are held apart."""
     from scipy.optimize import minimize
 
@@ -92,12 +90,12 @@ def _slide_together(
         # The steps are as wide as a cell, to see the trend in the score and not the cells.
         moved, steps = placed(x), step_km / unit_km * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
         probes = np.stack([placed(x + np.tile(step, count)) for step in steps], axis=1)
-        scores = np.array([problem.scores(scorer, moved, slot, probes[slot]) for slot in moving])
+        scores = np.array([problem.scores(scorer, moved, slot, probes[slot]) for slot in moving.tolist()])
         return (scores[:, 1::2] - scores[:, ::2]).ravel() / (2 * step_km / unit_km) / gain_unit
 
     # Each limit is a distance from a moving station to a disc, to another station, or to the boundary.
     discs = np.vstack([np.column_stack([layout, np.full(len(layout), problem.apart_km)]), problem.discs])
-    slack_km = earth.rough_distances_km(*layout[moving].T, discs[:, 0], discs[:, 1]) - discs[:, 2]
+    slack_km = earth.rough_distances_km(layout[moving, 0], layout[moving, 1], discs[:, 0], discs[:, 1]) - discs[:, 2]
     variable = np.full(len(discs), -1)
     variable[moving] = np.arange(count)
     station, disc = np.nonzero((slack_km < 4 * unit_km) & (variable < np.arange(count)[:, None]))
@@ -152,6 +150,4 @@ def refine(problem: Problem, scorer: Scorer, layout: Layout, *, finely: bool = F
     step_km = float(np.clip(np.median(scorer.cells.size_km), scale_km / 1000, scale_km / 100))
     layout = _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
     layout = _slide_together(problem, scorer, area, layout, step_km)
-    return _pattern_search(
-        problem, scorer, area, layout, scale_km / 200, scale_km / (50_000 if finely else 1000)
-    )
+    return _pattern_search(problem, scorer, area, layout, scale_km / 200, scale_km / (50_000 if finely else 1000))

@@ -46,9 +46,7 @@ def _journal(path: Path) -> JournalStorage:
             file.seek(0)
             content = file.read()
             if not _JOURNAL_START.startswith(content[: len(_JOURNAL_START)]):
-                raise InputError(
-                    f"--storage: {path} is not a search journal, and was left as it is. Name a new file."
-                )
+                raise InputError(f"--storage: {path} is not a search journal, and was left as it is. Name a new file.")
             if not content.endswith(b"\n"):
                 file.truncate(content.rfind(b"\n") + 1)
     finally:
@@ -111,9 +109,7 @@ def _failure(error: BaseException, storage: str) -> str:
 
 
 @contextmanager
-def stored_study(
-    storage: str | os.PathLike[str], name: str, problem: dict[str, Any]
-) -> Iterator[optuna.Study]:
+def stored_study(storage: str | os.PathLike[str], name: str, problem: dict[str, Any]) -> Iterator[optuna.Study]:
     """The Optuna study of that name, new or resumed. `problem` says what makes trials comparable."""
     from sqlalchemy.exc import SQLAlchemyError
 
@@ -121,11 +117,7 @@ def stored_study(
     shown = without_password(storage)
 
     def unusable(error: Exception) -> InputError:
-        cure = (
-            "Check the URL, its driver and the server"
-            if is_url(storage)
-            else "Check the path, or name a new file"
-        )
+        cure = "Check the URL, its driver and the server" if is_url(storage) else "Check the path, or name a new file"
         return InputError(
             f"--storage: cannot use {shown}: {_failure(error, storage)}. {cure}. Finished trials are kept."
         )
@@ -133,9 +125,7 @@ def stored_study(
     try:
         with quiet_optuna():
             backend = _database(storage) if is_url(storage) else _journal(Path(storage))
-            study = optuna.create_study(
-                storage=backend, study_name=name, direction="maximize", load_if_exists=True
-            )
+            study = optuna.create_study(storage=backend, study_name=name, direction="maximize", load_if_exists=True)
             _claim(study, problem, shown)
     except InputError:
         raise

@@ -80,7 +80,7 @@ class Starts:
 def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
     count = len(problem.slots)
-    return 2 if count == 1 else min(4 * count, max(480 // count, 6))
+    return 2 if count == 1 else min(3 * count, max(300 // count, 6))
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:
@@ -101,14 +101,12 @@ def run_trials(
         study.sampler = _sampler(sampler, seed, done)
         trial = study.ask()
         study.sampler = _sampler(sampler, seed, trial.number)
-        wishes = [
-            [trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"]
-            for slot in range(len(problem.slots))
-        ]
-        layout, score = exchange.improve(starts.layout(np.array(wishes)))
+        wishes = [[trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))]
+        layout, score = exchange.improve(starts.layout(np.array(wishes)), quickly=True)
         rng = np.random.default_rng([seed, trial.number])
         for _ in range(_SHAKES * (len(layout) > 1)):
             if not control.interrupted:
                 layout, score = exchange.shake(layout, score, rng)
+        layout, score = exchange.improve(layout)
         trial.set_user_attr("layout", layout.tolist())
         study.tell(trial, score)

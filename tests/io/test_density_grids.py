@@ -42,9 +42,7 @@ def geotiff(path, values, west, north, step, crs="EPSG:4326", **options):
     bands = values.reshape(-1, *values.shape[-2:])
     size = dict(zip(("count", "height", "width"), bands.shape, strict=True))
     placement = rasterio.Affine(step, 0, west, 0, -step, north)
-    with rasterio.open(
-        path, "w", dtype=values.dtype, crs=crs, transform=placement, **size, **options
-    ) as file:
+    with rasterio.open(path, "w", dtype=values.dtype, crs=crs, transform=placement, **size, **options) as file:
         file.write(bands)
     return path
 
@@ -82,9 +80,7 @@ def test_a_geotiff_window_with_scale_and_no_data(tmp_path):
     assert [mean_at(grid, 133, 31), mean_at(grid, 133, 37)] == pytest.approx([rate(133, 31) / 2, 0])
 
 
-@pytest.mark.parametrize(
-    ("fill", "options"), [(np.nan, {}), (999, {"fill_value": 999}), (-9999, {}), (1e20, {})]
-)
+@pytest.mark.parametrize(("fill", "options"), [(np.nan, {}), (999, {"fill_value": 999}), (-9999, {}), (1e20, {})])
 def test_fill_values_count_as_zero(tmp_path, fill, options):
     values = np.where(LON < 136, 2.0, fill) * np.ones((90, 1))
     path = netcdf(tmp_path / "a.nc", {"lat": LAT, "lon": LON}, values, **options)
@@ -126,9 +122,7 @@ def test_averaging_keeps_every_hot_pixel(tmp_path, monkeypatch):
     grid = read_density(geotiff(tmp_path / "a.tif", values, 130, 40, 0.1), region=JAPAN)
     cosines = np.cos(np.radians(39.95 - 0.1 * np.arange(100)))
     assert grid.values.size <= 200
-    assert mean_at(grid, 135, 35, 5) == pytest.approx(
-        np.average(values.mean(axis=1), weights=cosines), rel=2e-3
-    )
+    assert mean_at(grid, 135, 35, 5) == pytest.approx(np.average(values.mean(axis=1), weights=cosines), rel=2e-3)
 
 
 @pytest.mark.parametrize(

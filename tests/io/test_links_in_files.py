@@ -62,9 +62,7 @@ def test_a_vrt_is_refused_under_any_name(write, tmp_path, url, name):
 
 
 def test_a_raster_vrt_is_refused(write, url):
-    band = (
-        f"<VRTRasterBand><SimpleSource><SourceFilename>/vsicurl/{url}/a.tif</SourceFilename></SimpleSource>"
-    )
+    band = f"<VRTRasterBand><SimpleSource><SourceFilename>/vsicurl/{url}/a.tif</SourceFilename></SimpleSource>"
     path = write(f'<VRTDataset rasterXSize="1" rasterYSize="1">{band}</VRTRasterBand></VRTDataset>', "a.tif")
     with pytest.raises(InputError, match="is not NetCDF or GeoTIFF"):
         read_density(path, region=BOX)
@@ -73,9 +71,7 @@ def test_a_raster_vrt_is_refused(write, url):
 def test_a_geojson_crs_link_is_not_followed(write, url):
     link = {"type": "link", "properties": {"href": f"{url}/crs", "type": "proj4"}}
     with pytest.warns(SiteoptWarning, match="names no coordinate system"):
-        assert read_shapes(write(json.dumps(BOX.__geo_interface__ | {"crs": link})), polygons_only=True) == [
-            BOX
-        ]
+        assert read_shapes(write(json.dumps(BOX.__geo_interface__ | {"crs": link})), polygons_only=True) == [BOX]
 
 
 def test_kml_links_and_entities_are_not_followed(write, url):
@@ -141,9 +137,7 @@ def test_geotiff_side_cars_are_not_opened(write, tmp_path, url):
     placement = rasterio.Affine(5, 0, 130, 0, -5, 40)
     with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 2, 2, 1, "EPSG:4326", placement, "uint8") as file:
         file.write(np.full((1, 2, 2), 3, dtype="uint8"))
-    write(
-        '<PAMDataset><PAMRasterBand band="1"><Scale>10</Scale></PAMRasterBand></PAMDataset>', "a.tif.aux.xml"
-    )
+    write('<PAMDataset><PAMRasterBand band="1"><Scale>10</Scale></PAMRasterBand></PAMDataset>', "a.tif.aux.xml")
     mask = f"<SimpleSource><SourceFilename>/vsicurl/{url}/mask.tif</SourceFilename></SimpleSource>"
     write(
         '<VRTDataset rasterXSize="2" rasterYSize="2"><Metadata><MDI key="INTERNAL_MASK_FLAGS_1">2</MDI>'

@@ -43,8 +43,7 @@ SAME_TABLES = {
     "2024-07-01 12:00:01 -45.5 -23.125 Bay\n",
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": 'name,lon,lat\nNorth Cape,"137,25","34,75"\nBay,"-45,5","-23,125"\n',
-    "markdown": "| name | lon | lat |\n|---|--:|--:|\n| North Cape | 137.25 | 34.75 |\n"
-    "| Bay | -45.5 | -23.125 |",
+    "markdown": "| name | lon | lat |\n|---|--:|--:|\n| North Cape | 137.25 | 34.75 |\n| Bay | -45.5 | -23.125 |",
     "titles": "sep=,\nStations by latitude, longitude\nExported,2024\n\n# checked\n" + CLEAN,
     "gaps": CLEAN.replace("\nBay", "\n\n  \n# the south\n,,\nBay") + ",,\n",
     "padding": " name , lon , lat ,\n North Cape\0 , 137.25 ,\u00a034.75,\n Bay, -45.5, -23.125,\n",
@@ -57,12 +56,10 @@ SAME_TABLES = {
     "letters": "name,lon,lat\nNorth Cape,137.25E,N34.75\nBay,45.5 W,23.125°S\n",
     "dms": "name,lon,lat\nNorth Cape,137°15'E,34°45'00\"N\nBay,45:30:00W,-23 7 30\n",
     "minute columns": "name,lat_deg,lat_min,lon_deg,lon_min\nNorth Cape,34,45,137,15\nBay,-23,7.5,-45,30\n",
-    "japanese minutes": "観測所名,緯度(度),緯度(分),経度(度),経度(分)\n"
-    "North Cape,34,45,137,15\nBay,-23,7.5,-45,30",
+    "japanese minutes": "観測所名,緯度(度),緯度(分),経度(度),経度(分)\nNorth Cape,34,45,137,15\nBay,-23,7.5,-45,30",
     "d m s columns": "name,latd,latm,lats,NS,lond,lonm,lons,EW\nNorth Cape,34,45,0,N,137,15,0,E\n"
     "Bay,23,7,30,S,45,30,0,W\n",
-    "two-row header": "name,Latitude,,Longitude,\n,deg,min,deg,min\n"
-    "North Cape,34,45,137,15\nBay,-23,7.5,-45,30",
+    "two-row header": "name,Latitude,,Longitude,\n,deg,min,deg,min\nNorth Cape,34,45,137,15\nBay,-23,7.5,-45,30",
     "hemisphere columns": "name,lat,dir,lon,dir\nNorth Cape,34.75,N,137.25,E\nBay,23.125,S,45.5,W\n",
     "decimal beside minutes": "name,lat_deg,lat_min,lat,lon_deg,lon_min,lon\n"
     "North Cape,34,45,34.75,137,15,137.25\n"
@@ -74,9 +71,7 @@ SAME_TABLES = {
     "json": json.dumps(RECORDS),
     "json lines": "\n".join(map(json.dumps, RECORDS)),
     "json under a key": json.dumps({"count": 2, "stations": RECORDS}),
-    "json nested": json.dumps(
-        [{"name": r["name"], "at": {"lat": r["lat"], "lng": r["lon"]}} for r in RECORDS]
-    ),
+    "json nested": json.dumps([{"name": r["name"], "at": {"lat": r["lat"], "lng": r["lon"]}} for r in RECORDS]),
     "json by name": json.dumps({r["name"]: {"lat": r["lat"], "lon": r["lon"]} for r in RECORDS}),
     "json by column": json.dumps({"name": NAMES, "lon": LON, "lat": LAT}),
     "json from pandas": pandas.DataFrame(RECORDS).to_json(),

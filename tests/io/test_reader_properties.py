@@ -79,9 +79,7 @@ def test_any_cell_is_a_finite_number_or_has_a_reason(text):
 def test_a_written_table_is_read_back(write, rows, order, separator, mark, encoding):
     cells = [(name, repr(lon).replace(".", mark), repr(lat).replace(".", mark)) for name, lon, lat in rows]
     text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows(
-        [row[i] for i in order] for row in [("name", "lon", "lat"), *cells]
-    )
+    csv.writer(text, delimiter=separator).writerows([row[i] for i in order] for row in [("name", "lon", "lat"), *cells])
     table = read_points(write(text.getvalue(), encoding=encoding), role="stations", text_fields=["name"])
     assert list(zip(table.fields["name"], table.lon, table.lat, strict=True)) == rows
 
@@ -114,9 +112,7 @@ PIECES = [
 def test_any_table_gives_points_on_the_earth_or_an_input_error(write, start, rest, columns):
     with suppress(InputError):
         path = write(start.encode() + rest)
-        table = read_points(
-            path, role="strokes", text_fields=["name"], number_fields=["cost"], columns=columns
-        )
+        table = read_points(path, role="strokes", text_fields=["name"], number_fields=["cost"], columns=columns)
         assert table.lon.size and (np.abs(table.lon) <= 180).all() and (np.abs(table.lat) <= 90).all()
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from siteopt.jobs.check import Check, check
     from siteopt.jobs.compare import Comparison, compare
     from siteopt.jobs.evaluate import Evaluation, evaluate
+    from siteopt.jobs.paper import Reproduction, reproduce_paper
     from siteopt.jobs.plan import Plans, plan
     from siteopt.jobs.points import LocationErrors, Simulation, location_error, simulate
     from siteopt.jobs.propose import Proposal, propose
@@ -32,6 +33,7 @@ __all__ = [
     "Plans",
     "Proposal",
     "RecorderChoice",
+    "Reproduction",
     "Simulation",
     "Site",
     "SiteoptWarning",
@@ -45,6 +47,7 @@ __all__ = [
     "location_error",
     "plan",
     "propose",
+    "reproduce_paper",
     "simulate",
 ]
 
@@ -54,6 +57,7 @@ _HOMES = {
     "jobs.check": ("Check", "check"),
     "jobs.compare": ("Comparison", "compare"),
     "jobs.evaluate": ("Evaluation", "evaluate"),
+    "jobs.paper": ("Reproduction", "reproduce_paper"),
     "jobs.plan": ("Plans", "plan"),
     "jobs.points": ("LocationErrors", "Simulation", "location_error", "simulate"),
     "jobs.propose": ("Proposal", "propose"),

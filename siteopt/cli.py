@@ -253,6 +253,12 @@ def simulate(
     )
 
 
+@app.command()
+def paper(as_json: Json = False, out: Out = None) -> None:
+    """Recompute the table and the three figures of Nakai's paper."""
+    terminal.run(lambda _: siteopt.reproduce_paper(), as_json=as_json, out=out)
+
+
 def main() -> None:
     # The kernels have their own threads, which BLAS's idle ones would only spin against.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

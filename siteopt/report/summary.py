@@ -5,7 +5,7 @@ from dataclasses import replace
 from siteopt.jobs.check import Check
 from siteopt.jobs.points import LocationErrors, Simulation
 from siteopt.jobs.result import Result
-from siteopt.report import summary_sites, summary_upgrades, words
+from siteopt.report import summary_paper, summary_sites, summary_upgrades, words
 from siteopt.report.words import Summary, Table, km, percent
 
 _MOST_ROWS = 200
@@ -112,6 +112,7 @@ SUMMARIES = {
     "error": _of_errors,
     "simulate": _of_simulation,
     "check": _of_check,
+    "paper": summary_paper.of_reproduction,
 }
 
 

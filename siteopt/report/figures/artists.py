@@ -65,7 +65,8 @@ def legend_key(style: Style) -> Artist:
     if style.marker:
         return Line2D([], [], **_dots(style, max(1.0, 3 / style.size_pt)))
     if style.fill or style.hatch:
-        return Patch(**_area(style) | _line(style) | {"edgecolor": style.colour or styles.GREY})
+        look: dict[str, Any] = _area(style) | _line(style) | {"edgecolor": style.colour or styles.GREY}
+        return Patch(**look)
     return Line2D([], [], color=style.colour, **_line(style))
 
 

@@ -9,6 +9,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 from PIL import Image
 
@@ -32,9 +33,9 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def house_style(**settings: Any) -> AbstractContextManager[None]:
+def house_style() -> AbstractContextManager[None]:
     """Our settings in place of the user's, which come back afterwards."""
-    return matplotlib.style.context(["default", _SETTINGS, settings])
+    return matplotlib.style.context(["default", _SETTINGS])
 
 
 class Plate(Figure):
@@ -59,21 +60,24 @@ class Plate(Figure):
 
     def write(self, left_pt: float, top_pt: float, text: str, size_pt: float, bold: bool = False, **more: Any) -> None:
         """Plain text, with its baseline at that point."""
-        self.add_artist(Text(*self.at(left_pt, top_pt), **lettering.written(text, size_pt, bold), **more))
+        x, y = self.at(left_pt, top_pt)
+        self.add_artist(Text(x, y, **lettering.written(text, size_pt, bold), **more))
 
     def picture(self, dpi: int = _FILE_DPI) -> Image.Image:
-        file = io.BytesIO()
+        own_dpi, self.dpi = self.dpi, dpi
         with house_style():
-            self.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
-        return Image.open(file).convert("RGB")
+            pixels, size = FigureCanvasAgg(self).print_to_buffer()
+        self.dpi = own_dpi
+        return Image.frombytes("RGBA", size, pixels).convert("RGB")
 
     def save_both(self, stem: Path) -> Image.Image:
         """Write the PNG and the PDF, and return the PNG's picture."""
         picture = self.picture()
-        picture.save(stem.with_suffix(".png"), dpi=(_FILE_DPI, _FILE_DPI), compress_level=4)
-        # Journals ask for TrueType (42), which cannot hold the PostScript outlines of many CJK fonts.
-        one_font = all(text.get_fontfamily() == [lettering.FAMILY] for text in self.findobj(Text))
-        with house_style(**{"pdf.fonttype": 42 if one_font else 3}):
+        picture.save(stem.with_suffix(".png"), dpi=(_FILE_DPI, _FILE_DPI), compress_level=3)
+        # Letters go in as outlines: journals refuse Type 3 fonts, and embedding any other is slow, or fails for CJK.
+        for text in self.findobj(Text):
+            text.set_path_effects(text.get_path_effects() or [Normal()])
+        with house_style():
             self.savefig(stem.with_suffix(".pdf"), dpi=300, metadata={"CreationDate": None})
         return picture
 
@@ -84,5 +88,8 @@ class Plate(Figure):
 def small_png(picture: Image.Image) -> bytes:
     """In 256 colours, which is a third of the size and enough for flat tints."""
     file = io.BytesIO()
-    picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(file, "png")
+    reduced = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    # Averaging with its neighbours would leave the paper faintly grey.
+    reduced.putpalette([255 if level > 251 else level for level in reduced.getpalette() or []])
+    reduced.save(file, "png")
     return file.getvalue()

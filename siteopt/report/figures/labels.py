@@ -30,11 +30,11 @@ class Label:
 
 def _free_box(point: Floats, half: Floats, radius_pt: float, taken: Floats, room: Floats) -> tuple[Floats, bool] | None:
     """The middle of the nearest box of this half-size that is clear, and whether it needs a leader."""
+    sides = _SIDES if radius_pt else np.vstack([(0, 0), _SIDES])  # a name with no mark sits on its point
     for leader_pt in _LEADERS_PT:
-        gap = (radius_pt + 1 + leader_pt) / np.hypot(*_SIDES.T)[:, None] + 0.3 * radius_pt * _SIDES.all(axis=1)[:, None]
-        middles = point + _SIDES * (half + gap)
+        middles = point + sides * (half + radius_pt + 1 + leader_pt * np.where(sides.all(axis=1), 0.7, 1)[:, None])
         low, high = middles - half, middles + half
-        clashes = ((low[:, None] < taken[:, 2:]) & (high[:, None] > taken[:, :2])).all(axis=2).any(axis=1)
+        clashes = np.any(np.all((low[:, None] < taken[:, 2:]) & (high[:, None] > taken[:, :2]), axis=2), axis=1)
         free = np.flatnonzero(~clashes & (low >= 1).all(axis=1) & (high <= room - 1).all(axis=1))
         if free.size:
             return middles[free[0]], leader_pt > 0
@@ -47,8 +47,8 @@ def place(axes: Axes, labels: Sequence[Label], size_pt: float, most: int = 45) -
         return
     to_pt = 72 / axes.figure.dpi
     points = (axes.transData.transform([(label.x, label.y) for label in labels]) - axes.bbox.p0) * to_pt
-    room, radii = axes.bbox.size * to_pt, np.array([[label.radius_pt] for label in labels])
-    taken = np.hstack([points - 0.85 * radii, points + 0.85 * radii])
+    room, radii = np.multiply(axes.bbox.size, to_pt), np.array([[label.radius_pt] for label in labels])
+    taken = np.hstack([points - 0.85 * radii, points + 0.85 * radii])[radii[:, 0] > 0]
     shown = [(a, p) for a, p in zip(labels, points, strict=True) if a.text and (p >= 0).all() and (p <= room).all()]
     for label, point in shown[:most]:
         text = lettering.fitted(label.text, size_pt, min(_LONGEST_PT, 0.6 * room[0]), label.bold)

@@ -1,6 +1,7 @@
 """Laying a sheet out: its panels, then the scale, the legend and the credit. Lengths are in points."""
 
 import math
+from itertools import pairwise
 from string import ascii_lowercase
 
 from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ def _spaced(ticks: dict[float, str], least_km: float) -> dict[float, str]:
     places = sorted(ticks)
     for stride in range(1, len(places)):
         kept = places[::stride]
-        if all(after - before >= least_km for before, after in zip(kept, kept[1:], strict=False)):
+        if all(after - before >= least_km for before, after in pairwise(kept)):
             return {km: ticks[km] for km in kept}
     return {km: ticks[km] for km in places[:1]}
 
@@ -72,7 +73,7 @@ def _scale_bar(plate: Plate, scale: Scale, middle: float, top: float) -> None:
 def legend_styles(sheet: Sheet) -> list[Style]:
     """One for each label, those of the top layers first."""
     layers = [layer for panel in reversed(sheet.panels) for layer in reversed(panel.layers)]
-    labelled = [layer.style for layer in layers if layer.style.label and not layer.is_empty]
+    labelled = [layer.style for layer in layers if layer.style.label and layer.style.in_legend and not layer.is_empty]
     return sorted({style.label: style for style in labelled}.values(), key=lambda style: not style.marker)
 
 
@@ -85,9 +86,6 @@ def _legend_columns(keys: list[Style]) -> int:
 
 def draw_sheet(sheet: Sheet) -> Plate:
     view, panels, keys = sheet.view, sheet.panels, legend_styles(sheet)
-    lettering.warn_of_missing_letters(
-        [name for p in panels for layer in p.layers for name in (p.title, *layer.names[:50])]
-    )
     left = 10 + max((lettering.width_pt(name, _TICK_PT) for name in basemap.graticule(view).left.values()), default=0)
     heading = 18 + 10 * any(panel.subtitle for panel in panels)
     room, aspect = WIDTH_PT - left - _RIGHT, view.width_km / view.height_km

@@ -24,7 +24,11 @@ from siteopt.study import Study
 def in_brief(metrics: Metrics) -> str:
     if metrics.fix_share == 0:
         return "No fix in the targets"
-    return f"Median ρ {words.km(metrics.median_rho_km, 'unbounded')}, 95% {words.km(metrics.p95_rho_km, 'unbounded')}"
+    fixed = f"a fix for {words.percent(metrics.fix_share)}"
+    if np.isinf(metrics.median_rho_km):
+        return f"Only {fixed} of the sources"
+    tail = fixed if np.isinf(metrics.p95_rho_km) else f"95% within {words.km(metrics.p95_rho_km)}"
+    return f"Median ρ {words.km(metrics.median_rho_km)}, {tail}"
 
 
 class Atlas:
@@ -94,7 +98,9 @@ class Atlas:
         before, changes = self.grid.rho_km(self.study.stations), {}
         for title, network in cases.items():
             with np.errstate(invalid="ignore"):
-                changes[title] = 100 * (self.grid.rho_km(network) / before - 1)
+                changes[title] = np.round(
+                    100 * (self.grid.rho_km(network) / before - 1), 3
+                )  # halving is exactly an edge
         scale, panels = scales.of_gain(any((change > 1).any() for change in changes.values())), []
         for title, network in cases.items():
             after = self.grid.rho_km(network)
@@ -135,6 +141,6 @@ class Atlas:
         """The same study about its targets, or else its stations, if those are too small to make out here."""
         for places in self.target_places, study_layers.places_of(network):
             size_km = np.ptp(self.view.project(*places.T), axis=0).max() if len(places) else 0
-            if 0 < size_km < self.view.width_km / 8:
+            if 0 < size_km < self.view.width_km / 12:
                 return Atlas(self.study, self.networks, view=View.about(study_layers.thinned(places)))
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import land
 from siteopt.report.maps import paths, styles
@@ -45,8 +46,8 @@ def _degrees(value: float, hemispheres: str) -> str:
     return f"{abs(value):.7g}°{hemispheres[value < 0] * (abs(value) not in (0, 180))}"
 
 
-def _multiples(low: float, high: float) -> Floats:
-    step = next(step for step in _STEPS_DEG if (high - low) / step <= 6)
+def _multiples(low: float, high: float, across_deg: float) -> Floats:
+    step = next(step for step in _STEPS_DEG if min(high - low, across_deg) / step <= 6)
     return np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
 
 
@@ -61,7 +62,7 @@ def _crossings(line: Floats, axis: int, view: View) -> list[float]:
     return [km for km in found.tolist() if view.frame_km[1 - axis] < km < view.frame_km[3 - axis]]
 
 
-def span(view: View) -> tuple[float, float, float, float]:
+def span(view: View) -> tuple[float, ...]:
     """West, south, east and north of all that the frame shows. East may exceed 180 and west fall below -180."""
     left, bottom, right, top = view.frame_km
     lon, lat = view.lon_lat(*np.meshgrid(np.linspace(left, right, 81), np.linspace(bottom, top, 81)))
@@ -70,7 +71,9 @@ def span(view: View) -> tuple[float, float, float, float]:
     has_south, has_north = view.holds(0.999999 * view.project([view.lon] * 2, [-90, 90]))
     if ((has_south or has_north) and not view.worldwide) or east - west > 350:
         west, east = -180, 180
-    return view.lon + west, -90 if has_south else south, view.lon + east, 90 if has_north else north
+    return tuple(
+        map(float, (view.lon + west, -90 if has_south else south, view.lon + east, 90 if has_north else north))
+    )
 
 
 @functools.lru_cache(maxsize=4)
@@ -79,8 +82,9 @@ def graticule(view: View) -> Graticule:
     pad = min(0.05 * (north - south), 2)
     along_lat = np.linspace(max(south - pad, -90), min(north + pad, 90), 120)
     along_lon = np.linspace(max(west - pad, view.lon - 179.999), min(east + pad, view.lon + 179.999), 240)
-    meridians = {lon: view.project(lon, along_lat) for lon in _multiples(west, east).tolist()}
-    parallels = {lat: view.project(along_lon, lat) for lat in _multiples(south, north).tolist() if abs(lat) < 90}
+    width_deg = 360 if view.worldwide else view.width_km / earth.KM_PER_DEGREE / np.cos(np.radians(view.lat))
+    meridians = {lon: view.project(lon, along_lat) for lon in _multiples(west, east, width_deg).tolist()}
+    parallels = {lat: view.project(along_lon, lat) for lat in _multiples(south, north, 180).tolist() if abs(lat) < 90}
     lines = [*meridians.values(), *parallels.values()]
     if view.worldwide:
         lines += [view.project(view.lon + side, along_lat) for side in (-179.999, 179.999)]

@@ -35,7 +35,7 @@ def lattice(view: View, targets: Sequence[Target]) -> tuple[Floats, float]:
 
 
 def rings(places: Floats, found: Ellipses, longest_km: float, magnified: float = 1.0) -> tuple[np.ndarray, Floats]:
-    """The rows whose semi-major axis, as magnified, is short enough, and their outlines as [row, vertex, lon or lat]."""
+    """The rows whose semi-major axis, as magnified, is short enough, and their (lon, lat) outlines."""
     rows = np.flatnonzero(found.semi_major_km * magnified <= min(longest_km, LONGEST_SEMI_AXIS_KM))
     turn = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     along_km = magnified * found.semi_major_km[rows, None] * np.cos(turn)
@@ -66,7 +66,7 @@ def layers(
 ) -> tuple[Layer, Layer]:
     """The ellipses, and crosses where there is none to draw."""
     rows, outlines = rings(places, found, longest_km, magnified)
-    drawn = paths.parts(polygons(outlines), 2)
+    drawn = paths.parts(polygons(np.unique(outlines, axis=0)), 2)
     size = "true size" if magnified == 1 else f"{magnified:,.0f} × true size"
     return (
         Layer(

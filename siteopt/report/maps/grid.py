@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -22,7 +23,7 @@ def tracer(x: Floats, y: Floats, values: Floats) -> contourpy.ContourGenerator:
     return contourpy.contour_generator(x, y, values, line_type="ChunkCombinedOffset", fill_type="ChunkCombinedOffset")
 
 
-def pieces(traced: Sequence[Sequence[np.ndarray | None]]) -> np.ndarray:
+def pieces(traced: Any) -> np.ndarray:
     """What a `tracer` found, as LineStrings."""
     (points,), (offsets,) = traced
     if points is None or offsets is None:
@@ -62,7 +63,7 @@ class Grid:
             )
         return self._rho_km[network]
 
-    def _path(self, traced: Sequence[Sequence[np.ndarray | None]]) -> Floats:
+    def _path(self, traced: Any) -> Floats:
         return paths.of_lines(shapely.simplify(pieces(traced), self.step_km / 10, preserve_topology=False))
 
     def contours(self, values: Floats, levels: Sequence[float], style: Style) -> Layer:
@@ -73,7 +74,7 @@ class Grid:
         """The area of each class, then the contours between them."""
         found = tracer(self.x_km, self.y_km, compressed(values, scale.edges))
         areas = [
-            Layer(Style(fill=colour), area=self._path(found.filled(low, high)))
+            Layer(Style("Colour scale", fill=colour, in_legend=False), area=self._path(found.filled(low, high)))
             for colour, (low, high) in zip(scale.colours, pairwise([-np.inf, *scale.edges, np.inf]), strict=True)
         ]
         return [*areas, self.contours(values, scale.edges, styles.CONTOUR)]

@@ -14,7 +14,7 @@ from siteopt.jobs.points import LocationErrors, PointError
 from siteopt.model.information import Ellipses, Sources
 from siteopt.report.maps import basemap, ellipses, scales, study_layers, styles
 from siteopt.report.maps.atlas import Atlas
-from siteopt.report.maps.scene import Layer, Panel, Sheet
+from siteopt.report.maps.scene import Layer, Panel, Sheet, Style
 
 _MOST_ELLIPSES = 300
 _MOST_NUMBERED = 30
@@ -40,13 +40,14 @@ def what_was_read(result: Check, atlas: Atlas) -> Sheet:
         if edges := scales.round_edges(density, 0.1, 0.995):
             scale = scales.graded("Density of sources, over its mean in the target", edges, "Purples", 0.08, 0.8)
             bands = atlas.grid.bands(density, scale)[:-1]
-    middles = [view.project(*study_layers.target_places(target).T) for target in study.targets]
+    middles = [
+        study_layers.target_places(target)[0]
+        if target.region is None
+        else target.region.representative_point().coords[0]
+        for target in study.targets
+    ]
     names = Layer(
-        replace(styles.TARGET, label="", size_pt=0),
-        points=np.reshape(
-            [xy[np.argmax(xy[:, 1] - 0.3 * np.abs(xy[:, 0] - xy[:, 0].mean()))] for xy in middles], (-1, 2)
-        ),
-        names=[target.name for target in study.targets],
+        Style(size_pt=0), points=view.project(*np.reshape(middles, (-1, 2)).T), names=[t.name for t in study.targets]
     )
     layers = [
         basemap.land_layer(view),
@@ -59,6 +60,10 @@ def what_was_read(result: Check, atlas: Atlas) -> Sheet:
     ]
     panel = Panel("What the study holds", layers, rho_km=atlas.grid.rho_km(study.stations))
     return Sheet("The stations, targets and site rules as they were read.", view, [panel], scale)
+
+
+def close_up(result: Check, atlas: Atlas) -> Sheet:
+    return what_was_read(result, atlas.closer(result.network) or atlas)
 
 
 def ellipses_of(points: Sequence[PointError]) -> Ellipses:

@@ -1,6 +1,7 @@
 """The maps of the jobs that judge a network and its upgrades."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +53,8 @@ def scenarios(result: Comparison, atlas: Atlas) -> Sheet:
     shown = shown_scenarios(result)
     panels = [atlas.error_panel(one.name, one.network, in_brief(one.metrics)) for one in shown]
     which = "each scenario" if len(shown) == len(result.scenarios) else f"the {len(shown) - 1} most accurate scenarios"
-    return atlas.sheet(f"The rms location error ρ of the existing network and of {which}.", panels)
+    sheet = atlas.sheet(f"The rms location error ρ of the existing network and of {which}.", panels)
+    return replace(sheet, foremost=[one.name for one in shown].index(result.ranking[0]))
 
 
 def scenario_gains(result: Comparison, atlas: Atlas) -> Sheet:

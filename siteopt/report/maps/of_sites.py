@@ -16,7 +16,6 @@ from siteopt.report.maps.scene import Layer, Panel, Sheet, Style
 from siteopt.report.maps.view import View
 
 _MOST_SURFACES = 30
-_OUT_OF_RANGE = Style("Out of the recorder's range", styles.GREY, "#f4f4f4", width_pt=0.5)
 
 
 def before_and_after(result: SitingResult, atlas: Atlas) -> Sheet:
@@ -25,7 +24,9 @@ def before_and_after(result: SitingResult, atlas: Atlas) -> Sheet:
     panels = [atlas.error_panel(title, result.network, in_brief(result.after), new=new)]
     if existing and result.network != existing:
         panels.insert(0, atlas.error_panel("Existing network", existing, in_brief(result.before)))
-    return atlas.sheet("The rms location error ρ. The figures above a map are for the sources in the targets.", panels)
+    return atlas.sheet(
+        "The rms location error ρ. Its median and 95th percentile are over the sources in the targets.", panels
+    )
 
 
 def sites(result: Proposal, atlas: Atlas) -> Sheet:
@@ -45,7 +46,9 @@ def sites(result: Proposal, atlas: Atlas) -> Sheet:
 
 def surfaces(result: SitingResult, _: Atlas) -> Sheet:
     shown = result.surfaces[:_MOST_SURFACES]
-    places = np.vstack([np.column_stack([surface.lon, surface.lat]) for surface in shown])
+    # Remote places that are also poor ones would shrink the part that matters.
+    good = [np.column_stack([s.lon, s.lat])[s.score_share >= np.quantile(s.score_share, 0.3)] for s in shown]
+    places = np.vstack(good)
     atlas = Atlas(result.study, [], view=View.about(study_layers.with_some_size(study_layers.thinned(places))))
     losses = [100 * (1 - surface.score_share) for surface in shown]
     edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)
@@ -68,7 +71,7 @@ def surfaces(result: SitingResult, _: Atlas) -> Sheet:
             study_layers.marks(atlas.view, replace(styles.NEW, label="Chosen site"), [site]),
         ]
         panels.append(Panel(site.name, atlas.on_land(*dots, *marks)))
-    caption = "What is lost if one site moves to another allowed place while the others stay. Dark places are as good."
+    caption = "What is lost if one site moves to another allowed place while the others stay. The darkest places are almost as good."
     if len(shown) < len(result.sites):
         caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."
     return Sheet(caption, atlas.view, panels, scale)
@@ -81,8 +84,8 @@ def ratio_layers(atlas: Atlas, network: Network, recorder: Station) -> list[Laye
     unbounded = replace(recorder, sensor=replace(recorder.sensor, min_range_km=0, max_range_km=np.inf))
     everywhere = atlas.grid.sample(lambda at: error_ratio(at.lon, at.lat, network, unbounded, atlas.study.model))
     return [
-        *atlas.grid.bands(100 * everywhere, scales.of_error_ratio()),
-        atlas.grid.region(np.isnan(ratio), _OUT_OF_RANGE),
+        *atlas.grid.bands(100 * everywhere, scales.of_error_ratio())[:-1],
+        atlas.grid.region(np.isnan(ratio), styles.OUT_OF_RANGE),
         *atlas.lines(),
     ]
 

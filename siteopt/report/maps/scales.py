@@ -41,17 +41,17 @@ def graded(label: str, edges: Sequence[float], palette: str, first: float, last:
 def of_error(rho_km: Floats) -> Scale | None:
     """Pale where the error is small, since that is where the stations and their names are. None with no fix."""
     edges = round_edges(rho_km, 0.005, 0.99)
-    return graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.78) if edges else None
+    return graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.7) if edges else None
 
 
 def of_error_ratio() -> Scale:
     """The paper's four classes."""
-    return graded("DF error over distance from the recorder, ρ/D (%)", [10, 20, 30], "YlGnBu", 0.08, 0.74)
+    return graded("DF error over distance from the recorder, ρ/D (%)", [10, 20, 30], "YlGnBu", 0.08, 0.7)
 
 
 def of_gain(any_worse: bool) -> Scale:
     """The change in ρ, in percent. Halving and doubling are equally far from no change."""
-    better = graded("", [-90, -75, -50, -25, -10, -1], "PuOr", 0.88, 0.5)
+    better = graded("", [-90, -75, -50, -25, -10, -1], "PuOr", 0.85, 0.5)
     worse = graded("", [1, 10, 33, 100, 300], "PuOr", 0.5, 0.14)
     return Scale(
         "Change in location error ρ (%)",

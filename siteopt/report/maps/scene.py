@@ -24,6 +24,8 @@ class Style:
     hatch: Literal["", "/", "\\"] = ""
     marker: Marker | None = None
     size_pt: float = 6.0
+    #: False for what needs a switch, but no explaining.
+    in_legend: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +77,5 @@ class Sheet:
     view: View
     panels: Sequence[Panel]
     scale: Scale | None = None
+    #: The panel that answers the question, at which the page opens.
+    foremost: int = -1

@@ -12,7 +12,7 @@ from siteopt.arrays import Floats
 from siteopt.geo import buffers, shapes
 from siteopt.geo.allowed import AllowedArea, Candidates, SiteRules
 from siteopt.geo.targets import Target
-from siteopt.model.network import Network
+from siteopt.model.network import Network, Station
 from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Style
 from siteopt.report.maps.view import View
@@ -45,7 +45,8 @@ def with_some_size(places: Floats) -> Floats:
     """The places; or a region about them if they are all one, or the world if there are none."""
     if not len(places):
         return places_in(shapes.WORLD)
-    return places if np.ptp(places, axis=0).any() else places_in(shapes.circle(*places[0], 200.0, vertices=12))
+    lon, lat = places[0]
+    return places if np.ptp(places, axis=0).any() else places_in(shapes.circle(lon, lat, 200.0, vertices=12))
 
 
 def places_in(region: BaseGeometry) -> Floats:
@@ -70,7 +71,7 @@ def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str
     return Layer(style, points=view.project(*places_of(places).T), names=names)
 
 
-def stations(view: View, style: Style, network: Sequence, crowd: int = 0) -> Layer:
+def stations(view: View, style: Style, network: Sequence[Station], crowd: int = 0) -> Layer:
     """Named marks, smaller where the map holds a `crowd` of them."""
     size_pt = style.size_pt * (0.7 if max(crowd, len(network)) > 25 else 1)
     return marks(view, replace(style, size_pt=size_pt), network, [station.name for station in network])

@@ -6,11 +6,12 @@ INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
 VERMILION, BLUE, GREEN, ORANGE, PURPLE = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"
 
 LAND = Style(fill="#ebe8e1")
-COAST = Style(colour="#4d4d4d", width_pt=0.35)
-GRATICULE = Style(colour="#55555555", width_pt=0.3)
+COAST = Style("Coast", "#333333", width_pt=0.3, in_legend=False)
+GRATICULE = Style("Graticule", "#55555555", width_pt=0.3, in_legend=False)
 CONTOUR = Style(colour="#ffffff99", width_pt=0.3)
 GOAL = Style(colour="#8c2d04", width_pt=0.9)
 NO_FIX = Style("No fix", "#9a9a9a", "#e4e4e4", hatch="/")
+OUT_OF_RANGE = Style("Out of the recorder's range", GREY, "#f4f4f4", width_pt=0.5)
 BLIND = Style("Blind area", "#1a1a1a99", hatch="\\", width_pt=0.5)
 
 TARGET = Style("Target", INK, width_pt=0.9, dashed=True)

@@ -90,8 +90,9 @@ class View:
         """(x, y) along a new last axis."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
         # As in `earth`: pyproj takes an array of one element for a scalar.
-        flat = (values.ravel().tolist() if values.size == 1 else values.ravel() for values in (lon, lat))
-        return np.column_stack(self._projection(*flat)).reshape(*lon.shape, 2) / 1000
+        flat_lon, flat_lat = (a.ravel().tolist() if a.size == 1 else a.ravel() for a in (lon, lat))
+        x_m, y_m = self._projection(flat_lon, flat_lat)
+        return np.column_stack([x_m, y_m]).reshape(*lon.shape, 2) / 1000
 
     def lon_lat(self, x_km: Floats, y_km: Floats) -> tuple[Floats, Floats]:
         """The inverse of `project`, with NaN off the globe."""
@@ -103,7 +104,7 @@ class View:
         return np.where(on_globe, lon, np.nan), np.where(on_globe, lat, np.nan)
 
     def holds(self, points: Floats) -> Bools:
-        return ((points >= self.frame_km[:2]) & (points <= self.frame_km[2:])).all(axis=-1)
+        return np.asarray(np.all((points >= self.frame_km[:2]) & (points <= self.frame_km[2:]), axis=-1))
 
     @cached_property
     def _window(self) -> BaseGeometry:

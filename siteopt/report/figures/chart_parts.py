@@ -1,0 +1,74 @@
+"""What all charts share. Lengths are in points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from siteopt.report.figures import lettering
+from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, Plate
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 10, 22, 32
+_BAR_ROW, _LONGEST_NAME = 14, 150
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    plate: Plate
+
+
+def _tidy(axes: Axes, title: str, room_pt: float) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.5)
+    axes.set_axisbelow(True)
+    axes.set_title("", loc="left", y=1, pad=7).set(
+        **lettering.written(lettering.fitted(title, 8.5, room_pt, True), 8.5, True)
+    )
+    return axes
+
+
+def side_by_side(titles: Sequence[str], height_pt: float | None = 200) -> tuple[Plate, list[Axes]]:
+    """Axes in rows of up to three. With no height they are square."""
+    columns = min(len(titles), 3) if height_pt else max(2, min(len(titles), 3))
+    step = (WIDTH_PT - _RIGHT) / columns
+    width, indent = step - _LEFT, max(0, columns - len(titles)) * step / 2
+    height_pt = height_pt or width + _TOP + _BOTTOM
+    plate, found = Plate.of_height(height_pt * math.ceil(len(titles) / columns)), []
+    for number, title in enumerate(titles):
+        row, column = divmod(number, columns)
+        axes = plate.axes_at(indent + _LEFT + column * step, _TOP + row * height_pt, width, height_pt - _TOP - _BOTTOM)
+        found.append(_tidy(axes, title, width + _RIGHT))
+    return plate, found
+
+
+def bar_rows(title: str, names: Sequence[str], footer_pt: float = 0) -> tuple[Plate, Axes]:
+    """Axes for horizontal bars, with bar 0 at the top."""
+    names = [lettering.fitted(name, TEXT_PT, _LONGEST_NAME) for name in names]
+    left, height = 14 + max(lettering.width_pt(name, TEXT_PT) for name in names), _BAR_ROW * max(len(names), 3)
+    plate = Plate.of_height(_TOP + height + _BOTTOM + footer_pt)
+    axes = _tidy(plate.axes_at(left, _TOP, WIDTH_PT - left - 2 * _RIGHT, height), title, WIDTH_PT - left)
+    axes.set_yticks(
+        range(len(names)),
+        [lettering.lettered(name)[0] for name in names],
+        fontfamily=lettering.lettered("".join(names))[1],
+    )
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", visible=False)
+    return plate, axes
+
+
+def fit_lengths(axis: Axis, lengths_km: Sequence[float]) -> None:
+    """A logarithmic axis in plain numbers if the lengths span a decade, or else one from zero."""
+    finite = [km for km in lengths_km if math.isfinite(km)]
+    name = "x" if axis is axis.axes.xaxis else "y"
+    if not finite or max(finite) < 10 * min(finite):
+        axis.axes.set(**{f"{name}lim": (0, 1.1 * max(finite, default=1))})
+        return
+    axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (min(finite) / 1.3, max(finite) * 1.3)})
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(finite) < 100 * min(finite) else (1,)))
+    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,1 @@
+"""Results as files for a GIS, all in WGS84 longitude and latitude."""

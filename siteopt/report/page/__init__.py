@@ -1,0 +1,45 @@
+"""`report.html`: one file that needs no network."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from siteopt import __version__
+from siteopt.jobs.result import Result
+from siteopt.report import display
+from siteopt.report.figures import Drawing
+from siteopt.report.maps import basemap
+from siteopt.report.page import payload, provenance, viewer
+from siteopt.report.summary import summarise
+
+
+def _own_file(name: str) -> str:
+    return resources.files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+
+def write_page(path: Path, result: Result, drawings: Sequence[Drawing], pngs: Sequence[bytes]) -> None:
+    """`pngs` holds a picture of each drawing."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
+    environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_own_file("report.html.jinja")).render(
+        summary=summarise(result),
+        warnings=result.study.warnings,
+        figures=list(zip(drawings, pngs, strict=True)),
+        maps=payload.of_sheets({one.name: one.sheet for one in drawings if one.sheet}),
+        plot=viewer.empty_plot(),
+        sensors=provenance.sensors_table(result),
+        run=provenance.run_table(result),
+        inputs=provenance.inputs_table(result),
+        study_text=provenance.study_text(result),
+        version=__version__,
+        credit=basemap.CREDIT,
+        style=Markup(_own_file("report.css")),
+        scripts=[Markup(script) for script in (*viewer.library(), *map(_own_file, ("legend.js", "viewer.js")))],
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")

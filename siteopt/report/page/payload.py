@@ -1,0 +1,93 @@
+"""Maps as the JSON that viewer.js reads. Arrays are little-endian and in base64."""
+
+import base64
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.report.maps.scene import Layer, Sheet
+from siteopt.report.maps.view import View
+
+#: These keep the page small, however many maps it has.
+_MOST_RHO_VALUES = 450_000
+_MOST_PANELS_A_SHEET = 12
+_NORMALS_ACROSS = 64
+#: ρ is sent as a whole number of these steps in its natural logarithm, from 1 mm. 0 is no fix.
+_LOG_STEP, _LEAST_KM = 0.0005, 1e-6
+
+
+def _packed(values: np.ndarray, dtype: str = "<f4") -> str:
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+def _view(view: View) -> dict[str, Any]:
+    """The surface normals on a coarse grid give the pointer's position, with no seam at 180° or a pole."""
+    left, bottom, right, top = view.frame_km
+    across = _NORMALS_ACROSS * (2 if view.worldwide else 1)
+    lon, lat = view.lon_lat(*np.meshgrid(np.linspace(left, right, across), np.linspace(bottom, top, across)))
+    normals = np.moveaxis(earth.unit_vectors(lon, lat), -1, 0)
+    return {
+        "frame": view.frame_km,
+        "projection": view.description,
+        "across": across,
+        "normals": [*map(_packed, normals)],
+    }
+
+
+def _layer(layer: Layer) -> dict[str, Any]:
+    arrays = {name: _packed(getattr(layer, name).T) for name in ("area", "line", "points")}
+    return {**asdict(layer.style), **arrays, "names": list(layer.names)}
+
+
+def _rho(rho_km: Floats, share: float) -> dict[str, Any]:
+    """On a grid with this share of the rows and of the columns, from edge to edge of the frame."""
+    from scipy.ndimage import zoom
+
+    # 1/ρ, unlike ρ, can be interpolated up to where the fix is lost.
+    reliability = zoom(np.nan_to_num(1 / rho_km), share, order=1, mode="nearest")
+    with np.errstate(divide="ignore"):
+        steps = np.clip(np.round(-np.log(reliability * _LEAST_KM) / _LOG_STEP), 1, 2**16 - 1)
+    return {"across": steps.shape[1], "steps": _packed(np.where(reliability > 0, steps, 0), "<u2")}
+
+
+def _numbered(items: list[Any]) -> dict[int, tuple[int, Any]]:
+    """Each object once, by its identity, with a number."""
+    return {key: (number, item) for number, (key, item) in enumerate({id(item): item for item in items}.items())}
+
+
+def of_sheets(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
+    """Layers, grids and views that several panels share are sent once."""
+    shown = [(name, sheet, panel) for name, sheet in sheets.items() for panel in sheet.panels[:_MOST_PANELS_A_SHEET]]
+    views = _numbered([sheet.view for sheet in sheets.values()])
+    layers = _numbered([layer for *_, panel in shown for layer in panel.layers if not layer.is_empty])
+    grids = _numbered([panel.rho_km for *_, panel in shown if panel.rho_km is not None])
+    share = math.sqrt(_MOST_RHO_VALUES / max(_MOST_RHO_VALUES, sum(grid.size for _, grid in grids.values())))
+    main = sheets["map"]
+    panels = [
+        {
+            "figure": name,
+            "title": panel.title,
+            "subtitle": panel.subtitle,
+            "caption": sheet.caption,
+            "scale": sheet.scale
+            and {"label": sheet.scale.label, "ticks": sheet.scale.ticks, "colours": sheet.scale.colours},
+            "view": views[id(sheet.view)][0],
+            "layers": [layers[id(layer)][0] for layer in panel.layers if not layer.is_empty],
+            "rho": None if panel.rho_km is None else grids[id(panel.rho_km)][0],
+        }
+        for name, sheet, panel in shown
+    ]
+    return {
+        "panels": panels,
+        "first": main.foremost % len(main.panels),
+        "views": [_view(view) for _, view in views.values()],
+        "layers": [_layer(layer) for _, layer in layers.values()],
+        "grids": [_rho(grid, share) for _, grid in grids.values()],
+        "logStep": _LOG_STEP,
+        "leastKm": _LEAST_KM,
+    }

@@ -1,0 +1,82 @@
+"""What a result assumes, and what is needed to repeat it."""
+
+import re
+import shlex
+from collections import Counter
+from pathlib import PurePath
+
+from siteopt import __version__
+from siteopt.jobs.points import LocationErrors
+from siteopt.jobs.propose import Proposal
+from siteopt.jobs.result import Result
+from siteopt.model.network import Sensor
+from siteopt.report.words import Table
+
+_OPTIONS = {
+    "propose": ("objective", "seed"),
+    "recorder": ("purpose", "seed"),
+    "plan": ("budget", "seed"),
+    "simulate": ("draws", "seed"),
+}
+_URL = re.compile(r"\b[a-z][a-z0-9+]*://\S+", re.IGNORECASE)
+
+
+def _command(result: Result) -> str:
+    """Empty for a study built in code."""
+    if not result.study.path:
+        return "siteopt paper" * (result.job == "paper")
+    parts = ["siteopt", result.job, PurePath(result.study.path).name]
+    if isinstance(result, Proposal):
+        parts += ["--add", str(len(result.network) - len(result.study.stations))]
+    elif isinstance(result, LocationErrors):
+        parts += ["--points", "points.csv"]
+    for option in _OPTIONS.get(result.job, ()):
+        parts += [f"--{option}", str(getattr(result, option)).removesuffix(".0")]
+    return shlex.join(parts)
+
+
+def run_table(result: Result) -> Table:
+    facts = {
+        "Command": _command(result) or "None: the study was built in code",
+        "Version": f"siteopt {__version__}",
+        "Seed": getattr(result, "seed", ""),
+        "Starting layouts tried": getattr(result, "trials", 0) or "",
+        "Model": ", ".join(f"{key} = {value}" for key, value in vars(result.study.model).items()),
+    }
+    return Table("Run", ["Setting", "Value"], [[name, str(value)] for name, value in facts.items() if value != ""])
+
+
+def inputs_table(result: Result) -> Table:
+    rows = [[read.key, read.file or "given in code", read.contents, read.sha256] for read in result.study.inputs]
+    return Table("Files read", ["Key", "File", "Contents", "SHA-256"], rows)
+
+
+def study_text(result: Result) -> str:
+    """A comment may hold a command with its --storage URL, and so a password."""
+    return _URL.sub("[URL left out]", result.study.text)
+
+
+def _errors(sensor: Sensor) -> str:
+    growth = f" and {sensor.timing_sigma_us_per_1000km:g} µs per 1,000 km" * bool(sensor.timing_sigma_us_per_1000km)
+    parts = [
+        sensor.bearing_sigma_deg and f"bearing {sensor.bearing_sigma_deg:g}°",
+        sensor.timing_sigma_us and f"timing {sensor.timing_sigma_us:g} µs{growth}",
+        sensor.range_sigma_fraction and f"range {100 * sensor.range_sigma_fraction:g}%",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def sensors_table(result: Result) -> Table:
+    """Each kind of sensor in the existing network or the result's."""
+    before, after = (Counter(s.sensor for s in network) for network in (result.study.stations, result.network))
+    counts = {"Stations": after} if before == after else {"Stations now": before, "In the result": after}
+    rows = [
+        [
+            sensor.name,
+            _errors(sensor),
+            f"{sensor.min_range_km:,g} to {sensor.max_range_km:,g} km",
+            *(str(count[sensor]) for count in counts.values()),
+        ]
+        for sensor in before | after
+    ]
+    return Table("Sensors", ["Sensor", "Errors, one standard deviation", "Range", *counts], rows[:50])

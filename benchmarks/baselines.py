@@ -67,7 +67,7 @@ class PlainStudy:
 
 
 def search(name: str, method: str, seconds: float, seed: int = 0) -> np.ndarray:
-    """The best sites that the method finds in the time. Each point that it tries is moved to the nearest allowed one."""
+    """The best sites that the method finds in the time. Each point tried is moved to the nearest allowed one."""
     study, deadline = PlainStudy(name, cells=1500), time.monotonic() + seconds
     west, south, east, north = study.allowed.bounds
     bounds = [(west, east), (south, north)] * study.add

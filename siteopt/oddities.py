@@ -48,6 +48,4 @@ def warn_of_oddities(study: Study) -> None:
         # A short range can fall between the cells' centres.
         gaps_km = earth.rough_distances_km(cells.lon, cells.lat, *positions(study.stations))
         if not (gaps_km < cells.size_km[:, None]).any():
-            warn(
-                f'no existing station can reach the target "{target.name}". Check its position, and the sensors\' max_range_km.'
-            )
+            warn(f'no existing station can reach the target "{target.name}". Check its position and max_range_km.')

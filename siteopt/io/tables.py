@@ -89,7 +89,7 @@ def points_of(
         if where and scan.rows_seen:
             raise row_filter.nothing_left()
         raise InputError(f"{label} has no rows of data. Export it again.")
-    lon, lat = _to_degrees(scan, table, found, system, crs)
+    lon, lat = _to_degrees(scan, table, found, system, crs, named_as_lon="lon" in columns)
     usable = (lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)
     if not usable.all():
         _report_unusable(scan, table, found, ~usable, role)
@@ -128,12 +128,12 @@ def _find_columns(table: Table, columns: Columns, fields: Sequence[str], *, proj
 
 
 def _to_degrees(
-    scan: Scan, table: Table, found: Mapping[str, int], system: "CRS", given: str | int | None
+    scan: Scan, table: Table, found: Mapping[str, int], system: "CRS", given: str | int | None, *, named_as_lon: bool
 ) -> tuple[Floats, Floats]:
     finite = np.isfinite(scan.x) & np.isfinite(scan.y)
     is_plain_table = not table.known_columns
     if is_plain_table and finite.any():
-        unlabelled = given is None and headers.is_plane_heading(table.header[found["lon"]])
+        unlabelled = given is None and not named_as_lon and headers.is_plane_heading(table.header[found["lon"]])
         if unlabelled or system.is_projected:
             settle_crs(None, given, scan.x[finite], scan.y[finite], table.label, allow_strays=True)
     return (scan.x, scan.y) if is_wgs84(system) else transform(system, WGS84, scan.x, scan.y, table.label)

@@ -35,7 +35,8 @@ def is_blind(sources: Sources, network: Network, model: Model) -> Bools:
     return np.isinf(rho_km) | (rho_km > limit_km)
 
 
-def _patches(normals: Floats, size_km: Floats) -> Ints:
+def _patches(normals: Floats, size_km: Floats, fixed: Bools) -> Ints:
+    """Numbers the connected patches. Cells with a fix and cells without are blind for different reasons."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
@@ -43,7 +44,7 @@ def _patches(normals: Floats, size_km: Floats) -> Ints:
     gap_km, neighbour = KDTree(normals * earth.MEAN_RADIUS_KM).query(
         normals * earth.MEAN_RADIUS_KM, k=list(range(1, min(len(normals), 12) + 1))
     )
-    cell, rank = np.nonzero(gap_km <= size_km[:, None] + size_km[neighbour])
+    cell, rank = np.nonzero((gap_km <= size_km[:, None] + size_km[neighbour]) & (fixed[:, None] == fixed[neighbour]))
     return connected_components(
         coo_array((np.ones(len(cell)), (cell, neighbour[cell, rank])), shape=(len(normals),) * 2),
         directed=False,
@@ -71,12 +72,13 @@ def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[
     model = integrator.model
     share = integrator.share_where(network, lambda sources: is_blind(sources, network, model))
     cells = integrator.cells_about(network, 2**13)
-    blind = is_blind(Sources(cells.lon, cells.lat), network, model)
+    sources = Sources(cells.lon, cells.lat)
+    blind, fixed = is_blind(sources, network, model), information.reliability(sources, network, model) > 0
     if not blind.any() or not network:
         return share, ()
     normals, weight = earth.unit_vectors(cells.lon, cells.lat), cells.weight[blind]
     least_km = np.linalg.norm(np.ptp(normals, axis=0)) * earth.MEAN_RADIUS_KM / 200  # single strokes have no size
-    patch = _patches(normals[blind], np.maximum(cells.size_km[blind], least_km))
+    patch = _patches(normals[blind], np.maximum(cells.size_km[blind], least_km), fixed[blind])
     shares, areas = np.bincount(patch, weight) * share / weight.sum(), []
     for number in np.argsort(-shares, kind="stable")[:_MOST_AREAS]:
         if shares[number] >= _LEAST_SHARE:

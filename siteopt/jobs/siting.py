@@ -75,10 +75,24 @@ def named(stations: Iterable[Station], ground: Ground, existing: Network, word: 
     return done
 
 
+def _least_upheaval(problem: Problem, layout: Layout) -> Layout:
+    """The same network, with each moved station given the site nearest its home among those for its sensor."""
+    away, layout = np.flatnonzero(~problem.at_home(layout)), layout.copy()
+    for sensor in {problem.slots[i].sensor for i in away if problem.slots[i].home}:
+        from scipy.optimize import linear_sum_assignment
+
+        alike = [i for i in away if problem.slots[i].sensor == sensor]
+        homes = [problem.slots[i].home for i in alike]
+        km = [earth.distance_km(*home, *layout[alike].T) if home else np.zeros(len(alike)) for home in homes]
+        layout[alike] = layout[alike][linear_sum_assignment(km)[1]]
+    return layout
+
+
 def changed_stations(problem: Problem, layout: Layout, existing: Network, word: str = "New {}") -> Network:
     """The layout's moved stations, then its new ones."""
     if not problem.obeys_rules(layout):
         raise RuntimeError("the search returned a layout that breaks a site rule")
+    layout = _least_upheaval(problem, layout)
     placed = [s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays]
     return (
         *(s for s in placed if s.name),

@@ -102,7 +102,7 @@ def simulate_fixes(
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Each fix's offset east and north of the source in km, or NaN where it failed. `rho_km` only scales the tolerances."""
+    """Each fix's km east and north of the source, or NaN where it failed. `rho_km` only scales the tolerances."""
     measured, offsets = _Measurements(lon, lat, network, model), []
     for first in range(0, draws, 20_000):
         noise = rng.standard_normal((min(20_000, draws - first), measured.count))

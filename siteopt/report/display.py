@@ -72,7 +72,8 @@ def table_as_html(table: Table) -> str:
             + "</tr>"
         )
 
-    return f"<table><thead>{row('th', list(table.header))}</thead><tbody>{''.join(row('td', list(cells)) for cells in table.rows)}</tbody></table>"
+    body = "".join(row("td", list(cells)) for cells in table.rows)
+    return f"<table><thead>{row('th', list(table.header))}</thead><tbody>{body}</tbody></table>"
 
 
 def as_html(result: Result) -> str:

@@ -112,7 +112,7 @@ def of_recorder(result: RecorderChoice) -> Summary:
         ]
         benefit = words.what_it_buys(result.before, result.after, goal_km)
         if result.before.reliability_per_km > 0:
-            benefit += f" Reliability changes by {gains[0]}; at {shared.station}, the best of the existing stations, by {gains[1]}."
+            benefit += f" Reliability gains {gains[0]}, against {gains[1]} at the best station, {shared.station}."
     tables = [
         _sites_table(result),
         Table(

@@ -1,4 +1,4 @@
-"""Refining a layout's coordinates: SciPy moves all stations at once, and a pattern search works each along the coast."""
+"""Refining coordinates: SciPy moves all stations at once, and a pattern search works each along the coast."""
 
 import numpy as np
 

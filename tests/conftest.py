@@ -1,0 +1,25 @@
+import json
+import os
+
+# As the command does: idle BLAS threads would spin against the kernels' and the other test processes'.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from typer.testing import CliRunner
+
+from siteopt.cli import app
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs the command in a scratch folder. With --json, the result also has the parsed `document`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        if "--json" in arguments and status != 2:
+            result.document = json.loads(result.stdout, parse_constant=pytest.fail)
+        return result
+
+    return run

@@ -1,0 +1,49 @@
+"""The README's and the manual's examples, run page by page in a scratch folder."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from samples import ROOT
+
+from siteopt.io import schema
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A block is a file if the line before it ends with that file's name and a colon.
+BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def examples_of(page):
+    return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[1] in ("sh", "toml", "csv", "python")]
+
+
+@pytest.mark.parametrize("page", filter(examples_of, PAGES), ids=lambda page: page.name)
+def test_examples_run(page, cli):
+    names = {}
+    for file, language, text in examples_of(page):
+        if file and language in ("toml", "csv"):
+            Path(file).write_text(text, "utf-8")
+        if language == "toml":
+            schema.validate(schema.StudyTables, tomllib.loads(text))
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in text.splitlines())):
+                if program == "siteopt":
+                    assert cli(*arguments).stdout
+                elif program == "make":
+                    assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_study_page_names_every_key():
+    tables = [value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, schema.Table)]
+    words = set(re.findall(r"\w+", (ROOT / "docs/study-file.md").read_text("utf-8")))
+    assert {key for table in tables for key in table.model_fields} - words == set()

@@ -1,5 +1,6 @@
 """The files that `--out` writes."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from siteopt.jobs.paper import Reproduction
@@ -14,7 +15,7 @@ from siteopt.report.maps import ellipses, study_layers
 from siteopt.report.maps.atlas import Atlas
 
 #: Of the sources of `error` and `simulate`. The CSV and the GeoJSON of points hold them all.
-_MOST_SHAPES = 5000
+_MOST_SHAPES = 2000
 
 
 def _write_tables(result: Result, folder: Path) -> None:
@@ -53,6 +54,16 @@ def _write_fields(result: Result, atlas: Atlas, folder: Path) -> None:
     features.write_geojson(folder / "contours.geojson", features.contour_features(grid, levels_km))
 
 
+def _write_figures(drawings: list[figures.Drawing], folder: Path) -> list[bytes]:
+    """Returns a small PNG of each. One thread compresses while this one draws."""
+    with ThreadPoolExecutor(1) as helper:
+        pngs = []
+        for drawing in drawings:
+            pngs.append(helper.submit(canvas.save_png, drawing.plate.picture(), folder / f"{drawing.name}.png"))
+            drawing.plate.save_pdf(folder / f"{drawing.name}.pdf")
+        return [png.result() for png in pngs]
+
+
 def write_all(result: Result, folder: Path) -> list[Path]:
     with staged(folder) as scratch:
         _write_tables(result, scratch)
@@ -60,6 +71,5 @@ def write_all(result: Result, folder: Path) -> list[Path]:
         if result.network:
             _write_fields(result, atlas, scratch)
         drawings = figures.draw_all(result, atlas)
-        pngs = [canvas.small_png(drawing.plate.save_both(scratch / drawing.name)) for drawing in drawings]
-        page.write_page(scratch / "report.html", result, drawings, pngs)
+        page.write_page(scratch / "report.html", result, drawings, _write_figures(drawings, scratch))
         return [folder / file.name for file in sorted(scratch.iterdir())]

@@ -1,6 +1,7 @@
 """A result's figures, drawn with Matplotlib."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from siteopt.errors import InputError
 from siteopt.jobs.result import Result
@@ -31,8 +32,8 @@ def _drawing(result: Result, atlas: Atlas, name: str) -> Drawing:
 
 def _warn_of_missing_letters(result: Result) -> None:
     study = result.study
-    named = [*result.network, *study.stations, *study.targets, *study.scenarios]
-    lettering.warn_of_missing_letters([one.name for one in named])  # type: ignore[attr-defined]
+    named: list[Any] = [*result.network, *study.stations, *study.targets, *study.scenarios]
+    lettering.warn_of_missing_letters([one.name for one in named])
 
 
 def draw_all(result: Result, atlas: Atlas) -> list[Drawing]:

@@ -1,5 +1,6 @@
 """Layers as Matplotlib artists."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from matplotlib.path import Path
 
 from siteopt.arrays import Floats
 from siteopt.report.figures import labels
-from siteopt.report.maps import styles
+from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Panel, Style
 
 _MARKERS = {"circle": "o", "triangle": "^", "star": "*", "square": "s", "diamond": "D", "x": "x"}
 #: More dots than this go into a PDF as a picture.
 _MOST_VECTOR_DOTS = 3000
+_MOST_NAMES = 60
+_DETAIL_PT = 0.5
 
 
 def _line(style: Style) -> dict[str, Any]:
@@ -49,12 +52,12 @@ def _closed(path: Floats) -> Path:
     return Path(np.nan_to_num(path), codes)
 
 
-def _artists(layer: Layer, shrink: float) -> list[Artist]:
+def _artists(layer: Layer, shrink: float, detail_km: float) -> list[Artist]:
     style, found = layer.style, list[Artist]()
     if len(layer.area):
-        found.append(PathPatch(_closed(layer.area), **_area(style)))
+        found.append(PathPatch(_closed(paths.coarsened(layer.area, detail_km)), **_area(style)))
     if len(layer.line):
-        found.append(Line2D(*layer.line.T, color=style.colour, **_line(style)))
+        found.append(Line2D(*paths.coarsened(layer.line, detail_km).T, color=style.colour, **_line(style)))
     if len(layer.points) and style.marker:
         many = len(layer.points) > _MOST_VECTOR_DOTS
         found.append(Line2D(*layer.points.T, rasterized=many, **_dots(style, shrink)))
@@ -70,16 +73,24 @@ def legend_key(style: Style) -> Artist:
     return Line2D([], [], color=style.colour, **_line(style))
 
 
-def draw_panel(axes: Axes, panel: Panel, shrink: float) -> None:
+def _labels(panel: Panel, shrink: float) -> list[labels.Label]:
+    """The top layers' first. In a small panel of many stations, only those that changed are named."""
+    crowded = shrink < 1 and sum(len(layer.names) for layer in panel.layers) > _MOST_NAMES * shrink**4
+    found = []
+    for layer in reversed(panel.layers):
+        style = layer.style
+        names = () if crowded and style.label == styles.STATION.label else layer.names
+        if layer.names or style.size_pt >= styles.FORMER.size_pt:
+            for (x, y), name in zip_longest(layer.points.tolist(), names, fillvalue=""):
+                found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.fill == styles.VERMILION))
+    return found
+
+
+def draw_panel(axes: Axes, panel: Panel, shrink: float, km_per_pt: float) -> None:
     """`shrink` scales the marks and names down for a small panel."""
     for order, layer in enumerate(panel.layers):
-        for artist in _artists(layer, shrink):
+        for artist in _artists(layer, shrink, _DETAIL_PT * km_per_pt):
             artist.set_zorder(order / len(panel.layers))
             axes.add_artist(artist)
-    marked = [layer for layer in reversed(panel.layers) if layer.names or layer.style.size_pt >= 6]
-    wanted = [
-        labels.Label(x, y, name, shrink * layer.style.size_pt / 2, layer.style.fill == styles.VERMILION)
-        for layer in marked
-        for (x, y), name in zip(layer.points.tolist(), layer.names or [""] * len(layer.points), strict=True)
-    ]
-    labels.place(axes, wanted, 7.5 * max(shrink, 0.75), most=int(60 * shrink**4))
+    wanted = _labels(panel, shrink)
+    labels.place(axes, wanted, 7.5 * max(shrink, 0.75) if len(wanted) <= 40 else 5.5, _MOST_NAMES)

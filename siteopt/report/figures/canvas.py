@@ -70,19 +70,21 @@ class Plate(Figure):
         self.dpi = own_dpi
         return Image.frombytes("RGBA", size, pixels).convert("RGB")
 
-    def save_both(self, stem: Path) -> Image.Image:
-        """Write the PNG and the PDF, and return the PNG's picture."""
-        picture = self.picture()
-        picture.save(stem.with_suffix(".png"), dpi=(_FILE_DPI, _FILE_DPI), compress_level=3)
+    def save_pdf(self, path: Path) -> None:
         # Letters go in as outlines: journals refuse Type 3 fonts, and embedding any other is slow, or fails for CJK.
         for text in self.findobj(Text):
             text.set_path_effects(text.get_path_effects() or [Normal()])
         with house_style():
-            self.savefig(stem.with_suffix(".pdf"), dpi=300, metadata={"CreationDate": None})
-        return picture
+            self.savefig(path, dpi=300, metadata={"CreationDate": None})
 
     def _repr_png_(self) -> bytes:
         return small_png(self.picture(_NOTEBOOK_DPI))
+
+
+def save_png(picture: Image.Image, path: Path) -> bytes:
+    """Write the picture in full colour, and return a small copy for the page."""
+    picture.save(path, dpi=(_FILE_DPI, _FILE_DPI), compress_level=4)
+    return small_png(picture)
 
 
 def small_png(picture: Image.Image) -> bytes:

@@ -101,7 +101,7 @@ def draw_sheet(sheet: Sheet) -> Plate:
         x, y = left + column * (width + _GAP), row * (heading + height) + heading
         axes = plate.axes_at(x, y, width, height)
         _frame(axes, view, width, bottom=number + columns >= len(panels), left=column == 0)
-        artists.draw_panel(axes, panel, shrink)
+        artists.draw_panel(axes, panel, shrink, view.width_km / width)
         letter = f"({ascii_lowercase[number]}) " if 1 < len(panels) <= len(ascii_lowercase) else ""
         title_pt, subtitle_pt = 9 * max(shrink, 0.75), TEXT_PT * max(shrink, 0.8)
         plate.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)

@@ -50,16 +50,17 @@ class Atlas:
     @cached_property
     def error_scale(self) -> Scale | None:
         """Spans ρ in the targets, and the better half of the map. None if nothing has a fix."""
-        found = [self.grid.rho_km(network)[::7, ::7].ravel() for network in self.networks]
-        found = [rho_km[np.isfinite(rho_km)] for rho_km in found]
-        if self.study.targets:
-            cells = make_cells(self.study.targets, 2048)
-            sources = Sources(cells.lon, cells.lat)
-            found = [np.sort(rho_km)[: len(rho_km) // 2] for rho_km in found] + [
-                information.rho_km(information.reliability(sources, network, self.study.model))
-                for network in self.networks
-            ]
-        return scales.of_error(np.concatenate(found))
+        on_map = np.concatenate([self.grid.rho_km(network)[::7, ::7].ravel() for network in self.networks])
+        on_map = np.sort(on_map[np.isfinite(on_map)])
+        if not self.study.targets:
+            return scales.of_error(on_map)
+        cells = make_cells(self.study.targets, 2048)
+        sources = Sources(cells.lon, cells.lat)
+        in_targets = [information.reliability(sources, network, self.study.model) for network in self.networks]
+        rho_km = information.rho_km(np.concatenate(in_targets))
+        # Targets that see little of the range of ρ, as a small one does, would leave most of the map in one class.
+        share = 0.9 if rho_km.max() < 3 * rho_km.min() else 0.5
+        return scales.of_error(np.concatenate([rho_km, on_map[: int(share * len(on_map))]]))
 
     @cached_property
     def targets(self) -> list[Layer]:
@@ -129,12 +130,12 @@ class Atlas:
         caption = "Half of the fixes of a source fall inside the ellipse about it."
         return Sheet(caption, self.view, [Panel("50% error ellipses", layers, rho_km=self.grid.rho_km(network))])
 
-    def site_rules(self, places: AllowedArea | Candidates | None) -> list[Layer]:
+    def site_rules(self, places: AllowedArea | Candidates | None, style: Style = styles.ALLOWED) -> list[Layer]:
         if places is None:
             return []
         return [
             *study_layers.ruled_out_layers(self.view, self.study.rules, places),
-            study_layers.allowed_layer(self.view, places, styles.ALLOWED),
+            study_layers.allowed_layer(self.view, places, style),
         ]
 
     def closer(self, network: Network) -> "Atlas | None":

@@ -59,7 +59,7 @@ def _crossings(line: Floats, axis: int, view: View) -> list[float]:
     found = along[steps] + share * (along[steps + 1] - along[steps])
     if view.worldwide and not steps.size and depth[0] > -1:  # the line ends on the globe's outline
         found = along[:1]
-    return [km for km in found.tolist() if view.frame_km[1 - axis] < km < view.frame_km[3 - axis]]
+    return [round(km, 6) for km in found.tolist() if view.frame_km[1 - axis] < km < view.frame_km[3 - axis]]
 
 
 def span(view: View) -> tuple[float, ...]:
@@ -82,7 +82,8 @@ def graticule(view: View) -> Graticule:
     pad = min(0.05 * (north - south), 2)
     along_lat = np.linspace(max(south - pad, -90), min(north + pad, 90), 120)
     along_lon = np.linspace(max(west - pad, view.lon - 179.999), min(east + pad, view.lon + 179.999), 240)
-    width_deg = 360 if view.worldwide else view.width_km / earth.KM_PER_DEGREE / np.cos(np.radians(view.lat))
+    # Round a pole, where every meridian shows, there are twelve.
+    width_deg = 360 if view.worldwide else min(view.width_km / earth.KM_PER_DEGREE / np.cos(np.radians(view.lat)), 180)
     meridians = {lon: view.project(lon, along_lat) for lon in _multiples(west, east, width_deg).tolist()}
     parallels = {lat: view.project(along_lon, lat) for lat in _multiples(south, north, 180).tolist() if abs(lat) < 90}
     lines = [*meridians.values(), *parallels.values()]

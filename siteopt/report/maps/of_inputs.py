@@ -33,6 +33,12 @@ def _relative_density(targets: Sequence[Target], sources: Sources, step_km: floa
     return found
 
 
+def _inner_place(target: Target) -> tuple[float, ...]:
+    if target.region is not None:
+        return tuple(target.region.representative_point().coords[0])
+    return tuple(map(float, earth.lon_lat_of(earth.unit_vectors(*study_layers.target_places(target).T).mean(axis=0))))
+
+
 def what_was_read(result: Check, atlas: Atlas) -> Sheet:
     study, view, scale, bands = result.study, atlas.view, None, []
     if any(target.density is not None for target in study.targets):
@@ -40,12 +46,7 @@ def what_was_read(result: Check, atlas: Atlas) -> Sheet:
         if edges := scales.round_edges(density, 0.1, 0.995):
             scale = scales.graded("Density of sources, over its mean in the target", edges, "Purples", 0.08, 0.8)
             bands = atlas.grid.bands(density, scale)[:-1]
-    middles = [
-        study_layers.target_places(target)[0]
-        if target.region is None
-        else target.region.representative_point().coords[0]
-        for target in study.targets
-    ]
+    middles = [_inner_place(target) for target in study.targets]
     names = Layer(
         Style(size_pt=0), points=view.project(*np.reshape(middles, (-1, 2)).T), names=[t.name for t in study.targets]
     )
@@ -53,7 +54,7 @@ def what_was_read(result: Check, atlas: Atlas) -> Sheet:
         basemap.land_layer(view),
         *bands,
         *atlas.lines(),
-        *atlas.site_rules(result.places),
+        *atlas.site_rules(result.places, styles.ALLOWED_OUTLINE if bands else styles.ALLOWED),
         *study_layers.target_layers(view, study.targets, styles.TARGET if bands else styles.TARGET_FILLED),
         names,
         *atlas.stations(study.stations),
@@ -83,9 +84,14 @@ def at_sources(result: LocationErrors, atlas: Atlas) -> Sheet:
         sources = study_layers.marks(view, styles.SOURCE, points, [str(n + 1) for n in range(len(points))])
     else:
         sources = Layer(
-            replace(styles.SOURCE, colour="", size_pt=1.8), points=view.dots(*study_layers.places_of(points).T)
+            replace(styles.SOURCE, colour="", size_pt=2.5 if len(shown) == len(points) else 1.0),
+            points=view.dots(*study_layers.places_of(points).T),
         )
-    panel = atlas.error_panel("Location error at the given sources", result.network, over=[outlines, sources])
+    panel = atlas.error_panel(
+        "Location error at the given sources",
+        result.network,
+        over=[outlines, sources] if len(shown) == len(points) else [sources, outlines],
+    )
     caption = "The rms location error ρ, and the ellipse that holds half of a source's fixes."
     if len(shown) < len(points):
         caption += f" {len(shown)} of the {len(points):,} sources have theirs drawn."

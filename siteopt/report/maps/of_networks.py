@@ -17,7 +17,7 @@ from siteopt.report.maps.atlas import Atlas, in_brief
 from siteopt.report.maps.scene import Layer, Panel, Sheet
 
 _MOST_PANELS = 9
-_MOST_OUTAGES = 6
+_MOST_OUTAGES = 4
 
 
 def _blind(atlas: Atlas, network: Network) -> Layer:

@@ -16,6 +16,8 @@ from siteopt.report.maps.scene import Layer, Panel, Sheet, Style
 from siteopt.report.maps.view import View
 
 _MOST_SURFACES = 30
+#: Among more panels, tinted land is hardly seen, and slow to draw.
+_MOST_ON_LAND = 12
 
 
 def before_and_after(result: SitingResult, atlas: Atlas) -> Sheet:
@@ -53,25 +55,22 @@ def surfaces(result: SitingResult, _: Atlas) -> Sheet:
     losses = [100 * (1 - surface.score_share) for surface in shown]
     edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)
     scale = scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)
-    across = 160 / len(shown) ** 0.35
-    dot = Style(marker="circle", size_pt=6.0 if len(shown[0].lon) < 100 else 3.0)
-    panels = []
+    dot = Style(marker="circle", size_pt=5.5 if len(shown[0].lon) < 100 else 3.0 if len(shown) < 6 else 4.5)
+    across, panels = int(170 / len(shown) ** 0.5), []
     for site, surface, loss in zip(result.sites, shown, losses, strict=False):
-        kind = np.searchsorted(edges, loss)
-        dots = [  # the best on top
-            Layer(
-                replace(dot, fill=colour),
-                points=atlas.view.dots(surface.lon[kind == i], surface.lat[kind == i], int(across)),
-            )
-            for i, colour in reversed(list(enumerate(scale.colours)))
-        ]
+        best_first = np.argsort(loss)
+        points = atlas.view.project(surface.lon[best_first], surface.lat[best_first])
+        kept = atlas.view.distinct(points, across)
+        points, kind = points[kept], np.searchsorted(edges, loss[best_first][kept])
+        dots = [Layer(replace(dot, fill=colour), points=points[kind == i]) for i, colour in enumerate(scale.colours)]
         others = [station for station in result.network if station.name != site.name]
         marks = [
             study_layers.marks(atlas.view, replace(styles.STATION, label="Other stations"), others),
             study_layers.marks(atlas.view, replace(styles.NEW, label="Chosen site"), [site]),
         ]
-        panels.append(Panel(site.name, atlas.on_land(*dots, *marks)))
-    caption = "What is lost if one site moves to another allowed place while the others stay. The darkest places are almost as good."
+        ground = atlas.on_land() if len(shown) <= _MOST_ON_LAND else atlas.lines()
+        panels.append(Panel(site.name, [*ground, *dots[::-1], *marks]))
+    caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
     if len(shown) < len(result.sites):
         caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."
     return Sheet(caption, atlas.view, panels, scale)

@@ -24,6 +24,14 @@ def of_polygons(polygons: np.ndarray) -> Floats:
     return of_lines(shapely.get_rings(shapely.orient_polygons(polygons)))
 
 
+def coarsened(path: Floats, step: float) -> Floats:
+    """Without the vertices that fall in the same square of this size as the one before. Every piece keeps its ends."""
+    squares = np.floor(path / step)
+    kept = np.ones(len(path), dtype=bool)
+    kept[1:-1] = (squares[1:-1] != squares[:-2]).any(axis=1) | np.isnan(path[2:, 0])
+    return path[kept]
+
+
 def parts(geometry: BaseGeometry | np.ndarray, dimensions: int) -> np.ndarray:
     """The points (0), lines (1) or polygons (2) in a geometry or an array of them."""
     found = shapes.simple_parts(geometry)
@@ -34,7 +42,8 @@ def outline(polygons: np.ndarray) -> np.ndarray:
     """The lines round some polygons, less the edges that two of them share and the cuts at 180° and the poles."""
     points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
     on_cut = np.abs(points) >= np.array([180, 90]) - 1e-4
-    edges = np.flatnonzero((ring[1:] == ring[:-1]) & ~(on_cut[1:] & on_cut[:-1]).any(axis=1))
+    along_cut = (on_cut[1:] & on_cut[:-1] & (points[1:] * points[:-1] > 0)).any(axis=1)
+    edges = np.flatnonzero((ring[1:] == ring[:-1]) & ~along_cut)
     # An edge is known by its middle, which is the same in either direction.
     middles = np.round((points[edges] + points[edges + 1]) * 1e6).astype(np.int64)
     _, kind, count = np.unique(middles @ [2**32, 1], return_inverse=True, return_counts=True)

@@ -26,7 +26,11 @@ def round_edges(values: Floats, low_share: float = 0.02, high_share: float = 0.9
     low, high = np.quantile(values, [low_share, high_share])
     low = max(low, high * 1e-6)
     if high < 4 * low:
-        return [float(f"{edge:.6g}") for edge in MaxNLocator(7).tick_values(low / 1.001, high * 1.001) if edge > 0]
+        return [
+            float(f"{edge:.6g}")
+            for edge in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low / 1.001, high * 1.001)
+            if edge > 0
+        ]
     powers = range(int(np.floor(np.log10(low))) - 1, int(np.log10(high)) + 2)
     choices = ([float(f"{step}e{power}") for power in powers for step in series] for series in _SERIES)
     spanning = ([edge for edge in edges if low / 1.2 <= edge <= high * 1.2] for edges in choices)

@@ -17,7 +17,7 @@ from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Style
 from siteopt.report.maps.view import View
 
-_MOST_PLACES = 20_000
+_MOST_PLACES, _MOST_STROKES = 20_000, 6000
 #: As a share of the map's width, the least that can be made out.
 _VISIBLE = 0.01
 
@@ -108,7 +108,8 @@ def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[L
     strokes = [np.column_stack(target.strokes) for target in targets if target.strokes is not None]
     outlines = [view.project(*target_places(target).T) for target in targets]
     small = [xy.mean(axis=0) for xy in outlines if np.ptp(xy, axis=0).max() < _VISIBLE * view.width_km]
-    dots = view.dots(*np.vstack([paths.EMPTY, *strokes]).T)
+    every = np.vstack([paths.EMPTY, *strokes])
+    dots = view.project(*every[:: 1 + len(every) // _MOST_STROKES].T)  # a sample keeps their density
     return [
         Layer(
             style,

@@ -10,7 +10,7 @@ from pyproj import Proj
 from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.geo import shapes
 from siteopt.report import words
 from siteopt.report.maps import paths
@@ -141,9 +141,13 @@ class View:
         """The path of some polygons in longitude and latitude."""
         return paths.of_polygons(self._projected(polygons, 2))
 
-    def dots(self, lon: Floats, lat: Floats, across: int = 250) -> Floats:
+    def distinct(self, points: Floats, across: int) -> Ints:
+        """The rows that are in the frame, and first in their square of a grid with this many across."""
+        rows = np.flatnonzero(self.holds(points))
+        square = np.floor((points[rows] - self.frame_km[:2]) * across / self.width_km) @ [10 * across, 1]
+        return rows[np.unique(square, return_index=True)[1]]
+
+    def dots(self, lon: Floats, lat: Floats) -> Floats:
         """The points in the frame, less those that would hide one another."""
         points = self.project(lon, lat)
-        points = points[self.holds(points)]
-        pixel = np.floor((points - self.frame_km[:2]) * across / self.width_km) @ [10 * across, 1]
-        return points[np.unique(pixel, return_index=True)[1]]
+        return points[self.distinct(points, 250)]

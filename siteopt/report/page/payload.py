@@ -7,16 +7,17 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import zoom
 
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.report.maps.scene import Layer, Sheet
 from siteopt.report.maps.view import View
 
-#: These keep the page small, however many maps it has.
+#: This keeps the page small, however many maps it has.
 _MOST_RHO_VALUES = 450_000
-_MOST_PANELS_A_SHEET = 12
 _NORMALS_ACROSS = 64
+_GAP = 2**16 - 1
 #: ρ is sent as a whole number of these steps in its natural logarithm, from 1 mm. 0 is no fix.
 _LOG_STEP, _LEAST_KM = 0.0005, 1e-6
 
@@ -39,15 +40,21 @@ def _view(view: View) -> dict[str, Any]:
     }
 
 
+def _path(path: Floats) -> dict[str, Any]:
+    """All x and then all y, as 16-bit steps from the least. The largest number is the gap between pieces."""
+    least, most = (np.nanmin(path), np.nanmax(path)) if len(path) else (0, 0)
+    step = float(most - least or 1) / (_GAP - 1)
+    steps = np.nan_to_num(np.round((path.T - least) / step), nan=_GAP)
+    return {"least": float(least), "step": step, "steps": _packed(steps, "<u2")}
+
+
 def _layer(layer: Layer) -> dict[str, Any]:
-    arrays = {name: _packed(getattr(layer, name).T) for name in ("area", "line", "points")}
+    arrays = {name: _path(getattr(layer, name)) for name in ("area", "line", "points")}
     return {**asdict(layer.style), **arrays, "names": list(layer.names)}
 
 
 def _rho(rho_km: Floats, share: float) -> dict[str, Any]:
     """On a grid with this share of the rows and of the columns, from edge to edge of the frame."""
-    from scipy.ndimage import zoom
-
     # 1/ρ, unlike ρ, can be interpolated up to where the fix is lost.
     reliability = zoom(np.nan_to_num(1 / rho_km), share, order=1, mode="nearest")
     with np.errstate(divide="ignore"):
@@ -62,7 +69,7 @@ def _numbered(items: list[Any]) -> dict[int, tuple[int, Any]]:
 
 def of_sheets(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     """Layers, grids and views that several panels share are sent once."""
-    shown = [(name, sheet, panel) for name, sheet in sheets.items() for panel in sheet.panels[:_MOST_PANELS_A_SHEET]]
+    shown = [(name, sheet, panel) for name, sheet in sheets.items() for panel in sheet.panels]
     views = _numbered([sheet.view for sheet in sheets.values()])
     layers = _numbered([layer for *_, panel in shown for layer in panel.layers if not layer.is_empty])
     grids = _numbered([panel.rho_km for *_, panel in shown if panel.rho_km is not None])

@@ -4,14 +4,15 @@
 const byId = (id) => document.getElementById(id);
 const PIXELS_PER_POINT = 1.6;
 const NAME_HEIGHT = 15;
+const GAP = 2 ** 16 - 1;
 const HINT = "Point at the map, or tap it, to read it.";
 
 function unpack(text, Kind = Float32Array) {
   return new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 }
 
-function unpackPoints(text) {
-  const both = unpack(text);
+function unpackPoints({least, step, steps}) {
+  const both = Float32Array.from(unpack(steps, Uint16Array), (count) => count === GAP ? NaN : least + step * count);
   return {x: both.subarray(0, both.length / 2), y: both.subarray(both.length / 2)};
 }
 

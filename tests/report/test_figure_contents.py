@@ -1,0 +1,111 @@
+"""What the figures show, read back from their pixels and their text."""
+
+import subprocess
+import sys
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import font_manager
+from matplotlib.text import Text
+from PIL import Image
+
+import siteopt
+from siteopt.report.figures import catalogue, lettering
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text) if text.get_text()]
+
+
+def class_at(figure, panel, view, lon, lat):
+    """The limits of the class on the colour bar that has the colour of the map at a place."""
+    pixels, bar = np.asarray(figure.picture(int(figure.dpi))), figure.axes[-1]
+
+    def colour(axes, point):
+        x, y = axes.transData.transform(point).astype(int)
+        return np.median(pixels[-y - 2 : -y + 2, x - 2 : x + 2], axis=(0, 1))
+
+    limits = [-np.inf, *(float(t.get_text().replace("−", "-").replace(",", "")) for t in bar.get_xticklabels()), np.inf]
+    found = colour(figure.axes[panel], view.project(lon, lat))
+    (kind,) = [i for i in range(len(limits) - 1) if np.abs(colour(bar, (i + 0.5, 0.5)) - found).max() <= 2]
+    return limits[kind : kind + 2]
+
+
+def test_one_scale_reads_true_before_and_after(proposal, true_rho_km):
+    figure, view = proposal.plot(), catalogue.atlas_of(proposal).view
+    for panel, network in enumerate([proposal.study.stations, proposal.network]):
+        for place in (123.5, 28.5), (146, 31.5), (133, 38.5):
+            low, high = class_at(figure, panel, view, *place)
+            assert low < true_rho_km(network, *place) < high
+
+
+def test_the_gain_is_the_change_in_rho(proposal, true_rho_km):
+    place = 126, 31.5
+    low, high = class_at(proposal.plot("gain"), 0, catalogue.atlas_of(proposal).view, *place)
+    assert low < 100 * (true_rho_km(proposal.network, *place) / true_rho_km(proposal.study.stations, *place) - 1) < high
+
+
+def test_names_appear_as_written(proposal):
+    names = [text for text in proposal.plot().findobj(Text) if text.get_text() in ("</script><b>x", "$a_b$", "=1+1")]
+    assert len(names) == 6
+    assert not any(text.get_parse_math() for text in names)
+
+
+def test_crowded_names_never_overlap():
+    lon, lat = np.random.default_rng(0).normal([[135], [35]], 1.5, (2, 60))
+    stations = pd.DataFrame({"name": [f"Station {n}" for n in range(60)], "lon": lon, "lat": lat})
+    figure = siteopt.check(siteopt.build_study(stations=[{"file": stations}])).plot()
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
+    assert len(boxes) > 40
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+@pytest.fixture
+def japanese_check():
+    lettering._family_with.cache_clear()
+    yield siteopt.check(siteopt.build_study(stations=[{"name": "豊川", "lon": 137.37, "lat": 34.83}]))
+    lettering._family_with.cache_clear()
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_japanese_is_drawn_where_a_font_has_it(japanese_check):
+    if not any("CJK" in path for path in font_manager.findSystemFonts()):
+        pytest.skip("no Noto CJK font is installed")
+    figure = japanese_check.plot()
+    figure.picture()
+    assert "豊川" in texts(figure)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_without_such_a_font_the_user_is_told(japanese_check, monkeypatch):
+    own = [entry for entry in font_manager.fontManager.ttflist if entry.fname.startswith(matplotlib.get_data_path())]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    with pytest.warns(siteopt.SiteoptWarning, match="豊川.*Noto Sans CJK"):
+        figure = japanese_check.plot()
+    figure.picture()
+    assert "□□" in texts(figure)
+
+
+def test_an_unknown_figure_is_refused_with_the_choices(proposal):
+    with pytest.raises(siteopt.InputError, match=r'no figure "outages".*map, sites, gain, ellipses, surfaces, steps'):
+        proposal.plot("outages")
+
+
+def test_the_users_settings_neither_change_a_figure_nor_are_changed(proposal, proposal_folder):
+    settings = {"font.size": 30.0, "text.usetex": True, "figure.facecolor": "black", "savefig.bbox": "tight"}
+    with matplotlib.rc_context(settings):
+        picture = proposal.plot("steps").picture()
+        assert {key: matplotlib.rcParams[key] for key in settings} == settings
+    assert np.array_equal(picture, Image.open(proposal_folder / "steps.png"))
+
+
+def test_plotting_never_starts_pyplot():
+    script = "import sys, siteopt; siteopt.reproduce_paper().plot('geometries')._repr_png_(); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "matplotlib.figure" in modules
+    assert "matplotlib.pyplot" not in modules

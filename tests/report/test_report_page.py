@@ -1,0 +1,145 @@
+"""report.html, driven in headless Chromium."""
+
+import re
+import shutil
+
+import pytest
+
+import siteopt
+from siteopt.report.page import provenance
+
+SIZES = """() => ["areas", "lines", "marks"]
+    .map(name => Bokeh.documents[0].get_model_by_name(name).data)
+    .map(data => data.xs ? data.xs.map(xs => xs.length) : data.x).join()"""
+DRAWN = "name => Bokeh.documents[0].get_model_by_name(name).data"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def opened(browser, proposal_folder):
+    """Opens the page, and afterwards checks that it raised no error and asked for nothing."""
+    url, trouble, contexts = (proposal_folder / "report.html").as_uri(), [], []
+
+    def open_page(**device):
+        contexts.append(browser.new_context(offline=True, **device))
+        page = contexts[-1].new_page()
+        page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.url.startswith((url, "data:")) or trouble.append(request.url))
+        page.goto(url)
+        if device.get("java_script_enabled", True):
+            page.wait_for_selector("#switches input")
+            page.locator("#map").scroll_into_view_if_needed()
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert trouble == []
+
+
+def pixel(page, across, down):
+    box = page.locator("#map").bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def readout(page):
+    lat, lon, rho_km = re.fullmatch(r"(.+)°N (.+)°E: ρ ≈ (.+) km", page.inner_text("#readout")).groups()
+    return float(lon), float(lat), float(rho_km)
+
+
+def read_at(page, across, down):
+    page.mouse.move(*pixel(page, across, down))
+    return readout(page)
+
+
+def test_the_answer_comes_first_and_names_stay_text(opened):
+    page = opened()
+    assert page.inner_text("#answer").startswith("Add 2 stations: Naha (26.21°N 127.69°E) and Wakkanai")
+    assert page.locator("#answer").bounding_box()["y"] < page.locator("#map").bounding_box()["y"]
+    assert {"</script><b>x", "$a_b$", "=1+1", "Naha"} <= set(page.evaluate(DRAWN, "names")["text"])
+    assert "$a_b$" in page.locator("table").first.inner_text()
+    assert page.locator("b").count() == 0
+
+
+def test_the_readout_follows_the_pointer_and_the_chosen_map(opened, proposal, true_rho_km):
+    page = opened()
+    for title, network in ("Proposed network", proposal.network), ("Existing network", proposal.study.stations):
+        page.select_option("#choice", label=title)
+        for place in (0.25, 0.3), (0.8, 0.7):
+            lon, lat, rho_km = read_at(page, *place)
+            assert rho_km == pytest.approx(true_rho_km(network, lon, lat), rel=0.02)
+
+
+def test_a_switch_hides_its_layer_and_brings_it_back(opened):
+    page = opened()
+    whole = page.locator("#map").screenshot()
+    page.get_by_label("New site").uncheck()
+    assert page.evaluate(DRAWN, "marks")["marker"] == ["triangle"] * 3
+    assert "Naha" not in page.evaluate(DRAWN, "names")["text"]
+    assert page.locator("#map").screenshot() != whole
+    page.get_by_label("New site").check()
+    assert page.evaluate(DRAWN, "marks")["marker"].count("star") == 2
+
+
+def test_the_map_pans_and_zooms(opened):
+    page = opened()
+    west, middle = read_at(page, 0.25, 0.5), read_at(page, 0.5, 0.5)
+    page.mouse.down()
+    page.mouse.move(*pixel(page, 0.75, 0.5), steps=5)
+    page.mouse.up()
+    assert read_at(page, 0.5, 0.5)[:2] == pytest.approx(west[:2], abs=0.2)
+    page.click("#reset")
+    page.click("#zoom-in")
+    assert west[0] + 2 < read_at(page, 0.25, 0.5)[0] < middle[0] - 2
+
+
+def test_every_map_can_be_chosen(opened):
+    page = opened()
+    titles = page.locator("#choice option").all_inner_texts()
+    assert {"Change in location error", "50% error ellipses", "Naha", "Wakkanai"} <= set(titles)
+    drawn = set()
+    for title in titles:
+        page.select_option("#choice", label=title)
+        drawn.add(page.evaluate(SIZES))
+    assert len(drawn) == len(titles)
+
+
+def test_a_phone_needs_no_sideways_scrolling_and_reads_by_tap(opened, proposal, true_rho_km):
+    page = opened(viewport={"width": 360, "height": 740}, is_mobile=True, has_touch=True)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.touchscreen.tap(*pixel(page, 0.3, 0.3))
+    lon, lat, rho_km = readout(page)
+    assert rho_km == pytest.approx(true_rho_km(proposal.network, lon, lat), rel=0.02)
+
+
+def test_a_still_map_stands_in_on_paper_and_without_scripts(opened):
+    page = opened()
+    assert not page.is_visible("#still img")
+    page.emulate_media(media="print")
+    for still in page, opened(java_script_enabled=False):
+        assert still.is_visible("#still img")
+        assert not still.is_visible("#map")
+
+
+def test_the_page_says_how_to_repeat_the_run_and_holds_no_url_or_folder(tmp_path):
+    file = tmp_path / "my study.toml"
+    file.write_text("# --storage postgresql://me:secret@db/x </pre><b>\n[[stations]]\nlon = 137\nlat = 35\n")
+    result = siteopt.simulate(siteopt.load_study(file), [(133, 30)], draws=10, seed=7)
+    result.save(tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert [
+        "Command",
+        "siteopt simulate 'my study.toml' --points points.csv --draws 10 --seed 7",
+    ] in provenance.run_table(result).rows
+    assert "&lt;/pre&gt;&lt;b&gt;\n[[stations]]\nlon = 137" in page
+    assert "me:secret" not in page
+    assert str(tmp_path) not in page

@@ -2,53 +2,63 @@
 
     python -m benchmarks.samplers
 
-Each runs the default number of trials. The measures are its best trial's score, and the share of its trials that
-come within 0.1% of the best that any sampler found.
+A trial is a hit if it ends within 0.1% of the best that any sampler found on its study. Each run has the default
+number of trials and a process of its own, so its time includes what the sampler has to import.
 """
 
+import multiprocessing
 import time
-from collections import defaultdict
-from typing import get_args
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import optuna
+import scipy.optimize  # noqa: F401  Every real search loads it, so no sampler should be charged for it.
+from optuna import samplers
 
 import siteopt
-from benchmarks.baselines import STUDIES
 from benchmarks.other_studies import OTHER_STUDIES
 from siteopt.jobs.propose import problem_of
 from siteopt.search import trials
 from siteopt.search.control import Control
 
 SEEDS = 6
+NAMES = ["east-asia", "two-seas", "europe", *OTHER_STUDIES]
+SAMPLERS: dict[str, trials.SamplerMaker] = {
+    "Random": trials.random_sampler,
+    "QMC": lambda seed, _: samplers.QMCSampler(scramble=True, seed=seed),
+    "TPE": lambda *key: samplers.TPESampler(n_startup_trials=4, seed=trials.trial_seed(*key)),
+    "CMA-ES": lambda *key: samplers.CmaEsSampler(seed=trials.trial_seed(*key)),
+    "NSGA-II": lambda *key: samplers.NSGAIISampler(population_size=6, seed=trials.trial_seed(*key)),
+}
+
+
+def run(sampler: str, name: str, seed: int) -> tuple[list[float], float]:
+    if name in OTHER_STUDIES:
+        study = siteopt.build_study(**OTHER_STUDIES[name])
+    else:
+        study = siteopt.load_study(f"benchmarks/studies/{name}.toml")
+    problem = problem_of(study, study.search.add, "reliability")
+    problem.scorer("coarse").score(problem.site_rows(0, problem.ground.pool[:2]))
+    started, count = time.perf_counter(), trials.default_trial_count(problem)
+    with trials.quiet_optuna():
+        log = optuna.create_study(direction="maximize")
+        trials.run_trials(problem, log, Control(), count=count, seed=seed, sampler=SAMPLERS[sampler])
+    return [trial.value for trial in log.trials], time.perf_counter() - started
 
 
 def main() -> None:
-    studies = [siteopt.load_study(STUDIES / f"{name}.toml") for name in ("east-asia", "two-seas", "europe")]
-    studies += [siteopt.build_study(**tables) for tables in OTHER_STUDIES.values()]
-    best, hits, seconds = defaultdict(list), defaultdict(list), defaultdict(float)
-    for study in studies:
-        problem, scores = problem_of(study, study.search.add, "reliability"), defaultdict(list)
-        count = trials.default_trial_count(problem)
-        for seed in range(SEEDS):
-            for sampler in get_args(trials.SamplerName):
-                started = time.perf_counter()
-                with trials.quiet_optuna():
-                    log = optuna.create_study(direction="maximize")
-                    trials.run_trials(problem, log, Control(), count=count, seed=seed, sampler=sampler)
-                seconds[sampler] += time.perf_counter() - started
-                scores[sampler].append([trial.value for trial in log.trials])
-        top = np.max(list(scores.values()))
-        for sampler, values in scores.items():
-            best[sampler] += list(np.max(values, axis=1) / top)
-            hits[sampler].append(np.mean(np.array(values) >= 0.999 * top))
-    print(
-        "| Sampler | Best trial, mean | Best trial, worst run | Trials within 0.1% | Time a run "
-        "|\n|---|---|---|---|---|"
-    )
-    for sampler, shares in best.items():
-        figures = f"{np.mean(shares):.3%} | {min(shares):.3%} | {np.mean(hits[sampler]):.0%}"
-        print(f"| {sampler} | {figures} | {seconds[sampler] / len(shares):.2f} s |")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        keys = [(sampler, name, seed) for name in NAMES for seed in range(SEEDS) for sampler in SAMPLERS]
+        runs = {key: pool.submit(run, *key).result() for key in keys}
+    top = {name: max(max(scores) for key, (scores, _) in runs.items() if key[1] == name) for name in NAMES}
+    print("| Sampler | Worst run's best trial | Hits | Time a run | Hits a second |\n|---|---|---|---|---|")
+    for sampler in SAMPLERS:
+        shares = [np.divide(scores, top[key[1]]) for key, (scores, _) in runs.items() if key[0] == sampler]
+        seconds = sum(seconds for key, (_, seconds) in runs.items() if key[0] == sampler)
+        hits = np.concatenate(shares) >= 0.999
+        rate = f"{hits.mean():.0%} ± {hits.std() / np.sqrt(len(hits)):.0%}"
+        worst = min(map(max, shares))
+        print(f"| {sampler} | {worst:.2%} | {rate} | {seconds / len(shares):.2f} s | {hits.sum() / seconds:.1f} |")
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def test_bad_input_names_the_file_the_key_and_the_cure(cli, tmp_path, text, mess
 def test_a_study_saved_on_windows(tmp_path, encoding, path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data/new.csv").write_text("name,lon,lat,sensor\n豊川,137.37,34.83,DF-TOA\nb,140,39,\n", "utf-8")
-    text = f'[[stations]]\nfile = {path}\nsensor = "Toa"\n[[targets]]\ncountries = ["TAIWAN"]\n[search]\nobjective = "P95"\n'
+    text = f'[[stations]]\nfile = {path}\nsensor = "Toa"\n[[targets]]\ncountries = "TAIWAN"\n[search]\nobjective="P95"'
     (tmp_path / "study.toml").write_text(text, encoding, newline="\r\n")
     study = siteopt.load_study(tmp_path / "study.toml")
     assert [(s.name, s.sensor.name) for s in study.stations] == [("豊川", "df-toa"), ("b", "toa")]

@@ -1,7 +1,7 @@
 """The keys of a study, and the values that each may take."""
 
 import os
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -277,7 +277,7 @@ class ScenarioEntry(Table):
 
 
 class StudyTables(Table):
-    format: Literal[1] = 1
+    format: Annotated[Count, Field(ge=1, le=FORMAT)] = FORMAT
     model: ModelTable = Field(default_factory=ModelTable)
     sensors: dict[str, SensorKeys] = {}
     stations: OneOrMore[StationEntry] = []

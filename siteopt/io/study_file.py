@@ -80,7 +80,7 @@ def build_study(**tables: Any) -> Study:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file, and the files that it names."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a page or an email
     with located(str(path)):
         try:
             values = tomllib.loads(_WINDOWS_PATH.sub(lambda match: match[0].replace("\\", "/"), text))

@@ -1,6 +1,7 @@
 """Finding where a network is blind, and why."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -35,8 +36,8 @@ def is_blind(sources: Sources, network: Network, model: Model) -> Bools:
     return np.isinf(rho_km) | (rho_km > limit_km)
 
 
-def _patches(normals: Floats, size_km: Floats, fixed: Bools) -> Ints:
-    """Numbers the connected patches. Cells with a fix and cells without are blind for different reasons."""
+def _patches(normals: Floats, size_km: Floats, kind: Bools) -> Ints:
+    """Numbers the connected patches of cells of one kind."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
@@ -44,26 +45,33 @@ def _patches(normals: Floats, size_km: Floats, fixed: Bools) -> Ints:
     gap_km, neighbour = KDTree(normals * earth.MEAN_RADIUS_KM).query(
         normals * earth.MEAN_RADIUS_KM, k=list(range(1, min(len(normals), 12) + 1))
     )
-    cell, rank = np.nonzero((gap_km <= size_km[:, None] + size_km[neighbour]) & (fixed[:, None] == fixed[neighbour]))
+    cell, rank = np.nonzero((gap_km <= size_km[:, None] + size_km[neighbour]) & (kind[:, None] == kind[neighbour]))
     return connected_components(
         coo_array((np.ones(len(cell)), (cell, neighbour[cell, rank])), shape=(len(normals),) * 2),
         directed=False,
     )[1]
 
 
-def _cause(lon: float, lat: float, network: Network, model: Model) -> str:
-    distance_km = earth.distance_km(lon, lat, *information.positions(network))
-    heard = [i for i, s in enumerate(network) if s.sensor.min_range_km <= distance_km[i] <= s.sensor.max_range_km]
-    if not could_fix((network[i].sensor for i in heard), model.min_stations):
-        return "too few stations in range"
-    lon_deg, lat_deg = (values[heard] for values in information.positions(network))
+def _in_range(lon: Floats, lat: Floats, network: Network) -> Bools:
+    """Whether each station (columns) hears each source (rows)."""
+    distance_km = earth.rough_distances_km(lon, lat, *information.positions(network))
+    least_km, most_km = np.array([(s.sensor.min_range_km, s.sensor.max_range_km) for s in network]).T
+    return (distance_km >= least_km) & (distance_km <= most_km)
+
+
+def _too_few(in_range: Bools, network: Network, model: Model) -> Bools:
+    groups, group = np.unique(in_range, axis=0, return_inverse=True)
+    sensors = [station.sensor for station in network]
+    return np.array([not could_fix(compress(sensors, heard), model.min_stations) for heard in groups])[group]
+
+
+def _poor_geometry(lon: float, lat: float, heard: Network) -> str:
+    lon_deg, lat_deg = information.positions(heard)
     spans_km = earth.rough_distances_km(lon_deg, lat_deg, lon_deg, lat_deg)
-    first, second = (heard[i] for i in np.unravel_index(spans_km.argmax(), spans_km.shape))
-    to_second, _, _ = earth.inverse(
-        network[first].lon, network[first].lat, [network[second].lon, lon], [network[second].lat, lat]
-    )
-    if first != second and abs(np.sin(np.radians(to_second[0] - to_second[1]))) < 0.5:
-        return f"along the baseline of {network[first].name} and {network[second].name}"
+    first, second = (heard[i] for i in sorted(np.unravel_index(spans_km.argmax(), spans_km.shape)))
+    along_deg, to_source_deg = earth.inverse(first.lon, first.lat, [second.lon, lon], [second.lat, lat])[0]
+    if first != second and abs(np.sin(np.radians(along_deg - to_source_deg))) < 0.5:
+        return f"along the baseline of {first.name} and {second.name}"
     return "too far away for the network's size"
 
 
@@ -72,19 +80,21 @@ def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[
     model = integrator.model
     share = integrator.share_where(network, lambda sources: is_blind(sources, network, model))
     cells = integrator.cells_about(network, 2**13)
-    sources = Sources(cells.lon, cells.lat)
-    blind, fixed = is_blind(sources, network, model), information.reliability(sources, network, model) > 0
+    blind = is_blind(Sources(cells.lon, cells.lat), network, model)
     if not blind.any() or not network:
         return share, ()
-    normals, weight = earth.unit_vectors(cells.lon, cells.lat), cells.weight[blind]
-    least_km = np.linalg.norm(np.ptp(normals, axis=0)) * earth.MEAN_RADIUS_KM / 200  # single strokes have no size
-    patch = _patches(normals[blind], np.maximum(cells.size_km[blind], least_km), fixed[blind])
+    all_normals = earth.unit_vectors(cells.lon, cells.lat)
+    least_km = np.linalg.norm(np.ptp(all_normals, axis=0)) * earth.MEAN_RADIUS_KM / 200  # single strokes have no size
+    lon, lat, weight, normals = cells.lon[blind], cells.lat[blind], cells.weight[blind], all_normals[blind]
+    in_range = _in_range(lon, lat, network)
+    too_few = _too_few(in_range, network, model)
+    patch = _patches(normals, np.maximum(cells.size_km[blind], least_km), too_few)
     shares, areas = np.bincount(patch, weight) * share / weight.sum(), []
     for number in np.argsort(-shares, kind="stable")[:_MOST_AREAS]:
         if shares[number] >= _LEAST_SHARE:
-            members = normals[blind][patch == number]
-            lon, lat = map(float, earth.lon_lat_of(members[np.argmax(members @ (weight[patch == number] @ members))]))
-            areas.append(
-                BlindArea(round(lon, 3), round(lat, 3), float(shares[number]), _cause(lon, lat, network, model))
-            )
+            members = np.flatnonzero(patch == number)
+            middle = members[np.argmax(normals[members] @ (weight[members] @ normals[members]))]
+            at, heard = (float(lon[middle]), float(lat[middle])), tuple(compress(network, in_range[middle]))
+            cause = "too few stations in range" if too_few[middle] else _poor_geometry(*at, heard)
+            areas.append(BlindArea(round(at[0], 3), round(at[1], 3), float(shares[number]), cause))
     return share, tuple(areas)

@@ -19,7 +19,6 @@ from siteopt.search.control import Control, Progress
 from siteopt.search.ground import Ground
 from siteopt.search.problem import Layout, Problem, Slot
 from siteopt.search.storage import stored_study
-from siteopt.search.trials import DEFAULT_SAMPLER, SamplerName
 from siteopt.study import Study
 
 
@@ -104,7 +103,6 @@ def propose(
     time_limit_s: float | None = None,
     storage: str | os.PathLike[str] | None = None,
     search_name: str = "siteopt",
-    sampler: SamplerName = DEFAULT_SAMPLER,
     progress: Progress | None = None,
 ) -> Proposal:
     """The best sites for the study's new and movable stations. `add`, `objective` and `seed` override the study's.
@@ -116,7 +114,6 @@ def propose(
     effort = Effort(
         seed=common.whole_number("seed", study.search.seed if seed is None else seed, 0),
         trials=None if trials is None else common.whole_number("trials", trials, 1),
-        sampler=common.one_of("sampler", sampler, SamplerName),
     )
     control = Control(
         progress, None if time_limit_s is None else common.positive_number("the time limit", time_limit_s)

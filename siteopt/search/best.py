@@ -15,8 +15,6 @@ from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
 from siteopt.search.refine import refine
 from siteopt.search.trials import (
-    DEFAULT_SAMPLER,
-    SamplerName,
     default_trial_count,
     finished_layouts,
     quiet_optuna,
@@ -31,7 +29,6 @@ class Effort:
     seed: int = 0
     #: None chooses by the problem, or goes on to the time limit if there is one.
     trials: int | None = None
-    sampler: SamplerName = DEFAULT_SAMPLER
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +127,7 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
     count = effort.trials or (math.inf if open_ended else default_trial_count(problem))
     with quiet_optuna():
         study = study or optuna.create_study(direction="maximize")
-        run_trials(problem, study, control, count=count, seed=effort.seed, sampler=effort.sampler)
+        run_trials(problem, study, control, count=count, seed=effort.seed)
         layouts = finished_layouts(study)
         leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
     trial_count = len(layouts)

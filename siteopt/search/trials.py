@@ -1,10 +1,9 @@
 """The global search as an Optuna study: a sampler proposes where stations start, and exchange takes it from there."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import optuna
@@ -17,9 +16,8 @@ from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem
 
-SamplerName = Literal["random", "qmc", "tpe", "cmaes", "nsgaii"]
-#: The winner of benchmarks/samplers.py.
-DEFAULT_SAMPLER: SamplerName = "random"
+#: Makes the sampler for a seed and a trial number.
+SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
 _SHAKES = 3
 
 
@@ -35,20 +33,14 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _sampler(name: SamplerName, seed: int, trial_number: int) -> optuna.samplers.BaseSampler:
-    """Seeded by the trial's number, so that a resumed or shared search never draws the same start twice."""
-    own_seed = int(np.random.SeedSequence([seed, trial_number]).generate_state(1)[0])
-    match name:
-        case "random":
-            return optuna.samplers.RandomSampler(own_seed)
-        case "qmc":  # one sequence, in which the study keeps each trial's place
-            return optuna.samplers.QMCSampler(scramble=True, seed=seed)
-        case "tpe":
-            return optuna.samplers.TPESampler(seed=own_seed)
-        case "cmaes":
-            return optuna.samplers.CmaEsSampler(seed=own_seed)
-        case "nsgaii":
-            return optuna.samplers.NSGAIISampler(population_size=8, seed=own_seed)
+def trial_seed(seed: int, trial_number: int) -> int:
+    """With a seed of its own for each trial, a resumed or shared search never draws the same start twice."""
+    return int(np.random.SeedSequence([seed, trial_number]).generate_state(1)[0])
+
+
+def random_sampler(seed: int, trial_number: int) -> optuna.samplers.BaseSampler:
+    """The winner of benchmarks/samplers.py."""
+    return optuna.samplers.RandomSampler(trial_seed(seed, trial_number))
 
 
 def unit_square(points: Floats) -> Floats:
@@ -89,7 +81,13 @@ def finished_layouts(study: optuna.Study) -> list[Layout]:
 
 
 def run_trials(
-    problem: Problem, study: optuna.Study, control: Control, *, count: float, seed: int, sampler: SamplerName
+    problem: Problem,
+    study: optuna.Study,
+    control: Control,
+    *,
+    count: float,
+    seed: int,
+    sampler: SamplerMaker = random_sampler,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
     exchange = Exchange(problem, problem.ground.pool)
@@ -98,9 +96,8 @@ def run_trials(
         if done and control.stopped:
             break
         control.report("Searching", max(done / count, control.share_of_time_used))
-        study.sampler = _sampler(sampler, seed, done)
         trial = study.ask()
-        study.sampler = _sampler(sampler, seed, trial.number)
+        study.sampler = sampler(seed, trial.number)
         wishes = [[trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))]
         layout, score = exchange.improve(starts.layout(np.array(wishes)), quickly=True)
         rng = np.random.default_rng([seed, trial.number])

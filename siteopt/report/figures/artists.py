@@ -1,6 +1,6 @@
 """Layers as Matplotlib artists."""
 
-from itertools import zip_longest
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ def _labels(panel: Panel, shrink: float) -> list[labels.Label]:
         style = layer.style
         names = () if crowded and style.label == styles.STATION.label else layer.names
         if layer.names or style.size_pt >= styles.FORMER.size_pt:
-            for (x, y), name in zip_longest(layer.points.tolist(), names, fillvalue=""):
+            for (x, y), name in zip(layer.points.tolist(), names or repeat(""), strict=False):
                 found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.fill == styles.VERMILION))
     return found
 

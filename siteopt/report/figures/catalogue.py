@@ -91,7 +91,7 @@ def atlas_of(result: Result) -> Atlas:
     elif isinstance(result, Plans):
         networks += [plan.network for plan in of_networks.shown_plans(result)]
     elif isinstance(result, LocationErrors):
-        return Atlas(replace(result.study, targets=()), [result.network], study_layers.places_of(result.points))
+        return Atlas(replace(result.study, targets=()), [result.network], of_inputs.source_places(result))
     elif isinstance(result, Check) and result.places is not None:
         places = study_layers.allowed_places(result.places)
     return Atlas(result.study, list(dict.fromkeys(networks)), places)

@@ -27,7 +27,7 @@ def _arrangement(count: int, aspect: float, room: float, heading: float) -> tupl
 
     # Panels side by side are easier to compare, so that wins unless it costs much.
     columns = max(
-        range(1, count + 1), key=lambda columns: width(columns) * columns**0.45 * (count % columns == 0 or 0.97)
+        range(1, count + 1), key=lambda columns: width(columns) * columns**0.65 * (count % columns == 0 or 0.97)
     )
     return columns, width(columns)
 

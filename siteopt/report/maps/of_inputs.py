@@ -72,6 +72,15 @@ def ellipses_of(points: Sequence[PointError]) -> Ellipses:
     return Ellipses(*np.array(rows).T)
 
 
+def source_places(result: LocationErrors) -> Floats:
+    """The sources, and the outlines of ellipses that are short beside the distance to the sources."""
+    places = study_layers.places_of(result.points)
+    first, station = places[:_MOST_ELLIPSES], result.network[0]
+    spread_km = earth.distance_km(station.lon, station.lat, *first.T).max()
+    _, outlines = ellipses.rings(first, ellipses_of(result.points[:_MOST_ELLIPSES]), spread_km / 2)
+    return np.vstack([places, outlines.reshape(-1, 2)])
+
+
 def at_sources(result: LocationErrors, atlas: Atlas) -> Sheet:
     view, points = atlas.view, result.points
     shown = points[:: 1 + (len(points) - 1) // _MOST_ELLIPSES]

@@ -23,16 +23,25 @@ def browser():
         yield driver.chromium.launch(executable_path=path)
 
 
-@pytest.fixture
-def opened(browser, proposal_folder):
-    """Opens the page, and afterwards checks that it raised no error and asked for nothing."""
-    url, trouble, contexts = (proposal_folder / "report.html").as_uri(), [], []
+@pytest.fixture(scope="module")
+def trouble():
+    return []
+
+
+@pytest.fixture(autouse=True)
+def no_error_and_no_request(trouble):
+    yield
+    assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def opened(browser, proposal_folder, trouble):
+    url = (proposal_folder / "report.html").as_uri()
 
     def open_page(**device):
-        contexts.append(browser.new_context(offline=True, **device))
-        page = contexts[-1].new_page()
+        page = browser.new_context(offline=True, **device).new_page()
         page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error.message))
         page.on("request", lambda request: request.url.startswith((url, "data:")) or trouble.append(request.url))
         page.goto(url)
         if device.get("java_script_enabled", True):
@@ -40,10 +49,21 @@ def opened(browser, proposal_folder):
             page.locator("#map").scroll_into_view_if_needed()
         return page
 
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert trouble == []
+    return open_page
+
+
+@pytest.fixture(scope="module")
+def desktop(opened):
+    return opened(viewport={"width": 1280, "height": 1200})
+
+
+@pytest.fixture
+def page(desktop):
+    """One page serves several tests, each from the map that it opens with."""
+    yield desktop
+    desktop.emulate_media(media="screen")
+    desktop.select_option("#choice", label="Proposed network")
+    desktop.click("#reset")
 
 
 def pixel(page, across, down):
@@ -61,8 +81,7 @@ def read_at(page, across, down):
     return readout(page)
 
 
-def test_the_answer_comes_first_and_names_stay_text(opened):
-    page = opened()
+def test_the_answer_comes_first_and_names_stay_text(page):
     assert page.inner_text("#answer").startswith("Add 2 stations: Naha (26.21°N 127.69°E) and Wakkanai")
     assert page.locator("#answer").bounding_box()["y"] < page.locator("#map").bounding_box()["y"]
     assert {"</script><b>x", "$a_b$", "=1+1", "Naha"} <= set(page.evaluate(DRAWN, "names")["text"])
@@ -70,8 +89,7 @@ def test_the_answer_comes_first_and_names_stay_text(opened):
     assert page.locator("b").count() == 0
 
 
-def test_the_readout_follows_the_pointer_and_the_chosen_map(opened, proposal, true_rho_km):
-    page = opened()
+def test_the_readout_follows_the_pointer_and_the_chosen_map(page, proposal, true_rho_km):
     for title, network in ("Proposed network", proposal.network), ("Existing network", proposal.study.stations):
         page.select_option("#choice", label=title)
         for place in (0.25, 0.3), (0.8, 0.7):
@@ -79,8 +97,7 @@ def test_the_readout_follows_the_pointer_and_the_chosen_map(opened, proposal, tr
             assert rho_km == pytest.approx(true_rho_km(network, lon, lat), rel=0.02)
 
 
-def test_a_switch_hides_its_layer_and_brings_it_back(opened):
-    page = opened()
+def test_a_switch_hides_its_layer_and_brings_it_back(page):
     whole = page.locator("#map").screenshot()
     page.get_by_label("New site").uncheck()
     assert page.evaluate(DRAWN, "marks")["marker"] == ["triangle"] * 3
@@ -90,8 +107,7 @@ def test_a_switch_hides_its_layer_and_brings_it_back(opened):
     assert page.evaluate(DRAWN, "marks")["marker"].count("star") == 2
 
 
-def test_the_map_pans_and_zooms(opened):
-    page = opened()
+def test_the_map_pans_and_zooms(page):
     west, middle = read_at(page, 0.25, 0.5), read_at(page, 0.5, 0.5)
     page.mouse.down()
     page.mouse.move(*pixel(page, 0.75, 0.5), steps=5)
@@ -102,8 +118,7 @@ def test_the_map_pans_and_zooms(opened):
     assert west[0] + 2 < read_at(page, 0.25, 0.5)[0] < middle[0] - 2
 
 
-def test_every_map_can_be_chosen(opened):
-    page = opened()
+def test_every_map_can_be_chosen(page):
     titles = page.locator("#choice option").all_inner_texts()
     assert {"Change in location error", "50% error ellipses", "Naha", "Wakkanai"} <= set(titles)
     drawn = set()
@@ -121,8 +136,7 @@ def test_a_phone_needs_no_sideways_scrolling_and_reads_by_tap(opened, proposal, 
     assert rho_km == pytest.approx(true_rho_km(proposal.network, lon, lat), rel=0.02)
 
 
-def test_a_still_map_stands_in_on_paper_and_without_scripts(opened):
-    page = opened()
+def test_a_still_map_stands_in_on_paper_and_without_scripts(page, opened):
     assert not page.is_visible("#still img")
     page.emulate_media(media="print")
     for still in page, opened(java_script_enabled=False):

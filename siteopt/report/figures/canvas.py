@@ -29,6 +29,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.edgecolor": styles.INK,
     "hatch.linewidth": 0.4,
     "legend.frameon": False,
+    "pdf.compression": 2,
     **{f"{axis}tick.major.{key}": value for axis in "xy" for key, value in (("size", 2.5), ("width", 0.5), ("pad", 2))},
 }
 

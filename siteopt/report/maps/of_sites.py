@@ -16,6 +16,8 @@ from siteopt.report.maps.scene import Layer, Panel, Sheet, Style
 from siteopt.report.maps.view import View
 
 _MOST_SURFACES = 16
+#: Among more panels, tinted land is hardly seen, and slow to draw.
+_MOST_ON_LAND = 6
 
 
 def before_and_after(result: SitingResult, atlas: Atlas) -> Sheet:
@@ -66,7 +68,8 @@ def surfaces(result: SitingResult, _: Atlas) -> Sheet:
             study_layers.marks(atlas.view, replace(styles.STATION, label="Other stations"), others),
             study_layers.marks(atlas.view, replace(styles.NEW, label="Chosen site"), [site]),
         ]
-        panels.append(Panel(site.name, atlas.on_land(*dots[::-1], *marks)))
+        ground = atlas.on_land() if len(shown) <= _MOST_ON_LAND else atlas.lines()
+        panels.append(Panel(site.name, [*ground, *dots[::-1], *marks]))
     caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
     if len(shown) < len(result.sites):
         caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."

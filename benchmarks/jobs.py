@@ -32,15 +32,15 @@ RUNS = [
 
 
 def objectives() -> None:
-    study = siteopt.load_study(STUDIES / "two-seas.toml")
+    study = siteopt.load_study(FOLDER / "new.toml")
     print(
         "| Objective | Reliability, per km | Coverage | 95th percentile of ρ | Worst outage, per km "
         "|\n|---|---|---|---|---|"
     )
     for name in get_args(ObjectiveName):
-        after = siteopt.propose(study, add=2, objective=name).after
-        figures = f"{after.reliability_per_km:.5f} | {after.coverage_share:.1%} | {after.p95_rho_km:.0f} km"
-        print(f"| `{name}` | {figures} | {after.outage_reliability_per_km:.5f} |")
+        after = siteopt.propose(study, objective=name).after
+        figures = f"{after.reliability_per_km:.3f} | {after.coverage_share:.1%} | {after.p95_rho_km:.0f} km"
+        print(f"| `{name}` | {figures} | {after.outage_reliability_per_km:.3f} |")
 
 
 def recorder() -> None:

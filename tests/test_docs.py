@@ -19,7 +19,7 @@ def examples_of(page):
     return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[1] in ("sh", "toml", "csv", "python")]
 
 
-@pytest.mark.parametrize("page", filter(examples_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples_of, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, cli):
     names = {}
     for file, language, text in examples_of(page):

@@ -6,14 +6,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import optuna
 
+from siteopt import earth
 from siteopt.objective import Objective
 from siteopt.scoring import Scorer
 from siteopt.search.control import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
-from siteopt.search.problem import Layout, Problem, distinct, gap_km
+from siteopt.search.problem import Layout, Problem, distinct
 from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
-from siteopt.search.refine import refine
+from siteopt.search.refine import refine, refine_roughly
 from siteopt.search.trials import (
     default_trial_count,
     finished_layouts,
@@ -109,6 +110,19 @@ def _fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]
     return found
 
 
+def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
+    """With the best layout's own sites wherever they do as well, so that what differs is what matters."""
+    scorer = problem.scorer("medium")
+    least = scorer.score(problem.rows(layout)) * (1 - 2e-4)
+    distances_km = earth.rough_distances_km(layout[:, 0], layout[:, 1], best[:, 0], best[:, 1])
+    for slot in np.flatnonzero((distances_km.min(axis=1) < different_km(problem) / 3) & ~problem.at_home(layout)):
+        tidier = layout.copy()
+        tidier[slot] = best[distances_km[slot].argmin()]
+        if scorer.score(problem.rows(tidier)) >= least and problem.obeys_rules(tidier):
+            layout = tidier
+    return layout
+
+
 def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None) -> Outcome:
     """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
     if len(problem.ground.sites) < sum(slot.home is None for slot in problem.slots):
@@ -153,8 +167,8 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
         *distinct([best, *finalists, *runners], different_km(problem), 1 + _ALTERNATIVES)[1:],
         *_fallbacks(problem, best, control),
     ]
-    ranked = sorted([best, *others], key=problem.merit, reverse=True)
-    if ranked[0] is not best and not proof and gap_km(ranked[0], best) > 0:
+    ranked = sorted([best, *(_tidied(problem, other, best) for other in others)], key=problem.merit, reverse=True)
+    if ranked[0] is not best and not proof:
         ranked[0] = _polished(problem, ranked[0])
     best, *alternatives = distinct(ranked, different_km(problem), 1 + _ALTERNATIVES)
     return Outcome(best, [layout for layout in alternatives if problem.merit(layout)[1] > 0], proof, trial_count)
@@ -171,4 +185,4 @@ def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: 
         return None
     for _ in range(random_starts * (len(layout) > 1)):
         layout, score = exchange.shake(layout, score, rng)
-    return refine(problem, problem.scorer("medium"), layout)
+    return refine(problem, problem.scorer("medium"), layout) if len(layout) <= 4 else refine_roughly(problem, layout)

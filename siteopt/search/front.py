@@ -6,6 +6,7 @@ import numpy as np
 import optuna
 
 from siteopt.model.network import Network
+from siteopt.scoring import Scorer
 from siteopt.search.best import find_good
 from siteopt.search.control import Control
 from siteopt.search.exchange import Exchange
@@ -16,6 +17,7 @@ from siteopt.search.trials import quiet_optuna, unit_square
 _MOST_BASKETS_TO_EXTEND = 5000
 _CALLS_A_ROUND = 2500
 _TRIALS = 120
+_MOST_CONTENDERS = 50
 _RIVALS = 8
 #: A dearer plan must gain more than rounding and refinement can fake.
 _LEAST_GAIN = 1e-4
@@ -149,6 +151,20 @@ def _evolve(market: Market, most_new: int, seed: int, control: Control) -> None:
             study.tell(trial, [market.price(basket), score])
 
 
+def _contenders(market: Market) -> list[Basket]:
+    """The baskets that may be on the front. Where sites have many prices, finer cells first thin them out."""
+    baskets = market.leaders(each=4 if market.ground.area is None else 1)
+    if len(baskets) <= _MOST_CONTENDERS:
+        return baskets
+    scorer = Scorer(market.ground.cells("fine"), market.ground.model, market.objective, (), smooth=False)
+    scores = {basket: scorer.score(market.rows(basket)) for basket in baskets[: 20 * _MOST_CONTENDERS] if basket}
+    kept: list[Basket] = []
+    for basket in sorted(scores, key=lambda basket: (market.price(basket), -scores[basket])):
+        if not kept or scores[basket] > scores[kept[-1]]:
+            kept.append(basket)
+    return kept
+
+
 def _upgrade(market: Market, basket: Basket, seed: int) -> Upgrade:
     problem, layout = market.problem(basket)
     # Moving a station changes no cost in an area, or among candidates of one price.
@@ -175,7 +191,7 @@ def find_front(market: Market, most_new: int, seed: int, control: Control) -> tu
         _evolve(market, most_new, seed, control)
         _exchange_items(market, tried, control)
 
-    contenders = market.leaders(each=4 if market.ground.area is None else 1)
+    contenders = _contenders(market)
     # The purest alternatives answer "another site, or better sensors?": nothing re-equipped, or nothing new.
     mixes = {market.mix(basket): basket for basket in reversed(market.leaders(slack=1, each=1))}
     unmixed = [basket for (new, refit), basket in mixes.items() if len(set(new)) + len(set(refit)) == 1]

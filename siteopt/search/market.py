@@ -96,13 +96,17 @@ class Market:
             fits &= ~self._clash(item)
         return np.flatnonzero(fits)
 
-    def try_adding(self, basket: Basket, items: Ints) -> Floats:
-        """Score the basket with each item, and keep those that are good for their cost."""
+    def rows(self, basket: Basket) -> Floats:
+        """The kernels' rows for the network that the basket makes."""
         bought = np.array(basket, dtype=int)
         refit = bought < self.refit_count
         rows = np.vstack([self._existing_rows, self._rows[bought[~refit]]])
         rows[self.station[bought[refit]]] = self._rows[bought[refit]]
-        scores = np.empty(len(items))
+        return rows
+
+    def try_adding(self, basket: Basket, items: Ints) -> Floats:
+        """Score the basket with each item, and keep those that are good for their cost."""
+        rows, scores = self.rows(basket), np.empty(len(items))
         for station in np.unique(self.station[items]).tolist():
             at = self.station[items] == station
             scores[at] = self.scorer.scores(
@@ -110,21 +114,20 @@ class Market:
             )
             self.calls += 1
         costs = self.price(basket) + self.cost[items]
-        good = scores >= self.best_within(costs) * (1 - _SLACK)
-        group = 2 * self.kind[items] + (items < self.refit_count)
-        taken: dict[tuple[int, float], int] = defaultdict(int)
-        cheapest: dict[int, float] = {}
-        order = np.argsort(-scores, kind="stable")
-        leaders = order[np.unique(group[order], return_index=True)[1]]  # each mix is shown beside the best
-        good[leaders] = True
-        for i in order[good[order]].tolist():
-            key = int(group[i]), float(costs[i])
-            beaten = costs[i] > cheapest.get(key[0], np.inf) and scores[i] < self.best_within(costs[i]) * (1 - _SLACK)
-            if taken[key] < _KEPT_EACH and not beaten:
-                taken[key] += 1
-                cheapest[key[0]] = min(cheapest.get(key[0], np.inf), costs[i])
+        mixes = 2 * self.kind[items] + (items < self.refit_count)
+        for mix in np.unique(mixes):
+            for i in self._worth_keeping(np.flatnonzero(mixes == mix), costs, scores):
                 self.offer(tuple(sorted((*basket, int(items[i])))), float(scores[i]))
         return scores
+
+    def _worth_keeping(self, among: Ints, costs: Floats, scores: Floats) -> list[int]:
+        """The best, which is shown beside the front, and those near the front that few others beat for less."""
+        best, *rest = among[np.argsort(-scores[among], kind="stable")].tolist()
+        near_front, kept = scores >= self.best_within(costs) * (1 - _SLACK), [best]
+        for i in rest:
+            if near_front[i] and np.count_nonzero(costs[kept] <= costs[i]) < _KEPT_EACH:
+                kept.append(i)
+        return kept
 
     def offer(self, basket: Basket, score: float) -> None:
         price = self.price(basket)

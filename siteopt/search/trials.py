@@ -72,7 +72,7 @@ class Starts:
 def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
     count = len(problem.slots)
-    return 2 if count == 1 else min(3 * count, max(300 // count, 6))
+    return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:

@@ -1,6 +1,5 @@
 """Turning a search's layouts into named sites, for the jobs that choose sites."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -66,10 +65,11 @@ class SitingResult(Result):
         return [as_json(site) for site in self.sites]
 
 
-def named(stations: Iterable[Station], ground: Ground, existing: Network, word: str = "New {}") -> Network:
+def named(stations: Network, ground: Ground, existing: Network, word: str = "New {}") -> Network:
     """New stations from west to east, each with its candidate's name or else a number."""
     done: Network = ()
-    for number, station in enumerate(sorted(stations, key=lambda s: (s.lon, s.lat)), 1):
+    west = earth.extent(*positions(stations))[0] if stations else 0
+    for number, station in enumerate(sorted(stations, key=lambda s: ((s.lon - west) % 360, s.lat)), 1):
         wanted = ground.listed_name(station.lon, station.lat) or word.format(number)
         done += (replace(station, name=unused_name(wanted, (s.name for s in existing + done))),)
     return done
@@ -96,7 +96,7 @@ def changed_stations(problem: Problem, layout: Layout, existing: Network, word: 
     placed = [s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays]
     return (
         *(s for s in placed if s.name),
-        *named((s for s in placed if not s.name), problem.ground, existing, word),
+        *named(tuple(s for s in placed if not s.name), problem.ground, existing, word),
     )
 
 

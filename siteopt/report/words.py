@@ -27,7 +27,7 @@ class Summary:
 
 
 OBJECTIVE_WORDS = {
-    "reliability": "the highest mean of 1/ρ",
+    "reliability": "the best overall accuracy (the mean of 1/ρ)",
     "coverage": "the largest share of sources within the goal",
     "p95": "the lowest 95th percentile of ρ",
     "outage": "the highest reliability after the worst loss of one station",

@@ -47,8 +47,9 @@ def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout], within: flo
     return [layouts[i] for i in np.argsort(-scores, kind="stable") if scores[i] >= scores.max() * (1 - within)]
 
 
-def _unique(layouts: list[Layout]) -> list[Layout]:
-    return list({np.sort(layout, axis=0).tobytes(): layout for layout in layouts}.values())
+def _unique(problem: Problem, layouts: list[Layout]) -> list[Layout]:
+    """Without those that only put like stations in another order."""
+    return list({frozenset(problem.stations(layout)): layout for layout in layouts}.values())
 
 
 def different_km(problem: Problem) -> float:
@@ -146,10 +147,14 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
         leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
     trial_count = len(layouts)
     # Stored layouts may come from a release whose coastline or buffers differed by a hair.
-    layouts = [layout for layout in _unique(layouts) if problem.obeys_rules(layout)] or [packed_layout(problem)]
+    layouts = [layout for layout in _unique(problem, layouts) if problem.obeys_rules(layout)] or [
+        packed_layout(problem)
+    ]
 
     if proof:
-        runners = _ranked(problem, problem.scorer("fine"), leaders)
+        # Steps in a score make coarse cells noisy, so the trials' best gets a second hearing too.
+        hopeful = refine(problem, problem.scorer("fine"), _ranked(problem, problem.scorer("medium"), layouts)[0])
+        runners = _ranked(problem, problem.scorer("fine"), _unique(problem, [hopeful, *leaders]))
         finalists = runners[:4]
     else:
         exchange = Exchange(problem, problem.ground.pool)

@@ -202,6 +202,8 @@ def _sources(
             crs=crs,
         )
         found += zip(table.lon.tolist(), table.lat.tolist(), strict=True)
+    elif columns or where or crs:
+        raise InputError("--columns, --where and --crs apply only to --points FILE. --at is always in WGS84 degrees.")
     if not found:
         raise InputError("no source is given. Add --at LON,LAT or --points FILE.")
     return found

@@ -151,15 +151,20 @@ class Integrator:
     def _reliability(self, cells: Cells, network: Network) -> Floats:
         return information.reliability(Sources(cells.lon, cells.lat), network, self.model)
 
-    def most_critical(self, network: Network) -> Station | None:
-        """The station whose loss leaves the least reliability."""
-        if not network:
-            return None
+    def loss_shares(self, network: Network) -> Floats:
+        """The share of the reliability that goes with each station, all on the same cells."""
         cells = self.cells_about(network, _CELL_COUNTS[2])
-        left = information.mean_reliability_after_each_loss(
-            Sources(cells.lon, cells.lat), cells.weight, network, self.model
-        )
-        return network[int(left.argmin())]
+        sources = Sources(cells.lon, cells.lat)
+        whole = np.sum(cells.weight * information.reliability(sources, network, self.model))
+        left = information.mean_reliability_after_each_loss(sources, cells.weight, network, self.model)
+        return 1 - left / whole if whole else np.zeros(len(network))
+
+    def most_critical(self, network: Network) -> Station | None:
+        return network[int(self.loss_shares(network).argmax())] if network else None
+
+    def idle(self, network: Network) -> Network:
+        """The stations that improve no fix at all."""
+        return tuple(station for station, share in zip(network, self.loss_shares(network), strict=True) if share < 1e-9)
 
     def share_where(self, network: Network, holds: Callable[[Sources], Bools]) -> float:
         """The share of sources for which a condition on the network holds."""

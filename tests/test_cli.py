@@ -69,6 +69,8 @@ def test_error_at_points_and_from_a_file(cli, tmp_path):
         (["error", "--at", "35,135"], "Longitude comes first"),
         (["error", "--at", "nan,1"], "lon must lie"),
         (["simulate", "--at", "135,30", "--draws", "0"], "draws is 0"),
+        (["error", "--at", "135,30", "--crs", "EPSG:32653"], "apply only to --points"),
+        (["propose", "--search-name", "x"], "only with a storage"),
         (["compare"], "Add a [[scenarios]] table"),
         (["recorder", "--purpose", "x"], "Choose from: validate, fuse"),
         (["check", "--out", CONFIGS / "nakai.toml"], "cannot write"),

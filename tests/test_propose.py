@@ -207,3 +207,35 @@ def test_each_site_gives_its_nearest_station(japan):
 def test_meaningless_questions_are_refused(tables, options, message):
     with pytest.raises(InputError, match=message):
         siteopt.propose(study_of(**{"sites": JAPAN, **tables}), **options)
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        ({"sites": JAPAN, "search": {"sensor": "toa"}}, "an arrival time is of use only beside another"),
+        ({"sites": {"countries": "Chile"}}, r"no allowed site has a source in its range \(0 to 10000 km\)"),
+    ],
+)
+def test_a_station_that_adds_nothing_is_no_answer(tables, cause):
+    with pytest.raises(InputError, match=f"improves no fix at any allowed site: {cause}"):
+        siteopt.propose(study_of(**tables))
+
+
+def test_one_idle_station_among_useful_ones_is_pointed_out():
+    listed = scattered(2).assign(lon=[128, -70], lat=[26, -30])
+    assert any(
+        "comes from C1." in note for note in siteopt.propose(study_of(sites={"candidates": listed}), add=2).notes
+    )
+
+
+@pytest.mark.parametrize("add", [2, 5])
+def test_every_site_has_an_alternative_without_it(add):
+    result = siteopt.propose(study_of(sites={"candidates": scattered(14, seed=2)}), add=add)
+    in_every_alternative = set.intersection(*({site.name for site in other.sites} for other in result.alternatives))
+    assert not in_every_alternative & {site.name for site in result.sites}
+
+
+def test_a_neighbouring_candidate_is_an_alternative():
+    listed = scattered(3).assign(lon=[128, 128.3, 145], lat=[26, 26, 44])
+    result = siteopt.propose(study_of(sites={"candidates": listed}))
+    assert {result.sites[0].name, result.alternatives[0].sites[0].name} == {"C0", "C1"}

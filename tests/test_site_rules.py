@@ -70,6 +70,8 @@ def test_rules_filter_candidates_too():
     listed = scattered(200)
     result = siteopt.check(study_of(sites={"candidates": listed, "exclude": [shapely.box(120, 20, 135, 50)]}))
     assert result.allowed.candidates == (listed.lon > 135).sum()
+    apart = siteopt.check(study_of(sites={"candidates": listed, "min_separation_km": 300}))
+    assert apart.allowed.candidates_clear == sum(keeps_apart([c], apart.stations, 300) for c in listed.itertuples())
 
 
 def test_with_no_rule_sites_are_on_land_within_500_km_and_the_result_says_so():

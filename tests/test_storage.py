@@ -81,13 +81,15 @@ def test_ctrl_c_reports_the_best_so_far(tmp_path):
 def test_a_time_limit_ends_a_search_and_voids_an_unfinished_proof():
     result = siteopt.propose(study_of(sites={"candidates": scattered(100)}), add=3, time_limit_s=1e-3)
     assert (result.trials, result.optimality, result.interrupted, len(result.sites)) == (1, "best-found", False, 3)
+    assert any("cut short a proof" in note for note in result.notes)
 
 
-def test_a_stored_proof_is_not_repeated(tmp_path, monkeypatch):
+@pytest.mark.parametrize("objective", ["reliability", "coverage"])
+def test_a_stored_proof_is_not_repeated(tmp_path, monkeypatch, objective):
     study = siteopt.load_study(CONFIGS / "shortlist.toml")
-    first = siteopt.propose(study, storage=tmp_path / "search.log")
+    first = siteopt.propose(study, objective=objective, storage=tmp_path / "search.log")
     monkeypatch.setattr(best, "enumerate_layouts", None)
-    assert siteopt.propose(study, storage=tmp_path / "search.log").to_dict() == first.to_dict()
+    assert siteopt.propose(study, objective=objective, storage=tmp_path / "search.log").to_dict() == first.to_dict()
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import warnings
 import geopandas
 import pytest
 import shapely
-from samples import NAKAI, ROOT, study_of
+from samples import NAKAI, ROOT, scattered, study_of
 
 import siteopt
 from siteopt import InputError, SiteoptWarning
@@ -113,6 +113,12 @@ def test_a_study_from_geodataframes_and_shapely():
         ({"stations": [*NAKAI, {**NAKAI[0], "name": "X"}]}, "2 stations share one position"),
         ({"stations": [*NAKAI, {**NAKAI[0], "lon": 136}]}, r'"Toyokawa \(2\)"'),
         ({"targets": [{"name": "Brazil", "bbox": [-60, -20, -50, -10]}]}, 'can reach the target "Brazil"'),
+        ({"sensors": {"df_toa": {"timing_sigma_us": 1}}}, 'nothing uses. Did you mean "df-toa"'),
+        ({"sensors": {"waveform": {"range_sigma_fraction": 20}}}, "for 20%, write 0.2"),
+        ({"scenarios": [{"name": "S", "add": [{"lon": -127, "lat": 26}]}]}, 'scenario "S": .* far from all the rest'),
+        ({"sites": {"candidates": scattered(3).assign(cost=[5, None, 2])}}, r"1 row\(s\) have no cost"),
+        ({"sites": {"candidates": scattered(3).assign(install_cost=5)}}, '"install_cost" is not used'),
+        ({"targets": [{"strokes": scattered(3).assign(lon=[0, 0, 130], lat=[0, 0, 30])}]}, "2 strokes at 0,0"),
     ],
 )
 def test_likely_mistakes_are_warned_of_and_kept_in_the_result(tables, message):

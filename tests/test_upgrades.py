@@ -2,6 +2,7 @@ import itertools
 from dataclasses import replace
 
 import pytest
+import shapely
 from samples import CONFIGS, NAKAI, Judge, keeps_apart, scattered, stations_at, study_of
 
 import siteopt
@@ -174,3 +175,25 @@ def test_a_plan_from_nothing():
 def test_budgets_that_make_no_plan(budget, tables, message):
     with pytest.raises(InputError, match=message):
         siteopt.plan(study_of(sites={"countries": "Japan"}, **tables), budget)
+
+
+def test_reliability_breaks_ties_between_plans():
+    tables = {"model": {"goal_rho_km": 0.01}, "search": {"objective": "coverage"}}
+    tied, usual = (siteopt.plan(study_of(sites={"candidates": scattered(5)}, **more), 4) for more in (tables, {}))
+    assert len(tied.plans) == 3
+    assert [plan.add for plan in tied.plans] == [plan.add for plan in usual.plans]
+
+
+def test_re_equipping_needs_no_room_and_little_room_caps_a_large_budget():
+    crowded = {"candidates": scattered(3), "min_separation_km": 3000}
+    best = siteopt.plan(study_of(sites=crowded, plan={"sensors": ["df-toa"]}), 9).plans[-1]
+    assert (best.cost, best.add, len(best.change)) == (3, (), 3)
+    strip = {"within": shapely.box(125, 25, 125.01, 29), "cost": 0, "min_separation_km": 300}  # 443 km long
+    best = siteopt.plan(study_of(sites=strip), 25).plans[-1]
+    assert len(best.add) == 2
+
+
+def test_a_blind_patch_inside_the_network_is_not_called_too_far():
+    result = by_hand(NAKAI, targets=[{"bbox": [131, 32.5, 137, 35]}], model={"goal_rho_km": 5})
+    assert result.blind_areas
+    assert all("Kumamoto" in area.cause or "Toyokawa" in area.cause for area in result.blind_areas)

@@ -42,6 +42,8 @@ _FIELD_HEADERS = {
     "sensor": "sensor sensortype sensormodel センサー センサ",
     "cost": "cost sitecost costs price 費用 コスト",
 }
+# Words that suggest a field, but are not sure enough to read it by.
+_HINTS = {"cost": _set("cost costs price"), "sensor": _set("sensor type kind instrument")}
 
 
 @lru_cache(maxsize=4096)
@@ -186,5 +188,6 @@ def field_column(header: Sequence[str], field: str, label: str) -> int | None:
 def warn_of_near_misses(unused: Sequence[str], missing_fields: Sequence[str], label: str) -> None:
     """A misspelt column would otherwise leave its field at the default without a word."""
     for title in unused:
-        for field in difflib.get_close_matches("_".join(words(title)), missing_fields, n=1, cutoff=0.82):
+        hinted = [field for field in missing_fields if _HINTS.get(field, frozenset()) & set(words(title))]
+        for field in hinted[:1] or difflib.get_close_matches("_".join(words(title)), missing_fields, n=1, cutoff=0.82):
             warn(f'{label}: column "{title}" is not used. If it holds {field}, rename it or map it in `columns`.')

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from siteopt import earth, limits
-from siteopt.errors import InputError, located
+from siteopt.errors import InputError, located, warn
 from siteopt.geo import land, shapes
 from siteopt.geo.allowed import Candidates, SiteRules, Zone
 from siteopt.geo.targets import Target
@@ -46,6 +46,11 @@ def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Can
     cost = np.array([usual_cost if text is None else float(text) for text in table.fields.get("cost", [None] * count)])
     for row in np.flatnonzero(~(np.isfinite(cost) & (cost >= 0)))[:1].tolist():
         raise InputError(f"sites.candidates: {table.place(row)}: cost is {cost[row]:g}, but must be 0 or more.")
+    if unpriced := [row for row, text in enumerate(table.fields.get("cost", [])) if text is None]:
+        warn(
+            f"sites.candidates: {len(unpriced):,} row(s) have no cost, the first at {table.place(unpriced[0])}. "
+            f"Each is taken to cost sites.cost = {usual_cost:g}."
+        )
     names = np.array([name or "" for name in table.fields.get("name", [None] * count)], dtype=object)
     return Candidates(table.lon, table.lat, cost, names)
 

@@ -1,6 +1,6 @@
 """The one reader of points: stations, candidate sites, strokes and sources, from any table or point layer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -82,7 +82,7 @@ def points_of(
     else:
         table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
         system = WGS84 if crs is None else parse_crs(crs, label)
-    found = _find_columns(table, columns, fields, projected=system.is_projected)
+    found = _find_columns(table, columns, fields, where, projected=system.is_projected)
     row_filter = RowFilter(where, table.header, label, found)
     scan = scan_table(table, found, fields, row_filter, projected=system.is_projected)
     if not scan.x.size:
@@ -106,7 +106,9 @@ def points_of(
     return replace(points, fields=values)
 
 
-def _find_columns(table: Table, columns: Columns, fields: Sequence[str], *, projected: bool) -> dict[str, int]:
+def _find_columns(
+    table: Table, columns: Columns, fields: Sequence[str], filtered_by: Iterable[str], *, projected: bool
+) -> dict[str, int]:
     header, label = table.header, table.label
     known_keys = [*headers.COORDINATE_KEYS, "name", "sensor", "cost", *fields]
     for key in columns:
@@ -122,7 +124,8 @@ def _find_columns(table: Table, columns: Columns, fields: Sequence[str], *, proj
         free = ["" if index in found.values() else title for index, title in enumerate(header)]
         if name not in found and (index := headers.field_column(free, name, label)) is not None:
             found[name] = index
-    unused = [title for index, title in enumerate(header) if index not in found.values()]
+    in_use = {cells.folded(title) for title in (*filtered_by, *(header[i] for i in found.values() if i < len(header)))}
+    unused = [title for title in header if cells.folded(title) not in in_use]
     headers.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
     return found
 

@@ -68,11 +68,18 @@ def _too_few(in_range: Bools, network: Network, model: Model) -> Bools:
 def _poor_geometry(lon: float, lat: float, heard: Network) -> str:
     lon_deg, lat_deg = information.positions(heard)
     spans_km = earth.rough_distances_km(lon_deg, lat_deg, lon_deg, lat_deg)
-    first, second = (heard[i] for i in sorted(np.unravel_index(spans_km.argmax(), spans_km.shape)))
+    distance_km = earth.distance_km(lon, lat, lon_deg, lat_deg)
+    nearest = np.argsort(distance_km, kind="stable")
+    is_outside = distance_km.min() > spans_km.max() / 2
+    if len(heard) > 1 and distance_km[nearest[0]] < distance_km[nearest[1]] / 10:
+        return f"beside {heard[nearest[0]].name}, where only distant stations cross its measurements"
+    # From afar the network's long axis counts; from within, its two nearest stations.
+    pair = sorted(np.unravel_index(spans_km.argmax(), spans_km.shape) if is_outside else nearest[:2].tolist())
+    first, second = heard[pair[0]], heard[pair[-1]]
     along_deg, to_source_deg = earth.inverse(first.lon, first.lat, [second.lon, lon], [second.lat, lat])[0]
     if first != second and abs(np.sin(np.radians(along_deg - to_source_deg))) < 0.5:
         return f"along the baseline of {first.name} and {second.name}"
-    return "too far away for the network's size"
+    return "too far away for the network's size" if is_outside else "the stations in range are too imprecise"
 
 
 def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[BlindArea, ...]]:
@@ -96,5 +103,5 @@ def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[
             middle = members[np.argmax(normals[members] @ (weight[members] @ normals[members]))]
             at, heard = (float(lon[middle]), float(lat[middle])), tuple(compress(network, in_range[middle]))
             cause = "too few stations in range" if too_few[middle] else _poor_geometry(*at, heard)
-            areas.append(BlindArea(round(at[0], 3), round(at[1], 3), float(shares[number]), cause))
+            areas.append(BlindArea(round(at[0], 5), round(at[1], 5), float(shares[number]), cause))
     return share, tuple(areas)

@@ -31,6 +31,8 @@ class SiteFacts:
     area_km2: float | None
     candidates: int | None
     candidates_listed: int | None
+    #: Those of `candidates` that also keep the separation from the existing stations.
+    candidates_clear: int | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,9 +60,11 @@ def check(study: Study) -> Check:
     if study.targets or not study.rules.uses_default_land:
         places = allowed_places(study.rules, study.targets, *positions(study.stations))
     if isinstance(places, AllowedArea):
-        allowed = SiteFacts(shapes.extent(places.polygons), shapes.area_km2(places.polygons), None, None)
+        allowed = SiteFacts(shapes.extent(places.polygons), shapes.area_km2(places.polygons), None, None, None)
     elif places is not None and listed is not None:
-        allowed = SiteFacts(earth.extent(places.lon, places.lat), None, len(places), len(listed))
+        crowded = earth.closer_than(study.rules.min_separation_km, places.lon, places.lat, *positions(study.stations))
+        clear = int((crowded.sum(axis=1) == 0).sum())
+        allowed = SiteFacts(earth.extent(places.lon, places.lat), None, len(places), len(listed), clear)
     total_weight = sum(target.weight for target in study.targets)
     site_notes = (
         common.site_notes(study)

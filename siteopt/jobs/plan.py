@@ -15,8 +15,10 @@ from siteopt.model.network import Network
 from siteopt.objective import Integration, Metrics, Objective, ObjectiveName
 from siteopt.search.control import Control, Progress
 from siteopt.search.front import Upgrade, find_front
-from siteopt.search.ground import Ground
+from siteopt.search.ground import Ground, NoRoomError
 from siteopt.search.market import Market
+from siteopt.search.packing import pack
+from siteopt.search.problem import LEAST_APART_KM
 from siteopt.study import Study
 
 
@@ -74,14 +76,20 @@ def _market(study: Study, budget: float) -> tuple[Market, int]:
         np.full(limits.MOST_CANDIDATES, rules.cost) if rules.candidates is None else np.sort(rules.candidates.cost)
     )
     most_new = int(np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12)))
+    limit, shortest = limits.MOST_STATIONS_IN_A_PLAN, min(sensors, key=lambda sensor: sensor.max_range_km)
+    to_place = [shortest] * min(max(most_new, 1), limit)
+    try:
+        ground = Ground(study.integrator, rules, existing, existing, to_place, rules.min_separation_km)
+    except NoRoomError:
+        if all(station.sensor == sensor for station in existing for sensor in sensors):
+            raise
+        # Re-equipping needs no room.
+        ground, most_new = Ground(study.integrator, rules, existing, existing, to_place, 0), 0
+    if most_new > limit and len(pack(ground.sites, max(rules.min_separation_km, LEAST_APART_KM), limit + 1)) <= limit:
+        most_new = limit
     limits.refuse_over(
-        most_new,
-        limits.MOST_STATIONS_IN_A_PLAN,
-        "the new stations that the budget buys",
-        "Lower it, check the costs, or use propose.",
+        most_new, limit, "the new stations that the budget buys", "Lower it, check the costs, or use propose."
     )
-    shortest = min(sensors, key=lambda sensor: sensor.max_range_km)
-    ground = Ground(study.integrator, rules, existing, existing, [shortest] * max(most_new, 1), rules.min_separation_km)
     market = Market(ground, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget)
     if not market.additions(()).size:
         raise InputError(

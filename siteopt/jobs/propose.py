@@ -110,6 +110,8 @@ def propose(
     `storage` is a journal file or a database URL, which holds `trials` in all under `search_name`.
     After Ctrl-C the result is the best so far, with `interrupted` set.
     """
+    if storage is None and search_name != "siteopt":
+        raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
     goal: ObjectiveName = common.one_of("objective", objective or study.search.objective, ObjectiveName)
     effort = Effort(
         seed=common.whole_number("seed", study.search.seed if seed is None else seed, 0),
@@ -138,6 +140,11 @@ def propose(
         def sites(part: Problem, layout: Layout) -> tuple[Site, ...]:
             return sites_of(siting.changed_stations(part, layout, study.stations))
 
+        changed = siting.changed_stations(problem, outcome.best, study.stations)
+        network = siting.with_changes(study.stations, changed)
+        notes = siting.usefulness_notes(study, network, changed)
+        if outcome.proof_cut_short and not control.interrupted:
+            notes.append("The time limit cut short a proof, which a longer limit or none would finish.")
         steps = [
             Step(
                 len(layout) - len(study.search.move),
@@ -146,8 +153,6 @@ def propose(
             )
             for part, layout in _smaller_layouts(problem, outcome.best, effort.seed, control)
         ]
-        changed = siting.changed_stations(problem, outcome.best, study.stations)
-        network = siting.with_changes(study.stations, changed)
         nonlinear_share = integrator.nonlinear_share(network)
         return Proposal(
             sites=tuple(siting.described(station, network, problem, outcome.best) for station in changed),
@@ -170,6 +175,7 @@ def propose(
             seed=effort.seed,
             trials=outcome.trials,
             notes=(
+                *notes,
                 *_objective_notes(goal, assessment.metrics),
                 *common.site_notes(study),
                 *common.network_notes(study, [network]),

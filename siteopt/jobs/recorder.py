@@ -115,10 +115,8 @@ def choose_recorder(
             notes.append(
                 f"No source is usable for checking ranges from this site: {_why_nothing_is_usable(study, ground)}"
             )
-        if goal == "fuse" and after.reliability_per_km < before.reliability_per_km * 1.005:
-            notes.append(
-                "The recorder adds under 0.5% to the reliability, so its site hardly matters for this purpose."
-            )
+        if goal == "fuse":
+            notes += siting.usefulness_notes(study, network, (recorder,))
         alternatives = []
         for layout in outcome.alternatives:
             stations = siting.changed_stations(problem, layout, existing, "Recorder")

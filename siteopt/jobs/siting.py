@@ -8,6 +8,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats
+from siteopt.errors import InputError
 from siteopt.jobs.result import INTERNAL, Result, Site, as_json
 from siteopt.model.information import positions
 from siteopt.model.network import Network, Station
@@ -16,7 +17,7 @@ from siteopt.search import freedom
 from siteopt.search.ground import Ground
 from siteopt.search.problem import Layout, Problem
 from siteopt.search.proof import Proof
-from siteopt.study import unused_name
+from siteopt.study import Study, unused_name
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,24 @@ def described(station: Station, network: Network, problem: Problem, layout: Layo
         nearest_station_km=float(distances_km.min()),
         leeway_km=freedom.leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat])),
     )
+
+
+def usefulness_notes(study: Study, network: Network, changed: Network) -> list[str]:
+    """Refuse new stations that together add nothing, and point out any that adds next to nothing."""
+    shares = dict(zip(network, study.integrator.loss_shares(network).tolist(), strict=True))
+    if changed and not set(changed) - set(study.integrator.idle(network)):
+        sensor = changed[-1].sensor
+        lone_clock = not (sensor.measures("bearing") or sensor.measures("range"))
+        cause = (
+            "an arrival time is of use only beside another station's. Add more timing stations, or choose another "
+            "sensor"
+            if lone_clock and sum(station.sensor.measures("timing") for station in network) < 2
+            else f"no allowed site has a source in its range ({sensor.min_range_km:g} to {sensor.max_range_km:g} km) "
+            "that other stations hear too. Look at the sites and the targets with `siteopt check --out`"
+        )
+        raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}.')
+    weak = [station.name for station in changed if shares[station] < 0.001]
+    return [f"Next to nothing, under 0.1% of the reliability, comes from {', '.join(weak)}."] * bool(weak)
 
 
 def loss_share(problem: Problem, best: Layout, other: Layout) -> float:

@@ -69,15 +69,13 @@ def _of_check(result: Check) -> Summary:
         f"{words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
     ]
     if allowed := result.allowed:
-        places = (
-            f"at {allowed.candidates:,} of {allowed.candidates_listed:,} candidates"
-            if allowed.area_km2 is None
-            else f"in {words.figure(allowed.area_km2)} km²"
-        )
-        answer.append(
-            f"New sites may be {places}, within {_bbox(allowed.bbox)}, and {result.study.rules.min_separation_km:g} "
-            "km or more from other stations."
-        )
+        apart = f"{result.study.rules.min_separation_km:g} km or more from the existing stations"
+        if allowed.area_km2 is None:
+            places = f"{allowed.candidates:,} of {allowed.candidates_listed:,} candidates"
+            separation = f"{allowed.candidates_clear:,} of those are {apart}, as a new one must be."
+        else:
+            places, separation = f"{words.figure(allowed.area_km2)} km²", f"A new station must also be {apart}."
+        answer.append(f"The site rules allow {places}, within {_bbox(allowed.bbox)}. {separation}")
     targets = [
         [
             t.name,

@@ -1,5 +1,6 @@
 """Summaries of the jobs that judge a network and its upgrades."""
 
+import math
 from collections.abc import Sequence
 
 from siteopt.jobs.blind import BLIND_RATIO, BlindArea
@@ -84,7 +85,7 @@ def of_comparison(result: Comparison) -> Summary:
     answer = ["No scenario beats the existing network."]
     if best is not existing:
         answer = [f'"{best.name}" is the most accurate. {words.what_it_buys(existing.metrics, best.metrics, goal_km)}']
-    if priced := [one for one in result.scenarios if (one.gain_per_cost or 0) > 0]:
+    if priced := [one for one in result.scenarios if 0 < (one.gain_per_cost or 0) < math.inf]:
         answer.append(
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
         )

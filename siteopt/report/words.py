@@ -112,15 +112,23 @@ def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
         return f"stays at {new}" if old == new else f"goes from {old} to {new}"
 
     if before.fix_share == 0:
-        return (
-            f"The network locates {percent(after.fix_share)} of the sources. The median location error is "
-            f"{km(after.median_rho_km, 'unbounded')}, and the 95th percentile {km(after.p95_rho_km, 'unbounded')}."
+        tail = f", and its 95th percentile {km(after.p95_rho_km)}" if math.isfinite(after.p95_rho_km) else ""
+        median = f" The median location error is {km(after.median_rho_km)}{tail}." * math.isfinite(after.median_rho_km)
+        located = (
+            f"{percent(after.fix_share)} of the sources, and {percent(after.coverage_share)} to {goal_rho_km:g} km"
         )
-    return (
-        f"The median location error {went(km(before.median_rho_km), km(after.median_rho_km))}, and its 95th percentile "
-        f"{went(km(before.p95_rho_km), km(after.p95_rho_km))}. The share of sources located to {goal_rho_km:g} km "
-        f"{went(percent(before.coverage_share), percent(after.coverage_share))}."
-    )
+        return f"The network locates {located}.{median}"
+    sentences = []
+    if math.isfinite(min(before.median_rho_km, after.median_rho_km)):
+        tail = f", and its 95th percentile {went(km(before.p95_rho_km), km(after.p95_rho_km))}"
+        tail *= math.isfinite(min(before.p95_rho_km, after.p95_rho_km))
+        sentences.append(f"The median location error {went(km(before.median_rho_km), km(after.median_rho_km))}{tail}.")
+    if min(before.fix_share, after.fix_share) < 0.99:
+        sentences.append(
+            f"The share of sources with a fix {went(percent(before.fix_share), percent(after.fix_share))}."
+        )
+    covered = went(percent(before.coverage_share), percent(after.coverage_share))
+    return " ".join([*sentences, f"The share of sources located to {goal_rho_km:g} km {covered}."])
 
 
 def integration_note(integration: Integration) -> str:

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import optuna
 
-from siteopt import earth
 from siteopt.objective import Objective
 from siteopt.scoring import Scorer
+from siteopt.search import alternatives
 from siteopt.search.control import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
@@ -21,8 +21,6 @@ from siteopt.search.trials import (
     quiet_optuna,
     run_trials,
 )
-
-_ALTERNATIVES = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,7 @@ class Outcome:
     #: Really different runners-up, best first.
     alternatives: list[Layout]
     proof: Proof | None
+    proof_cut_short: bool
     trials: int
 
 
@@ -50,11 +49,6 @@ def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout], within: flo
 def _unique(problem: Problem, layouts: list[Layout]) -> list[Layout]:
     """Without those that only put like stations in another order."""
     return list({frozenset(problem.stations(layout)): layout for layout in layouts}.values())
-
-
-def different_km(problem: Problem) -> float:
-    """How far a site must move for a layout to be really different."""
-    return problem.ground.scale_km / 20
 
 
 def _proof(
@@ -72,7 +66,7 @@ def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[
     """The most promising layouts, refined on the medium cells, best first."""
     ground, medium, refined = problem.ground, problem.scorer("medium"), []
     leading = _ranked(problem, problem.scorer("coarse"), layouts)[:200]
-    promising = distinct(_ranked(problem, medium, leading, 0.02), different_km(problem), 8)
+    promising = distinct(_ranked(problem, medium, leading, 0.02), ground.valley_km, 8)
     every_site = (
         Exchange(problem, ground.sites) if ground.area is None and len(ground.sites) > len(ground.pool) else None
     )
@@ -90,66 +84,45 @@ def _polished(problem: Problem, layout: Layout) -> Layout:
     return max(refine(problem, problem.scorer_about(layout), layout, finely=True), layout, key=problem.merit)
 
 
-def _fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]:
-    """The best that can be done when a site, and everything around it, falls through."""
-    ban_km, found = 1.05 * different_km(problem), []
-    moved = np.flatnonzero(~problem.at_home(best)).tolist()
-    bans: dict[int, tuple[tuple[float, float, float], ...]] = dict.fromkeys(moved, ())
-    latest = dict.fromkeys(moved, best)
-    for done, slot in enumerate((moved * _ALTERNATIVES)[:_ALTERNATIVES]):
-        if control.interrupted:
-            break
-        control.report("Finding alternatives", done / _ALTERNATIVES)
-        lon, lat = latest[slot][slot].tolist()
-        bans[slot] += ((lon, lat, ban_km),)
-        without, start = replace(problem, bans=bans[slot]), latest[slot].copy()
-        start[~without.clear_of_fixed(start) & ~problem.at_home(start)] = np.nan
-        layout, score = Exchange(without, problem.ground.pool).improve(start)
-        if score > 0:
-            latest[slot] = refine(without, problem.scorer("medium"), layout)
-            found.append(latest[slot])
-    return found
+def _default_answer(problem: Problem, effort: Effort, control: Control, study: optuna.Study) -> Layout:
+    """What the default objective would propose. It gets a third of any time limit, and is stored like a trial."""
+    if (stored := study.user_attrs.get("default_answer")) and problem.obeys_rules(np.array(stored)):
+        return np.array(stored)
+    usual_count = default_trial_count(problem)
+    with control.within_share(1 / 3):
+        effort = replace(effort, trials=min(effort.trials or usual_count, usual_count))
+        best = find_best(replace(problem, objective=Objective()), effort, control).best
+        if not control.stopped:
+            study.set_user_attr("default_answer", best.tolist())
+    return best
 
 
-def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
-    """With the best layout's own sites wherever they do as well, so that what differs is what matters."""
-    scorer = problem.scorer("medium")
-    least = scorer.score(problem.rows(layout)) * (1 - 2e-4)
-    distances_km = earth.rough_distances_km(layout[:, 0], layout[:, 1], best[:, 0], best[:, 1])
-    for slot in np.flatnonzero((distances_km.min(axis=1) < different_km(problem) / 3) & ~problem.at_home(layout)):
-        tidier = layout.copy()
-        tidier[slot] = best[distances_km[slot].argmin()]
-        if scorer.score(problem.rows(tidier)) >= least and problem.obeys_rules(tidier):
-            layout = tidier
-    return layout
+def _finalists(problem: Problem, runners: list[Layout], control: Control) -> list[Layout]:
+    close, polished = _ranked(problem, problem.scorer("medium"), runners, 0.003), []
+    for done, layout in enumerate(distinct(close, problem.ground.valley_km, 1 if control.interrupted else 3)):
+        control.report("Refining on fine cells", done / 3)
+        polished.append(_polished(problem, layout))
+    return polished
 
 
 def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None) -> Outcome:
     """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
     if len(problem.ground.sites) < sum(slot.home is None for slot in problem.slots):
         packed_layout(problem)  # explains what does not fit
-    # These stand as finalists, so the answer is never worse than they are.
-    rivals = []
-    if all(slot.home for slot in problem.slots):
-        rivals.append(np.array([slot.home for slot in problem.slots]))
-    if problem.objective.name in ("coverage", "p95", "outage"):
-        usual_count = default_trial_count(problem)
-        default_effort = replace(effort, trials=min(effort.trials or usual_count, usual_count))
-        rivals.append(find_best(replace(problem, objective=Objective()), default_effort, control).best)
-
     cell_count = proof_cell_count(problem, control.time_limit_s)
     open_ended = control.time_limit_s is not None and cell_count is None
     count = effort.trials or (math.inf if open_ended else default_trial_count(problem))
+    # These stand as finalists, so the answer is never worse than they are.
+    rivals = [np.array([slot.home for slot in problem.slots])] if all(slot.home for slot in problem.slots) else []
     with quiet_optuna():
         study = study or optuna.create_study(direction="maximize")
+        if problem.objective.name in ("coverage", "p95", "outage"):
+            rivals.append(_default_answer(problem, effort, control, study))
         run_trials(problem, study, control, count=count, seed=effort.seed)
-        layouts = finished_layouts(study)
+        tried = finished_layouts(study)
         leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
-    trial_count = len(layouts)
     # Stored layouts may come from a release whose coastline or buffers differed by a hair.
-    layouts = [layout for layout in _unique(problem, layouts) if problem.obeys_rules(layout)] or [
-        packed_layout(problem)
-    ]
+    layouts = [layout for layout in _unique(problem, tried) if problem.obeys_rules(layout)] or [packed_layout(problem)]
 
     if proof:
         # Steps in a score make coarse cells noisy, so the trials' best gets a second hearing too.
@@ -157,26 +130,17 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
         runners = _ranked(problem, problem.scorer("fine"), _unique(problem, [hopeful, *leaders]))
         finalists = runners[:4]
     else:
-        exchange = Exchange(problem, problem.ground.pool)
-        runners = _refined(
-            problem, [*layouts, *leaders, *rivals, *(exchange.improve(rival)[0] for rival in rivals)], control
-        )
-        close = _ranked(problem, problem.scorer("medium"), runners, 0.003)
-        finalists = []
-        for layout in distinct(close, different_km(problem), 1 if control.interrupted else 3):
-            control.report("Refining on fine cells", len(finalists) / 3)
-            finalists.append(_polished(problem, layout))
+        improved = [Exchange(problem, problem.ground.pool).improve(rival)[0] for rival in rivals]
+        runners = _refined(problem, [*layouts, *leaders, *rivals, *improved], control)
+        finalists = _finalists(problem, runners, control)
     best = max(finalists + rivals, key=problem.merit)
 
-    others = [
-        *distinct([best, *finalists, *runners], different_km(problem), 1 + _ALTERNATIVES)[1:],
-        *_fallbacks(problem, best, control),
-    ]
-    ranked = sorted([best, *(_tidied(problem, other, best) for other in others)], key=problem.merit, reverse=True)
-    if ranked[0] is not best and not proof:
-        ranked[0] = _polished(problem, ranked[0])
-    best, *alternatives = distinct(ranked, different_km(problem), 1 + _ALTERNATIVES)
-    return Outcome(best, [layout for layout in alternatives if problem.merit(layout)[1] > 0], proof, trial_count)
+    others = distinct([best, *finalists, *runners], alternatives.different_km(problem), 1 + alternatives.FEWEST)
+    others += alternatives.fallbacks(problem, best, control)
+    if (leader := max(others, key=problem.merit)) is not best:  # the search for a fallback found better
+        best = leader if proof else _polished(problem, leader)
+    proof_cut_short = cell_count is not None and proof is None
+    return Outcome(best, alternatives.choose(problem, best, others), proof, proof_cut_short, len(tried))
 
 
 def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3) -> Layout | None:

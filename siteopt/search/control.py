@@ -31,6 +31,16 @@ class Control:
             self.progress(stage, min(share_done, 1.0))
 
     @contextmanager
+    def within_share(self, share: float) -> Iterator[None]:
+        """Stop, for now, once that share of the time limit is used."""
+        whole_s = self.time_limit_s
+        self.time_limit_s = whole_s and whole_s * share
+        try:
+            yield
+        finally:
+            self.time_limit_s = whole_s
+
+    @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """The first Ctrl-C asks the search to wind up with its best so far. A second stops it at once."""
         if threading.current_thread() is not threading.main_thread():

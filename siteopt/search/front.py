@@ -205,11 +205,19 @@ def find_front(market: Market, most_new: int, seed: int, control: Control) -> tu
     def merit(upgrade: Upgrade) -> tuple[float, float]:
         return market.ground.integrator.merit(market.objective, upgrade.network)
 
+    def beats(upgrade: Upgrade, cheaper: Upgrade) -> bool:
+        (measure, reliability), (least_measure, least_reliability) = merit(upgrade), merit(cheaper)
+        gains = measure > least_measure * (1 + _LEAST_GAIN)
+        breaks_tie = measure == least_measure and reliability > least_reliability * (1 + _LEAST_GAIN)
+        # A station that adds nothing still shifts the cells, and with them the last digits.
+        new = set(upgrade.network[len(market.existing) :])
+        return (gains or breaks_tie) and not new & set(market.ground.integrator.idle(upgrade.network))
+
     front: list[Upgrade] = []
     others: dict[object, Upgrade] = {}
     ranked = sorted(zip(upgrades, chosen, strict=True), key=lambda pair: merit(pair[0]), reverse=True)
     for upgrade, basket in sorted(ranked, key=lambda pair: pair[0].cost):
-        if not front or merit(upgrade)[0] > merit(front[-1])[0] * (1 + _LEAST_GAIN):
+        if not front or beats(upgrade, front[-1]):
             front.append(upgrade)
         others.setdefault(market.mix(basket), upgrade)
     return front, [upgrade for upgrade in others.values() if upgrade not in front], proven

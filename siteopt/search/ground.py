@@ -19,6 +19,10 @@ from siteopt.objective import Integrator
 Grid = Literal["coarse", "medium", "fine"]
 
 
+class NoRoomError(InputError):
+    """Every allowed place is too close to a station."""
+
+
 def _extent_km(lon: Floats, lat: Floats) -> float:
     return float(earth.rough_distances_km(lon, lat, lon, lat).max())
 
@@ -56,7 +60,7 @@ class Ground:
         crowded = earth.closer_than(separation_km, places.lon, places.lat, self._stations.lon, self._stations.lat)
         self.candidates = places.take(crowded.sum(axis=1) == 0)
         if not len(self.candidates):
-            raise InputError(
+            raise NoRoomError(
                 f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} "
                 "km "
                 "of an existing station, so 0 new stations fit. Lower it, or allow more places."
@@ -82,6 +86,11 @@ class Ground:
         lon = np.concatenate([self._first_cells.lon[sample], self._stations.lon[:100], self.pool[:1, 0]])
         lat = np.concatenate([self._first_cells.lat[sample], self._stations.lat[:100], self.pool[:1, 1]])
         return max(min(self.pool_extent_km, max(_extent_km(lon, lat), 5 * self.model.near_km)), 0.01)
+
+    @property
+    def valley_km(self) -> float:
+        """Layouts closer than this are taken for the same local optimum."""
+        return self.scale_km / 20
 
     def cell_count(self, grid: Grid) -> int:
         return {"coarse": self._coarse_count, "medium": max(2**13, 2 * self._coarse_count), "fine": 2**15}[grid]

@@ -57,6 +57,10 @@ class Market:
         self.cost = np.array([sensor.cost for sensor in sensors])[self.kind] + np.where(
             self.site < 0, 0, site_cost[self.site]
         )
+        crowded = earth.closer_than(separation_km, *self.sites.T, *np.array(information.positions(existing))).any(
+            axis=1
+        )
+        self.cost[(self.site >= 0) & np.asarray(crowded)[self.site]] = np.inf
         refitted = tuple(replace(existing[i], sensor=sensors[k]) for i, k in refits)
         new_rows = [information.rows_at(row, self.sites) for row in information.sensor_rows(sensors, ground.model)]
         self._rows = np.vstack([information.station_rows(refitted, ground.model), *new_rows])

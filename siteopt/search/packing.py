@@ -35,7 +35,8 @@ def _most_that_fit(points: Floats, apart_km: float) -> Floats:
     return points[:0] if found.x is None else points[found.x > 0.5]
 
 
-def _pack(points: Floats, apart_km: float, wanted: int) -> Floats:
+def pack(points: Floats, apart_km: float, wanted: int) -> Floats:
+    """Up to `wanted` of the points that keep apart, by sweeping across them in several directions."""
     best = points[:0]
     if len(points):
         east_km, north_km = earth.east_north_km(*points[0], *points.T)
@@ -59,7 +60,7 @@ def packed_layout(problem: Problem) -> Layout:
             int(to_place.sum()),
             int(to_place.argmax()),
         )
-        found = _pack(ground.sites[problem.clear(layout, slot, ground.sites)], problem.apart_km, wanted)
+        found = pack(ground.sites[problem.clear(layout, slot, ground.sites)], problem.apart_km, wanted)
         few = ground.pool[problem.clear(layout, slot, ground.pool)][:_MOST_POINTS_FOR_EXACT]
         if len(found) < wanted and len(few):
             found = max(found, _most_that_fit(few, problem.apart_km), key=len)

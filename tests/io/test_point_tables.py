@@ -239,10 +239,10 @@ def test_wrong_options_name_their_cure(write, options, cause):
 
 @pytest.mark.parametrize(
     ("where", "lon"),
-    [({"net": "a"}, [1, 2]), ({"net": ["B", "A"], "kind": 1}, [1, 3]), ({"on": False}, [2])],
+    [({"net": "a"}, [1, 2]), ({"net": ["B", "A"], "grade": 1}, [1, 3]), ({"on": False}, [2])],
 )
 def test_where_picks_rows_before_they_are_checked(write, where, lon):
-    path = write("net,kind,on,lon,lat\nA ,1.0,TRUE,1,9\nA,2,FALSE,2,9\nB,1,TRUE,3,9\nC,1,TRUE,?,9\n")
+    path = write("net,grade,on,lon,lat\nA ,1.0,TRUE,1,9\nA,2,FALSE,2,9\nB,1,TRUE,3,9\nC,1,TRUE,?,9\n")
     assert stations(path, where=where).lon.tolist() == lon
 
 

@@ -108,6 +108,7 @@ class Atlas:
             layers = [
                 *self.grid.bands(changes[title], scale),
                 self.grid.region(np.isinf(after), styles.NO_FIX),
+                self.grid.region(np.isinf(after) & np.isfinite(before), styles.FIX_LOST),
                 *self.lines(),
                 *self.targets,
                 *self.stations(network),

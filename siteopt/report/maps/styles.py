@@ -11,6 +11,7 @@ GRATICULE = Style("Graticule", "#55555555", width_pt=0.3, in_legend=False)
 CONTOUR = Style(colour="#ffffff99", width_pt=0.3)
 GOAL = Style(colour="#8c2d04", width_pt=0.9)
 NO_FIX = Style("No fix", "#9a9a9a", "#e4e4e4", hatch="/")
+FIX_LOST = Style("Fix lost", "#5a2300", "#d9a37a", hatch="/")
 OUT_OF_RANGE = Style("Out of the recorder's range", GREY, "#f4f4f4", width_pt=0.5)
 BLIND = Style("Blind area", "#1a1a1a99", hatch="\\", width_pt=0.5)
 

@@ -21,7 +21,7 @@ from siteopt.jobs.propose import problem_of
 from siteopt.search import trials
 from siteopt.search.control import Control
 
-SEEDS = 6
+SEEDS = 5
 NAMES = ["east-asia", "two-seas", "europe", *OTHER_STUDIES]
 SAMPLERS: dict[str, trials.SamplerMaker] = {
     "Random": trials.random_sampler,

@@ -18,7 +18,7 @@ from siteopt.search.problem import Layout, Problem
 
 #: Makes the sampler for a seed and a trial number.
 SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
-_SHAKES = 3
+_SHAKES = 2
 
 
 @contextmanager

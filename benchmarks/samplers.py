@@ -24,9 +24,9 @@ from siteopt.search.control import Control
 SEEDS = 5
 NAMES = ["east-asia", "two-seas", "europe", *OTHER_STUDIES]
 SAMPLERS: dict[str, trials.SamplerMaker] = {
-    "Random": trials.random_sampler,
+    "Random": lambda *key: samplers.RandomSampler(trials.trial_seed(*key)),
     "QMC": lambda seed, _: samplers.QMCSampler(scramble=True, seed=seed),
-    "TPE": lambda *key: samplers.TPESampler(n_startup_trials=4, seed=trials.trial_seed(*key)),
+    "TPE": trials.default_sampler,
     "CMA-ES": lambda *key: samplers.CmaEsSampler(seed=trials.trial_seed(*key)),
     "NSGA-II": lambda *key: samplers.NSGAIISampler(population_size=6, seed=trials.trial_seed(*key)),
 }

@@ -1,5 +1,6 @@
 """The `siteopt` command. Jobs are imported only when they run, so that `--help` is quick."""
 
+import gc
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -264,4 +265,9 @@ def paper(as_json: Json = False, out: Out = None) -> None:
 def main() -> None:
     # The kernels have their own threads, which BLAS's idle ones would only spin against.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="siteopt")
+    # Sweeping the libraries' many objects, as they load and at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="siteopt")
+    finally:
+        gc.freeze()

@@ -73,11 +73,11 @@ def _pattern_search(
 
 def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, step_km: float) -> Layout:
     """SLSQP on all coordinates, for what no station can gain alone, as when two are held apart."""
-    from scipy.optimize import minimize
-
     moving, start_score = np.flatnonzero(~problem.at_home(layout)), scorer.score(problem.rows(layout))
     if len(moving) < 2 or start_score <= 0:
         return layout
+    from scipy.optimize import minimize  # slow to load, and a lone station has no use for it
+
     count, unit_km = len(moving), problem.ground.scale_km / 10
     gain_unit = start_score / len(moving) / 50  # makes the curvature about 1, which SLSQP assumes at first
 

@@ -38,9 +38,9 @@ def trial_seed(seed: int, trial_number: int) -> int:
     return int(np.random.SeedSequence([seed, trial_number]).generate_state(1)[0])
 
 
-def random_sampler(seed: int, trial_number: int) -> optuna.samplers.BaseSampler:
+def default_sampler(seed: int, trial_number: int) -> optuna.samplers.BaseSampler:
     """The winner of benchmarks/samplers.py."""
-    return optuna.samplers.RandomSampler(trial_seed(seed, trial_number))
+    return optuna.samplers.TPESampler(n_startup_trials=4, seed=trial_seed(seed, trial_number))
 
 
 def unit_square(points: Floats) -> Floats:
@@ -87,7 +87,7 @@ def run_trials(
     *,
     count: float,
     seed: int,
-    sampler: SamplerMaker = random_sampler,
+    sampler: SamplerMaker = default_sampler,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
     exchange = Exchange(problem, problem.ground.pool)

@@ -70,6 +70,19 @@ def _progress() -> Iterator["Progress"]:
         yield lambda stage, share: bar.update(task, description=stage, completed=share)
 
 
+def _print(result: "Result", as_json: bool) -> None:
+    if as_json:
+        from siteopt.report.tables import json_text
+
+        sys.stdout.write(json_text(result.to_dict()))
+    else:
+        from siteopt.report.display import show
+        from siteopt.report.summary import summarise
+
+        show(summarise(result), Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+    sys.stdout.flush()
+
+
 def run(job: Callable[["Progress"], "Result"], *, as_json: bool, out: Path | None) -> None:
     with plain_errors():
         from siteopt.report.atomic import require_writable
@@ -78,17 +91,10 @@ def run(job: Callable[["Progress"], "Result"], *, as_json: bool, out: Path | Non
             require_writable(out)
         with _progress() as progress:
             result = job(progress)
-        if as_json:
-            from siteopt.report.tables import json_text
-
-            sys.stdout.write(json_text(result.to_dict()))
-        else:
-            from siteopt.report.display import show
-            from siteopt.report.summary import summarise
-
-            show(summarise(result), Console(highlight=False, width=None if sys.stdout.isatty() else 110))
-        sys.stdout.flush()
-        if out is not None:
-            tell(f"Wrote to {out}: {', '.join(path.name for path in result.save(out))}")
+        try:
+            _print(result, as_json)
+        finally:  # a pipe that closes early, as to `head`, must not cost the files
+            if out is not None:
+                tell(f"Wrote to {out}: {', '.join(path.name for path in result.save(out))}")
     if getattr(result, "interrupted", False):
         raise typer.Exit(INTERRUPTED)

@@ -124,3 +124,10 @@ def test_runs_where_no_cache_can_be_written(tmp_path):
 
 def test_every_public_name_loads():
     assert [getattr(siteopt, name).__name__ for name in siteopt.__all__] == siteopt.__all__
+
+
+def test_a_closed_pipe_does_not_cost_the_files(tmp_path):
+    command = [sys.executable, "-m", "siteopt", "check", CONFIGS / "shortlist.toml", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        process.stdout.close()
+    assert json.loads((tmp_path / "result.json").read_text())["allowed"]["candidates"] == 20

@@ -20,6 +20,11 @@ ObjectiveName = Literal["reliability", "coverage", "p95", "outage"]
 #: benchmarks/linearity.py derives it from simulated fixes.
 LINEAR_LIMIT = 0.15
 
+#: A station whose loss costs less than this share of the reliability improves no fix at all.
+IDLE_SHARE = 1e-9
+#: Scales the share with a fix to below any finite 1/p95, which it stands in for.
+FIX_SHARE_SCALE = 1e-5
+
 RECORDER_CLASSES = ("up_to_10", "up_to_20", "up_to_30", "over_30", "out_of_range")
 
 _CELL_COUNTS = (2**11, 2**13, 2**15, 2**17, 2**19, 2**21)
@@ -67,7 +72,7 @@ class Assessment:
 def merit_of(name: str, metrics: Metrics) -> float:
     """An objective's own measure, the higher the better. For p95 it is 1/p95, or below that the share with a fix."""
     if name == "p95":
-        return 1 / metrics.p95_rho_km if math.isfinite(metrics.p95_rho_km) else metrics.fix_share * 1e-5
+        return 1 / metrics.p95_rho_km if math.isfinite(metrics.p95_rho_km) else metrics.fix_share * FIX_SHARE_SCALE
     key = {
         "reliability": "reliability_per_km",
         "coverage": "coverage_share",
@@ -161,10 +166,6 @@ class Integrator:
 
     def most_critical(self, network: Network) -> Station | None:
         return network[int(self.loss_shares(network).argmax())] if network else None
-
-    def idle(self, network: Network) -> Network:
-        """The stations that improve no fix at all."""
-        return tuple(station for station, share in zip(network, self.loss_shares(network), strict=True) if share < 1e-9)
 
     def share_where(self, network: Network, holds: Callable[[Sources], Bools]) -> float:
         """The share of sources for which a condition on the network holds."""

@@ -9,7 +9,7 @@ from siteopt.model import information, scan
 from siteopt.model.information import Sources
 from siteopt.model.kernels import BLOCK
 from siteopt.model.network import Model, Network, without_ranges
-from siteopt.objective import Objective
+from siteopt.objective import FIX_SHARE_SCALE, Objective
 
 #: A cell's mean 1/ρ stops rising once a station is this close to its centre, as a share of its size.
 _BLUR = 0.3
@@ -86,7 +86,7 @@ class Scorer:
 
         in_threads(run, len(sites), len(sites) * len(self.cells))
         p95_km, fix_share = found.T
-        return np.divide(1, p95_km, out=fix_share * 1e-5, where=p95_km > 0), reliability
+        return np.divide(1, p95_km, out=fix_share * FIX_SHARE_SCALE, where=p95_km > 0), reliability
 
     def _outage(self, others: Floats, sites: Floats) -> tuple[Floats, Floats]:
         sums = information.sums(self._blocks, np.vstack([self._fixed_rows, others]), with_losses=True)

@@ -22,17 +22,20 @@ class DensityGrid:
     values: Floats
 
     @cached_property
+    def _row_km2(self) -> Floats:
+        """Each row's area per degree of longitude."""
+        return np.diff(self.lat_edges) * earth.km2_per_square_degree((self.lat_edges[1:] + self.lat_edges[:-1]) / 2)
+
+    @cached_property
     def _summed(self) -> Floats:
         """The integral south-west of each pixel corner."""
-        heights = np.diff(self.lat_edges) * earth.km2_per_square_degree((self.lat_edges[1:] + self.lat_edges[:-1]) / 2)
-        mass = self.values * heights[:, None] * np.diff(self.lon_edges)
+        mass = self.values * self._row_km2[:, None] * np.diff(self.lon_edges)
         return np.pad(mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
 
     @cached_property
     def _zone_km2(self) -> Floats:
         """The area per degree of longitude south of each latitude edge, as `_summed` counts it."""
-        middles = (self.lat_edges[1:] + self.lat_edges[:-1]) / 2
-        return np.pad(np.cumsum(np.diff(self.lat_edges) * earth.km2_per_square_degree(middles)), (1, 0))
+        return np.pad(np.cumsum(self._row_km2), (1, 0))
 
     def _integral(self, lon: Floats, lat: Floats) -> Floats:
         """The integral south-west of any point, counted on through each further turn of longitude."""

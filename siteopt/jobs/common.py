@@ -45,6 +45,10 @@ def whole_number(key: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def seed_of(study: Study, given: int | None) -> int:
+    return whole_number("seed", study.search.seed if given is None else given, 0)
+
+
 def positive_number(key: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{key} is {value!r}, but must be a number greater than 0.")

@@ -105,7 +105,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     if budget == 0:
         raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
     budget = common.positive_number("the budget", budget)
-    seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
+    seed = common.seed_of(study, seed)
     (market, most_new), control = _market(study, budget), Control(progress)
     with control.catching_interrupt():
         front, beaten, proven = find_front(market, most_new, seed, control)

@@ -145,7 +145,7 @@ def simulate(
 ) -> Simulation:
     """Solve `draws` noisy fixes of each source, and set their scatter beside the theory."""
     draws = common.whole_number("draws", draws, 1)
-    seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
+    seed = common.seed_of(study, seed)
     theory, notes = _theory(study, points)
     work = len(theory) * draws * len(study.stations)
     limits.refuse_over(

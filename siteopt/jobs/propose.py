@@ -114,7 +114,7 @@ def propose(
         raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
     goal: ObjectiveName = common.one_of("objective", objective or study.search.objective, ObjectiveName)
     effort = Effort(
-        seed=common.whole_number("seed", study.search.seed if seed is None else seed, 0),
+        seed=common.seed_of(study, seed),
         trials=None if trials is None else common.whole_number("trials", trials, 1),
     )
     control = Control(

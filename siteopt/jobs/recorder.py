@@ -77,7 +77,7 @@ def choose_recorder(
 ) -> RecorderChoice:
     """The best site for one recorder with the study's `waveform` sensor. `purpose` and `seed` override the study's."""
     goal: Purpose = common.one_of("purpose", purpose or study.recorder_purpose, Purpose)
-    seed = common.whole_number("seed", study.search.seed if seed is None else seed, 0)
+    seed = common.seed_of(study, seed)
     integrator, sensor, existing = study.integrator, study.sensors["waveform"], study.stations
     study.require_stations()
     if goal == "validate" and integrator.metrics(without_ranges(existing)).fix_share == 0:

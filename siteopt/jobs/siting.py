@@ -12,7 +12,7 @@ from siteopt.errors import InputError
 from siteopt.jobs.result import INTERNAL, Result, Site, as_json
 from siteopt.model.information import positions
 from siteopt.model.network import Network, Station
-from siteopt.objective import Integration, Metrics
+from siteopt.objective import IDLE_SHARE, Integration, Metrics
 from siteopt.search import freedom
 from siteopt.search.ground import Ground
 from siteopt.search.problem import Layout, Problem
@@ -119,7 +119,7 @@ def described(station: Station, network: Network, problem: Problem, layout: Layo
 def usefulness_notes(study: Study, network: Network, changed: Network) -> list[str]:
     """Refuse new stations that together add nothing, and point out any that adds next to nothing."""
     shares = dict(zip(network, study.integrator.loss_shares(network).tolist(), strict=True))
-    if changed and not set(changed) - set(study.integrator.idle(network)):
+    if changed and all(shares[station] < IDLE_SHARE for station in changed):
         sensor = changed[-1].sensor
         lone_clock = not (sensor.measures("bearing") or sensor.measures("range"))
         cause = (

@@ -154,4 +154,5 @@ def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: 
         return None
     for _ in range(random_starts * (len(layout) > 1)):
         layout, score = exchange.shake(layout, score, rng)
-    return refine(problem, problem.scorer("medium"), layout) if len(layout) <= 4 else refine_roughly(problem, layout)
+    refiner = refine if len(layout) <= 4 else refine_roughly
+    return refiner(problem, problem.scorer("medium"), layout)

@@ -6,6 +6,7 @@ import numpy as np
 import optuna
 
 from siteopt.model.network import Network
+from siteopt.objective import IDLE_SHARE
 from siteopt.scoring import Scorer
 from siteopt.search.best import find_good
 from siteopt.search.control import Control
@@ -209,9 +210,11 @@ def find_front(market: Market, most_new: int, seed: int, control: Control) -> tu
         (measure, reliability), (least_measure, least_reliability) = merit(upgrade), merit(cheaper)
         gains = measure > least_measure * (1 + _LEAST_GAIN)
         breaks_tie = measure == least_measure and reliability > least_reliability * (1 + _LEAST_GAIN)
+        if not (gains or breaks_tie):
+            return False
         # A station that adds nothing still shifts the cells, and with them the last digits.
-        new = set(upgrade.network[len(market.existing) :])
-        return (gains or breaks_tie) and not new & set(market.ground.integrator.idle(upgrade.network))
+        shares_of_new = market.ground.integrator.loss_shares(upgrade.network)[len(market.existing) :]
+        return not (shares_of_new < IDLE_SHARE).any()
 
     front: list[Upgrade] = []
     others: dict[object, Upgrade] = {}

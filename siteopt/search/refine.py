@@ -141,9 +141,9 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
     return best
 
 
-def refine_roughly(problem: Problem, layout: Layout) -> Layout:
-    """A third of the work of `refine`, and within about 0.1% of its score."""
-    area, scale_km, scorer = problem.ground.area, problem.ground.scale_km, problem.scorer("medium")
+def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
+    """The first stage of `refine`, and all of it for listed candidates."""
+    area, scale_km = problem.ground.area, problem.ground.scale_km
     layout = _hop(problem, scorer, layout, scale_km / 15)
     return layout if area is None else _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
 
@@ -151,10 +151,9 @@ def refine_roughly(problem: Problem, layout: Layout) -> Layout:
 def refine(problem: Problem, scorer: Scorer, layout: Layout, *, finely: bool = False) -> Layout:
     """A layout close by that scores no less, and obeys every rule if the given one does."""
     area, scale_km = problem.ground.area, problem.ground.scale_km
-    layout = _hop(problem, scorer, layout, scale_km / 15)
+    layout = refine_roughly(problem, scorer, layout)
     if area is None:
         return layout
     step_km = float(np.clip(np.median(scorer.cells.size_km), scale_km / 1000, scale_km / 100))
-    layout = _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
     layout = _slide_together(problem, scorer, area, layout, step_km)
     return _pattern_search(problem, scorer, area, layout, scale_km / 200, scale_km / (50_000 if finely else 1000))

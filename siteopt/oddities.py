@@ -22,7 +22,7 @@ def _odd_positions(network: Network) -> Iterator[str]:
         at_position[round(station.lon, 4), round(station.lat, 4)] += (station,)
     for (lon, lat), group in at_position.items():
         if (lon, lat) == (0, 0):
-            yield (f"station {_names(group)} is at 0,0, in the Gulf of Guinea. Is its position missing?")
+            yield f"station {_names(group)} is at 0,0, in the Gulf of Guinea. Is its position missing?"
         # A recorder beside a direction finder is usual.
         if len({s.sensor.name for s in group}) < len(group):
             yield (

@@ -117,9 +117,8 @@ def _made_valid(geometries: np.ndarray, numbers: Ints, label: str, *, in_degrees
             geometries[index] = _cut_at_180(geometry) if in_degrees else geometry
     for reading, doubtful in sorted(doubts.items()):
         warn(
-            f"{label}, {_features(np.array(doubtful))}: an edge spans more than 180° of longitude and "
-            f"was read {reading}. To leave no doubt, add a vertex to a wide edge, "
-            "or write 190 for -170 to cross 180°."
+            f"{label}, {_features(np.array(doubtful))}: an edge spans more than 180° of longitude and was read "
+            f"{reading}. To leave no doubt, add a vertex to a wide edge, or write 190 for -170 to cross 180°."
         )
     if invalid.any():
         warn(

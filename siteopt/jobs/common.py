@@ -88,8 +88,7 @@ def site_notes(study: Study) -> list[str]:
         return []
     return [
         f"The study does not say where sites may be, so they may be on any land within {DEFAULT_REACH_KM:.0f} km of a "
-        "station "
-        "or a target, in any country. Narrow that with sites.countries, sites.within or sites.candidates."
+        "station or a target, in any country. Narrow that with sites.countries, sites.within or sites.candidates."
     ]
 
 
@@ -98,9 +97,8 @@ def accuracy_notes(integration: Integration, nonlinear_share: float = 0.0) -> li
     if nonlinear_share >= 0.0005:
         notes.append(
             f"For {nonlinear_share:.1%} of sources, ρ is over {LINEAR_LIMIT:.0%} of the distance to the nearest "
-            "station. There the "
-            "linear theory is not to be trusted, and real errors may be larger: check such places with `siteopt "
-            "simulate`."
+            "station. There the linear theory is not to be trusted, and real errors may be larger: check such places "
+            "with `siteopt simulate`."
         )
     if not integration.converged:
         notes.append(

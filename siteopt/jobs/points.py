@@ -81,8 +81,7 @@ def _lon_lat(points: Any) -> tuple[Floats, Floats]:
     for row in np.flatnonzero(~((lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)))[:1]:
         raise InputError(
             f"point {row + 1} is lon {lon[row]:g}, lat {lat[row]:g}, but lon must lie from -180 to 360 and lat from "
-            "-90 to 90. "
-            "Longitude comes first."
+            "-90 to 90. Longitude comes first."
         )
     return earth.wrap_lon(lon), lat
 
@@ -101,8 +100,7 @@ def _theory(study: Study, points: Any) -> tuple[list[PointError], tuple[str, ...
     if nonlinear.any():
         notes.append(
             f"At {nonlinear.sum():,} of {len(nonlinear):,} point(s), ρ is over {LINEAR_LIMIT:.0%} of the distance to "
-            "the nearest "
-            "station. There the linear theory is not to be trusted, and real errors may be larger."
+            "the nearest station. There the linear theory is not to be trusted, and real errors may be larger."
         )
     return [PointError(*row) for row in zip(*(column.tolist() for column in columns), strict=True)], tuple(notes)
 

@@ -58,10 +58,9 @@ def problem_of(study: Study, add: int, objective: ObjectiveName) -> Problem:
     fixed, integrator = tuple(s for s in study.stations if s not in moving), study.integrator
     if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model.min_stations):
         raise InputError(
-            f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which "
-            "needs two "
-            f"bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. Raise "
-            "search.add."
+            f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs "
+            f"two bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. "
+            "Raise search.add."
         )
     separation_km = study.rules.min_separation_km
     ground = Ground(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)

@@ -52,8 +52,7 @@ def _of_simulation(result: Simulation) -> Summary:
     )
     answer = (
         f"At {agreeing:,} of {words.counted(len(result.points), 'source')}, the rms of {result.draws:,} simulated "
-        "fixes is within 10% "
-        "of the theory's ρ, with under 1% failing."
+        "fixes is within 10% of the theory's ρ, with under 1% failing."
     )
     header = ["Lon", "Lat", "Theory's ρ", "Rms", "Median", "In 50% ellipse", "Failed", "Theory"]
     method = (

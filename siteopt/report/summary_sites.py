@@ -35,8 +35,7 @@ def _notes(result: SitingResult) -> list[str]:
     if proof := result.proof:
         certainty = (
             f"Proven: all {proof.combinations:,} allowed choices from {words.counted(proof.candidates, 'candidate')} "
-            "were scored "
-            f"on {proof.cells:,} cells, and the best {proof.leaders} ranked again on finer ones."
+            f"were scored on {proof.cells:,} cells, and the best {proof.leaders} ranked again on finer ones."
         )
     else:
         certainty = f"Best found (seed {result.seed}): the search cannot prove that no layout is better."
@@ -100,10 +99,8 @@ def of_recorder(result: RecorderChoice) -> Summary:
     if result.purpose == "validate":
         benefit = (
             f"From there {percent(result.usable_share)} of the sources are usable: {sensor.min_range_km:g} to "
-            f"{sensor.max_range_km:g} km "
-            f"away, with a DF error within {result.max_error_ratio:.0%} of that distance. At {shared.station}, the "
-            "best of the "
-            f"existing stations, {percent(shared.usable_share)} are."
+            f"{sensor.max_range_km:g} km away, with a DF error within {result.max_error_ratio:.0%} of that distance. "
+            f"At {shared.station}, the best of the existing stations, {percent(shared.usable_share)} are."
         )
     else:
         gains = [

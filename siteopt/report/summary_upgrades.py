@@ -21,9 +21,8 @@ def of_evaluation(result: Evaluation) -> Summary:
     metrics, goal_km = result.metrics, result.study.model.goal_rho_km
     outages = sorted(result.outages, key=lambda outage: outage.metrics.reliability_per_km)
     answer = [
-        f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} "
-        "of the sources, "
-        f"and locates {percent(metrics.coverage_share)} to {goal_km:g} km. The median location error is "
+        f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} of "
+        f"the sources, and locates {percent(metrics.coverage_share)} to {goal_km:g} km. The median location error is "
         f"{km(metrics.median_rho_km, 'unbounded')}."
     ]
     if result.most_critical_station:
@@ -51,8 +50,7 @@ def of_evaluation(result: Evaluation) -> Summary:
     ]
     meaning = (
         f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal_km:g} km "
-        "and "
-        f"{BLIND_RATIO:.0%} of the distance to the nearest station."
+        f"and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
     return Summary(
         "The network as it stands",

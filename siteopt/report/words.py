@@ -134,7 +134,6 @@ def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
 def integration_note(integration: Integration) -> str:
     return (
         f"Integrated over {integration.cells:,} cells. Estimated integration error: "
-        f"{integration.reliability_relative_error:.2%} "
-        f"in reliability, {integration.quantile_relative_error:.2%} in a quantile, {integration.share_error:.4f} in a "
-        "share."
+        f"{integration.reliability_relative_error:.2%} in reliability, {integration.quantile_relative_error:.2%} in a "
+        f"quantile, {integration.share_error:.4f} in a share."
     )

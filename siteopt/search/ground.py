@@ -62,8 +62,7 @@ class Ground:
         if not len(self.candidates):
             raise NoRoomError(
                 f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} "
-                "km "
-                "of an existing station, so 0 new stations fit. Lower it, or allow more places."
+                "km of an existing station, so 0 new stations fit. Lower it, or allow more places."
             )
         self.sites = np.column_stack([self.candidates.lon, self.candidates.lat])
         self.pool_index = spread.spread_order(self.sites, self._first_cells, 400 + 20 * len(sensors))

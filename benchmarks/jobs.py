@@ -15,9 +15,9 @@ from benchmarks import twin
 from benchmarks.baselines import STUDIES
 from benchmarks.search import timed
 from siteopt.geo import land
-from siteopt.io.examples import FOLDER
 from siteopt.model.network import Station
-from siteopt.objective import ObjectiveName
+from siteopt.objective.integrator import ObjectiveName
+from siteopt.study.examples import FOLDER
 
 RUNS = [
     ("propose", FOLDER / "japan.toml"),

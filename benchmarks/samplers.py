@@ -18,8 +18,8 @@ from optuna import samplers
 import siteopt
 from benchmarks.other_studies import OTHER_STUDIES
 from siteopt.jobs.propose import problem_of
+from siteopt.progress import Control
 from siteopt.search import trials
-from siteopt.search.control import Control
 
 SEEDS = 5
 NAMES = ["east-asia", "two-seas", "europe", *OTHER_STUDIES]
@@ -38,7 +38,7 @@ def run(sampler: str, name: str, seed: int) -> tuple[list[float], float]:
     else:
         study = siteopt.load_study(f"benchmarks/studies/{name}.toml")
     problem = problem_of(study, study.search.add, "reliability")
-    problem.scorer("coarse").score(problem.site_rows(0, problem.ground.pool[:2]))
+    problem.scorer("coarse").score(problem.site_rows(0, problem.space.pool[:2]))
     started, count = time.perf_counter(), trials.default_trial_count(problem)
     with trials.quiet_optuna():
         log = optuna.create_study(direction="maximize")

@@ -19,8 +19,8 @@ import siteopt
 from benchmarks import baselines
 from benchmarks.baselines import STUDIES, PlainStudy
 from siteopt.model import information
-from siteopt.objective import Objective
-from siteopt.scoring import Scorer
+from siteopt.objective.integrator import Objective
+from siteopt.objective.scorer import Scorer
 
 BEST_KNOWN = json.loads((STUDIES / "best-known.json").read_text())
 NAMES = ("east-asia", "two-seas", "europe", "shortlist")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from siteopt.errors import InputError, SiteoptWarning
-    from siteopt.io.study_file import build_study, load_study
     from siteopt.jobs.check import Check, check
     from siteopt.jobs.compare import Comparison, compare
     from siteopt.jobs.evaluate import Evaluation, evaluate
@@ -17,9 +16,9 @@ if TYPE_CHECKING:
     from siteopt.jobs.points import LocationErrors, Simulation, location_error, simulate
     from siteopt.jobs.propose import Proposal, propose
     from siteopt.jobs.recorder import RecorderChoice, choose_recorder
-    from siteopt.jobs.result import Site
+    from siteopt.jobs.shared import Site
     from siteopt.objective import Metrics
-    from siteopt.study import Study
+    from siteopt.study import Study, build_study, load_study
 
 __version__ = "1.0.0"
 
@@ -53,7 +52,6 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InputError", "SiteoptWarning"),
-    "io.study_file": ("build_study", "load_study"),
     "jobs.check": ("Check", "check"),
     "jobs.compare": ("Comparison", "compare"),
     "jobs.evaluate": ("Evaluation", "evaluate"),
@@ -62,9 +60,9 @@ _HOMES = {
     "jobs.points": ("LocationErrors", "Simulation", "location_error", "simulate"),
     "jobs.propose": ("Proposal", "propose"),
     "jobs.recorder": ("RecorderChoice", "choose_recorder"),
-    "jobs.result": ("Site",),
+    "jobs.shared": ("Site",),
     "objective": ("Metrics",),
-    "study": ("Study",),
+    "study": ("Study", "build_study", "load_study"),
 }
 
 

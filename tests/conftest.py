@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from typer.testing import CliRunner
 
-from siteopt.cli import app
+from siteopt.cli.commands import app
 
 
 @pytest.fixture

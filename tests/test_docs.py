@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from samples import ROOT
 
-from siteopt.io import schema
+from siteopt.study import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block is a file if the line before it ends with that file's name and a colon.

@@ -1,1 +1,7 @@
-"""Geography: targets as weighted cells, and site rules as an allowed area."""
+"""Geography: targets as weighted cells, site rules as an allowed area, and the built-in land."""
+
+from siteopt.geo.allowed import DEFAULT_REACH_KM, AllowedArea, Candidates, SiteRules, Zone, allowed_places
+from siteopt.geo.density import DensityGrid
+from siteopt.geo.shapes import simple_parts
+from siteopt.geo.spread import spread_order
+from siteopt.geo.targets import Cells, Foci, Target, make_cells

@@ -6,9 +6,9 @@ import numpy as np
 
 from siteopt.arrays import Bools
 from siteopt.errors import InputError, suggest
-from siteopt.io.cells import clean_text, folded, parse_number
-from siteopt.io.headers import locate
-from siteopt.io.table import Cells
+from siteopt.io.content import Cells
+from siteopt.io.headings import locate
+from siteopt.io.values import clean_text, folded, parse_number
 
 _MAX_REMEMBERED_VALUES = 1000
 

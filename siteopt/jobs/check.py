@@ -4,12 +4,9 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from siteopt import earth
-from siteopt.geo import shapes
-from siteopt.geo.allowed import AllowedArea, Candidates, allowed_places
-from siteopt.geo.targets import Target
-from siteopt.jobs import common
-from siteopt.jobs.result import INTERNAL, Result, Site, sites_of
-from siteopt.model.information import positions
+from siteopt.geo import AllowedArea, Candidates, Target, allowed_places, shapes
+from siteopt.jobs.shared import INTERNAL, Result, Site, job, network_notes, site_notes, sites_of
+from siteopt.model import positions
 from siteopt.study import Study
 
 
@@ -53,7 +50,7 @@ def _target_facts(target: Target, total_weight: float) -> TargetFacts:
     return TargetFacts(target.name, share, shapes.extent(target.region), shapes.area_km2(target.region), None)
 
 
-@common.job
+@job
 def check(study: Study) -> Check:
     """What was read, and what the site rules leave."""
     places, allowed, listed = None, None, study.rules.candidates
@@ -66,17 +63,13 @@ def check(study: Study) -> Check:
         clear = int((crowded.sum(axis=1) == 0).sum())
         allowed = SiteFacts(earth.extent(places.lon, places.lat), None, len(places), len(listed), clear)
     total_weight = sum(target.weight for target in study.targets)
-    site_notes = (
-        common.site_notes(study)
-        if study.targets
-        else ["The study has no target, so only error and simulate can use it."]
-    )
+    notes = site_notes(study) if study.targets else ["The study has no target, so only error and simulate can use it."]
     return Check(
         stations=sites_of(study.stations),
         targets=tuple(_target_facts(target, total_weight) for target in study.targets),
         allowed=allowed,
         scenarios=tuple(scenario.name for scenario in study.scenarios),
-        notes=(*site_notes, *common.network_notes(study, [study.stations])),
+        notes=(*notes, *network_notes(study, [study.stations])),
         places=places,
         study=study,
         network=study.stations,

@@ -5,10 +5,19 @@ from itertools import combinations
 from typing import Any, ClassVar
 
 from siteopt.errors import InputError
-from siteopt.jobs import common
-from siteopt.jobs.result import INTERNAL, Result, as_json, sites_of
-from siteopt.jobs.sensitivity import Sensitivity, sensitivity
-from siteopt.model.network import Network
+from siteopt.jobs.shared import (
+    INTERNAL,
+    Result,
+    Sensitivity,
+    accuracy_notes,
+    as_json,
+    job,
+    least_sure,
+    network_notes,
+    sensitivity,
+    sites_of,
+)
+from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective, ObjectiveName, merit_of
 from siteopt.study import Scenario, Study, unused_name
 
@@ -53,7 +62,7 @@ def _gain(objective: ObjectiveName, before: Metrics, after: Metrics) -> float:
     return merit_of(objective, after) - merit_of(objective, before)
 
 
-@common.job
+@job
 def compare(study: Study) -> Comparison:
     """Each scenario beside the existing network, ranked by the study's `search.objective`."""
     integrator, goal, existing = study.integrator, study.search.objective, study.stations
@@ -80,14 +89,14 @@ def compare(study: Study) -> Comparison:
         )
     networks, names = [one.network for one in found], [one.name for one in found]
     order = sorted(range(len(found)), key=lambda i: integrator.merit(Objective(goal), networks[i]), reverse=True)
-    integration = common.least_sure(integrator.assess(network).integration for network in networks)
+    integration = least_sure(integrator.assess(network).integration for network in networks)
     return Comparison(
         objective=goal,
         scenarios=tuple(found),
         ranking=tuple(names[i] for i in order),
         sensitivity=sensitivity(integrator, Objective(goal), names, networks, list(combinations(order, 2))),
         integration=integration,
-        notes=(*common.network_notes(study, networks), *common.accuracy_notes(integration)),
+        notes=(*network_notes(study, networks), *accuracy_notes(integration)),
         study=study,
         network=networks[order[0]],
     )

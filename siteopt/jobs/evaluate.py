@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from siteopt.jobs import common
-from siteopt.jobs.blind import BlindArea, blind_areas
-from siteopt.jobs.result import Result, as_json
+from siteopt.jobs.shared import BlindArea, Result, accuracy_notes, as_json, blind_areas, job, network_notes
 from siteopt.objective import Integration, Integrator, Metrics
-from siteopt.search.control import Control, Progress
+from siteopt.progress import Control, Progress
 from siteopt.study import Study
 
 #: In a larger network, only the most critical losses get their blind areas traced.
@@ -50,7 +48,7 @@ class Evaluation(Result):
         ]
 
 
-@common.job
+@job
 def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     """The network's metrics, overall, for each target and with each station lost, and where it is blind."""
     integrator, network, control = study.integrator, study.stations, Control(progress)
@@ -90,8 +88,8 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         integration=assessment.integration,
         notes=(
             *no_fix * (not whole),
-            *common.network_notes(study, [network]),
-            *common.accuracy_notes(assessment.integration, nonlinear_share),
+            *network_notes(study, [network]),
+            *accuracy_notes(assessment.integration, nonlinear_share),
         ),
         study=study,
         network=network,

@@ -8,10 +8,9 @@ from typing import ClassVar, get_args
 
 import numpy as np
 
-from siteopt.geo.allowed import SiteRules
-from siteopt.jobs.result import Result
-from siteopt.model import information
-from siteopt.model.network import BUILT_IN_SENSORS, Geometry, Model, Station
+from siteopt.geo import SiteRules
+from siteopt.jobs.shared import Result
+from siteopt.model import BUILT_IN_SENSORS, Geometry, Model, Station, information
 from siteopt.study import Search, Study
 
 #: The paper gives no coordinates, so these are the towns'.

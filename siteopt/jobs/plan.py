@@ -8,17 +8,27 @@ import numpy as np
 
 from siteopt import limits
 from siteopt.errors import InputError
-from siteopt.jobs import common, siting
-from siteopt.jobs.result import INTERNAL, Result, Site, as_json, sites_of
-from siteopt.jobs.sensitivity import Sensitivity, sensitivity
-from siteopt.model.network import Network
+from siteopt.jobs.shared import (
+    INTERNAL,
+    Result,
+    Sensitivity,
+    Site,
+    accuracy_notes,
+    as_json,
+    job,
+    least_sure,
+    network_notes,
+    positive_number,
+    seed_of,
+    sensitivity,
+    site_notes,
+    sites_of,
+    siting,
+)
+from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective, ObjectiveName
-from siteopt.search.control import Control, Progress
-from siteopt.search.front import Upgrade, find_front
-from siteopt.search.ground import Ground, NoRoomError
-from siteopt.search.market import Market
-from siteopt.search.packing import pack
-from siteopt.search.problem import LEAST_APART_KM
+from siteopt.progress import Control, Progress
+from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
 
 
@@ -57,9 +67,9 @@ class Plans(Result):
         ]
 
 
-def _plan(study: Study, ground: Ground, upgrade: Upgrade) -> Plan:
+def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
     kept = upgrade.network[: len(study.stations)]
-    add = siting.named(upgrade.network[len(kept) :], ground, kept)
+    add = siting.named(upgrade.network[len(kept) :], space, kept)
     change = [station for station in kept if station not in study.stations]
     parts = [f"{count} new {sensor}" for sensor, count in Counter(s.sensor.name for s in add).items()]
     for sensor in dict.fromkeys(s.sensor.name for s in change):
@@ -69,7 +79,7 @@ def _plan(study: Study, ground: Ground, upgrade: Upgrade) -> Plan:
     return Plan(" + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add)
 
 
-def _market(study: Study, budget: float) -> tuple[Market, int]:
+def _purchases(study: Study, budget: float) -> tuple[Purchases, int]:
     """What is on offer, and the most new stations that the budget buys."""
     sensors, rules, existing = study.plan_sensors, study.rules, study.stations
     site_costs = (
@@ -79,37 +89,37 @@ def _market(study: Study, budget: float) -> tuple[Market, int]:
     limit, shortest = limits.MOST_STATIONS_IN_A_PLAN, min(sensors, key=lambda sensor: sensor.max_range_km)
     to_place = [shortest] * min(max(most_new, 1), limit)
     try:
-        ground = Ground(study.integrator, rules, existing, existing, to_place, rules.min_separation_km)
+        space = SearchSpace(study.integrator, rules, existing, existing, to_place, rules.min_separation_km)
     except NoRoomError:
         if all(station.sensor == sensor for station in existing for sensor in sensors):
             raise
         # Re-equipping needs no room.
-        ground, most_new = Ground(study.integrator, rules, existing, existing, to_place, 0), 0
-    if most_new > limit and len(pack(ground.sites, max(rules.min_separation_km, LEAST_APART_KM), limit + 1)) <= limit:
+        space, most_new = SearchSpace(study.integrator, rules, existing, existing, to_place, 0), 0
+    if most_new > limit and len(pack(space.sites, max(rules.min_separation_km, LEAST_APART_KM), limit + 1)) <= limit:
         most_new = limit
     limits.refuse_over(
         most_new, limit, "the new stations that the budget buys", "Lower it, check the costs, or use propose."
     )
-    market = Market(ground, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget)
-    if not market.additions(()).size:
+    purchases = Purchases(space, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget)
+    if not purchases.additions(()).size:
         raise InputError(
-            f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {market.cost.min():g}. "
+            f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {purchases.cost.min():g}. "
             "Raise the budget, or check the costs in [sensors] and [sites]."
         )
-    return market, most_new
+    return purchases, most_new
 
 
-@common.job
+@job
 def plan(study: Study, budget: float, *, seed: int | None = None, progress: Progress | None = None) -> Plans:
     """The front of cost against accuracy, from new stations and re-equipping with the study's `plan.sensors`."""
     if budget == 0:
         raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
-    budget = common.positive_number("the budget", budget)
-    seed = common.seed_of(study, seed)
-    (market, most_new), control = _market(study, budget), Control(progress)
+    budget = positive_number("the budget", budget)
+    seed = seed_of(study, seed)
+    (purchases, most_new), control = _purchases(study, budget), Control(progress)
     with control.catching_interrupt():
-        front, beaten, proven = find_front(market, most_new, seed, control)
-    found = [_plan(study, market.ground, upgrade) for upgrade in front + beaten]
+        front, beaten, proven = find_front(purchases, most_new, seed, control)
+    found = [_plan(study, purchases.space, upgrade) for upgrade in front + beaten]
     plans = found[: len(front)]
     if plans[-1].metrics.fix_share == 0:
         raise InputError(
@@ -122,21 +132,21 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         [f"{one.description} (cost {one.cost:g})" for one in found],
         [one.network for one in found],
     )
-    integration = common.least_sure(study.integrator.assess(upgrade.network).integration for upgrade in front)
+    integration = least_sure(study.integrator.assess(upgrade.network).integration for upgrade in front)
     return Plans(
         objective=study.search.objective,
         budget=budget,
         plans=tuple(plans),
         beaten=tuple(found[len(front) :]),
         optimality="proven" if proven else "best-found",
-        sensitivity=sensitivity(study.integrator, market.objective, names, networks, ahead_of),
+        sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
         integration=integration,
         seed=seed,
         interrupted=control.interrupted,
         notes=(
-            *common.site_notes(study),
-            *common.network_notes(study, networks),
-            *common.accuracy_notes(integration),
+            *site_notes(study),
+            *network_notes(study, networks),
+            *accuracy_notes(integration),
         ),
         study=study,
         network=plans[-1].network,

@@ -9,12 +9,10 @@ import numpy as np
 from siteopt import earth, limits
 from siteopt.arrays import Floats
 from siteopt.errors import InputError
-from siteopt.jobs import common
-from siteopt.jobs.result import INTERNAL, Result, as_json
-from siteopt.model.information import Sources, ellipses
-from siteopt.model.simulate import simulate_fixes
+from siteopt.jobs.shared import INTERNAL, Result, as_json, job, network_notes, seed_of, whole_number
+from siteopt.model import Sources, ellipses, simulate_fixes
 from siteopt.objective import LINEAR_LIMIT, beyond_linear_theory
-from siteopt.search.control import Control, Progress
+from siteopt.progress import Control, Progress
 from siteopt.study import Study
 
 #: Fixes kept of each point, for drawing.
@@ -96,7 +94,7 @@ def _theory(study: Study, points: Any) -> tuple[list[PointError], tuple[str, ...
         *vars(ellipses(sources, study.stations, study.model)).values(),
         nonlinear,
     )
-    notes = common.network_notes(study, [study.stations])
+    notes = network_notes(study, [study.stations])
     if nonlinear.any():
         notes.append(
             f"At {nonlinear.sum():,} of {len(nonlinear):,} point(s), ρ is over {LINEAR_LIMIT:.0%} of the distance to "
@@ -105,7 +103,7 @@ def _theory(study: Study, points: Any) -> tuple[list[PointError], tuple[str, ...
     return [PointError(*row) for row in zip(*(column.tolist() for column in columns), strict=True)], tuple(notes)
 
 
-@common.job
+@job
 def location_error(study: Study, points: Any) -> LocationErrors:
     """ρ and the 50% ellipse at each source: (lon, lat) pairs, or a GeoDataFrame of points."""
     found, notes = _theory(study, points)
@@ -137,13 +135,13 @@ def _simulated(study: Study, point: PointError, draws: int, rng: np.random.Gener
     )
 
 
-@common.job
+@job
 def simulate(
     study: Study, points: Any, *, draws: int = 4000, seed: int | None = None, progress: Progress | None = None
 ) -> Simulation:
     """Solve `draws` noisy fixes of each source, and set their scatter beside the theory."""
-    draws = common.whole_number("draws", draws, 1)
-    seed = common.seed_of(study, seed)
+    draws = whole_number("draws", draws, 1)
+    seed = seed_of(study, seed)
     theory, notes = _theory(study, points)
     work = len(theory) * draws * len(study.stations)
     limits.refuse_over(

@@ -9,16 +9,25 @@ import numpy as np
 
 from siteopt import limits
 from siteopt.errors import InputError
-from siteopt.jobs import common, siting
-from siteopt.jobs.fingerprint import fingerprint
-from siteopt.jobs.result import Alternative, Site, sites_of
-from siteopt.model.network import could_fix
+from siteopt.jobs.shared import (
+    Alternative,
+    Site,
+    accuracy_notes,
+    job,
+    network_notes,
+    one_of,
+    positive_number,
+    seed_of,
+    site_notes,
+    sites_of,
+    siting,
+    whole_number,
+)
+from siteopt.jobs.shared.fingerprint import fingerprint
+from siteopt.model import could_fix
 from siteopt.objective import Metrics, Objective, ObjectiveName
-from siteopt.search.best import Effort, find_best, find_good
-from siteopt.search.control import Control, Progress
-from siteopt.search.ground import Ground
-from siteopt.search.problem import Layout, Problem, Slot
-from siteopt.search.storage import stored_study
+from siteopt.progress import Control, Progress
+from siteopt.search import Effort, Layout, Problem, SearchSpace, Slot, find_best, find_good, stored_study
 from siteopt.study import Study
 
 
@@ -63,8 +72,8 @@ def problem_of(study: Study, add: int, objective: ObjectiveName) -> Problem:
             "Raise search.add."
         )
     separation_km = study.rules.min_separation_km
-    ground = Ground(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
-    return Problem(ground, Objective(objective), fixed, slots, separation_km)
+    space = SearchSpace(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
+    return Problem(space, Objective(objective), fixed, slots, separation_km)
 
 
 def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control) -> list[tuple[Problem, Layout]]:
@@ -91,7 +100,7 @@ def _objective_notes(objective: ObjectiveName, after: Metrics) -> list[str]:
     return []
 
 
-@common.job
+@job
 def propose(
     study: Study,
     *,
@@ -111,15 +120,13 @@ def propose(
     """
     if storage is None and search_name != "siteopt":
         raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
-    goal: ObjectiveName = common.one_of("objective", objective or study.search.objective, ObjectiveName)
+    goal: ObjectiveName = one_of("objective", objective or study.search.objective, ObjectiveName)
     effort = Effort(
-        seed=common.seed_of(study, seed),
-        trials=None if trials is None else common.whole_number("trials", trials, 1),
+        seed=seed_of(study, seed),
+        trials=None if trials is None else whole_number("trials", trials, 1),
     )
-    control = Control(
-        progress, None if time_limit_s is None else common.positive_number("the time limit", time_limit_s)
-    )
-    problem = problem_of(study, common.whole_number("add", study.search.add if add is None else add, 0), goal)
+    control = Control(progress, None if time_limit_s is None else positive_number("the time limit", time_limit_s))
+    problem = problem_of(study, whole_number("add", study.search.add if add is None else add, 0), goal)
     integrator = study.integrator
     with control.catching_interrupt():
         with (
@@ -176,9 +183,9 @@ def propose(
             notes=(
                 *notes,
                 *_objective_notes(goal, assessment.metrics),
-                *common.site_notes(study),
-                *common.network_notes(study, [network]),
-                *common.accuracy_notes(assessment.integration, nonlinear_share),
+                *site_notes(study),
+                *network_notes(study, [network]),
+                *accuracy_notes(assessment.integration, nonlinear_share),
             ),
             interrupted=control.interrupted,
             study=study,

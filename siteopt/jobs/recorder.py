@@ -7,15 +7,21 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.errors import InputError
-from siteopt.jobs import common, siting
-from siteopt.jobs.result import Alternative, sites_of
-from siteopt.model import information
-from siteopt.model.network import Station, without_ranges
+from siteopt.jobs.shared import (
+    Alternative,
+    accuracy_notes,
+    job,
+    network_notes,
+    one_of,
+    seed_of,
+    site_notes,
+    sites_of,
+    siting,
+)
+from siteopt.model import Station, information, without_ranges
 from siteopt.objective import RECORDER_CLASSES, Metrics, Objective
-from siteopt.search.best import Effort, find_best
-from siteopt.search.control import Control, Progress
-from siteopt.search.ground import Ground
-from siteopt.search.problem import Problem, Slot
+from siteopt.progress import Control, Progress
+from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best
 from siteopt.study import Purpose, Study
 
 
@@ -47,10 +53,10 @@ class RecorderChoice(siting.SitingResult):
     at_stations: tuple[SharedSite, ...]
 
 
-def _why_nothing_is_usable(study: Study, ground: Ground) -> str:
-    sensor, cells = study.sensors["waveform"], ground.cells("medium")
+def _why_nothing_is_usable(study: Study, space: SearchSpace) -> str:
+    sensor, cells = study.sensors["waveform"], space.cells("medium")
     window = f"{sensor.min_range_km:g} to {sensor.max_range_km:g} km"
-    distance_km = earth.rough_distances_km(cells.lon, cells.lat, *ground.pool.T)
+    distance_km = earth.rough_distances_km(cells.lon, cells.lat, *space.pool.T)
     in_window = (distance_km >= sensor.min_range_km) & (distance_km <= sensor.max_range_km)
     if not in_window.any():
         return (
@@ -71,13 +77,13 @@ def _why_nothing_is_usable(study: Study, ground: Ground) -> str:
     )
 
 
-@common.job
+@job
 def choose_recorder(
     study: Study, *, purpose: Purpose | None = None, seed: int | None = None, progress: Progress | None = None
 ) -> RecorderChoice:
     """The best site for one recorder with the study's `waveform` sensor. `purpose` and `seed` override the study's."""
-    goal: Purpose = common.one_of("purpose", purpose or study.recorder_purpose, Purpose)
-    seed = common.seed_of(study, seed)
+    goal: Purpose = one_of("purpose", purpose or study.recorder_purpose, Purpose)
+    seed = seed_of(study, seed)
     integrator, sensor, existing = study.integrator, study.sensors["waveform"], study.stations
     study.require_stations()
     if goal == "validate" and integrator.metrics(without_ranges(existing)).fix_share == 0:
@@ -86,9 +92,9 @@ def choose_recorder(
             "recorder's ranges. "
             'Add stations with propose first, or use the purpose "fuse".'
         )
-    ground = Ground(integrator, study.rules, existing, existing, [sensor], separation_km=0)
+    space = SearchSpace(integrator, study.rules, existing, existing, [sensor], separation_km=0)
     objective = Objective("usable", study.max_error_ratio) if goal == "validate" else Objective()
-    problem, control = Problem(ground, objective, existing, (Slot(sensor),), 0), Control(progress)
+    problem, control = Problem(space, objective, existing, (Slot(sensor),), 0), Control(progress)
 
     def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:
         recorder = replace(recorder, name="")  # as the search knew it, so that nothing is integrated twice
@@ -104,7 +110,7 @@ def choose_recorder(
         (recorder,) = siting.changed_stations(problem, outcome.best, existing, "Recorder")
         usable_share, classes, after = figures(recorder)
         if goal == "validate" and usable_share == 0:
-            raise InputError(f"no site makes any source usable: {_why_nothing_is_usable(study, ground)}")
+            raise InputError(f"no site makes any source usable: {_why_nothing_is_usable(study, space)}")
         if after.fix_share == 0:
             raise InputError(
                 "stations: the network has no fix for any source, even with a recorder. Add stations with propose "
@@ -113,7 +119,7 @@ def choose_recorder(
         before, network, notes = integrator.metrics(existing), (*existing, recorder), []
         if usable_share == 0:
             notes.append(
-                f"No source is usable for checking ranges from this site: {_why_nothing_is_usable(study, ground)}"
+                f"No source is usable for checking ranges from this site: {_why_nothing_is_usable(study, space)}"
             )
         if goal == "fuse":
             notes += siting.usefulness_notes(study, network, (recorder,))
@@ -146,9 +152,9 @@ def choose_recorder(
             seed=seed,
             notes=(
                 *notes,
-                *common.site_notes(study),
-                *common.network_notes(study, [network]),
-                *common.accuracy_notes(integration),
+                *site_notes(study),
+                *network_notes(study, [network]),
+                *accuracy_notes(integration),
             ),
             interrupted=control.interrupted,
             study=study,

@@ -1,1 +1,19 @@
-"""The error model: what a network of stations knows of a source's position."""
+"""The error model: sensors, the information kernels, ellipses and simulated fixes."""
+
+from siteopt.model.information import Ellipses, Sources, ellipses, nearest_in_range_km, positions, station_rows
+from siteopt.model.kernels import BLOCK
+from siteopt.model.network import (
+    BEARING_RANGE_LIMIT_KM,
+    BUILT_IN_SENSORS,
+    ERROR_KEYS,
+    Geometry,
+    Measurement,
+    Model,
+    Network,
+    Sensor,
+    Station,
+    could_fix,
+    with_error_scaled,
+    without_ranges,
+)
+from siteopt.model.simulate import simulate_fixes

@@ -10,7 +10,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from siteopt.errors import printable
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.report.summary import summarise
 from siteopt.report.words import Summary, Table
 

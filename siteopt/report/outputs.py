@@ -5,8 +5,8 @@ from pathlib import Path
 
 from siteopt.jobs.paper import Reproduction
 from siteopt.jobs.points import LocationErrors
-from siteopt.jobs.result import Result, as_json
-from siteopt.jobs.siting import SitingResult
+from siteopt.jobs.shared import Result, as_json
+from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import figures, page, tables
 from siteopt.report.atomic import staged
 from siteopt.report.figures import canvas, catalogue

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from siteopt.jobs.check import Check
 from siteopt.jobs.points import LocationErrors, Simulation
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.report import summary_paper, summary_sites, summary_upgrades, words
 from siteopt.report.words import Summary, Table, km, percent
 

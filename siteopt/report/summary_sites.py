@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from siteopt.jobs.propose import Proposal
 from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
-from siteopt.jobs.result import Site
-from siteopt.jobs.siting import SitingResult
+from siteopt.jobs.shared import Site
+from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import words
 from siteopt.report.words import Summary, Table, km, percent
 

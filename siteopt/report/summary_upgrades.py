@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from siteopt.jobs.blind import BLIND_RATIO, BlindArea
 from siteopt.jobs.compare import Comparison
 from siteopt.jobs.evaluate import Evaluation
 from siteopt.jobs.plan import Plan, Plans
-from siteopt.jobs.sensitivity import Sensitivity
+from siteopt.jobs.shared import BLIND_RATIO, BlindArea, Sensitivity
 from siteopt.report import words
 from siteopt.report.summary_sites import INTERRUPTED
 from siteopt.report.words import Summary, Table, km, percent

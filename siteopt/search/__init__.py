@@ -1,6 +1,10 @@
 """The search for the best sites."""
 
-import warnings
-
-# In a notebook, importing Optuna complains of a missing progress bar that siteopt never shows.
-warnings.filterwarnings("ignore", "IProgress not found", module="tqdm")
+from siteopt.search.best import Effort, find_best, find_good
+from siteopt.search.leeway import leeway_km, surfaces
+from siteopt.search.packing import pack
+from siteopt.search.plans import Purchases, Upgrade, find_front
+from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
+from siteopt.search.proof import Proof
+from siteopt.search.space import NoRoomError, SearchSpace
+from siteopt.search.storage import stored_study

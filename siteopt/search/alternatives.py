@@ -6,7 +6,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools
-from siteopt.search.control import Control
+from siteopt.progress import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem, distinct
 from siteopt.search.refine import refine
@@ -16,8 +16,8 @@ FEWEST, _MOST = 3, 5
 
 def different_km(problem: Problem) -> float:
     """How far a site must move to be another. Listed candidates are places of their own at the separation."""
-    valley_km = problem.ground.valley_km
-    return valley_km if problem.ground.area is not None else min(valley_km, problem.apart_km)
+    valley_km = problem.space.valley_km
+    return valley_km if problem.space.area is not None else min(valley_km, problem.apart_km)
 
 
 def _given_up(problem: Problem, best: Layout, other: Layout) -> Bools:
@@ -28,12 +28,12 @@ def _given_up(problem: Problem, best: Layout, other: Layout) -> Bools:
 
 def _without(problem: Problem, start: Layout, banned: Layout) -> Layout | None:
     """The best layout that exchange finds from `start`, once the banned sites and their surroundings are gone."""
-    ban_km, ground = 1.05 * different_km(problem), problem.ground
+    ban_km, space = 1.05 * different_km(problem), problem.space
     narrowed = replace(problem, bans=tuple((lon, lat, ban_km) for lon, lat in banned.tolist()))
     start = start.copy()
     start[~narrowed.clear_of_fixed(start) & ~problem.at_home(start)] = np.nan
-    nearby = ground.sites_near(banned[0], 3 * ban_km, 60)
-    layout, score = Exchange(narrowed, np.vstack([ground.pool, nearby])).improve(start)
+    nearby = space.sites_near(banned[0], 3 * ban_km, 60)
+    layout, score = Exchange(narrowed, np.vstack([space.pool, nearby])).improve(start)
     return refine(narrowed, problem.scorer("medium"), layout) if score > 0 else None
 
 

@@ -6,21 +6,15 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import optuna
 
-from siteopt.objective import Objective
-from siteopt.scoring import Scorer
+from siteopt.objective import Objective, Scorer
+from siteopt.progress import Control
 from siteopt.search import alternatives
-from siteopt.search.control import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem, distinct
 from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
 from siteopt.search.refine import refine, refine_roughly
-from siteopt.search.trials import (
-    default_trial_count,
-    finished_layouts,
-    quiet_optuna,
-    run_trials,
-)
+from siteopt.search.trials import default_trial_count, finished_layouts, quiet_optuna, run_trials
 
 
 @dataclass(frozen=True)
@@ -64,12 +58,10 @@ def _proof(
 
 def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[Layout]:
     """The most promising layouts, refined on the medium cells, best first."""
-    ground, medium, refined = problem.ground, problem.scorer("medium"), []
+    space, medium, refined = problem.space, problem.scorer("medium"), []
     leading = _ranked(problem, problem.scorer("coarse"), layouts)[:200]
-    promising = distinct(_ranked(problem, medium, leading, 0.02), ground.valley_km, 8)
-    every_site = (
-        Exchange(problem, ground.sites) if ground.area is None and len(ground.sites) > len(ground.pool) else None
-    )
+    promising = distinct(_ranked(problem, medium, leading, 0.02), space.valley_km, 8)
+    every_site = Exchange(problem, space.sites) if space.area is None and len(space.sites) > len(space.pool) else None
     for done, layout in enumerate(promising):
         if done and control.interrupted:
             break
@@ -99,7 +91,7 @@ def _default_answer(problem: Problem, effort: Effort, control: Control, study: o
 
 def _finalists(problem: Problem, runners: list[Layout], control: Control) -> list[Layout]:
     close, polished = _ranked(problem, problem.scorer("medium"), runners, 0.003), []
-    for done, layout in enumerate(distinct(close, problem.ground.valley_km, 1 if control.interrupted else 3)):
+    for done, layout in enumerate(distinct(close, problem.space.valley_km, 1 if control.interrupted else 3)):
         control.report("Refining on fine cells", done / 3)
         polished.append(_polished(problem, layout))
     return polished
@@ -107,7 +99,7 @@ def _finalists(problem: Problem, runners: list[Layout], control: Control) -> lis
 
 def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None) -> Outcome:
     """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
-    if len(problem.ground.sites) < sum(slot.home is None for slot in problem.slots):
+    if len(problem.space.sites) < sum(slot.home is None for slot in problem.slots):
         packed_layout(problem)  # explains what does not fit
     cell_count = proof_cell_count(problem, control.time_limit_s)
     open_ended = control.time_limit_s is not None and cell_count is None
@@ -130,7 +122,7 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
         runners = _ranked(problem, problem.scorer("fine"), _unique(problem, [hopeful, *leaders]))
         finalists = runners[:4]
     else:
-        improved = [Exchange(problem, problem.ground.pool).improve(rival)[0] for rival in rivals]
+        improved = [Exchange(problem, problem.space.pool).improve(rival)[0] for rival in rivals]
         runners = _refined(problem, [*layouts, *leaders, *rivals, *improved], control)
         finalists = _finalists(problem, runners, control)
     best = max(finalists + rivals, key=problem.merit)
@@ -145,7 +137,7 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
 
 def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3) -> Layout | None:
     """A quick search, for side questions. Starts may have slots of NaN. None if the stations found no room."""
-    exchange, rng = Exchange(problem, problem.ground.pool), np.random.default_rng(seed)
+    exchange, rng = Exchange(problem, problem.space.pool), np.random.default_rng(seed)
     for _ in range(random_starts):
         starts = [*starts, np.full((len(problem.slots), 2), np.nan)]
         starts[-1][0] = rng.choice(exchange.points)

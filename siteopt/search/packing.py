@@ -50,7 +50,7 @@ def pack(points: Floats, apart_km: float, wanted: int) -> Floats:
 
 def packed_layout(problem: Problem) -> Layout:
     """Some layout that keeps the separation, or an error that says how many stations did fit."""
-    ground, new = problem.ground, np.array([slot.home is None for slot in problem.slots])
+    space, new = problem.space, np.array([slot.home is None for slot in problem.slots])
     homes = np.array([slot.home or (np.nan, np.nan) for slot in problem.slots])
     most = 0
     # Movable stations first stay at home, and then make way.
@@ -60,8 +60,8 @@ def packed_layout(problem: Problem) -> Layout:
             int(to_place.sum()),
             int(to_place.argmax()),
         )
-        found = pack(ground.sites[problem.clear(layout, slot, ground.sites)], problem.apart_km, wanted)
-        few = ground.pool[problem.clear(layout, slot, ground.pool)][:_MOST_POINTS_FOR_EXACT]
+        found = pack(space.sites[problem.clear(layout, slot, space.sites)], problem.apart_km, wanted)
+        few = space.pool[problem.clear(layout, slot, space.pool)][:_MOST_POINTS_FOR_EXACT]
         if len(found) < wanted and len(few):
             found = max(found, _most_that_fit(few, problem.apart_km), key=len)
         if len(found) >= wanted:

@@ -7,11 +7,9 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools, Floats
-from siteopt.model import information
-from siteopt.model.network import Network, Sensor, Station
-from siteopt.objective import Objective
-from siteopt.scoring import Scorer
-from siteopt.search.ground import Grid, Ground
+from siteopt.model import Network, Sensor, Station, information
+from siteopt.objective import Objective, Scorer
+from siteopt.search.space import Grid, SearchSpace
 
 #: Longitude and latitude, one row for each slot of a problem.
 Layout = Floats
@@ -34,7 +32,7 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    ground: Ground
+    space: SearchSpace
     objective: Objective
     fixed: Network
     slots: tuple[Slot, ...]
@@ -45,13 +43,13 @@ class Problem:
 
     def scorer(self, grid: Grid) -> Scorer:
         if grid not in self._scorers:
-            self._scorers[grid] = Scorer(self.ground.cells(grid), self.ground.model, self.objective, self.fixed)
+            self._scorers[grid] = Scorer(self.space.cells(grid), self.space.model, self.objective, self.fixed)
         return self._scorers[grid]
 
     def scorer_about(self, layout: Layout) -> Scorer:
         """On fine cells that shrink towards this layout's stations."""
-        cells = self.ground.integrator.cells_about(self.network(layout), self.ground.cell_count("fine"))
-        return Scorer(cells, self.ground.model, self.objective, self.fixed)
+        cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count("fine"))
+        return Scorer(cells, self.space.model, self.objective, self.fixed)
 
     def stations(self, layout: Layout) -> Network:
         return tuple(
@@ -64,11 +62,11 @@ class Problem:
 
     def merit(self, layout: Layout) -> tuple[float, float]:
         """What ranks finalists: the figures that the user will see."""
-        return self.ground.integrator.merit(self.objective, self.network(layout))
+        return self.space.integrator.merit(self.objective, self.network(layout))
 
     @cached_property
     def _sensor_rows(self) -> Floats:
-        return information.sensor_rows([slot.sensor for slot in self.slots], self.ground.model)
+        return information.sensor_rows([slot.sensor for slot in self.slots], self.space.model)
 
     def rows(self, layout: Layout) -> Floats:
         return information.rows_at(self._sensor_rows, layout)
@@ -106,7 +104,7 @@ class Problem:
         return ~close.any(axis=1) & (stays | self.clear_of_fixed(points))
 
     def obeys_rules(self, layout: Layout) -> bool:
-        allowed = self.at_home(layout) | self.ground.allows(layout)
+        allowed = self.at_home(layout) | self.space.allows(layout)
         return bool(allowed.all()) and all(self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout)))
 
     def with_home(self, slot: int, points: Floats) -> Floats:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from siteopt.arrays import Bools, Floats
-from siteopt.scoring import Scorer
-from siteopt.search.control import Control
+from siteopt.objective import Scorer
+from siteopt.progress import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem
 
@@ -33,18 +33,18 @@ class Proof:
 
 def proof_cell_count(problem: Problem, seconds: float | None) -> int | None:
     """How many cells a proof can afford, or None if there is none to be had. Longer time limits afford more."""
-    if problem.ground.area is not None:
+    if problem.space.area is not None:
         return None
-    choices = len(problem.ground.sites)
+    choices = len(problem.space.sites)
     alike = Counter(problem.slots)
     combinations = math.prod(math.comb(choices + (slot.home is not None), count) for slot, count in alike.items())
     calls = combinations * alike[problem.slots[-1]] / max(choices - alike[problem.slots[-1]] + 1, 1)
     cost = _RELATIVE_COST.get(problem.objective.name, 1)
     per_cell, overhead = cost * (combinations + 20 * calls), cost * 2e5 * calls
-    least = problem.ground.cell_count("coarse")
+    least = problem.space.cell_count("coarse")
     if per_cell * least + overhead > max(_MOST_WORK, (seconds or 0) * _WORK_PER_SECOND):
         return None
-    return int(np.clip(_SPARE_WORK / max(per_cell, 1), least, problem.ground.cell_count("fine")))
+    return int(np.clip(_SPARE_WORK / max(per_cell, 1), least, problem.space.cell_count("fine")))
 
 
 def _prefixes(exchange: Exchange, layout: Layout, slot: int, first: int) -> Iterator[tuple[Floats, Bools, float]]:
@@ -67,9 +67,9 @@ def _prefixes(exchange: Exchange, layout: Layout, slot: int, first: int) -> Iter
 
 def enumerate_layouts(problem: Problem, cell_count: int, control: Control) -> tuple[list[Layout], Proof | None]:
     """The leading layouts, best first. There is no proof if the search was stopped before the end."""
-    ground, last = problem.ground, len(problem.slots) - 1
-    scorer = Scorer(ground.cells(cell_count), ground.model, problem.objective, problem.fixed, smooth=False)
-    exchange, layout = Exchange(problem, ground.sites), np.full((last + 1, 2), np.nan)
+    space, last = problem.space, len(problem.slots) - 1
+    scorer = Scorer(space.cells(cell_count), space.model, problem.objective, problem.fixed, smooth=False)
+    exchange, layout = Exchange(problem, space.sites), np.full((last + 1, 2), np.nan)
     rows = problem.site_rows(last, exchange.points)
     leaders: list[tuple[float, int, Layout]] = []
     scored, finished = 0, True

@@ -4,8 +4,8 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.geo.allowed import AllowedArea
-from siteopt.scoring import Scorer
+from siteopt.geo import AllowedArea
+from siteopt.objective import Scorer
 from siteopt.search.problem import Layout, Problem
 
 #: Kept from every limit, so that rounding the coordinates breaks none.
@@ -25,9 +25,9 @@ def _move_to_best(problem: Problem, scorer: Scorer, layout: Layout, slot: int, p
 def _hop(problem: Problem, scorer: Scorer, layout: Layout, km: float) -> Layout:
     """Exchange among the sites near each station, which crosses straits and ragged coasts."""
     layout = layout.copy()
-    for _ in range(6 if problem.ground.area is None else 1):
+    for _ in range(6 if problem.space.area is None else 1):
         gains = [
-            _move_to_best(problem, scorer, layout, slot, problem.ground.sites_near(layout[slot], km, 80))
+            _move_to_best(problem, scorer, layout, slot, problem.space.sites_near(layout[slot], km, 80))
             for slot in range(len(layout))
         ]
         if max(gains) == 0:
@@ -78,7 +78,7 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
         return layout
     from scipy.optimize import minimize  # slow to load, and a lone station has no use for it
 
-    count, unit_km = len(moving), problem.ground.scale_km / 10
+    count, unit_km = len(moving), problem.space.scale_km / 10
     gain_unit = start_score / len(moving) / 50  # makes the curvature about 1, which SLSQP assumes at first
 
     def placed(x: Floats) -> Layout:
@@ -143,14 +143,14 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
 
 def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
     """The first stage of `refine`, and all of it for listed candidates."""
-    area, scale_km = problem.ground.area, problem.ground.scale_km
+    area, scale_km = problem.space.area, problem.space.scale_km
     layout = _hop(problem, scorer, layout, scale_km / 15)
     return layout if area is None else _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
 
 
 def refine(problem: Problem, scorer: Scorer, layout: Layout, *, finely: bool = False) -> Layout:
     """A layout close by that scores no less, and obeys every rule if the given one does."""
-    area, scale_km = problem.ground.area, problem.ground.scale_km
+    area, scale_km = problem.space.area, problem.space.scale_km
     layout = refine_roughly(problem, scorer, layout)
     if area is None:
         return layout

@@ -11,7 +11,7 @@ from optuna.trial import TrialState
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.search.control import Control
+from siteopt.progress import Control
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem
@@ -90,7 +90,7 @@ def run_trials(
     sampler: SamplerMaker = default_sampler,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
-    exchange = Exchange(problem, problem.ground.pool)
+    exchange = Exchange(problem, problem.space.pool)
     starts = Starts(exchange)
     while (done := len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))) < count:
         if done and control.stopped:

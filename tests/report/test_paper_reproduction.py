@@ -9,7 +9,7 @@ import pytest
 from geographiclib.geodesic import Geodesic
 from typer.testing import CliRunner
 
-from siteopt.cli import app
+from siteopt.cli.commands import app
 
 TOWNS = [(137.37, 34.83), (140.10, 39.72), (130.71, 32.81)]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from siteopt.errors import InputError
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.report.figures import catalogue, lettering
 from siteopt.report.figures.canvas import Plate, house_style
 from siteopt.report.figures.map_plate import draw_sheet

@@ -12,7 +12,7 @@ from siteopt.jobs.compare import Comparison
 from siteopt.jobs.paper import Reproduction
 from siteopt.jobs.plan import Plans
 from siteopt.jobs.points import LocationErrors
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.report.figures import bars, charts, scatters
 from siteopt.report.figures.chart_parts import Chart
 from siteopt.report.maps import of_inputs, of_networks, of_paper, of_sites, paths, study_layers

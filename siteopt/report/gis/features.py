@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt.arrays import Floats
 from siteopt.geo import shapes
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.model import information
 from siteopt.report.gis.rho_grid import RhoGrid
 from siteopt.report.maps import ellipses, grid, paths

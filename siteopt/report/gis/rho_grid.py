@@ -9,7 +9,7 @@ from scipy.io import netcdf_file
 
 from siteopt import __version__, earth
 from siteopt.arrays import Floats
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.model import information
 from siteopt.report.maps import basemap
 from siteopt.report.maps.view import View

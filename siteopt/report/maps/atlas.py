@@ -7,11 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from siteopt.arrays import Floats
-from siteopt.geo.allowed import AllowedArea, Candidates
-from siteopt.geo.targets import make_cells
-from siteopt.model import information
-from siteopt.model.information import Sources
-from siteopt.model.network import Network
+from siteopt.geo import AllowedArea, Candidates, make_cells
+from siteopt.model import Network, Sources, information
 from siteopt.objective import Metrics
 from siteopt.report import words
 from siteopt.report.maps import basemap, ellipses, paths, scales, study_layers, styles

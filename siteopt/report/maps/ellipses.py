@@ -8,9 +8,8 @@ import shapely
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.geo import shapes
-from siteopt.geo.targets import Target
-from siteopt.model.information import Ellipses
+from siteopt.geo import Target, shapes
+from siteopt.model import Ellipses
 from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Style
 from siteopt.report.maps.view import View

@@ -9,9 +9,7 @@ import numpy as np
 import shapely
 
 from siteopt.arrays import Bools, Floats
-from siteopt.model import information
-from siteopt.model.information import Sources
-from siteopt.model.network import Model, Network
+from siteopt.model import Model, Network, Sources, information
 from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Scale, Style
 from siteopt.report.maps.view import View

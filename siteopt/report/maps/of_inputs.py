@@ -8,10 +8,10 @@ import shapely
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.geo.targets import Target
+from siteopt.geo import Target
 from siteopt.jobs.check import Check
 from siteopt.jobs.points import LocationErrors, PointError
-from siteopt.model.information import Ellipses, Sources
+from siteopt.model import Ellipses, Sources
 from siteopt.report.maps import basemap, ellipses, scales, study_layers, styles
 from siteopt.report.maps.atlas import Atlas
 from siteopt.report.maps.scene import Layer, Panel, Sheet, Style

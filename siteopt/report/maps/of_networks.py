@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from siteopt.jobs.blind import is_blind
 from siteopt.jobs.compare import Comparison, ScenarioResult
 from siteopt.jobs.evaluate import Evaluation
 from siteopt.jobs.plan import Plan, Plans
-from siteopt.jobs.result import Result
-from siteopt.model.network import Network
+from siteopt.jobs.shared import Result, is_blind
+from siteopt.model import Network
 from siteopt.report import words
 from siteopt.report.maps import styles
 from siteopt.report.maps.atlas import Atlas, in_brief

@@ -7,8 +7,7 @@ import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.jobs.paper import Reproduction
-from siteopt.model import information
-from siteopt.model.information import Sources
+from siteopt.model import Sources, information
 from siteopt.report import words
 from siteopt.report.maps import ellipses, of_sites, scales, study_layers, styles
 from siteopt.report.maps.atlas import Atlas

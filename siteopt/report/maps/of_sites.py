@@ -6,8 +6,8 @@ import numpy as np
 
 from siteopt.jobs.propose import Proposal
 from siteopt.jobs.recorder import RecorderChoice
-from siteopt.jobs.siting import SitingResult
-from siteopt.model.network import Network, Station, without_ranges
+from siteopt.jobs.shared.siting import SitingResult
+from siteopt.model import Network, Station, without_ranges
 from siteopt.objective import error_ratio
 from siteopt.report import words
 from siteopt.report.maps import scales, study_layers, styles
@@ -35,7 +35,7 @@ def sites(result: Proposal, atlas: Atlas) -> Sheet:
     chosen = {(site.lon, site.lat) for site in result.sites}
     others = [site for one in result.alternatives for site in one.sites if (site.lon, site.lat) not in chosen]
     layers = atlas.on_land(
-        *atlas.site_rules(result.problem.ground.places),
+        *atlas.site_rules(result.problem.space.places),
         *atlas.targets,
         study_layers.marks(atlas.view, styles.ALTERNATIVE, others),
         *atlas.stations(result.network),

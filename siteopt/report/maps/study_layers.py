@@ -9,10 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.arrays import Floats
-from siteopt.geo import buffers, shapes
-from siteopt.geo.allowed import AllowedArea, Candidates, SiteRules
-from siteopt.geo.targets import Target
-from siteopt.model.network import Network, Station
+from siteopt.geo import AllowedArea, Candidates, SiteRules, Target, buffers, shapes
+from siteopt.model import Network, Station
 from siteopt.report.maps import paths, styles
 from siteopt.report.maps.scene import Layer, Style
 from siteopt.report.maps.view import View

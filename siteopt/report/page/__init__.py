@@ -9,7 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from siteopt import __version__
-from siteopt.jobs.result import Result
+from siteopt.jobs.shared import Result
 from siteopt.report import display
 from siteopt.report.figures import Drawing
 from siteopt.report.maps import basemap

@@ -8,8 +8,8 @@ from pathlib import PurePath
 from siteopt import __version__
 from siteopt.jobs.points import LocationErrors
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.result import Result
-from siteopt.model.network import Sensor
+from siteopt.jobs.shared import Result
+from siteopt.model import Sensor
 from siteopt.report.words import Table
 
 _OPTIONS = {

@@ -1,0 +1,3 @@
+"""The `siteopt` command: arguments in, summary out."""
+
+from siteopt.cli.commands import main

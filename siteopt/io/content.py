@@ -1,0 +1,74 @@
+"""The forms in which every file format hands over its content."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from siteopt.arrays import Ints
+from siteopt.errors import InputError, suggest
+from siteopt.io.values import clean_text, folded
+
+Cells = Sequence[Any] | np.ndarray
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of rows, column by column."""
+
+    numbers: Ints  # of each row, as its owner would look it up
+    cells: Mapping[int, Cells]  # by column index
+    faults: Mapping[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. `blocks` reads the given columns once, so a large file is never held whole."""
+
+    label: str
+    row_word: str  # "line", "row", "record" or "feature"
+    header: list[str]  # one title a column, empty where it has none
+    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
+    sample: Sequence[Sequence[str]] = ()  # the first rows, where a header may be loose
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Features as the file has them: in its own coordinates, and perhaps invalid or without a geometry."""
+
+    label: str
+    geometries: np.ndarray
+    attributes: Mapping[str, Cells]
+    crs: Any  # whatever pyproj.CRS accepts; None if the file does not say
+
+
+def table_of_columns(label: str, row_word: str, columns: Mapping[Any, Cells], count: int) -> Table:
+    cells = list(columns.values())
+
+    def blocks(indices: Sequence[int]) -> Iterator[Block]:
+        yield Block(np.arange(1, count + 1), {index: cells[index] for index in indices})
+
+    return Table(label, row_word, [clean_text(title) for title in columns], blocks)
+
+
+def columns_of_records(records: Sequence[Mapping[str, Any]]) -> dict[str, Cells]:
+    titles = dict.fromkeys(title for record in records for title in record)
+    return {title: [record.get(title) for record in records] for title in titles}
+
+
+def choose_layer(names: Sequence[str], layer: str | None, label: str, noun: str = "layer") -> str:
+    """The layer or sheet that the user named, or the only one."""
+    if not names:
+        raise InputError(f"{label} has no {noun} with any content. Export it again.")
+    if layer is None:
+        if len(names) > 1:
+            raise InputError(
+                f'{label} has {len(names)} {noun}s: {", ".join(names)}. Choose one, such as layer = "{names[0]}".'
+            )
+        return names[0]
+    matches = [name for name in names if name == layer] or [n for n in names if folded(n) == folded(layer)]
+    if not matches:
+        raise InputError(f'{label} has no {noun} "{layer}". {suggest(layer, names)}')
+    return matches[0]

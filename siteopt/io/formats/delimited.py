@@ -1,0 +1,151 @@
+"""Text tables: cells separated by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import accumulate, chain, islice
+
+from siteopt.errors import InputError
+from siteopt.io.content import Table
+from siteopt.io.formats import preamble
+from siteopt.io.formats.preamble import Layout
+from siteopt.io.formats.row_blocks import Batch, table_of_rows
+from siteopt.io.headings import Columns, field_column, locate
+from siteopt.io.values import clean_text, is_numeric
+
+SPACES = " "
+GAPS = "  "  # two or more spaces, where headings or names have single ones
+# Commas come late because they may be decimal marks.
+_SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
+# A quoted text or a word, with any bracketed unit after it: `lon (deg)` is one heading.
+_SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^)\]]*[)\]])?)')
+
+
+_DATE_THEN_TIME = re.compile(r"\n(?<=\d[-/.]\d\d\n)(?=\d\d?:\d\d)|\n(?<=[-/.]\d{4}\n)(?=\d\d?:\d\d:)")
+# Few enough rows at a time that they seldom set off the garbage collector.
+_BATCH_ROWS = 250
+
+
+def read_delimited(lines: Iterable[str], label: str, columns: Columns) -> Table:
+    """The table in a text, under whichever separator brings out its coordinates."""
+    lines = iter(lines)
+    head = list(islice(lines, preamble.SAMPLE_ROWS))
+    separators = [sep for sep in _SEPARATORS if sep in (SPACES, GAPS) or any(sep in line for line in head)]
+    samples = {separator: _sample(head, separator) for separator in separators}
+    separator, found = _best_layout(samples, columns, label)
+    batches = _batches(chain(head, lines), separator, label, found)
+    if separator == SPACES:
+        name = _name_column(found, columns, label)
+        batches = (_rejoined(batch, found.header, name) for batch in batches)
+    return table_of_rows(label, "line", found, batches, spaced=separator in (SPACES, GAPS))
+
+
+def _best_layout(samples: dict[str, list[list[str]]], columns: Columns, label: str) -> tuple[str, Layout]:
+    layouts = {sep: found for sep, rows in samples.items() if (found := preamble.find_header(rows, columns))}
+    if layouts:
+        best = min(layouts, key=lambda sep: (_is_ragged(samples[sep], layouts[sep], sep), not layouts[sep].has_data))
+        return best, layouts[best]
+    if not {"lon", "lat"} & set(columns):
+        for separator, rows in samples.items():
+            if (found := preamble.recognise_headerless(rows)) and not _is_ragged(rows, found, separator):
+                return separator, found
+    likeliest = max(samples.values(), key=lambda rows: sum(sum(map(is_numeric, row)) for row in rows[:50]))
+    raise preamble.explain_missing_layout(likeliest, columns, label)
+
+
+def _is_ragged(rows: preamble.Rows, found: Layout, separator: str) -> bool:
+    """Whether white space only lines the cells up, and splitting at this kind would shift them."""
+    data = [row for row in rows[found.first_row :] if any(row) and not preamble.is_comment(row)]
+    widths = {len(row) for row in data}
+    if separator == GAPS:
+        return widths != {len(found.header)}
+    if separator == SPACES:
+        return any(found.header) and min(widths, default=0) < len(found.header)
+    overflows = any(any(row[len(found.header) :]) for row in data)
+    has_gaps = not any(found.header) or "" in found.header[1:-1]
+    return separator == "\t" and (overflows or (has_gaps and bool(widths - {len(found.header)})))
+
+
+def _sample(head: Sequence[str], separator: str) -> list[list[str]]:
+    rows = []
+    with suppress(InputError):  # reported when the table is read, if this separator is the right one
+        for batch in _batches(head, separator, "", None):
+            rows += [list(map(clean_text, row)) for row in batch.rows]
+    return rows
+
+
+def _batches(lines: Iterable[str], separator: str, label: str, found: Layout | None) -> Iterator[Batch]:
+    """The rows from where the data start, or without a layout all of them."""
+    skipped = found.first_row if found else 0
+    if separator in (SPACES, GAPS):
+        split = _spaced_cells if separator == SPACES else _gapped_cells
+        lines, number = islice(lines, skipped, None), skipped + 1
+        while rows := list(map(split, islice(lines, _BATCH_ROWS))):
+            yield Batch(range(number, number + len(rows)), rows)
+            number += len(rows)
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        list(islice(reader, skipped))
+        while (number := reader.line_num + 1) and (rows := list(islice(reader, _BATCH_ROWS))):
+            numbers: Sequence[int] = range(number, reader.line_num + 1)
+            if len(numbers) != len(rows):  # a quoted cell has line breaks
+                numbers = list(accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=number))
+                for start, row in zip(numbers, rows, strict=True):
+                    if found and _swallows_rows(row, separator, len(found.header)):
+                        raise _open_quote(f"{label}, line {start}")
+            yield Batch(numbers, rows)
+    except csv.Error:
+        raise _open_quote(f"{label}, at or before line {reader.line_num}") from None
+
+
+def _open_quote(place: str) -> InputError:
+    return InputError(f'{place}: a quotation mark (") is not closed, or a cell is too long. Correct that cell.')
+
+
+def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:
+    """Whether a cell of several lines holds what look like further rows of the table."""
+    inner_rows = (line.split(separator) for cell in row for line in cell.split("\n")[1:])
+    return any(len(inner) >= width - 1 and sum(map(is_numeric, inner)) > 1 for inner in inner_rows)
+
+
+def _spaced_cells(line: str) -> list[str]:
+    if line[0] in "#%":  # a comment mark set off by a space is not a column
+        line = re.sub(r"^([#%]+)\s+", r"\1", line)
+    if '"' in line or "(" in line or "[" in line:
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    return line.split()
+
+
+def _gapped_cells(line: str) -> list[str]:
+    return re.split(r"\s{2,}|\t", line.strip())
+
+
+def _name_column(found: Layout, columns: Columns, label: str) -> int | None:
+    if "name" in columns:
+        return locate(found.header, columns["name"], label)
+    return found.known_columns.get("name", field_column(found.header, "name", label))
+
+
+def _rejoined(batch: Batch, header: Sequence[str], name: int | None) -> Batch:
+    """Put "Scott Base", and a date with its time, back into one cell."""
+    width = len(header) if any(header) else None
+    if (width is None and name is None) or set(map(len, batch.rows)) == {width}:
+        return batch
+    return Batch(batch.numbers, [_rejoined_row(row, width, name) for row in batch.rows])
+
+
+def _rejoined_row(row: list[str], width: int | None, name: int | None) -> list[str]:
+    if width and len(row) > width:
+        row = _DATE_THEN_TIME.sub(" ", "\n".join(row)).split("\n")
+    if name is None or name >= len(row) or preamble.is_comment(row):
+        return row
+    end = name + 1
+    limit = end + len(row) - width if width else len(row)
+    while end < limit and not is_numeric(row[end]):
+        end += 1
+    # The 2 of "Site 2", if it is the one cell too many and cannot be a number of whole degrees.
+    if width and end == limit - 1 and re.fullmatch(r"\d+( \S*\.\S*){2}|\d+", " ".join(row[end : end + 3])):
+        end += 1
+    return [*row[:name], " ".join(row[name:end]), *row[end:]]

@@ -1,0 +1,181 @@
+"""GeoJSON, and tables in JSON or JSON Lines.
+
+GDAL is kept away from these: it would fetch a `crs` link.
+"""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.errors import InputError
+from siteopt.io.content import Layer, Table, choose_layer, columns_of_records, table_of_columns
+from siteopt.io.values import folded, is_numeric
+
+LON_LAT = "OGC:CRS84"
+_GAP = re.compile(r"[\s\x1e]*")
+_SIMPLE_TYPES = ("point", "linestring", "polygon")
+_GEOJSON_TYPES = (
+    *_SIMPLE_TYPES,
+    *(f"multi{kind}" for kind in _SIMPLE_TYPES),
+    *("geometrycollection", "feature", "featurecollection"),
+)
+
+
+def read_json(text: str, label: str, layer: str | None) -> Table | Layer:
+    documents = _documents(text, label)
+    top = documents[0] if len(documents) == 1 else documents
+    items = top if isinstance(top, list) else [top]
+    if _type_of(top) == "topology":
+        raise InputError(f"{label} is TopoJSON. Convert it to GeoJSON or a GeoPackage.")
+    if any(map(_is_geojson, items[:100])):
+        return _layer(items, label)
+    return _table(top, label, layer)
+
+
+def _documents(text: str, label: str) -> list[Any]:
+    """One JSON value, or several in a row as in JSON Lines."""
+    # Blanked rather than cut, to keep the line numbers.
+    text = re.sub(r"(?m)^[ \t]*(//|```).*", "", text)
+    decoder, documents, position = json.JSONDecoder(strict=False), [], 0
+    try:
+        while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+            document, position = decoder.raw_decode(text, position)
+            documents.append(document)
+    except json.JSONDecodeError as fault:
+        raise InputError(
+            f"{label}, line {fault.lineno}, column {fault.colno}: not valid JSON ({fault.msg}). "
+            "Look for a stray comma or a missing bracket or quotation mark."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{label} is nested too deeply, or has too long a number. Export it again.") from None
+    return documents
+
+
+def _type_of(item: Any) -> str:
+    return folded(item.get("type")) if isinstance(item, dict) else ""
+
+
+def _is_geojson(item: Any) -> bool:
+    if not isinstance(item, dict):
+        return False
+    has_content = any(key in item for key in ("coordinates", "geometries", "geometry"))
+    is_collection = isinstance(item.get("features"), list)
+    return is_collection or isinstance(item.get("geometry"), dict) or (has_content and _type_of(item) in _GEOJSON_TYPES)
+
+
+def _layer(items: list[Any], label: str) -> Layer:
+    features: list[Any] = []
+    for item in items:
+        is_collection = isinstance(item, dict) and isinstance(item.get("features"), list)
+        features += item["features"] if is_collection else [item]
+    geometries: np.ndarray = np.empty(len(features), dtype=object)
+    records = []
+    for index, feature in enumerate(features):
+        try:
+            if not isinstance(feature, dict):
+                raise ValueError("it is not a JSON object")
+            is_bare = "geometry" not in feature and ("coordinates" in feature or "geometries" in feature)
+            geometries[index] = _geometry(feature if is_bare else feature.get("geometry"))
+        except (ValueError, TypeError, OverflowError, RecursionError, shapely.errors.ShapelyError) as fault:
+            raise InputError(
+                f"{label}, feature {index + 1}: not valid GeoJSON: {str(fault).strip()}. Correct or remove it."
+            ) from None
+        properties = feature.get("properties")
+        own_id = {"id": feature["id"]} if "id" in feature else {}
+        records.append(own_id | (properties if isinstance(properties, dict) else {}))
+    declared = items[0].get("crs") if isinstance(items[0], dict) else None
+    return Layer(label, geometries, columns_of_records(records), _crs_code(declared))
+
+
+def _crs_code(declared: Any) -> str | None:
+    """Only an authority's code is taken: a link is not followed, and a PROJ string could name a file."""
+    if not declared:
+        return LON_LAT
+    properties = declared.get("properties") if isinstance(declared, dict) else {"name": declared}
+    if not isinstance(properties, dict):
+        return None
+    name = str(properties.get("name") or f"EPSG:{properties.get('code')}").upper()
+    code = re.search(r"(EPSG|ESRI)\b.*?(\d+)$", name)
+    return LON_LAT if name.endswith("CRS84") else f"{code[1]}:{code[2]}" if code else None
+
+
+def _geometry(item: Any) -> BaseGeometry | None:
+    if item is None:
+        return None
+    kind = _type_of(item)
+    if kind == "geometrycollection":
+        return shapely.GeometryCollection([_geometry(member) for member in item.get("geometries") or []])
+    if kind.removeprefix("multi") not in _SIMPLE_TYPES:
+        raise ValueError(f'the geometry\'s "type" is "{kind}", not one such as "Point" or "Polygon"')
+    coordinates = item.get("coordinates")
+    if not coordinates:
+        return None
+    if kind in _SIMPLE_TYPES:
+        return _simple_geometry(kind, coordinates)
+    gather = {"multipoint": shapely.multipoints, "multilinestring": shapely.multilinestrings}
+    parts = [_simple_geometry(kind.removeprefix("multi"), part) for part in coordinates if part]
+    return gather.get(kind, shapely.multipolygons)(parts) if parts else None
+
+
+def _simple_geometry(kind: str, coordinates: Any) -> BaseGeometry:
+    if kind == "point":
+        try:
+            return shapely.points(_positions([coordinates])[0])
+        except ValueError:
+            return shapely.Point()  # reported with the rows that lack a position
+    if kind == "linestring":
+        return shapely.LineString(_positions(coordinates))
+    return shapely.Polygon(_positions(coordinates[0]), [_positions(ring) for ring in coordinates[1:]])
+
+
+def _positions(positions: Any) -> np.ndarray:
+    try:
+        points = np.array([p[:2] if isinstance(p, list) else None for p in positions], dtype=float)
+    except (ValueError, TypeError):
+        points = np.empty(0)
+    if points.shape[1:] != (2,) or not np.isfinite(points).all():
+        raise ValueError("its coordinates are not all pairs of numbers, nested as its type requires")
+    return points
+
+
+def _table(top: Any, label: str, layer: str | None) -> Table:
+    """A list of records or rows, perhaps under a key; records keyed by name; or a list a column."""
+    if isinstance(top, dict):
+        lists = {key: value for key, value in top.items() if isinstance(value, list) and value}
+        nested = [key for key, value in lists.items() if isinstance(value[0], dict | list)]
+        if nested:
+            rows = top[choose_layer(nested, layer, label, "list")]
+            top = [top["columns"], *rows] if "columns" in lists and isinstance(rows[0], list) else rows
+        elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1:
+            return table_of_columns(label, "record", lists, len(next(iter(lists.values()))))
+        elif top and all(isinstance(value, dict) for value in top.values()):
+            top = _keyed_records(top)
+        else:
+            top = [top]
+    if not isinstance(top, list) or not top:
+        raise InputError(f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].')
+    if all(isinstance(row, list) for row in top) and all(isinstance(c, str) and not is_numeric(c) for c in top[0]):
+        top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
+    records = [_flattened(record) for record in top]
+    return table_of_columns(label, "record", columns_of_records(records), len(records))
+
+
+def _keyed_records(top: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    row_keys = next(iter(top.values()))
+    if all(key.isdecimal() for key in row_keys):  # column by column, as pandas writes by default
+        return [{title: column.get(key) for title, column in top.items()} for key in row_keys]
+    return [{"id": key} | record for key, record in top.items()]
+
+
+def _flattened(record: Any) -> dict[str, Any]:
+    """{"position": {"lat": 1}} has a column "position.lat"; a list has numbered columns."""
+    if isinstance(record, list):
+        return {f"column {number}": cell for number, cell in enumerate(record, 1)}
+    flat: dict[str, Any] = {}
+    for key, value in record.items() if isinstance(record, dict) else ():
+        flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+    return flat

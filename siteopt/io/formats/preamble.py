@@ -1,0 +1,204 @@
+"""Where the header and the data start in rows that may open with titles, comments and units."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from siteopt.errors import InputError
+from siteopt.io import headings
+from siteopt.io.headings import AXES, Columns
+from siteopt.io.values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
+
+SAMPLE_ROWS = 1000
+COMMENT_STARTS = "#%/`\x1a"
+# A spreadsheet's error values start with # too.
+_COMMENT = re.compile(r"\s*(#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|```|\x1a)[#%\s]*")
+_RULE = re.compile(r"[-=_+:|\s]*")
+_MAX_HEADER_ROW = 300
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: list[str]
+    first_row: int  # index of the first row after the header and its units
+    has_data: bool = True
+    known_columns: dict[str, int] = field(default_factory=dict)
+
+
+def is_comment(row: Sequence[object]) -> bool:
+    return bool(row) and isinstance(row[0], str) and bool(_COMMENT.match(row[0]))
+
+
+def is_blank(row: Sequence[object]) -> bool:
+    """Empty, or a ruled line."""
+    return all(map(_RULE.fullmatch, map(clean_text, row))) and (
+        not any(map(clean_text, row)) or any(len(clean_text(cell)) > 2 for cell in row)
+    )
+
+
+def uncommented(row: Sequence[str]) -> list[str]:
+    return [_COMMENT.sub("", row[0], count=1), *row[1:]] if is_comment(row) else list(row)
+
+
+def _named_axes(row: Sequence[str], columns: Columns) -> list[int] | None:
+    """The coordinate columns, if this row is a header that names them."""
+    found = []
+    for axis in AXES:
+        try:
+            mapped = [headings.locate(row, columns[axis], "")] if axis in columns else []
+        except InputError:
+            return None
+        found += (mapped or headings.axis_candidates(row, axis))[:1]
+    return found if len(found) == 2 and not any(is_numeric(row[index]) for index in found) else None
+
+
+def _numeric_count(row: Sequence[str], indices: Sequence[int]) -> int:
+    return sum(index < len(row) and is_numeric(row[index]) for index in indices)
+
+
+def _is_units_row(row: Sequence[str], axes: Sequence[int]) -> bool:
+    if max(axes) >= len(row):
+        return False
+    is_only_signs = not any(character.isalnum() for character in "".join(row))
+    return is_only_signs or all(headings.is_unit(row[axis]) for axis in axes)
+
+
+def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
+    """Join a row of units to the header, in which one title may span degrees, minutes and seconds."""
+    joined, title = [], ""
+    for index in range(max(len(header), len(units))):
+        own = header[index] if index < len(header) else ""
+        unit = units[index] if index < len(units) and headings.is_unit(units[index]) else ""
+        title = own or (title if unit else "")
+        is_angle_title = any(headings.axis_candidates([title], axis) for axis in AXES)
+        joined.append(f"{title} {unit}".strip() if is_angle_title else own)
+    return joined
+
+
+def find_header(rows: Rows, columns: Columns) -> Layout | None:
+    """The last row that names both coordinates before the data start; a title may name them too."""
+    by_position = all(isinstance(columns.get(axis), int) for axis in AXES)
+    if by_position:
+        return _layout_by_position(rows, [int(columns[axis]) - 1 for axis in AXES])
+    header: list[str] = []
+    axes: list[int] = []
+    first_row, header_is_comment = 0, False
+    for index, row in enumerate(rows[:_MAX_HEADER_ROW]):
+        if is_blank(row):
+            first_row += bool(axes) and first_row == index  # a rule under the header
+            continue
+        if not is_comment(row) and _numeric_count(row, axes) == 2:
+            # Prose in a comment is no header, though it may well mention latitude and longitude.
+            if header_is_comment and not _fits(header, rows[index : index + 20]):
+                return None
+            return Layout(header, first_row)
+        if axes and index == first_row and _is_units_row(row, axes):
+            header, first_row = _with_units(header, row), index + 1
+        elif (named := _named_axes(uncommented(row), columns)) and (
+            not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
+        ):
+            header, axes, first_row, header_is_comment = uncommented(row), named, index + 1, is_comment(row)
+    return Layout(header, first_row, has_data=False) if axes else None
+
+
+def _fits(header: Sequence[str], rows: Rows) -> bool:
+    """Whether a row has a cell for each title, or more only because its last cell is several words."""
+    width = len(header)
+    return any(len(row) == width or (len(row) > width and not any(map(is_numeric, row[width - 1 :]))) for row in rows)
+
+
+def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:
+    filled = [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
+    first = next((index for index in filled if _numeric_count(rows[index], axes) == 2), None)
+    if first is None or min(axes) < 0:
+        return None
+    above = [index for index in filled if index < first]
+    while above and _is_faulty_data(rows[above[-1]], rows[first], axes):
+        first = above.pop()
+    header = list(rows[above.pop()]) if above else []
+    if above and _is_units_row(header, axes):
+        header = _with_units(rows[above[-1]], header)
+    if len(header) >= len(rows[first]):
+        return Layout(header, first)
+    return Layout([""] * max(len(rows[index]) for index in filled if index >= first), first)
+
+
+def _is_faulty_data(row: Sequence[str], good_row: Sequence[str], axes: Sequence[int]) -> bool:
+    """Whether a row above the first good one is data with a bad coordinate, and so not a title or header."""
+    if len(row) != len(good_row):
+        return False
+    return _numeric_count(row, axes) > 0 or all(has_no_value(row[axis]) for axis in axes)
+
+
+def recognise_headerless(rows: Rows) -> Layout | None:
+    """The layout of rows without a header, where the order of the coordinates is certain."""
+    filled = [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
+    data = [rows[index] for index in filled if any(map(is_numeric, rows[index]))]
+    if not data:
+        return None
+    width = max(map(len, data))
+    numeric = [i for i in range(width) if 2 * sum(_numeric_count(row, [i]) for row in data) > len(data)]
+    known = {"lon": 3, "lat": 2} if 2 * sum(map(_is_wwlln_stroke, data)) > len(data) else None
+    known = known or _certain_axes(data, numeric)
+    layout = known and _layout_by_position(rows, list(known.values()))
+    # Under a header that names neither, two numbers could be anything.
+    if not known or not layout or any(layout.header):
+        return None
+    words = [i for i in range(width) if i not in numeric and all(i < len(r) and r[i] for r in data[:5])]
+    names = [i for i in words if any(character.isalpha() for character in data[0][i])]
+    return Layout(layout.header, layout.first_row, True, known | ({"name": names[0]} if names else {}))
+
+
+def _is_wwlln_stroke(row: Sequence[str]) -> bool:
+    """An A-file row: date, time, latitude, longitude, residual, station count and perhaps energies."""
+    pattern = r"\d{4}/\d\d?/\d\d?,\d\d?:\d\d:[\d.]+(,[-+]?[\d.]+){3},\d+"
+    return bool(re.fullmatch(pattern, ",".join(row[:6])))
+
+
+def _certain_axes(data: Rows, numeric: Sequence[int]) -> dict[str, int] | None:
+    """Hemisphere letters settle the order; so does a value past 90 in one of only two numeric columns."""
+    full = [row for row in data if _numeric_count(row, numeric) == len(numeric)]
+    if not full:
+        return None
+    only_lon = [i for i in numeric if not any(is_angle(row[i], "lat") for row in full)]
+    only_lat = [i for i in numeric if not any(is_angle(row[i], "lon") for row in full)]
+    if len(only_lon) == len(only_lat) == 1 and only_lon != only_lat:
+        return {"lon": only_lon[0], "lat": only_lat[0]}
+    # A lone hemisphere letter in the next column would change the sign.
+    if len(numeric) != 2 or all({"N", "S"} & set(row) for row in full):
+        return None
+    for lon, lat in (numeric, numeric[::-1]):
+        try:
+            lons = [abs(parse_angle(row[lon], "lon")) for row in full]
+            lats = [abs(parse_angle(row[lat], "lat")) for row in full]
+        except ValueError:
+            continue
+        # One mistyped latitude must not decide it.
+        if sum(90 < value <= 360 for value in lons) > len(lons) / 5 and max(lats) <= 90:
+            return {"lon": lon, "lat": lat}
+    return None
+
+
+def explain_missing_layout(rows: Rows, columns: Columns, label: str) -> InputError:
+    """Why no coordinates were found, in terms of the row most like a header."""
+    filled = [row for row in rows if not is_blank(row) and not is_comment(row)]
+    if not filled:
+        return InputError(f"{label} is empty. Export it again.")
+    first = next((index for index, row in enumerate(filled) if sum(map(is_numeric, row)) > 1), None)
+    header = max(filled[:20], key=len) if first is None else filled[first - 1] if first else []
+    try:
+        if len(header) > 1 and not any(map(is_numeric, header)):
+            headings.coordinate_columns(header, columns, label, projected=False)
+        for axis in set(AXES) & set(columns):
+            headings.locate([""] * max(map(len, filled)), columns[axis], label)
+    except InputError as error:
+        return error
+    example = headings.listing(filled[first or 0])
+    problem = (
+        "has no row with numbers in the columns given"
+        if set(AXES) <= set(columns)
+        else "has no header that says which columns are longitude and latitude"
+    )
+    return InputError(f"{label} {problem}. A row reads: {example}. {headings.HOW_TO_MAP}")

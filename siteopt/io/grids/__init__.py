@@ -1,0 +1,3 @@
+"""The one reader of grids."""
+
+from siteopt.io.grids.density import read_density

@@ -1,0 +1,124 @@
+"""The reader of source densities: the part of a NetCDF or GeoTIFF grid that covers a target."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.errors import InputError, warn
+from siteopt.geo import DensityGrid, shapes
+from siteopt.io.crs import settle_crs
+from siteopt.io.files import GZIP_MARK, ZIP_MARK, first_bytes
+from siteopt.io.grids.geotiff import TIFF_MARKS, open_geotiff
+from siteopt.io.grids.netcdf import NETCDF_MARKS, open_netcdf
+from siteopt.io.grids.projected import average_projected
+from siteopt.io.grids.raster import Average, Raster, ascending, average, lon_span, pixels_between
+
+MAX_PIXELS = 2_000_000
+_FULL_COVER = 0.99
+_HDF4_MARK = b"\x0e\x03\x13\x01"
+
+
+def read_density(
+    path: Path,
+    *,
+    region: BaseGeometry,
+    variable: str | None = None,
+    months: Sequence[int] | None = None,
+    crs: str | int | None = None,
+) -> DensityGrid:
+    """The density over `region`, in the file's own unit. Pixels without data count as zero.
+
+    `variable` names a NetCDF variable or a GeoTIFF band. `months` (1 to 12) are averaged; without them, all
+    the times in a NetCDF variable are. `crs` is the grid's system, whatever the file says.
+    """
+    label, mark = path.name, first_bytes(path)
+    if months is not None and (not months or not set(months) <= set(range(1, 13))):
+        raise InputError(f"{label}: months = {list(months)} must list months from 1 to 12.")
+    months = sorted(set(months)) if months else None
+    if mark.startswith(TIFF_MARKS):
+        opened = open_geotiff(path, variable, months)
+    elif mark.startswith(NETCDF_MARKS):
+        opened = open_netcdf(path, mark, variable, months)
+    elif mark.startswith((GZIP_MARK, ZIP_MARK)):
+        raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
+    else:
+        kind = "is HDF4, not" if mark.startswith(_HDF4_MARK) else "is not"
+        raise InputError(f"{label} {kind} NetCDF or GeoTIFF. Download or convert the grid in one of those.")
+    with opened as raster:
+        raster = ascending(raster)
+        x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (raster.x_edges, raster.y_edges))
+        system = settle_crs(raster.crs, crs, x, y, label)
+        if system.is_projected:
+            part = average_projected(raster, system, region, MAX_PIXELS)
+        else:
+            part = _average_geographic(raster, region)
+    if part is None:
+        raise InputError(f"{label} does not reach the target. Check the target's position and the grid's `crs`.")
+    _check_cover(part, region, label)
+    return DensityGrid(part.x_edges, part.y_edges, part.values)
+
+
+def _average_geographic(raster: Raster, region: BaseGeometry) -> Average | None:
+    lat_edges = np.clip(raster.y_edges, -90, 90)
+    rows = pixels_between(lat_edges, region.bounds[1], region.bounds[3])
+    lon_edges, runs = _columns_over(raster.x_edges, *lon_span(region))
+    if rows.start == rows.stop or not runs:
+        return None
+    lat_edges = lat_edges[rows.start : rows.stop + 1]
+
+    def read(strip: slice) -> Floats:
+        in_file = slice(rows.start + strip.start, rows.start + strip.stop)
+        return np.hstack([raster.read(in_file, run) for run in runs])
+
+    row_areas = np.diff(lat_edges) * earth.km2_per_square_degree((lat_edges[1:] + lat_edges[:-1]) / 2)
+    return average(read, lon_edges, lat_edges, row_areas, MAX_PIXELS)
+
+
+def _columns_over(edges: Floats, west: float, east: float) -> tuple[Floats, list[slice]]:
+    """Edges and runs of columns from west to east, going on past the grid's seam if the target does."""
+    pixel_deg = np.diff(edges).min()
+    # A global grid may repeat its first column at the end.
+    edges = edges[: np.searchsorted(edges, edges[0] + 360 - pixel_deg / 100) + 1].copy()
+    is_global = edges[-1] > edges[0] + 360 - pixel_deg / 100
+    if is_global:
+        edges[-1] = edges[0] + 360
+    edges += 360 * np.floor((west - edges[0]) / 360)
+    first, second = pixels_between(edges, west, east), pixels_between(edges + 360, west, east)
+    if first.start == first.stop:
+        return edges[second.start : second.stop + 1] + 360, [second] if second.stop else []
+    if not second.stop:
+        return edges[first.start : first.stop + 1], [first]
+    # The target meets both ends of a regional grid, or goes all the way round.
+    if not is_global or second.stop > first.start:
+        return edges, [slice(0, len(edges) - 1)]
+    return np.concatenate([edges[first.start :], edges[1 : second.stop + 1] + 360]), [first, second]
+
+
+def _check_cover(part: Average, region: BaseGeometry, label: str) -> None:
+    if part.negative_pixels:
+        warn(f"{label}: {part.negative_pixels:,} pixels are negative and were taken as having no data.")
+    west, east, south, north = *part.x_edges[[0, -1]], *part.y_edges[[0, -1]]
+    inside = shapes.polygons_only(region.intersection(shapes.cut_at_180(shapely.box(west, south, east, north))))
+    if inside.is_empty or not part.values.any():
+        raise InputError(
+            f"{label} has no value above zero over the target. Check the target's position, `variable` and `months`."
+        )
+    share = shapes.area_km2(inside) / shapes.area_km2(region) * _share_with_data(part, inside)
+    if share < _FULL_COVER:
+        warn(f"{label} has data for only {share:.0%} of the target. The rest counts as having no lightning.")
+
+
+def _share_with_data(part: Average, inside: BaseGeometry, samples: int = 200) -> float:
+    """Estimated on a lattice, which is fine enough for a warning."""
+    if part.data_share.min() > _FULL_COVER:
+        return 1.0
+    fractions = (np.arange(samples) + 0.5) / samples
+    lon, lat = np.meshgrid(*(edges[0] + fractions * np.ptp(edges) for edges in (part.x_edges, part.y_edges)))
+    weights = shapely.contains_xy(inside, earth.wrap_lon(lon), lat) * earth.km2_per_square_degree(lat)
+    shares = part.data_share[np.searchsorted(part.y_edges, lat) - 1, np.searchsorted(part.x_edges, lon) - 1]
+    return float(np.average(shares, weights=weights if weights.any() else None))

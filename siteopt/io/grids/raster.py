@@ -1,0 +1,118 @@
+"""A grid in a file, and area averages of part of it."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.arrays import Floats, Ints
+from siteopt.geo import simple_parts
+
+STRIP_PIXELS = 4_000_000
+# No flash rate or count comes near this; the fill values of NetCDF and GDAL do.
+_LARGEST_VALUE = 1e19
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Edges are in the file's order, ascending or not. `read(rows, columns)` gives NaN for no data."""
+
+    label: str
+    x_edges: Floats
+    y_edges: Floats
+    crs: Any  # whatever pyproj.CRS accepts; None if the file does not say
+    read: Callable[[slice, slice], Floats]
+
+
+@dataclass(frozen=True)
+class Average:
+    """Ascending edges; the mean in each pixel, with no data counted as zero; and the share that had data."""
+
+    x_edges: Floats
+    y_edges: Floats
+    values: Floats
+    data_share: Floats
+    negative_pixels: int
+
+
+def ascending(raster: Raster) -> Raster:
+    """The same grid with row 0 in the south and column 0 in the west."""
+    x_step, y_step = (1 if edges[-1] > edges[0] else -1 for edges in (raster.x_edges, raster.y_edges))
+
+    def in_file(part: slice, edges: Floats, step: int) -> slice:
+        return part if step > 0 else slice(len(edges) - 1 - part.stop, len(edges) - 1 - part.start)
+
+    def read(rows: slice, columns: slice) -> Floats:
+        values = raster.read(in_file(rows, raster.y_edges, y_step), in_file(columns, raster.x_edges, x_step))
+        return values[::y_step, ::x_step]
+
+    return Raster(raster.label, raster.x_edges[::x_step], raster.y_edges[::y_step], raster.crs, read)
+
+
+def lon_span(region: BaseGeometry) -> tuple[float, float]:
+    """The narrowest range of longitude that holds a region. Its east may be past 180°."""
+    bounds = shapely.bounds(simple_parts(region))
+    bounds = bounds[np.argsort(bounds[:, 0])]
+    wests, easts = bounds[:, 0], np.maximum.accumulate(bounds[:, 2])
+    gaps = wests - np.append(easts[-1] - 360, easts[:-1])
+    widest = int(np.argmax(gaps))
+    return float(wests[widest]), float(wests[widest] + 360 - gaps[widest])
+
+
+def pixels_between(edges: Floats, low: float, high: float) -> slice:
+    """The pixels that overlap an interval; an empty slice if none does."""
+    start = max(int(np.searchsorted(edges, low, side="right")) - 1, 0)
+    return slice(start, max(min(int(np.searchsorted(edges, high)), len(edges) - 1), start))
+
+
+def average(
+    read: Callable[[slice], Floats], x_edges: Floats, y_edges: Floats, row_areas: Floats, max_pixels: int
+) -> Average:
+    """Merge pixels into at most `max_pixels`, keeping their integral. `read` gives a strip of whole rows."""
+    height, width = len(y_edges) - 1, len(x_edges) - 1
+    factor = max(1, math.floor(math.sqrt(height * width / max_pixels)))
+    while math.ceil(height / factor) * math.ceil(width / factor) > max_pixels:
+        factor += 1
+    widths, column_starts = np.diff(x_edges), np.arange(0, width, factor)
+
+    def merged(values: np.ndarray, areas: Floats, row_starts: Ints) -> Floats:
+        if factor == 1:
+            return values.astype(float)
+        along = np.add.reduceat(values * widths, column_starts, axis=1) / np.add.reduceat(widths, column_starts)
+        return np.add.reduceat(along * areas[:, None], row_starts) / np.add.reduceat(areas, row_starts)[:, None]
+
+    means, shares, negative_pixels = [], [], 0
+    strip_rows = factor * max(1, STRIP_PIXELS // (width * factor))
+    for start in range(0, height, strip_rows):
+        rows = slice(start, min(start + strip_rows, height))
+        values = read(rows)
+        negative_pixels += int(np.count_nonzero(values < 0))
+        has_data = is_density(values)
+        row_starts = np.arange(0, len(values), factor)
+        means.append(merged(np.where(has_data, values, 0), row_areas[rows], row_starts))
+        shares.append(merged(has_data, row_areas[rows], row_starts))
+    new_x, new_y = (np.append(edges[:-1:factor], edges[-1]) for edges in (x_edges, y_edges))
+    return Average(new_x, new_y, np.vstack(means), np.vstack(shares), negative_pixels)
+
+
+def is_density(values: Floats) -> np.ndarray:
+    return (values >= 0) & (values < _LARGEST_VALUE)
+
+
+def mean_of_steps(steps: Iterable[Floats]) -> Floats:
+    """The mean of each pixel over months or times, with no data counted as zero.
+
+    A pixel that never has data keeps its last value, so that an undeclared fill value is still noticed.
+    """
+    total: Any = 0.0
+    ever_has_data: Any = False
+    count = 0
+    for values in steps:
+        has_data = is_density(values)
+        total, ever_has_data = total + np.where(has_data, values, 0.0), ever_has_data | has_data
+        count += 1
+    return np.where(ever_has_data, total / count, values)

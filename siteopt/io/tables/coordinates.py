@@ -1,0 +1,138 @@
+"""The coordinate columns of a table, as numbers."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from siteopt.arrays import Floats
+from siteopt.errors import InputError
+from siteopt.io.content import Block, Cells, Table
+from siteopt.io.headings import AXES, counts_backwards
+from siteopt.io.values import (
+    AXIS_NAMES,
+    HEMISPHERES,
+    Axis,
+    clean_text,
+    decimal_mark,
+    folded,
+    join_sexagesimal,
+    parse_angle,
+    parse_number,
+)
+
+_MARK_SAMPLE_CELLS = 200
+
+
+def _sampled(table: Table, index: int) -> list[str]:
+    return [folded(row[index]) for row in table.sample if 0 <= index < len(row) and row[index]]
+
+
+def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, int]:
+    """Columns of E or W and of N or S beside the two coordinates, whatever their headings."""
+    for side in (1, -1):
+        letters = {axis: set(_sampled(table, found[axis] + side)) for axis in AXES}
+        if all(letters[axis] and letters[axis] <= set(HEMISPHERES[axis]) for axis in AXES):
+            return {f"{a}_hemisphere": found.get(f"{a}_hemisphere", found[a] + side) for a in AXES}
+    return {}
+
+
+def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
+    """Whole degrees under a heading that spans further columns would be read up to 100 km out."""
+    for axis in AXES:
+        degrees, after = _sampled(table, found[axis]), found[axis] + 1
+        is_whole = all(text.lstrip("+-").isdecimal() for text in degrees)
+        is_spanned = table.header[found[axis]] and table.header[after : after + 1] == [""]
+        if not (is_whole and is_spanned and _sampled(table, after)) or after in found.values():
+            return
+    raise InputError(
+        f"{table.label} has whole degrees followed by columns without a heading. If those are minutes, give "
+        f"columns = {{lon_min = {found['lon'] + 2}, lat_min = {found['lat'] + 2}}}, and lon_sec and lat_sec "
+        "for any seconds. If not, give them a heading."
+    )
+
+
+class AxisReader:
+    """Reads one coordinate from its columns: degrees with any minutes, seconds and hemisphere, or metres."""
+
+    def __init__(self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool) -> None:
+        self._axis, self._projected, self._main = axis, projected, found[axis]
+        self._minutes, self._seconds, self._side = (
+            found.get(f"{axis}_{part}") for part in ("min", "sec", "hemisphere")
+        )
+        self._backwards = not projected and counts_backwards(header[self._main], axis)
+        self._name = {"lon": "x", "lat": "y"}[axis] if projected else AXIS_NAMES[axis]
+        self.decimal_mark: str | None = None
+
+    def read(self, block: Block) -> Floats:
+        """NaN where a row has no readable value."""
+        column = block.cells[self._main]
+        self.decimal_mark = self.decimal_mark or decimal_mark(
+            column[:_MARK_SAMPLE_CELLS], below_1000=not self._projected
+        )
+        is_plain = (self._minutes, self._seconds, self._side) == (None, None, None) and not self._backwards
+        values = self._plain_numbers(column) if is_plain else np.full(len(column), np.nan)
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            try:
+                values[row] = self._value(block, row)
+            except ValueError:
+                values[row] = np.nan
+        return values
+
+    def _plain_numbers(self, column: Cells) -> Floats:
+        """The quick way, for the usual cells. The rest are NaN."""
+        if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
+            return column.astype(float)
+        if self._projected and self.decimal_mark == ",":
+            return np.full(len(column), np.nan)
+        if self.decimal_mark == ",":
+            column = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in column]
+        with suppress(ValueError, TypeError):
+            if "_" not in "".join(column):
+                return np.fromiter(map(float, column), dtype=float, count=len(column))
+        return np.fromiter(map(_plain_number, column), dtype=float, count=len(column))
+
+    def _value(self, block: Block, row: int) -> float:
+        cell = block.cells[self._main][row]
+        if self._projected:
+            return parse_number(cell, self.decimal_mark)
+        degrees = parse_angle(cell, self._axis)
+        parts = [0.0, 0.0]
+        for place, index in enumerate((self._minutes, self._seconds)):
+            # Whole degrees with their minutes missing could be 100 km out.
+            if index is not None and (clean_text(block.cells[index][row]) or (place == 0 and degrees % 1 == 0)):
+                try:
+                    parts[place] = parse_number(folded(block.cells[index][row]).rstrip("'\"").replace(",", "."))
+                except ValueError:
+                    raise ValueError("has missing or unreadable minutes or seconds") from None
+        degrees = join_sexagesimal(degrees, *parts)
+        side = folded(block.cells[self._side][row]) if self._side is not None else ""
+        if side and side not in HEMISPHERES[self._axis]:
+            raise ValueError(f'has the hemisphere "{side.upper()}"')
+        if side and degrees < 0 and HEMISPHERES[self._axis][side] > 0:
+            raise ValueError(f"is negative but marked {side.upper()}")
+        if side:
+            return HEMISPHERES[self._axis][side] * abs(degrees)
+        if self._backwards and not any(letter in folded(cell) for letter in HEMISPHERES[self._axis]):
+            if degrees < 0:
+                raise ValueError("is negative under a heading that already says west or south")
+            return -degrees
+        return degrees
+
+    def fault(self, block: Block, row: int) -> str | None:
+        """Why a row's value cannot be read, if it cannot."""
+        text = clean_text(block.cells[self._main][row])
+        try:
+            self._value(block, row)
+        except ValueError as reason:
+            problem = f'"{text[:40]}" {reason}' if text else "is missing"
+            return f"the {self._name} {problem}. Correct or remove the row"
+        return None
+
+
+def _plain_number(cell: object) -> float:
+    # float() would also take True, and "1_0" for 10.
+    try:
+        return float(cell) if type(cell) is float or "_" not in cell else np.nan  # type: ignore[arg-type, operator]
+    except (ValueError, TypeError):
+        return np.nan

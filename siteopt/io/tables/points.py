@@ -1,0 +1,189 @@
+"""The one reader of points: stations, candidate sites, strokes and sources, from any table or point layer."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from siteopt.arrays import Floats, Ints
+from siteopt.errors import InputError, suggest, warn
+from siteopt.io import headings
+from siteopt.io.content import Layer, Table
+from siteopt.io.crs import WGS84, is_wgs84, parse_crs, settle_crs, transform
+from siteopt.io.filters import RowFilter
+from siteopt.io.formats import open_source
+from siteopt.io.headings import AXES, Columns
+from siteopt.io.tables.coordinates import refuse_untitled_minutes, untitled_hemispheres
+from siteopt.io.tables.one_pass import Scan, scan_table
+from siteopt.io.tables.point_layers import table_of_layer
+from siteopt.io.values import clean_text, decimal_mark, folded, has_no_value, parse_number
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame, GeoSeries
+    from pandas import DataFrame
+    from pyproj import CRS
+
+Role = Literal["stations", "candidates", "strokes", "points"]
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """Points in WGS84 degrees, with those of the requested fields that their table has."""
+
+    lon: Floats
+    lat: Floats
+    fields: dict[str, list[str | None]]
+    columns_used: dict[str, str]
+    skipped: int
+    place_prefix: str = field(repr=False)
+    row_numbers: Ints = field(repr=False)
+
+    def place(self, row: int) -> str:
+        """Where a point stands in its file, such as "stations.csv, line 7"."""
+        return f"{self.place_prefix} {self.row_numbers[row]}"
+
+
+def read_points(
+    source: "Path | DataFrame | GeoDataFrame | GeoSeries",
+    *,
+    role: Role,
+    text_fields: Sequence[str] = (),
+    number_fields: Sequence[str] = (),
+    columns: Mapping[str, str | int] | None = None,
+    where: Mapping[str, object] | None = None,
+    crs: str | int | None = None,
+    layer: str | None = None,
+) -> PointTable:
+    """Read a table or a point layer. A row without a usable position is an error, but a stroke is skipped.
+
+    `columns` maps "lon", "lat" and the fields to headers or to positions from 1. `where` keeps the rows
+    with a given value, or one of a list. `crs` is the system of the coordinates, whatever the file says.
+    `layer` picks a layer, a sheet or a KML folder.
+    """
+    with open_source(source, columns or {}, layer) as content:
+        return points_of(content, role, text_fields, number_fields, columns or {}, where or {}, crs)
+
+
+def points_of(
+    content: Table | Layer,
+    role: Role,
+    text_fields: Sequence[str],
+    number_fields: Sequence[str],
+    columns: Columns,
+    where: Mapping[str, object],
+    crs: str | int | None,
+) -> PointTable:
+    """`read_points`, for a source that is already open."""
+    label, fields = content.label, [*text_fields, *number_fields]
+    if isinstance(content, Layer) and not set(AXES) & set(columns):
+        table, x, y = table_of_layer(content, needs_points=True)
+        system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
+    else:
+        table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
+        system = WGS84 if crs is None else parse_crs(crs, label)
+    found = _find_columns(table, columns, fields, where, projected=system.is_projected)
+    row_filter = RowFilter(where, table.header, label, found)
+    scan = scan_table(table, found, fields, row_filter, projected=system.is_projected)
+    if not scan.x.size:
+        if where and scan.rows_seen:
+            raise row_filter.nothing_left()
+        raise InputError(f"{label} has no rows of data. Export it again.")
+    lon, lat = _to_degrees(scan, table, found, system, crs, named_as_lon="lon" in columns)
+    usable = (lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)
+    if not usable.all():
+        _report_unusable(scan, table, found, ~usable, role)
+    lon, lat = lon[usable], lat[usable]
+    lon[lon > 180] = np.round(lon[lon > 180] - 360, 12)
+    used = {key: headings.column_title(table.header, index) for key, index in found.items()}
+    prefix, skipped = f"{label}, {table.row_word}", int((~usable).sum())
+    points = PointTable(lon, lat, {}, used, skipped, prefix, scan.numbers[usable])
+    values = {}
+    for name, column in scan.fields.items():
+        kept = [cell for cell, is_usable in zip(column, usable, strict=True) if is_usable]
+        is_number = name in number_fields
+        values[name] = _numbers(kept, name, scan.decimal_mark, points) if is_number else _texts(kept)
+    return replace(points, fields=values)
+
+
+def _find_columns(
+    table: Table, columns: Columns, fields: Sequence[str], filtered_by: Iterable[str], *, projected: bool
+) -> dict[str, int]:
+    header, label = table.header, table.label
+    known_keys = [*headings.COORDINATE_KEYS, "name", "sensor", "cost", *fields]
+    for key in columns:
+        if key not in known_keys:
+            raise InputError(f'{label}: `columns` has the unknown key "{key}". {suggest(key, known_keys)}')
+    mapped = {**{key: index + 1 for key, index in table.known_columns.items()}, **columns}
+    found = headings.coordinate_columns(header, mapped, label, projected=projected)
+    if not projected:
+        found |= untitled_hemispheres(table, found)
+        refuse_untitled_minutes(table, found)
+    found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
+    for name in fields:
+        free = ["" if index in found.values() else title for index, title in enumerate(header)]
+        if name not in found and (index := headings.field_column(free, name, label)) is not None:
+            found[name] = index
+    in_use = {folded(title) for title in (*filtered_by, *(header[i] for i in found.values() if i < len(header)))}
+    unused = [title for title in header if folded(title) not in in_use]
+    headings.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
+    return found
+
+
+def _to_degrees(
+    scan: Scan, table: Table, found: Mapping[str, int], system: "CRS", given: str | int | None, *, named_as_lon: bool
+) -> tuple[Floats, Floats]:
+    finite = np.isfinite(scan.x) & np.isfinite(scan.y)
+    is_plain_table = not table.known_columns
+    if is_plain_table and finite.any():
+        unlabelled = given is None and not named_as_lon and headings.is_plane_heading(table.header[found["lon"]])
+        if unlabelled or system.is_projected:
+            settle_crs(None, given, scan.x[finite], scan.y[finite], table.label, allow_strays=True)
+    return (scan.x, scan.y) if is_wgs84(system) else transform(system, WGS84, scan.x, scan.y, table.label)
+
+
+def _report_unusable(scan: Scan, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role) -> None:
+    label, count, first = table.label, int(unusable.sum()), int(np.argmax(unusable))
+    past_pole = (np.abs(scan.y) > 90) & (np.abs(scan.y) <= 360)
+    if not (np.abs(scan.x) > 90).any() and past_pole.sum() > min(len(unusable) / 5, 10 + len(unusable) / 100):
+        row = int(np.argmax(past_pole))
+        lon, lat = (f'"{table.header[found[a]]}"' if table.header[found[a]] else found[a] + 1 for a in AXES)
+        raise InputError(
+            f"{label}: longitude and latitude look swapped, as {table.row_word} {scan.numbers[row]} has "
+            f"latitude {scan.y[row]:g}. If they are, give columns = {{lon = {lat}, lat = {lon}}}."
+        )
+    if np.isfinite(scan.x[first]) and np.isfinite(scan.y[first]):
+        fault = (
+            f"longitude {scan.x[first]:.9g}, latitude {scan.y[first]:.9g} is not on the Earth. "
+            "Correct the row; if these are not degrees, give their system with `crs`"
+        )
+    else:
+        fault = scan.first_fault
+    place = f"{table.row_word} {scan.numbers[first]}"
+    if role == "strokes" and count < len(unusable):
+        warn(
+            f"{label}: skipped {count:,} of {len(unusable):,} strokes without a usable position. "
+            f"The first is at {place}: {fault}."
+        )
+        return
+    others = ", ".join(map(str, scan.numbers[unusable][1:6])) + (", …" if count > 6 else "")
+    raise InputError(f"{label}, {place}: {fault}." + (f" Also unusable: {table.row_word} {others}." if others else ""))
+
+
+def _texts(column: Sequence[object]) -> list[str | None]:
+    return [clean_text(cell) or None for cell in column]
+
+
+def _numbers(column: Sequence[object], name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
+    mark = decimal_mark(column) or table_mark
+    numbers: list[str | None] = []
+    for row, cell in enumerate(column):
+        try:
+            numbers.append(None if has_no_value(cell) else repr(parse_number(cell, mark)))
+        except ValueError as reason:
+            raise InputError(
+                f'{points.place(row)}: {name} "{clean_text(cell)[:40]}" {reason}. '
+                "Write a plain number such as 1200 or 1.5, without a unit, or leave the cell empty."
+            ) from None
+    return numbers

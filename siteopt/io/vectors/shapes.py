@@ -1,0 +1,164 @@
+"""The one reader of shapes: regions, allowed areas, roads and whatever else a GIS layer holds."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.arrays import Floats, Ints
+from siteopt.errors import InputError, warn
+from siteopt.geo import shapes
+from siteopt.io.content import Layer, Table
+from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform
+from siteopt.io.filters import RowFilter
+from siteopt.io.formats import open_source
+from siteopt.io.tables import points_of
+from siteopt.io.values import clean_text
+from siteopt.io.vectors.antimeridian import has_long_edge, read_long_edges
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame, GeoSeries
+
+# An edge this long bends by about a metre between two systems, outside the polar regions.
+_EDGE_M = 4000
+_POLAR_EDGE_M = 250
+_POLAR_LAT = 85
+_EDGE_DEG = 1.0
+_MAX_EXTENT_M = 1e8
+
+
+def read_shapes(
+    source: "Path | GeoDataFrame | GeoSeries | BaseGeometry",
+    *,
+    polygons_only: bool,
+    where: Mapping[str, object] | None = None,
+    crs: str | int | None = None,
+    layer: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+) -> list[BaseGeometry]:
+    """One valid geometry for each feature, in WGS84 degrees and cut at 180°.
+
+    Unless `polygons_only`, a table of points will do too. The other keywords are those of `read_points`.
+    """
+    with open_source(source, None if polygons_only else columns or {}, layer) as content:
+        if isinstance(content, Table):
+            points = points_of(content, "points", (), (), columns or {}, where or {}, crs)
+            return list(shapely.points(points.lon, points.lat))
+    label = content.label
+    geometries, numbers = _chosen_features(content, where or {}, polygons_only)
+    x, y = shapely.get_coordinates(geometries).T
+    system = settle_crs(content.crs, crs, x, y, label)
+    geometries = _made_valid(geometries, numbers, label, in_degrees=system.is_geographic)
+    geometries = geometries[~shapely.is_empty(geometries)]
+    if not geometries.size:
+        raise InputError(f"{label} has no shape with any area or length. Draw it again.")
+    return list(geometries if is_wgs84(system) else to_lon_lat(geometries, system, label))
+
+
+def _features(numbers: Ints) -> str:
+    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
+    return f"feature{'s' if len(numbers) > 1 else ''} {listed}"
+
+
+def _chosen_features(layer: Layer, where: Mapping[str, object], polygons_only: bool) -> tuple[np.ndarray, Ints]:
+    label, count = layer.label, len(layer.geometries)
+    if not count:
+        raise InputError(f"{label} has no features. Export it again.")
+    row_filter = RowFilter(where, [clean_text(title) for title in layer.attributes], label, {})
+    kept = row_filter.keeps(dict(enumerate(layer.attributes.values())), count)
+    if not kept.any():
+        raise row_filter.nothing_left()
+    geometries, numbers = shapely.force_2d(layer.geometries[kept]), np.flatnonzero(kept) + 1
+    coordinates, owners = shapely.get_coordinates(geometries, return_index=True)
+    if (broken := np.unique(owners[~np.isfinite(coordinates).all(axis=1)])).size:
+        raise InputError(f"{label}, {_features(numbers[broken])}: a coordinate is not a number. Correct it.")
+    absent = shapely.is_missing(geometries) | shapely.is_empty(geometries)
+    if absent.all():
+        raise InputError(f"{label}: no feature has a geometry. Export it again with its shapes.")
+    if absent.any():
+        warn(f"{label}: left out {_features(numbers[absent])}, with no readable geometry.")
+    geometries, numbers = geometries[~absent], numbers[~absent]
+    return _polygons(geometries, numbers, label) if polygons_only else (geometries, numbers)
+
+
+def _polygons(geometries: np.ndarray, numbers: Ints, label: str) -> tuple[np.ndarray, Ints]:
+    has_area = shapely.get_dimensions(geometries) == 2
+    if not has_area.any():
+        kinds = " and ".join(sorted({geometry.geom_type for geometry in geometries}))
+        raise InputError(f"{label} has no polygons, only {kinds} features. Draw the area as a polygon.")
+    has_others = ~has_area
+    for index in np.flatnonzero(shapely.get_type_id(geometries) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        has_others[index] = (shapely.get_dimensions(shapes.simple_parts(geometries[index])) < 2).any()
+        geometries[index] = shapes.polygons_only(geometries[index])
+    if has_others.any():
+        warn(f"{label}: left out the points and lines of {_features(numbers[has_others])}; only polygons count.")
+    return geometries[has_area], numbers[has_area]
+
+
+def _made_valid(geometries: np.ndarray, numbers: Ints, label: str, *, in_degrees: bool) -> np.ndarray:
+    invalid = ~shapely.is_valid(geometries)
+    west, south, east, north = shapely.bounds(geometries).T
+    off_map = (west < -180) | (east > 180) | (south < -90) | (north > 90) | (east - west > 180)
+    doubts: dict[str, list[int]] = {}
+    for index in np.flatnonzero(invalid | (off_map & in_degrees)):
+        geometry = geometries[index]
+        if in_degrees:
+            geometry = shapely.transform(geometry, _snapped_to_map)
+        if in_degrees and has_long_edge(geometry):
+            geometries[index], readings, invalid[index] = read_long_edges(geometry)
+            for reading in readings:
+                doubts.setdefault(reading, []).append(numbers[index])
+        else:
+            geometry = shapes.repair(geometry)
+            geometries[index] = _cut_at_180(geometry) if in_degrees else geometry
+    for reading, doubtful in sorted(doubts.items()):
+        warn(
+            f"{label}, {_features(np.array(doubtful))}: an edge spans more than 180° of longitude and was read "
+            f"{reading}. To leave no doubt, add a vertex to a wide edge, or write 190 for -170 to cross 180°."
+        )
+    if invalid.any():
+        warn(
+            f"{label}: repaired {invalid.sum()} invalid shape(s), such as an outline that crosses itself "
+            f"({_features(numbers[invalid])}). Check the result with `siteopt check`."
+        )
+    return geometries
+
+
+def _cut_at_180(geometry: BaseGeometry) -> BaseGeometry:
+    if geometry.geom_type == "GeometryCollection":  # its lines and points must outlive the cut
+        return shapely.GeometryCollection([shapes.cut_at_180(part) for part in shapes.simple_parts(geometry)])
+    return shapes.cut_at_180(geometry)
+
+
+def _snapped_to_map(points: Floats) -> Floats:
+    """Undo the rounding that leaves a vertex a hair beyond 180° or a pole."""
+    lon = np.where(np.abs(np.abs(points[:, 0]) - 180) < 1e-6, np.copysign(180, points[:, 0]), points[:, 0])
+    return np.column_stack([lon, np.clip(points[:, 1], -90, 90)])
+
+
+def to_lon_lat(geometries: np.ndarray, system: CRS, label: str) -> np.ndarray:
+    """Valid shapes in WGS84, with enough vertices that their edges stay where they were."""
+    off_map = InputError(f"{label} has coordinates outside the range of {system.name}. Give the right `crs`.")
+
+    def converted(points: Floats) -> Floats:
+        lon_lat = np.column_stack(transform(system, WGS84, points[:, 0], points[:, 1], label))
+        if not np.isfinite(lon_lat).all():
+            raise off_map
+        return _snapped_to_map(lon_lat)
+
+    unit_m = system.axis_info[0].unit_conversion_factor
+    if system.is_projected and np.abs(shapely.bounds(geometries)).max() * unit_m > _MAX_EXTENT_M:
+        raise off_map
+    step = _EDGE_M / unit_m if system.is_projected else _EDGE_DEG
+    results = shapely.transform(shapely.segmentize(geometries, step), converted)
+    west, south, east, north = shapely.bounds(results).T
+    polar = (np.maximum(-south, north) > _POLAR_LAT) & system.is_projected
+    if polar.any():
+        results[polar] = shapely.transform(shapely.segmentize(geometries[polar], _POLAR_EDGE_M / unit_m), converted)
+    for index in np.flatnonzero((east - west > 180) | (west < -180) | (east > 180) | ~shapely.is_valid(results)):
+        results[index] = shapes.take_short_way(results[index])
+    return results

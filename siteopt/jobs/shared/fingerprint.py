@@ -1,0 +1,77 @@
+"""What makes two searches the same problem. Stored searches keep this, so its form must not change."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.arrays import Floats
+from siteopt.geo import Target, Zone
+from siteopt.model import Sensor
+from siteopt.search import Problem
+from siteopt.study import Study
+
+_SENSOR_KEYS = (
+    "bearing_sigma_deg",
+    "range_sigma_fraction",
+    "timing_sigma_us",
+    "timing_sigma_us_per_1000km",
+    "min_range_km",
+    "max_range_km",
+)
+
+
+def _points(lon: Floats, lat: Floats, weight: Floats | float = 1.0) -> list[float]:
+    """Moments: the order of rows does not change them, and moving a row does."""
+    x, y = lon + 180, lat + 90
+    return [
+        float(np.sum(weight * moment)) for moment in (np.ones_like(x * y), x + 0 * y, y + 0 * x, x * y, x * x + y * y)
+    ]
+
+
+def _shapes(geometries: Sequence[BaseGeometry]) -> list[float]:
+    centres = shapely.get_coordinates(shapely.centroid(geometries))
+    return [
+        float(shapely.area(geometries).sum()),
+        float(shapely.length(geometries).sum()),
+        *_points(*centres.T),
+    ]
+
+
+def _sensor(sensor: Sensor) -> list[float]:
+    return [float(getattr(sensor, key) or 0) for key in _SENSOR_KEYS]
+
+
+def _target(target: Target) -> list[Any]:
+    found = [
+        float(target.weight),
+        _shapes([target.region]) if target.strokes is None else _points(*target.strokes),
+    ]
+    if (grid := target.density) is not None:
+        found.append(_points(grid.lon_edges[None, 1:], grid.lat_edges[1:, None], grid.values))
+    return found
+
+
+def _zones(zones: Sequence[Zone]) -> list[Any]:
+    return [[float(zone.km), _shapes(zone.geometries)] for zone in zones]
+
+
+def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
+    model, rules, objective = study.model, study.rules, problem.objective.name
+    listed = None if rules.candidates is None else _points(rules.candidates.lon, rules.candidates.lat)
+    return {
+        "model": [model.geometry, float(model.near_km), model.min_stations],
+        "objective": [objective, float(model.goal_rho_km) if objective == "coverage" else None],
+        "stations": sorted([float(s.lon), float(s.lat), *_sensor(s.sensor)] for s in problem.fixed),
+        "stations to place": [[slot.home, _sensor(slot.sensor)] for slot in problem.slots],
+        "targets": [_target(target) for target in study.targets],
+        "site rules": [
+            _zones(rules.inside),
+            _zones(rules.near),
+            _zones(rules.exclude),
+            listed,
+            float(problem.separation_km),
+        ],
+    }

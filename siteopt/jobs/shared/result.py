@@ -1,0 +1,116 @@
+"""What every job's result has in common."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from siteopt.model import Network, Station
+from siteopt.objective import Metrics
+from siteopt.study import Study
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+#: Marks a field that maps and reports draw on, but that is neither public nor in the JSON.
+INTERNAL = {"internal": True}
+
+
+def as_json(value: Any) -> Any:
+    """Plain dicts, lists and numbers, with None for what is infinite or undefined."""
+    if is_dataclass(value):
+        return {f.name: as_json(getattr(value, f.name)) for f in fields(value) if not f.metadata.get("internal")}
+    if isinstance(value, dict):
+        return {key: as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    lon: float
+    lat: float
+    sensor: str
+
+    @classmethod
+    def of(cls, station: Station) -> "Site":
+        return cls(station.name, station.lon, station.lat, station.sensor.name)
+
+
+def sites_of(stations: Iterable[Station]) -> tuple[Site, ...]:
+    return tuple(map(Site.of, stations))
+
+
+@dataclass(frozen=True)
+class Alternative:
+    sites: tuple[Site, ...]
+    after: Metrics
+    #: The share of the best layout's measure that this one gives up.
+    loss_share: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """Presenting a result is the one place where a job reaches down to `siteopt.report`, and does so late."""
+
+    job: ClassVar[str]
+    #: Assumptions and limits that bear on these figures.
+    notes: tuple[str, ...]
+    study: Study = field(repr=False, compare=False, metadata=INTERNAL)
+    #: The network that the result is about: after the change, where there is one.
+    network: Network = field(repr=False, compare=False, metadata=INTERNAL)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document of the command."""
+        from siteopt import __version__
+
+        body = as_json(self)
+        closing = {
+            "notes": body.pop("notes"),
+            "warnings": list(self.study.warnings),
+            "run": {
+                "version": __version__,
+                "model": as_json(self.study.model),
+                "inputs": as_json(self.study.inputs),
+            },
+        }
+        return {"format": FORMAT, "job": self.job, **body, **closing}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The result's places as a flat table with lon and lat."""
+        return [as_json(site) for site in sites_of(self.network)]
+
+    def to_geodataframe(self) -> "GeoDataFrame":
+        """The result's sites, stations or points, one a row."""
+        import geopandas
+
+        frame = geopandas.GeoDataFrame(self.rows() or {"name": [], "lon": [], "lat": [], "sensor": []})
+        return frame.set_geometry(geopandas.points_from_xy(frame["lon"], frame["lat"], crs="EPSG:4326"))
+
+    def plot(self, figure: str = "map") -> "Figure":
+        """One of the result's figures, named as its file is."""
+        from siteopt.report.figures import draw
+
+        return draw(self, figure)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write what `--out` writes."""
+        from siteopt.report.outputs import write_all
+
+        return write_all(self, Path(folder))
+
+    def __repr__(self) -> str:
+        from siteopt.report.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from siteopt.report.display import as_html
+
+        return as_html(self)

@@ -1,0 +1,135 @@
+"""Turning a search's layouts into named sites, for the jobs that choose sites."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.errors import InputError
+from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json
+from siteopt.model import Network, Station, positions
+from siteopt.objective import IDLE_SHARE, Integration, Metrics
+from siteopt.search import Layout, Problem, Proof, SearchSpace, leeway_km, surfaces
+from siteopt.study import Study, unused_name
+
+
+@dataclass(frozen=True)
+class ProposedSite(Site):
+    #: None, and an infinite distance, if it is the only station.
+    nearest_station: str | None
+    nearest_station_km: float
+    #: How far it may move in any direction before the objective's measure falls by 1%.
+    leeway_km: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The objective's measure as one site moves to each allowed point, as a share of that at the proposed site."""
+
+    site: str
+    lon: Floats
+    lat: Floats
+    score_share: Floats
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SitingResult(Result):
+    sites: tuple[ProposedSite, ...]
+    before: Metrics
+    after: Metrics
+    optimality: Literal["proven", "best-found"]
+    proof: Proof | None
+    integration: Integration
+    seed: int
+    interrupted: bool
+    problem: Problem = field(repr=False, compare=False, metadata=INTERNAL)
+    layout: Layout = field(repr=False, compare=False, metadata=INTERNAL)
+
+    @cached_property
+    def surfaces(self) -> tuple[Surface, ...]:
+        """One for each of `sites`."""
+        slots = [self.layout.tolist().index([site.lon, site.lat]) for site in self.sites]
+        found = surfaces(self.problem, self.layout, slots)
+        return tuple(
+            Surface(site.name, points[:, 0], points[:, 1], share)
+            for site, (points, share) in zip(self.sites, found, strict=True)
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [as_json(site) for site in self.sites]
+
+
+def named(stations: Network, space: SearchSpace, existing: Network, word: str = "New {}") -> Network:
+    """New stations from west to east, each with its candidate's name or else a number."""
+    done: Network = ()
+    west = earth.extent(*positions(stations))[0] if stations else 0
+    for number, station in enumerate(sorted(stations, key=lambda s: ((s.lon - west) % 360, s.lat)), 1):
+        wanted = space.listed_name(station.lon, station.lat) or word.format(number)
+        done += (replace(station, name=unused_name(wanted, (s.name for s in existing + done))),)
+    return done
+
+
+def _least_upheaval(problem: Problem, layout: Layout) -> Layout:
+    """The same network, with each moved station given the site nearest its home among those for its sensor."""
+    away, layout = np.flatnonzero(~problem.at_home(layout)), layout.copy()
+    for sensor in {problem.slots[i].sensor for i in away if problem.slots[i].home}:
+        from scipy.optimize import linear_sum_assignment
+
+        alike = [i for i in away if problem.slots[i].sensor == sensor]
+        homes = [problem.slots[i].home for i in alike]
+        km = [earth.distance_km(*home, *layout[alike].T) if home else np.zeros(len(alike)) for home in homes]
+        layout[alike] = layout[alike][linear_sum_assignment(km)[1]]
+    return layout
+
+
+def changed_stations(problem: Problem, layout: Layout, existing: Network, word: str = "New {}") -> Network:
+    """The layout's moved stations, then its new ones."""
+    if not problem.obeys_rules(layout):
+        raise RuntimeError("the search returned a layout that breaks a site rule")
+    layout = _least_upheaval(problem, layout)
+    placed = [s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays]
+    return (
+        *(s for s in placed if s.name),
+        *named(tuple(s for s in placed if not s.name), problem.space, existing, word),
+    )
+
+
+def with_changes(existing: Network, changed: Network) -> Network:
+    return tuple(({s.name: s for s in existing} | {s.name: s for s in changed}).values())
+
+
+def described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
+    others = tuple(other for other in network if other.name != station.name)
+    distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
+    return ProposedSite(
+        **vars(Site.of(station)),
+        nearest_station=others[int(distances_km.argmin())].name if others else None,
+        nearest_station_km=float(distances_km.min()),
+        leeway_km=leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat])),
+    )
+
+
+def usefulness_notes(study: Study, network: Network, changed: Network) -> list[str]:
+    """Refuse new stations that together add nothing, and point out any that adds next to nothing."""
+    shares = dict(zip(network, study.integrator.loss_shares(network).tolist(), strict=True))
+    if changed and all(shares[station] < IDLE_SHARE for station in changed):
+        sensor = changed[-1].sensor
+        lone_clock = not (sensor.measures("bearing") or sensor.measures("range"))
+        cause = (
+            "an arrival time is of use only beside another station's. Add more timing stations, or choose another "
+            "sensor"
+            if lone_clock and sum(station.sensor.measures("timing") for station in network) < 2
+            else f"no allowed site has a source in its range ({sensor.min_range_km:g} to {sensor.max_range_km:g} km) "
+            "that other stations hear too. Look at the sites and the targets with `siteopt check --out`"
+        )
+        raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}.')
+    weak = [station.name for station in changed if shares[station] < 0.001]
+    return [f"Next to nothing, under 0.1% of the reliability, comes from {', '.join(weak)}."] * bool(weak)
+
+
+def loss_share(problem: Problem, best: Layout, other: Layout) -> float:
+    top, measure = problem.merit(best)[0], problem.merit(other)[0]
+    return 1 - measure / top if top > 0 else 0.0

@@ -1,0 +1,129 @@
+"""What all searches of one study share: candidate sites, and cells of three finenesses."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Bools, Floats
+from siteopt.errors import InputError
+from siteopt.geo import AllowedArea, Candidates, Cells, Foci, SiteRules, allowed_places, make_cells, spread
+from siteopt.model import Network, Sensor, information
+from siteopt.objective import Integrator
+
+Grid = Literal["coarse", "medium", "fine"]
+
+
+class NoRoomError(InputError):
+    """Every allowed place is too close to a station."""
+
+
+def _extent_km(lon: Floats, lat: Floats) -> float:
+    return float(earth.rough_distances_km(lon, lat, lon, lat).max())
+
+
+class SearchSpace:
+    """`sites` are all the points that a search may try directly; `pool` is a well-spread part of them.
+
+    Both keep the separation from `fixed`. With an allowed area, refinement also reaches the points between.
+    """
+
+    def __init__(
+        self,
+        integrator: Integrator,
+        rules: SiteRules,
+        existing: Network,
+        fixed: Network,
+        sensors: Sequence[Sensor],
+        separation_km: float,
+    ) -> None:
+        """`sensors` has one entry for each station to place."""
+        self.integrator, self.model = integrator, integrator.model
+        places = allowed_places(rules, integrator.targets, *information.positions(existing))
+        self.places = places
+        self.area = places if isinstance(places, AllowedArea) else None
+        self._stations = Foci(*information.positions(fixed), separation_km)
+        self._first_cells = make_cells(integrator.targets, 1024)
+        self._cells: dict[int, Cells] = {}
+        if isinstance(places, AllowedArea):
+            lon, lat = spread.points_over(places, self._first_cells, self._stations)
+            places = Candidates(lon, lat, np.full(len(lon), rules.cost), np.full(len(lon), ""))
+        if not len(places):
+            raise InputError(
+                "sites: the allowed area is under a metre wide everywhere. Widen it, or list sites.candidates."
+            )
+        crowded = earth.closer_than(separation_km, places.lon, places.lat, self._stations.lon, self._stations.lat)
+        self.candidates = places.take(crowded.sum(axis=1) == 0)
+        if not len(self.candidates):
+            raise NoRoomError(
+                f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} "
+                "km of an existing station, so 0 new stations fit. Lower it, or allow more places."
+            )
+        self.sites = np.column_stack([self.candidates.lon, self.candidates.lat])
+        self.pool_index = spread.spread_order(self.sites, self._first_cells, 400 + 20 * len(sensors))
+        self.pool = self.sites[self.pool_index]
+
+        # Cells must resolve the gaps between stations, and the reach of the shortest-range sensor.
+        area_km2 = 0.6 * np.sum(self._first_cells.size_km**2)
+        reach_km = min(sensor.max_range_km for sensor in sensors)
+        wanted = max(1200, 50 * min(len(sensors) + len(fixed), 60), 60 * float(area_km2) / (np.pi * reach_km**2))
+        self._coarse_count = int(min(wanted, 12_000))
+
+    @cached_property
+    def pool_extent_km(self) -> float:
+        return _extent_km(*self.pool[:60].T)
+
+    @cached_property
+    def scale_km(self) -> float:
+        """The size of the problem: that of the allowed area, or of the sources and stations if that is less."""
+        sample = slice(None, None, max(1, len(self._first_cells) // 100))
+        lon = np.concatenate([self._first_cells.lon[sample], self._stations.lon[:100], self.pool[:1, 0]])
+        lat = np.concatenate([self._first_cells.lat[sample], self._stations.lat[:100], self.pool[:1, 1]])
+        return max(min(self.pool_extent_km, max(_extent_km(lon, lat), 5 * self.model.near_km)), 0.01)
+
+    @property
+    def valley_km(self) -> float:
+        """Layouts closer than this are taken for the same local optimum."""
+        return self.scale_km / 20
+
+    def cell_count(self, grid: Grid) -> int:
+        return {"coarse": self._coarse_count, "medium": max(2**13, 2 * self._coarse_count), "fine": 2**15}[grid]
+
+    def cells(self, grid: Grid | int) -> Cells:
+        """Cells that favour no layout. They shrink towards the network where that is small beside the targets."""
+        count = grid if isinstance(grid, int) else self.cell_count(grid)
+        if count not in self._cells:
+            lon, lat = (
+                np.append(self._stations.lon, self.pool[:4, 0]),
+                np.append(self._stations.lat, self.pool[:4, 1]),
+            )
+            foci = Foci(lon, lat, max(self.pool_extent_km / 10, self.model.near_km, 1))
+            self._cells[count] = make_cells(self.integrator.targets, count, foci)
+        return self._cells[count]
+
+    @cached_property
+    def _listed(self) -> dict[tuple[float, float], int]:
+        """The cheapest candidate at each position, and of those the first."""
+        order = np.argsort(self.candidates.cost, kind="stable")[::-1]
+        return {(lon, lat): i for (lon, lat), i in zip(self.sites[order].tolist(), order.tolist(), strict=True)}
+
+    def allows(self, points: Floats) -> Bools:
+        if self.area is not None:
+            return self.area.contains(*points.T)
+        return np.array([(lon, lat) in self._listed for lon, lat in points.tolist()])
+
+    def listed_name(self, lon: float, lat: float) -> str:
+        return "" if self.area is not None else str(self.candidates.names[self._listed[lon, lat]])
+
+    def sites_near(self, point: Floats, km: float, most: int) -> Floats:
+        """Up to `most` sites: those nearest to the point, and a sample of the rest within `km`."""
+        cosines = np.einsum("sk,k->s", self._normals, earth.unit_vectors(*point))
+        nearest = np.argpartition(-cosines, min(most // 2, len(cosines) - 1))[: most // 2]
+        within = np.flatnonzero(cosines >= np.cos(km / earth.MEAN_RADIUS_KM))
+        return self.sites[np.union1d(nearest, within[:: 1 + 2 * len(within) // most])]
+
+    @cached_property
+    def _normals(self) -> Floats:
+        return earth.unit_vectors(*self.sites.T)

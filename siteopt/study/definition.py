@@ -1,0 +1,91 @@
+"""A study, with its files read and its names resolved. `load_study` and `build_study` make one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from siteopt.errors import InputError
+from siteopt.geo import SiteRules, Target
+from siteopt.model import Model, Network, Sensor
+from siteopt.objective import Integrator, ObjectiveName
+
+Purpose = Literal["validate", "fuse"]
+
+
+@dataclass(frozen=True)
+class Search:
+    add: int
+    sensor: Sensor
+    objective: ObjectiveName
+    move: Network
+    seed: int
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    network: Network
+    #: None where the study does not say enough to know it.
+    cost: float | None
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """What was read, for `siteopt check` and for repeating a run."""
+
+    key: str
+    #: As the study gives it; empty for data given in code.
+    file: str
+    sha256: str
+    contents: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    model: Model
+    sensors: Mapping[str, Sensor]
+    stations: Network
+    targets: tuple[Target, ...]
+    rules: SiteRules
+    search: Search
+    plan_sensors: tuple[Sensor, ...]
+    recorder_purpose: Purpose
+    max_error_ratio: float
+    scenarios: tuple[Scenario, ...]
+    inputs: tuple[InputFile, ...]
+    #: The study file's path and text; both empty for a study built in code.
+    path: str = ""
+    text: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def integrator(self) -> Integrator:
+        if not self.targets:
+            raise InputError(
+                "targets: the study has no target. Add a [[targets]] table with one of bbox, circle, countries, file "
+                "and strokes, such as bbox = [118, 24, 130, 34]."
+            )
+        return Integrator(self.targets, self.model)
+
+    def require_stations(self) -> None:
+        if not self.stations:
+            raise InputError(
+                "stations: the study has no station. Add [[stations]] tables, or design a network with propose."
+            )
+
+    def __repr__(self) -> str:
+        return f"<Study {self.path or 'built in code'}: {len(self.stations)} stations, {len(self.targets)} targets>"
+
+
+def unused_name(wanted: str, taken: Iterable[str]) -> str:
+    """The wanted name, numbered if it is taken.
+
+    >>> unused_name("Naha", ["Naha", "Naha (2)"])
+    'Naha (3)'
+    """
+    taken, name, number = set(taken), wanted, 1
+    while name in taken:
+        number += 1
+        name = f"{wanted} ({number})"
+    return name

@@ -1,0 +1,103 @@
+"""The files that a study names: finding them, reading them, and recording what they held."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from siteopt.errors import InputError, located
+from siteopt.geo import DensityGrid
+from siteopt.io.grids import read_density
+from siteopt.io.tables import PointTable, read_points
+from siteopt.io.vectors import read_shapes
+from siteopt.study.definition import InputFile
+from siteopt.study.schema import Density, ReadOptions, Source
+
+
+def _extent(west: float, south: float, east: float, north: float) -> str:
+    return f"lon {west:.3f} to {east:.3f}, lat {south:.3f} to {north:.3f}"
+
+
+def _in_any_case(folder: Path, relative: str) -> Path:
+    """As Windows and macOS would find the file, if only one matches."""
+    path = folder
+    for part in Path(relative).parts:
+        if not (path / part).exists() and path.is_dir():
+            matches = [entry.name for entry in path.iterdir() if entry.name.casefold() == part.casefold()]
+            part = matches[0] if len(matches) == 1 else part
+        path /= part
+    return path
+
+
+class Inputs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.read: list[InputFile] = []
+
+    def _find(self, file: Any) -> Any:
+        """A path for a name, and data given in code as it is."""
+        if not isinstance(file, str | os.PathLike):
+            return file
+        name = os.fspath(file)
+        if "://" in name:
+            raise InputError(f'"{name}" is a URL, and siteopt fetches nothing. Download the file and give its path.')
+        if any(ord(letter) < 32 for letter in name):
+            raise InputError(f"the path {name!r} holds a backslash escape. Write it with / or in single quotes.")
+        try:
+            return _in_any_case(self._folder, os.path.expanduser(name.replace("\\", "/")))
+        except OSError as error:
+            raise InputError(f'cannot look for "{name}": {error.strerror}. Check the path.') from None
+
+    def _record(self, key: str, given: Any, found: Any, contents: str) -> None:
+        digest = ""
+        if isinstance(found, Path) and found.is_file():
+            with found.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+        self.read.append(InputFile(key, os.fspath(given) if isinstance(found, Path) else "", digest, contents))
+
+    def points(self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any) -> PointTable:
+        """`beside` is the table that names the source, which may hold the options for reading it."""
+        with located(key):
+            found = self._find(source.file)
+            table = read_points(found, **wanted, **{**(beside or source).read_options(), **source.read_options()})
+        columns = ", ".join(f"{role} = {column}" for role, column in table.columns_used.items())
+        extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
+        skipped = f", {table.skipped:,} skipped" if table.skipped else ""
+        self._record(
+            key,
+            source.file,
+            found,
+            f"{len(table.lon):,} {wanted['role']}{skipped}; {extent}; columns: {columns}",
+        )
+        return table
+
+    def shapes(
+        self, key: str, source: Source, beside: ReadOptions | None = None, *, polygons_only: bool
+    ) -> Sequence[BaseGeometry]:
+        with located(key):
+            found, options = (
+                self._find(source.file),
+                {**(beside or source).read_options(), **source.read_options()},
+            )
+            geometries = read_shapes(found, polygons_only=polygons_only, **options)
+        self._record(
+            key,
+            source.file,
+            found,
+            f"{len(geometries):,} features; {_extent(*shapely.total_bounds(geometries))}",
+        )
+        return geometries
+
+    def density(self, key: str, density: Density, region: BaseGeometry) -> DensityGrid:
+        with located(key):
+            found = self._find(density.file)
+            grid = read_density(found, region=region, variable=density.variable, months=density.months, crs=density.crs)
+        rows, columns = grid.values.shape
+        extent = _extent(grid.lon_edges[0], grid.lat_edges[0], grid.lon_edges[-1], grid.lat_edges[-1])
+        values = f"values {grid.values.min():.3g} to {grid.values.max():.3g}"
+        self._record(key, density.file, found, f"{columns} × {rows} pixels used; {extent}; {values}")
+        return grid

@@ -1,0 +1,92 @@
+"""Making a study, from a TOML file or from the same tables in code."""
+
+import os
+import re
+import tomllib
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from siteopt import limits
+from siteopt.errors import InputError, SiteoptWarning, located
+from siteopt.io.text import read_text
+from siteopt.model import Model
+from siteopt.study import schema
+from siteopt.study.definition import Search, Study
+from siteopt.study.input_files import Inputs
+from siteopt.study.likely_mistakes import warn_of_oddities
+from siteopt.study.places import read_rules, read_target
+from siteopt.study.stations import read_scenario, read_sensors, read_stations, sensor_named, station_named
+
+# A path in double quotes with single backslashes, which TOML would take for escapes.
+_WINDOWS_PATH = re.compile(
+    r'"((?:[A-Za-z]:)?[^"\\\n=#]*(?:\\(?!u[0-9a-fA-F]{4})[^"\\\n]+)+\.[A-Za-z][A-Za-z0-9]{1,7})"'
+)
+
+
+def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
+    limits.refuse_over(len(tables.targets), limits.MOST_TARGETS, "targets", "Join regions of equal weight in one file.")
+    sensors = read_sensors(tables.sensors)
+    stations = read_stations("stations", tables.stations, sensors, inputs)
+    with located("search.sensor"):
+        sensor = sensor_named(tables.search.sensor, sensors)
+    with located("search.move"):
+        move = tuple(dict.fromkeys(station_named(name, stations) for name in tables.search.move))
+    with located("plan.sensors"):
+        plan_sensors = tuple(dict.fromkeys(sensor_named(name, sensors) for name in tables.plan.sensors or []))
+    targets = tuple(read_target(i, entry, inputs) for i, entry in enumerate(tables.targets, 1))
+    rules = read_rules(tables.sites, inputs)
+    add = (0 if move else 1) if tables.search.add is None else tables.search.add
+    return Study(
+        model=Model(**tables.model.model_dump()),
+        sensors=sensors,
+        stations=stations,
+        targets=targets,
+        rules=rules,
+        search=Search(add, sensor, tables.search.objective, move, tables.search.seed),
+        plan_sensors=plan_sensors or (sensor,),
+        recorder_purpose=tables.recorder.purpose,
+        max_error_ratio=tables.recorder.max_error_ratio,
+        scenarios=tuple(
+            read_scenario(i, entry, stations, sensors, rules, inputs) for i, entry in enumerate(tables.scenarios, 1)
+        ),
+        inputs=tuple(inputs.read),
+    )
+
+
+def _build(values: dict[str, Any], folder: Path) -> Study:
+    """The study, which keeps the warnings that its reading raised, so that results can repeat them."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", SiteoptWarning)
+        study = _resolve(schema.validate(schema.StudyTables, values), Inputs(folder))
+        warn_of_oddities(study)
+    for warning in raised:
+        warnings.warn(warning.message, stacklevel=3)
+    return replace(study, warnings=tuple(str(w.message) for w in raised if w.category is SiteoptWarning))
+
+
+def build_study(**tables: Any) -> Study:
+    """A study from the study file's tables, given as dicts and lists.
+
+    A GeoDataFrame, DataFrame or Shapely geometry may stand wherever the file names a table or a vector layer.
+
+    >>> build_study(stations=[{"lon": 137.37, "lat": 34.83}], targets=[{"countries": "Taiwan"}])
+    <Study built in code: 1 stations, 1 targets>
+    """
+    return _build(tables, Path())
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file, and the files that it names."""
+    path = Path(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a page or an email
+    with located(str(path)):
+        try:
+            values = tomllib.loads(_WINDOWS_PATH.sub(lambda match: match[0].replace("\\", "/"), text))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"not valid TOML: {error}. Mend that line: text goes in straight quotes, and decimals take a point. "
+                "`siteopt init` writes an example."
+            ) from None
+        return replace(_build(values, path.parent), path=str(path), text=text)

@@ -1,0 +1,173 @@
+"""A study's sensors, stations and scenarios, from their tables."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from siteopt import earth, limits
+from siteopt.errors import InputError, located, suggest, warn
+from siteopt.geo import SiteRules
+from siteopt.model import BEARING_RANGE_LIMIT_KM, BUILT_IN_SENSORS, ERROR_KEYS, Network, Sensor, Station, positions
+from siteopt.study import schema
+from siteopt.study.definition import Scenario, unused_name
+from siteopt.study.input_files import Inputs
+
+_COLUMNS_OF_FIGURES = [key for key in schema.SensorKeys.model_fields if key != "cost"]
+
+
+def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
+    sensor = sensor.with_figures(**figures)
+    if sensor.timing_sigma_us_per_1000km and not sensor.measures("timing"):
+        raise InputError("timing_sigma_us_per_1000km needs a timing_sigma_us beside it. Add one.")
+    if not any(sensor.measures(kind) for kind in ERROR_KEYS):
+        raise InputError(
+            "the sensor measures nothing. Give it a bearing_sigma_deg, timing_sigma_us or range_sigma_fraction."
+        )
+    if sensor.min_range_km >= sensor.max_range_km:
+        raise InputError(
+            f"min_range_km ({sensor.min_range_km:g}) must be less than max_range_km ({sensor.max_range_km:g})."
+        )
+    if sensor.measures("bearing") and sensor.max_range_km > BEARING_RANGE_LIMIT_KM:
+        raise InputError(
+            f"max_range_km is {sensor.max_range_km:g}, but bearings locate nothing beyond "
+            f"{BEARING_RANGE_LIMIT_KM:,.0f} km. Lower it."
+        )
+    return sensor
+
+
+def _key_of(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def read_sensors(tables: Mapping[str, schema.SensorKeys]) -> dict[str, Sensor]:
+    sensors, seen = dict(BUILT_IN_SENSORS), set()
+    for name, table in tables.items():
+        with located(f"sensors.{name}"):
+            if _key_of(name) in seen:
+                raise InputError("this sensor is defined twice, in different case. Keep one.")
+            seen.add(_key_of(name))
+            sensors[_key_of(name)] = _with_figures(sensors.get(_key_of(name), Sensor(name.strip())), table.figures())
+    return sensors
+
+
+def sensor_named(name: str, sensors: Mapping[str, Sensor]) -> Sensor:
+    if _key_of(name) not in sensors:
+        raise InputError(
+            f'unknown sensor "{name}". {suggest(name, sensors)} To define it, add a [sensors.{name}] table.'
+        )
+    return sensors[_key_of(name)]
+
+
+def station_named(name: str, network: Network) -> Station:
+    matches = [s for s in network if s.name == name] or [s for s in network if _key_of(s.name) == _key_of(name)]
+    if len(matches) != 1:
+        raise InputError(f'unknown station "{name}". {suggest(name, (s.name for s in network))}')
+    return matches[0]
+
+
+def _stations_of(
+    key: str, entry: schema.StationEntry, sensors: Mapping[str, Sensor], inputs: Inputs
+) -> Iterator[Station]:
+    with located(f"{key}.sensor"):
+        usual = sensor_named(entry.sensor, sensors)
+    if entry.file is None:
+        assert entry.lon is not None and entry.lat is not None
+        with located(key):
+            yield Station(
+                entry.name or "",
+                float(earth.wrap_lon(entry.lon)),
+                entry.lat,
+                _with_figures(usual, entry.figures()),
+            )
+        return
+    table = inputs.points(
+        f"{key}.file",
+        entry.file,
+        entry,
+        role="stations",
+        text_fields=("name", "sensor"),
+        number_fields=_COLUMNS_OF_FIGURES,
+    )
+    limits.refuse_over(
+        len(table.lon), limits.MOST_STATIONS, f"{key}.file, stations", "Pick one network's rows with `where`."
+    )
+    for row, (lon, lat) in enumerate(zip(table.lon.tolist(), table.lat.tolist(), strict=True)):
+        cells = {field: value for field, column in table.fields.items() if (value := column[row]) is not None}
+        with located(table.place(row)):
+            name, sensor = (
+                cells.pop("name", entry.name or ""),
+                sensor_named(cells.pop("sensor", entry.sensor), sensors),
+            )
+            own = schema.validate(schema.SensorKeys, cells).figures()
+            yield Station(name, lon, lat, _with_figures(sensor, entry.figures() | own))
+
+
+def read_stations(
+    key: str,
+    entries: Sequence[schema.StationEntry],
+    sensors: Mapping[str, Sensor],
+    inputs: Inputs,
+    beside: Network = (),
+) -> Network:
+    """The entries' stations, each with a name that no other here or `beside` has."""
+    found = [s for i, entry in enumerate(entries, 1) for s in _stations_of(f"{key}[{i}]", entry, sensors, inputs)]
+    limits.refuse_over(len(beside) + len(found), limits.MOST_STATIONS, key, "Study one part of the network at a time.")
+    network, renamed = list(beside), []
+    for station in found:
+        name = unused_name(station.name or f"Station {len(network) + 1}", (s.name for s in network))
+        renamed += [name] * (station.name not in ("", name))
+        network.append(replace(station, name=name))
+    if renamed:
+        warn(f'{key}: {len(renamed)} repeated name(s) were numbered to tell them apart, such as "{renamed[0]}".')
+    return tuple(network[len(beside) :])
+
+
+def _site_cost(station: Station, rules: SiteRules) -> float:
+    if (listed := rules.candidates) is not None:
+        here = earth.rough_distances_km(listed.lon, listed.lat, *positions((station,)))[:, 0] < 0.01
+        if here.any():
+            return float(listed.cost[here].min())
+    return rules.cost
+
+
+def _changed(
+    station: Station, change: schema.Change, sensors: Mapping[str, Sensor], rules: SiteRules
+) -> tuple[Station, float | None]:
+    """The station after the change, and what that costs, if it is known."""
+    sensor = _with_figures(sensor_named(change.sensor, sensors) if change.sensor else station.sensor, change.figures())
+    after, cost = replace(station, sensor=sensor), sensor.cost if change.sensor else 0.0
+    if change.lon is not None and change.lat is not None:
+        after = replace(after, lon=float(earth.wrap_lon(change.lon)), lat=change.lat)
+        cost += _site_cost(after, rules) * ((after.lon, after.lat) != (station.lon, station.lat))
+    if change.cost is not None:  # the price of the new equipment, whatever it is
+        return after, cost + change.cost * (not change.sensor)
+    return after, None if change.figures() else cost
+
+
+def read_scenario(
+    number: int,
+    entry: schema.ScenarioEntry,
+    existing: Network,
+    sensors: Mapping[str, Sensor],
+    rules: SiteRules,
+    inputs: Inputs,
+) -> Scenario:
+    key, costs = f"scenarios[{number}]", []
+    with located(f"{key}.remove"):
+        removed = {station_named(name, existing).name for name in entry.remove}
+    kept = {station.name: station for station in existing if station.name not in removed}
+    for i, change in enumerate(entry.change, 1):
+        with located(f"{key}.change[{i}]"):
+            name = station_named(change.name, existing).name
+            if name in removed:
+                raise InputError(f'"{name}" is both removed and changed. Do one or the other.')
+            kept[name], cost = _changed(kept[name], change, sensors, rules)
+            costs.append(cost)
+    added = read_stations(f"{key}.add", entry.add, sensors, inputs, beside=tuple(kept.values()))
+    costs += [station.sensor.cost + _site_cost(station, rules) for station in added]
+    summed = None if None in costs else float(sum(filter(None, costs)))
+    return Scenario(
+        entry.name or f"Scenario {number}",
+        (*kept.values(), *added),
+        summed if entry.cost is None else entry.cost,
+    )

@@ -5,7 +5,6 @@ python -m benchmarks.jobs
 
 import tempfile
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import shapely
@@ -16,7 +15,7 @@ from benchmarks.baselines import STUDIES
 from benchmarks.search import timed
 from siteopt.geo import land
 from siteopt.model.network import Station
-from siteopt.objective.integrator import ObjectiveName
+from siteopt.objective import OBJECTIVES
 from siteopt.study.examples import FOLDER
 
 RUNS = [
@@ -37,7 +36,7 @@ def objectives() -> None:
         "| Objective | Reliability, per km | Coverage | 95th percentile of ρ | Worst outage, per km "
         "|\n|---|---|---|---|---|"
     )
-    for name in get_args(ObjectiveName):
+    for name in OBJECTIVES:
         after = siteopt.propose(study, objective=name).after
         figures = f"{after.reliability_per_km:.3f} | {after.coverage_share:.1%} | {after.p95_rho_km:.0f} km"
         print(f"| `{name}` | {figures} | {after.outage_reliability_per_km:.3f} |")

@@ -19,8 +19,7 @@ import siteopt
 from benchmarks import baselines
 from benchmarks.baselines import STUDIES, PlainStudy
 from siteopt.model import information
-from siteopt.objective.integrator import Objective
-from siteopt.objective.scorer import Scorer
+from siteopt.objective import Reliability, Scorer
 
 BEST_KNOWN = json.loads((STUDIES / "best-known.json").read_text())
 NAMES = ("east-asia", "two-seas", "europe", "shortlist")
@@ -46,7 +45,7 @@ def scoring_speed(name: str) -> tuple[float, float]:
     sites = plain.nearest_allowed(
         np.random.default_rng(0).uniform(*np.reshape(plain.allowed.bounds, (2, 2)), (5000, 2))
     )
-    scorer = Scorer(study.integrator.cells_about((), 4096), study.model, Objective(), study.stations)
+    scorer = Scorer(study.integrator.cells_about((), 4096), study.model, Reliability(), study.stations)
     rows = information.rows_at(information.sensor_rows([study.search.sensor], study.model), sites)
     scorer.scores(rows[:3], rows)
     started = time.perf_counter()

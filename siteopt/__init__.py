@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. They load on first use, which k
 """
 
 import importlib
+import warnings
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from siteopt.study import Study, build_study, load_study
 
 __version__ = "1.0.0"
+
+# In a notebook, importing Optuna complains of a missing progress bar that siteopt never shows.
+warnings.filterwarnings("ignore", "IProgress not found", module="tqdm")
 
 __all__ = [
     "Check",

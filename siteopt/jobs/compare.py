@@ -18,7 +18,7 @@ from siteopt.jobs.shared import (
     sites_of,
 )
 from siteopt.model import Network
-from siteopt.objective import Integration, Metrics, Objective, ObjectiveName, merit_of
+from siteopt.objective import OBJECTIVES, Integration, Metrics
 from siteopt.study import Scenario, Study, unused_name
 
 
@@ -40,7 +40,7 @@ class ScenarioResult:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Result):
     job: ClassVar[str] = "compare"
-    objective: ObjectiveName
+    objective: str
     #: The existing network, then the study's scenarios in their order.
     scenarios: tuple[ScenarioResult, ...]
     #: Their names, most accurate first.
@@ -56,12 +56,6 @@ class Comparison(Result):
         ]
 
 
-def _gain(objective: ObjectiveName, before: Metrics, after: Metrics) -> float:
-    if objective == "p95":
-        return 0.0 if before.p95_rho_km == after.p95_rho_km else before.p95_rho_km - after.p95_rho_km
-    return merit_of(objective, after) - merit_of(objective, before)
-
-
 @job
 def compare(study: Study) -> Comparison:
     """Each scenario beside the existing network, ranked by the study's `search.objective`."""
@@ -74,7 +68,7 @@ def compare(study: Study) -> Comparison:
     found: list[ScenarioResult] = []
     for scenario in (Scenario("Existing network", existing, 0.0), *study.scenarios):
         metrics, critical = integrator.metrics(scenario.network), integrator.most_critical(scenario.network)
-        gain = _gain(goal, integrator.metrics(existing), metrics)
+        gain = OBJECTIVES[goal].gain(integrator.metrics(existing), metrics)
         found.append(
             ScenarioResult(
                 unused_name(scenario.name, (other.name for other in found)),
@@ -88,13 +82,13 @@ def compare(study: Study) -> Comparison:
             )
         )
     networks, names = [one.network for one in found], [one.name for one in found]
-    order = sorted(range(len(found)), key=lambda i: integrator.merit(Objective(goal), networks[i]), reverse=True)
+    order = sorted(range(len(found)), key=lambda i: OBJECTIVES[goal].merit(integrator, networks[i]), reverse=True)
     integration = least_sure(integrator.assess(network).integration for network in networks)
     return Comparison(
         objective=goal,
         scenarios=tuple(found),
         ranking=tuple(names[i] for i in order),
-        sensitivity=sensitivity(integrator, Objective(goal), names, networks, list(combinations(order, 2))),
+        sensitivity=sensitivity(integrator, OBJECTIVES[goal], names, networks, list(combinations(order, 2))),
         integration=integration,
         notes=(*network_notes(study, networks), *accuracy_notes(integration)),
         study=study,

@@ -26,7 +26,7 @@ from siteopt.jobs.shared import (
     siting,
 )
 from siteopt.model import Network
-from siteopt.objective import Integration, Metrics, Objective, ObjectiveName
+from siteopt.objective import OBJECTIVES, Integration, Metrics
 from siteopt.progress import Control, Progress
 from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
@@ -46,7 +46,7 @@ class Plan:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plans(Result):
     job: ClassVar[str] = "plan"
-    objective: ObjectiveName
+    objective: str
     budget: float
     #: Cheapest first, from doing nothing. Each is more accurate than all before it.
     plans: tuple[Plan, ...]
@@ -100,7 +100,7 @@ def _purchases(study: Study, budget: float) -> tuple[Purchases, int]:
     limits.refuse_over(
         most_new, limit, "the new stations that the budget buys", "Lower it, check the costs, or use propose."
     )
-    purchases = Purchases(space, Objective(study.search.objective), existing, sensors, rules.min_separation_km, budget)
+    purchases = Purchases(space, OBJECTIVES[study.search.objective], existing, sensors, rules.min_separation_km, budget)
     if not purchases.additions(()).size:
         raise InputError(
             f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {purchases.cost.min():g}. "

@@ -25,7 +25,7 @@ from siteopt.jobs.shared import (
 )
 from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
-from siteopt.objective import Metrics, Objective, ObjectiveName
+from siteopt.objective import OBJECTIVES, Metrics
 from siteopt.progress import Control, Progress
 from siteopt.search import Effort, Layout, Problem, SearchSpace, Slot, find_best, find_good, stored_study
 from siteopt.study import Study
@@ -43,7 +43,7 @@ class Step:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Proposal(siting.SitingResult):
     job: ClassVar[str] = "propose"
-    objective: ObjectiveName
+    objective: str
     alternatives: tuple[Alternative, ...]
     steps: tuple[Step, ...]
     #: The share of sources, afterwards, for which the linear theory is not to be trusted.
@@ -51,7 +51,7 @@ class Proposal(siting.SitingResult):
     trials: int
 
 
-def problem_of(study: Study, add: int, objective: ObjectiveName) -> Problem:
+def problem_of(study: Study, add: int, objective: str) -> Problem:
     moving = study.search.move
     if add + len(moving) == 0:
         raise InputError(
@@ -73,7 +73,7 @@ def problem_of(study: Study, add: int, objective: ObjectiveName) -> Problem:
         )
     separation_km = study.rules.min_separation_km
     space = SearchSpace(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
-    return Problem(space, Objective(objective), fixed, slots, separation_km)
+    return Problem(space, OBJECTIVES[objective], fixed, slots, separation_km)
 
 
 def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control) -> list[tuple[Problem, Layout]]:
@@ -90,22 +90,12 @@ def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control
     return found[::-1]
 
 
-def _objective_notes(objective: ObjectiveName, after: Metrics) -> list[str]:
-    if objective == "outage" and after.outage_reliability_per_km == 0:
-        return ["No layout found keeps a fix after the worst loss of a station, so reliability chose among them."]
-    if objective == "coverage" and after.coverage_share == 0:
-        return ["No layout found brings any source within model.goal_rho_km, so reliability chose among them."]
-    if objective == "p95" and after.fix_share < 0.95:
-        return ["No layout found gives a fix for 95% of sources, so layouts were ranked by the share with a fix."]
-    return []
-
-
 @job
 def propose(
     study: Study,
     *,
     add: int | None = None,
-    objective: ObjectiveName | None = None,
+    objective: str | None = None,
     seed: int | None = None,
     trials: int | None = None,
     time_limit_s: float | None = None,
@@ -120,7 +110,7 @@ def propose(
     """
     if storage is None and search_name != "siteopt":
         raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
-    goal: ObjectiveName = one_of("objective", objective or study.search.objective, ObjectiveName)
+    goal: str = one_of("objective", objective or study.search.objective, OBJECTIVES)
     effort = Effort(
         seed=seed_of(study, seed),
         trials=None if trials is None else whole_number("trials", trials, 1),
@@ -182,7 +172,7 @@ def propose(
             trials=outcome.trials,
             notes=(
                 *notes,
-                *_objective_notes(goal, assessment.metrics),
+                *filter(None, [problem.objective.shortfall(assessment.metrics)]),
                 *site_notes(study),
                 *network_notes(study, [network]),
                 *accuracy_notes(assessment.integration, nonlinear_share),

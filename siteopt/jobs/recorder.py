@@ -1,7 +1,7 @@
 """Choose the waveform recorder's site."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from siteopt.jobs.shared import (
     siting,
 )
 from siteopt.model import Station, information, without_ranges
-from siteopt.objective import RECORDER_CLASSES, Metrics, Objective
+from siteopt.objective import RECORDER_CLASSES, Metrics, Reliability, Usable
 from siteopt.progress import Control, Progress
 from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best
 from siteopt.study import Purpose, Study
@@ -82,7 +82,7 @@ def choose_recorder(
     study: Study, *, purpose: Purpose | None = None, seed: int | None = None, progress: Progress | None = None
 ) -> RecorderChoice:
     """The best site for one recorder with the study's `waveform` sensor. `purpose` and `seed` override the study's."""
-    goal: Purpose = one_of("purpose", purpose or study.recorder_purpose, Purpose)
+    goal: Purpose = one_of("purpose", purpose or study.recorder_purpose, get_args(Purpose))
     seed = seed_of(study, seed)
     integrator, sensor, existing = study.integrator, study.sensors["waveform"], study.stations
     study.require_stations()
@@ -93,7 +93,7 @@ def choose_recorder(
             'Add stations with propose first, or use the purpose "fuse".'
         )
     space = SearchSpace(integrator, study.rules, existing, existing, [sensor], separation_km=0)
-    objective = Objective("usable", study.max_error_ratio) if goal == "validate" else Objective()
+    objective = Usable(study.max_error_ratio) if goal == "validate" else Reliability()
     problem, control = Problem(space, objective, existing, (Slot(sensor),), 0), Control(progress)
 
     def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:

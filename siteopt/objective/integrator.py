@@ -1,9 +1,7 @@
 """Integrating the error model over the targets, on cells fine enough that the figures stand."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -12,30 +10,18 @@ from siteopt.arrays import Bools, Floats
 from siteopt.geo import Cells, Foci, Target, make_cells
 from siteopt.model import Model, Network, Sources, Station, information, without_ranges
 
-ObjectiveName = Literal["reliability", "coverage", "p95", "outage"]
-
 #: Linear theory is not trusted where ρ exceeds this share of the distance to the nearest station in range.
 #: benchmarks/linearity.py derives it from simulated fixes.
 LINEAR_LIMIT = 0.15
 
 #: A station whose loss costs less than this share of the reliability improves no fix at all.
 IDLE_SHARE = 1e-9
-#: Scales the share with a fix to below any finite 1/p95, which it stands in for.
-FIX_SHARE_SCALE = 1e-5
 
 RECORDER_CLASSES = ("up_to_10", "up_to_20", "up_to_30", "over_30", "out_of_range")
 
 _CELL_COUNTS = (2**11, 2**13, 2**15, 2**17, 2**19, 2**21)
 # Half of what is promised, since one change between grids is only an estimate of the next.
 _RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE = 0.0025, 0.01, 0.0025
-
-
-@dataclass(frozen=True)
-class Objective:
-    """What a search seeks. "usable" is the share of sources at which a recorder's range can be checked."""
-
-    name: ObjectiveName | Literal["usable"] = "reliability"
-    max_error_ratio: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,18 +51,6 @@ class Integration:
 class Assessment:
     metrics: Metrics
     integration: Integration
-
-
-def merit_of(name: str, metrics: Metrics) -> float:
-    """An objective's own measure, the higher the better. For p95 it is 1/p95, or below that the share with a fix."""
-    if name == "p95":
-        return 1 / metrics.p95_rho_km if math.isfinite(metrics.p95_rho_km) else metrics.fix_share * FIX_SHARE_SCALE
-    key = {
-        "reliability": "reliability_per_km",
-        "coverage": "coverage_share",
-        "outage": "outage_reliability_per_km",
-    }
-    return float(getattr(metrics, key[name]))
 
 
 def _share(weights: Floats, chosen: Bools) -> float:
@@ -201,14 +175,6 @@ class Integrator:
         if key not in self._recorder_shares:
             self._recorder_shares[key] = self.converge((*network, recorder), figures)[0]
         return self._recorder_shares[key]
-
-    def merit(self, objective: Objective, network: Network) -> tuple[float, float]:
-        """The objective's measure, then the reliability that breaks ties. A recorder comes last in its network."""
-        metrics = self.metrics(network)
-        if objective.name == "usable":
-            usable = self.recorder_shares(network[:-1], network[-1], objective.max_error_ratio)["usable"]
-            return usable, metrics.reliability_per_km
-        return merit_of(objective.name, metrics), metrics.reliability_per_km
 
 
 def error_ratio(lon: Floats, lat: Floats, network: Network, recorder: Station, model: Model) -> Floats:

@@ -6,6 +6,7 @@ from siteopt.jobs.propose import Proposal
 from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
 from siteopt.jobs.shared import Site
 from siteopt.jobs.shared.siting import SitingResult
+from siteopt.objective import OBJECTIVES
 from siteopt.report import words
 from siteopt.report.words import Summary, Table, km, percent
 
@@ -76,7 +77,7 @@ def of_proposal(result: Proposal) -> Summary:
         " ".join(actions) or "Leave the stations where they are: no move was found that gains.",
         words.what_it_buys(result.before, result.after, goal_km),
     ]
-    return Summary(f"Sites for {words.OBJECTIVE_WORDS[result.objective]}", answer, tables, _notes(result))
+    return Summary(f"Sites for {OBJECTIVES[result.objective].seeks}", answer, tables, _notes(result))
 
 
 def of_recorder(result: RecorderChoice) -> Summary:

@@ -7,6 +7,7 @@ from siteopt.jobs.compare import Comparison
 from siteopt.jobs.evaluate import Evaluation
 from siteopt.jobs.plan import Plan, Plans
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, Sensitivity
+from siteopt.objective import OBJECTIVES
 from siteopt.report import words
 from siteopt.report.summary_sites import INTERRUPTED
 from siteopt.report.words import Summary, Table, km, percent
@@ -87,7 +88,7 @@ def of_comparison(result: Comparison) -> Summary:
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
         )
     verdict, cases = _sensitivity(result.sensitivity)
-    unit = {"coverage": "share", "p95": "km"}.get(result.objective, "per km")
+    unit = OBJECTIVES[result.objective].gain_unit
     accuracy = [
         [one.name, *words.brief(one.metrics), percent(one.better_share), percent(one.worse_share)]
         for one in result.scenarios
@@ -118,7 +119,7 @@ def of_comparison(result: Comparison) -> Summary:
         words.integration_note(result.integration),
     ]
     return Summary(
-        f"Scenarios, ranked for {words.OBJECTIVE_WORDS[result.objective]}",
+        f"Scenarios, ranked for {OBJECTIVES[result.objective].seeks}",
         [*answer, verdict],
         tables,
         [*notes, *result.notes],
@@ -156,7 +157,7 @@ def of_plans(result: Plans) -> Summary:
         else f"Best found (seed {result.seed}): the search cannot prove that no plan is better."
     )
     return Summary(
-        f"Upgrade plans for {words.OBJECTIVE_WORDS[result.objective]}",
+        f"Upgrade plans for {OBJECTIVES[result.objective].seeks}",
         [*[INTERRUPTED] * result.interrupted, *answer, verdict],
         tables,
         [certainty, words.integration_note(result.integration), *result.notes],

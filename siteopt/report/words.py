@@ -26,14 +26,6 @@ class Summary:
     notes: Sequence[str]
 
 
-OBJECTIVE_WORDS = {
-    "reliability": "the best overall accuracy (the mean of 1/ρ)",
-    "coverage": "the largest share of sources within the goal",
-    "p95": "the lowest 95th percentile of ρ",
-    "outage": "the highest reliability after the worst loss of one station",
-}
-
-
 def figure(value: float, digits: int = 3) -> str:
     """Significant digits, without an exponent.
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import optuna
 
-from siteopt.objective import Objective, Scorer
+from siteopt.objective import Reliability, Scorer
 from siteopt.progress import Control
 from siteopt.search import alternatives
 from siteopt.search.exchange import Exchange
@@ -83,7 +83,7 @@ def _default_answer(problem: Problem, effort: Effort, control: Control, study: o
     usual_count = default_trial_count(problem)
     with control.within_share(1 / 3):
         effort = replace(effort, trials=min(effort.trials or usual_count, usual_count))
-        best = find_best(replace(problem, objective=Objective()), effort, control).best
+        best = find_best(replace(problem, objective=Reliability()), effort, control).best
         if not control.stopped:
             study.set_user_attr("default_answer", best.tolist())
     return best
@@ -108,7 +108,7 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
     rivals = [np.array([slot.home for slot in problem.slots])] if all(slot.home for slot in problem.slots) else []
     with quiet_optuna():
         study = study or optuna.create_study(direction="maximize")
-        if problem.objective.name in ("coverage", "p95", "outage"):
+        if problem.objective.has_default_rival:
             rivals.append(_default_answer(problem, effort, control, study))
         run_trials(problem, study, control, count=count, seed=effort.seed)
         tried = finished_layouts(study)

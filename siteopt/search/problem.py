@@ -62,7 +62,7 @@ class Problem:
 
     def merit(self, layout: Layout) -> tuple[float, float]:
         """What ranks finalists: the figures that the user will see."""
-        return self.space.integrator.merit(self.objective, self.network(layout))
+        return self.objective.merit(self.space.integrator, self.network(layout))
 
     @cached_property
     def _sensor_rows(self) -> Floats:

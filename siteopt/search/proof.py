@@ -16,7 +16,6 @@ from siteopt.search.problem import Layout, Problem
 
 # Work is counted in scorings of one site at one cell, of which two cores do about 10⁹ a second.
 _MOST_WORK, _SPARE_WORK, _WORK_PER_SECOND = 3e10, 1.5e9, 5e8
-_RELATIVE_COST = {"p95": 3, "outage": 4}
 _LEADERS = 64
 
 
@@ -39,7 +38,7 @@ def proof_cell_count(problem: Problem, seconds: float | None) -> int | None:
     alike = Counter(problem.slots)
     combinations = math.prod(math.comb(choices + (slot.home is not None), count) for slot, count in alike.items())
     calls = combinations * alike[problem.slots[-1]] / max(choices - alike[problem.slots[-1]] + 1, 1)
-    cost = _RELATIVE_COST.get(problem.objective.name, 1)
+    cost = problem.objective.relative_cost
     per_cell, overhead = cost * (combinations + 20 * calls), cost * 2e5 * calls
     least = problem.space.cell_count("coarse")
     if per_cell * least + overhead > max(_MOST_WORK, (seconds or 0) * _WORK_PER_SECOND):

@@ -8,7 +8,7 @@ from typing import Literal
 from siteopt.errors import InputError
 from siteopt.geo import SiteRules, Target
 from siteopt.model import Model, Network, Sensor
-from siteopt.objective import Integrator, ObjectiveName
+from siteopt.objective import Integrator
 
 Purpose = Literal["validate", "fuse"]
 
@@ -17,7 +17,7 @@ Purpose = Literal["validate", "fuse"]
 class Search:
     add: int
     sensor: Sensor
-    objective: ObjectiveName
+    objective: str
     move: Network
     seed: int
 

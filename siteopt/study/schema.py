@@ -1,7 +1,7 @@
 """The keys of a study, and the values that each may take."""
 
 import os
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 
 from siteopt.errors import InputError, suggest
 from siteopt.model import Geometry
-from siteopt.objective import ObjectiveName
+from siteopt.objective import OBJECTIVES
 from siteopt.study.definition import Purpose
 
 FORMAT = 1
@@ -254,7 +254,7 @@ class SitesTable(Table):
 class SearchTable(Table):
     add: Count | None = None
     sensor: str = "df"
-    objective: Word[ObjectiveName] = "reliability"
+    objective: Word[Literal[*OBJECTIVES]] = "reliability"  # type: ignore[valid-type]
     move: OneOrMore[str] = []
     seed: Annotated[Count, Field(lt=2**32)] = 0
 

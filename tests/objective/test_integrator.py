@@ -11,8 +11,7 @@ from benchmarks import twin
 from siteopt.geo.targets import make_cells
 from siteopt.model import information
 from siteopt.model.network import BUILT_IN_SENSORS, Model, Sensor, Station
-from siteopt.objective.integrator import Objective
-from siteopt.objective.scorer import Scorer
+from siteopt.objective import OBJECTIVES, Reliability, Scorer
 
 BEST_KNOWN = json.loads((STUDIES / "best-known.json").read_text())
 
@@ -92,7 +91,7 @@ def test_the_search_kernel_agrees_with_the_plain_one(model, seed):
     others = tuple(
         Station("", c.lon, c.lat, SENSORS[rng.integers(len(SENSORS))]) for c in scattered(seed % 4, seed).itertuples()
     )
-    scorer, sources = Scorer(cells, model, Objective(), others[:1]), information.Sources(cells.lon, cells.lat)
+    scorer, sources = Scorer(cells, model, Reliability(), others[:1]), information.Sources(cells.lon, cells.lat)
     for sensor in SENSORS:
         sites = stations_at(scattered(3, 100 + seed).itertuples(), sensor)
         found = scorer.scores(information.station_rows(others[1:], model), information.station_rows(sites, model))
@@ -104,7 +103,7 @@ def test_the_search_kernel_agrees_with_the_plain_one(model, seed):
 def test_the_search_scores_each_objective_by_its_measure(objective):
     study, judge = study_of(), Judge()
     sites = stations_at(scattered(5).itertuples(), study.search.sensor)
-    scorer = Scorer(make_cells(study.targets, 30_000), study.model, Objective(objective), study.stations, smooth=False)
+    scorer = Scorer(make_cells(study.targets, 30_000), study.model, OBJECTIVES[objective], study.stations, smooth=False)
     found = scorer.scores(
         information.station_rows(sites[:1], study.model), information.station_rows(sites[1:], study.model)
     )

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
-from typing import Any, Concatenate, ParamSpec, TypeVar, get_args
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from siteopt.errors import InputError, located, suggest
 from siteopt.study import Study
@@ -28,10 +28,10 @@ def job(function: Callable[Concatenate[Study, _P], _R]) -> Callable[Concatenate[
     return run  # type: ignore[return-value]
 
 
-def one_of(key: str, value: str, choices: Any) -> Any:
-    """The value, in lower case, if it is one of a Literal's."""
-    if (word := str(value).strip().casefold()) not in get_args(choices):
-        raise InputError(f'unknown {key} "{value}". {suggest(word, get_args(choices))}')
+def one_of(key: str, value: str, choices: Collection[str]) -> Any:
+    """The value, in lower case, if it is one of the choices."""
+    if (word := str(value).strip().casefold()) not in choices:
+        raise InputError(f'unknown {key} "{value}". {suggest(word, choices)}')
     return word
 
 

@@ -59,11 +59,11 @@ def _zones(zones: Sequence[Zone]) -> list[Any]:
 
 
 def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
-    model, rules, objective = study.model, study.rules, problem.objective.name
+    model, rules, objective = study.model, study.rules, problem.objective
     listed = None if rules.candidates is None else _points(rules.candidates.lon, rules.candidates.lat)
     return {
         "model": [model.geometry, float(model.near_km), model.min_stations],
-        "objective": [objective, float(model.goal_rho_km) if objective == "coverage" else None],
+        "objective": [objective.name, objective.setting(model)],
         "stations": sorted([float(s.lon), float(s.lat), *_sensor(s.sensor)] for s in problem.fixed),
         "stations to place": [[slot.home, _sensor(slot.sensor)] for slot in problem.slots],
         "targets": [_target(target) for target in study.targets],

@@ -11,33 +11,24 @@ from matplotlib.ticker import MaxNLocator
 from siteopt.jobs.compare import Comparison
 from siteopt.jobs.plan import Plans
 from siteopt.jobs.propose import Proposal
-from siteopt.objective import Metrics, ObjectiveName, merit_of
+from siteopt.objective import OBJECTIVES, Metrics
 from siteopt.report.figures import chart_parts, labels
 from siteopt.report.figures.chart_parts import Chart
 from siteopt.report.maps import styles
 
-_MEASURES = {
-    "reliability": "Reliability, mean 1/ρ (per km)",
-    "coverage": "Sources within the goal (%)",
-    "p95": "95th percentile of ρ (km)",
-    "outage": "Mean 1/ρ in the worst outage (per km)",
-}
 
-
-def _measure(objective: ObjectiveName, metrics: Sequence[Metrics]) -> list[float]:
-    if objective == "p95":
-        return [one.p95_rho_km for one in metrics]
-    return [merit_of(objective, one) * (100 if objective == "coverage" else 1) for one in metrics]
+def _measure(objective: str, metrics: Sequence[Metrics]) -> list[float]:
+    return [OBJECTIVES[objective].shown(one) for one in metrics]
 
 
 def _curves(
-    objective: ObjectiveName, x: Sequence[float], metrics: Sequence[Metrics], x_label: str, drawstyle: str
+    objective: str, x: Sequence[float], metrics: Sequence[Metrics], x_label: str, drawstyle: str
 ) -> tuple[Chart, Axes, Axes]:
     """The objective's measure beside the quantiles of ρ."""
     plate, (left, right) = chart_parts.side_by_side(["The objective", "Location error"])
     line: dict[str, Any] = {"drawstyle": drawstyle, "markersize": 4, "linewidth": 1.1, "clip_on": False}
     left.plot(x, _measure(objective, metrics), "o-", color=styles.VERMILION, label="Best found", **line)
-    left.set(xlabel=x_label, ylabel=_MEASURES[objective])
+    left.set(xlabel=x_label, ylabel=OBJECTIVES[objective].label)
     left.set_ylim(bottom=0)
     p95_km, median_km = [one.p95_rho_km for one in metrics], [one.median_rho_km for one in metrics]
     right.plot(x, p95_km, "s--", color=styles.GREY, label="95th percentile", **line)
@@ -82,7 +73,7 @@ def scenario_costs(result: Comparison) -> Chart:
     axes.set_xticks([*ticks, *unknown], [*(f"{tick:,.10g}" for tick in ticks), *["unknown"] * len(unknown)])
     axes.set(
         xlabel="Cost",
-        ylabel=_MEASURES[result.objective],
+        ylabel=OBJECTIVES[result.objective].label,
         xlim=(-0.3 * ticks[1], max([*ticks, *unknown]) + 0.3 * ticks[1]),
     )
     axes.set_ylim(0, 1.12 * y[np.isfinite(y)].max(initial=0) or 1)

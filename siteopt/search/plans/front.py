@@ -83,11 +83,8 @@ def _seed_from_fast_search(purchases: Purchases, most_new: int) -> None:
                 purchases.separation_km,
             )
             layout, score = Exchange(problem, purchases.sites).improve(np.vstack([layout, [np.nan, np.nan]]))
-            if (
-                score == -np.inf
-                or len(_fill(purchases, [purchases.item(kind, site_of[lon, lat]) for lon, lat in layout.tolist()])[0])
-                < count
-            ):
+            wanted = (purchases.item(kind, site_of[lon, lat]) for lon, lat in layout.tolist())
+            if score == -np.inf or len(_fill(purchases, list(wanted))[0]) < count:
                 break
     _buy_greedily(purchases, np.arange(len(purchases.cost)))
 
@@ -210,7 +207,7 @@ def find_front(
         upgrades.append(_upgrade(purchases, basket, seed))
 
     def merit(upgrade: Upgrade) -> tuple[float, float]:
-        return purchases.space.integrator.merit(purchases.objective, upgrade.network)
+        return purchases.objective.merit(purchases.space.integrator, upgrade.network)
 
     def beats(upgrade: Upgrade, cheaper: Upgrade) -> bool:
         (measure, reliability), (least_measure, least_reliability) = merit(upgrade), merit(cheaper)

@@ -7,8 +7,9 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from siteopt.errors import InputError, suggest
 
@@ -50,8 +51,19 @@ def _check_unpacked_size(path: Path, size_bytes: int) -> None:
         )
 
 
-def _damaged(path: Path, fault: Exception) -> InputError:
-    return InputError(f"{path.name} cannot be unpacked ({fault}). Copy it again, or unpack it yourself.")
+@contextmanager
+def refusing(faults: Any, problem: str, cure: str = "Export it again.") -> Iterator[None]:
+    """Turn the `faults` that a library raises over a damaged file into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except faults as fault:
+        raise InputError(f"{problem} ({fault}). {cure}") from None
+
+
+def _unpacking(path: Path) -> AbstractContextManager[None]:
+    return refusing(_ARCHIVE_FAULTS, f"{path.name} cannot be unpacked", "Copy it again, or unpack it yourself.")
 
 
 def open_bytes(path: Path) -> io.BufferedIOBase:
@@ -61,15 +73,9 @@ def open_bytes(path: Path) -> io.BufferedIOBase:
 
 def blocks(path: Path) -> Iterator[bytes]:
     """The file's content in pieces, stopping at a damaged or oversized gzip stream."""
-    with open_bytes(path) as stream:
+    with open_bytes(path) as stream, _unpacking(path):
         size_bytes = 0
-        while True:
-            try:
-                block = stream.read(BLOCK_BYTES)
-            except _ARCHIVE_FAULTS as fault:
-                raise _damaged(path, fault) from None
-            if not block:
-                return
+        while block := stream.read(BLOCK_BYTES):
             size_bytes += len(block)
             if isinstance(stream, gzip.GzipFile):
                 _check_unpacked_size(path, size_bytes)
@@ -78,11 +84,8 @@ def blocks(path: Path) -> Iterator[bytes]:
 
 def zip_members(path: Path) -> list[str]:
     """The files in a zip archive. Their declared sizes can be trusted: zipfile reads no further."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-    except _ARCHIVE_FAULTS as fault:
-        raise _damaged(path, fault) from None
+    with _unpacking(path), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
     if len(members) > MAX_ARCHIVE_MEMBERS:
         raise InputError(
             f"{path.name} holds more than the limit of {MAX_ARCHIVE_MEMBERS:,} files. "
@@ -102,11 +105,8 @@ def unpacked(path: Path, members: Sequence[str]) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory(prefix="siteopt-") as folder:
         names = [PurePosixPath(member.replace("\\", "/").replace(":", "_")) for member in members]
         copies = [Path(folder, name.stem + name.suffix.lower()) for name in names]
-        try:
-            with zipfile.ZipFile(path) as archive:
-                for member, copy in zip(members, copies, strict=True):
-                    with archive.open(member) as packed, copy.open("wb") as plain:
-                        shutil.copyfileobj(packed, plain)
-        except _ARCHIVE_FAULTS as fault:
-            raise _damaged(path, fault) from None
+        with _unpacking(path), zipfile.ZipFile(path) as archive:
+            for member, copy in zip(members, copies, strict=True):
+                with archive.open(member) as packed, copy.open("wb") as plain:
+                    shutil.copyfileobj(packed, plain)
         yield copies

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from siteopt.errors import InputError, suggest, warn
-from siteopt.io.values import AXIS_NAMES, HEMISPHERES, clean_text, folded
+from siteopt.io.cell_values import AXIS_NAMES, HEMISPHERES, clean_text, first_few, folded
 
 Columns = Mapping[str, str | int]
 AXES = ("lon", "lat")
@@ -81,8 +81,7 @@ def column_title(header: Sequence[str], index: int) -> str:
 
 
 def listing(header: Sequence[str]) -> str:
-    titles = [title[:40] for title in header if title]
-    return ", ".join(titles[:20]) + (", …" if len(titles) > 20 else "")
+    return first_few([title[:40] for title in header if title], 20)
 
 
 def locate(header: Sequence[str], wanted: str | int, label: str) -> int:

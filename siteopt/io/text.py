@@ -39,16 +39,15 @@ def _find_encoding(path: Path) -> str:
     declared = _declared_encoding(start)
     if declared is None and len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 100:
         raise InputError(f"{path.name} is not a text file. Check that it is the right file and is whole.")
-    bad_line = _first_undecodable_line(path, declared or "utf-8")
-    if bad_line is None:
-        return declared or "utf-8"
-    if declared is None:
-        for encoding in likely_code_pages(_non_ascii_lines(path)):
-            if _first_undecodable_line(path, encoding) is None:
-                warn_of_code_page(path.name, encoding)
-                return encoding
+    expected = declared or "utf-8"
+    if (bad_line := _first_undecodable_line(path, expected)) is None:
+        return expected
+    for encoding in [] if declared else likely_code_pages(_non_ascii_lines(path)):
+        if _first_undecodable_line(path, encoding) is None:
+            warn_of_code_page(path.name, encoding)
+            return encoding
     raise InputError(
-        f"{path.name}, line {bad_line}: a character is not valid {(declared or 'utf-8').upper()}, and no "
+        f"{path.name}, line {bad_line}: a character is not valid {expected.upper()}, and no "
         "other encoding fits the whole file. Type it again and save the file as UTF-8."
     )
 

@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from siteopt.errors import InputError
+from siteopt.io.cell_values import parse_angle, parse_number
 from siteopt.io.tables import read_points
-from siteopt.io.values import parse_angle, parse_number
 from siteopt.io.vectors import read_shapes
 
 pytestmark = pytest.mark.filterwarnings("ignore::siteopt.errors.SiteoptWarning")

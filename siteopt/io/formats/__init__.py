@@ -1,3 +1,56 @@
-"""A file or a data frame, of whatever format, as a table or a layer."""
+"""A file or a data frame, of whatever format, as a table or a layer. Content tells the format, not the name."""
 
-from siteopt.io.formats.detect import open_source
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from siteopt.errors import InputError
+from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, workbooks
+from siteopt.io.formats.data_frames import read_data_frame
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.headings import Columns
+from siteopt.io.table_or_layer import Layer, Table
+
+# The first that `recognises(file)` is asked to `read(file)`: as a Table, a Layer, or the file packed inside.
+# Those that look at the file's text come after the binary ones.
+FORMATS = [gis_files, workbooks, archives, kml, json_files, delimited]
+_GRID = "is a grid, not a table or a vector layer. A grid goes under `density`."
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
+    b"PAR1": "is a Parquet file. Save it as CSV or a GeoPackage.",
+    b"%PDF": "is a PDF. Save its table as CSV.",
+    **dict.fromkeys((b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."),
+    **dict.fromkeys((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"II*\x00", b"MM\x00*"), _GRID),
+}
+
+
+@contextmanager
+def open_source(
+    source: Any, columns: Columns, layer: str | None, *, polygons_only: bool = False
+) -> Iterator[Table | Layer]:
+    """A table must be read inside the `with` block."""
+    with ExitStack() as kept_open:
+        if isinstance(source, str | Path):
+            source = SourceFile(Path(source), Path(source).name, columns, layer, kept_open)
+        while isinstance(source, SourceFile):
+            file_format = _format_of(source)
+            if polygons_only and file_format in (workbooks, delimited):
+                break
+            source = file_format.read(source)
+        if not isinstance(source, SourceFile | Table | Layer):
+            source = read_data_frame(source)
+        if polygons_only and not isinstance(source, Layer):
+            raise InputError(
+                f"{source.label} has no polygons. Give them as GeoJSON, a GeoPackage, a Shapefile, KML or KMZ."
+            )
+        yield source
+
+
+def _format_of(file: SourceFile) -> Any:
+    for mark, problem in _NOT_READ.items():
+        if file.mark.startswith(mark):
+            raise InputError(f"{file.label} {problem}")
+    if file.path.suffix.lower() in gis_files.SHAPEFILE_COMPANIONS:
+        raise InputError(f"{file.label} is only part of a Shapefile. Name the .shp file.")
+    return next(file_format for file_format in FORMATS if file_format.recognises(file))

@@ -7,33 +7,39 @@ from contextlib import suppress
 from itertools import accumulate, chain, islice
 
 from siteopt.errors import InputError
-from siteopt.io.content import Table
-from siteopt.io.formats import preamble
-from siteopt.io.formats.preamble import Layout
-from siteopt.io.formats.row_blocks import Batch, table_of_rows
+from siteopt.io.cell_values import clean_text, is_numeric
+from siteopt.io.formats import table_start
+from siteopt.io.formats.data_rows import Batch, table_of_rows
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.formats.table_start import TableStart
 from siteopt.io.headings import Columns, field_column, locate
-from siteopt.io.values import clean_text, is_numeric
+from siteopt.io.table_or_layer import Table
 
 SPACES = " "
 GAPS = "  "  # two or more spaces, where headings or names have single ones
+_OPEN_QUOTE = 'a quotation mark (") is not closed, or a cell is too long. Correct that cell.'
 # Commas come late because they may be decimal marks.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
 # A quoted text or a word, with any bracketed unit after it: `lon (deg)` is one heading.
 _SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^)\]]*[)\]])?)')
-
-
 _DATE_THEN_TIME = re.compile(r"\n(?<=\d[-/.]\d\d\n)(?=\d\d?:\d\d)|\n(?<=[-/.]\d{4}\n)(?=\d\d?:\d\d:)")
 # Few enough rows at a time that they seldom set off the garbage collector.
 _BATCH_ROWS = 250
 
 
-def read_delimited(lines: Iterable[str], label: str, columns: Columns) -> Table:
+def recognises(file: SourceFile) -> bool:
+    return bool(file.text_start)
+
+
+def read(file: SourceFile) -> Table:
     """The table in a text, under whichever separator brings out its coordinates."""
-    lines = iter(lines)
-    head = list(islice(lines, preamble.SAMPLE_ROWS))
+    lines, label, columns = file.text(), file.label, file.columns
+    if file.layer is not None:
+        raise InputError(f"{label} is a plain table, without layers or sheets. Remove `layer`.")
+    head = list(islice(lines, table_start.SAMPLE_ROWS))
     separators = [sep for sep in _SEPARATORS if sep in (SPACES, GAPS) or any(sep in line for line in head)]
     samples = {separator: _sample(head, separator) for separator in separators}
-    separator, found = _best_layout(samples, columns, label)
+    separator, found = _best_separator(samples, columns, label)
     batches = _batches(chain(head, lines), separator, label, found)
     if separator == SPACES:
         name = _name_column(found, columns, label)
@@ -41,22 +47,22 @@ def read_delimited(lines: Iterable[str], label: str, columns: Columns) -> Table:
     return table_of_rows(label, "line", found, batches, spaced=separator in (SPACES, GAPS))
 
 
-def _best_layout(samples: dict[str, list[list[str]]], columns: Columns, label: str) -> tuple[str, Layout]:
-    layouts = {sep: found for sep, rows in samples.items() if (found := preamble.find_header(rows, columns))}
-    if layouts:
-        best = min(layouts, key=lambda sep: (_is_ragged(samples[sep], layouts[sep], sep), not layouts[sep].has_data))
-        return best, layouts[best]
+def _best_separator(samples: dict[str, list[list[str]]], columns: Columns, label: str) -> tuple[str, TableStart]:
+    starts = {sep: found for sep, rows in samples.items() if (found := table_start.find_header(rows, columns))}
+    if starts:
+        best = min(starts, key=lambda sep: (_is_ragged(samples[sep], starts[sep], sep), not starts[sep].has_data))
+        return best, starts[best]
     if not {"lon", "lat"} & set(columns):
         for separator, rows in samples.items():
-            if (found := preamble.recognise_headerless(rows)) and not _is_ragged(rows, found, separator):
+            if (found := table_start.recognise_headerless(rows)) and not _is_ragged(rows, found, separator):
                 return separator, found
     likeliest = max(samples.values(), key=lambda rows: sum(sum(map(is_numeric, row)) for row in rows[:50]))
-    raise preamble.explain_missing_layout(likeliest, columns, label)
+    raise table_start.explain_missing_coordinates(likeliest, columns, label)
 
 
-def _is_ragged(rows: preamble.Rows, found: Layout, separator: str) -> bool:
+def _is_ragged(rows: table_start.Rows, found: TableStart, separator: str) -> bool:
     """Whether white space only lines the cells up, and splitting at this kind would shift them."""
-    data = [row for row in rows[found.first_row :] if any(row) and not preamble.is_comment(row)]
+    data = [row for row in rows[found.first_row :] if any(row) and not table_start.is_comment(row)]
     widths = {len(row) for row in data}
     if separator == GAPS:
         return widths != {len(found.header)}
@@ -75,8 +81,8 @@ def _sample(head: Sequence[str], separator: str) -> list[list[str]]:
     return rows
 
 
-def _batches(lines: Iterable[str], separator: str, label: str, found: Layout | None) -> Iterator[Batch]:
-    """The rows from where the data start, or without a layout all of them."""
+def _batches(lines: Iterable[str], separator: str, label: str, found: TableStart | None) -> Iterator[Batch]:
+    """The rows from where the data start, or all of them."""
     skipped = found.first_row if found else 0
     if separator in (SPACES, GAPS):
         split = _spaced_cells if separator == SPACES else _gapped_cells
@@ -94,14 +100,10 @@ def _batches(lines: Iterable[str], separator: str, label: str, found: Layout | N
                 numbers = list(accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=number))
                 for start, row in zip(numbers, rows, strict=True):
                     if found and _swallows_rows(row, separator, len(found.header)):
-                        raise _open_quote(f"{label}, line {start}")
+                        raise InputError(f"{label}, line {start}: {_OPEN_QUOTE}")
             yield Batch(numbers, rows)
     except csv.Error:
-        raise _open_quote(f"{label}, at or before line {reader.line_num}") from None
-
-
-def _open_quote(place: str) -> InputError:
-    return InputError(f'{place}: a quotation mark (") is not closed, or a cell is too long. Correct that cell.')
+        raise InputError(f"{label}, at or before line {reader.line_num}: {_OPEN_QUOTE}") from None
 
 
 def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:
@@ -122,7 +124,7 @@ def _gapped_cells(line: str) -> list[str]:
     return re.split(r"\s{2,}|\t", line.strip())
 
 
-def _name_column(found: Layout, columns: Columns, label: str) -> int | None:
+def _name_column(found: TableStart, columns: Columns, label: str) -> int | None:
     if "name" in columns:
         return locate(found.header, columns["name"], label)
     return found.known_columns.get("name", field_column(found.header, "name", label))
@@ -139,7 +141,7 @@ def _rejoined(batch: Batch, header: Sequence[str], name: int | None) -> Batch:
 def _rejoined_row(row: list[str], width: int | None, name: int | None) -> list[str]:
     if width and len(row) > width:
         row = _DATE_THEN_TIME.sub(" ", "\n".join(row)).split("\n")
-    if name is None or name >= len(row) or preamble.is_comment(row):
+    if name is None or name >= len(row) or table_start.is_comment(row):
         return row
     end = name + 1
     limit = end + len(row) - width if width else len(row)

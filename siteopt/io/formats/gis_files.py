@@ -9,71 +9,67 @@ import shutil
 import sqlite3
 import tempfile
 import warnings
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import shapely
 
 from siteopt.errors import InputError
-from siteopt.io.content import Layer, choose_layer
+from siteopt.io.files import refusing
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.table_or_layer import Layer, choose_layer
 from siteopt.io.text import likely_code_pages, warn_of_code_page
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 GEOPACKAGE_MARK = b"SQLite format 3\x00"
-GIS_MARKS = (SHAPEFILE_MARK, GEOPACKAGE_MARK, b"fgb\x03fgb\x00", b"fgb\x03fgb\x01")
+_SUFFIXES = {SHAPEFILE_MARK: ".shp", GEOPACKAGE_MARK: ".gpkg", b"fgb\x03fgb\x00": ".fgb", b"fgb\x03fgb\x01": ".fgb"}
 # The language codes of a .dbf that programs write whatever the text really is.
 _UNSPECIFIC_LANGUAGES = (0x00, 0x57)
 
 
-def read_gis_file(path: Path, mark: bytes, label: str, layer: str | None) -> Layer:
-    import pyogrio
-    from pyogrio import util
+def recognises(file: SourceFile) -> bool:
+    return file.mark.startswith(tuple(_SUFFIXES))
 
-    path, encoding = path.absolute(), None
-    if util.vsi_path(str(path)) != str(path):  # a "!" or "#" would be taken for part of an address
-        return _read_plainly_named_copy(path, mark, label, layer)
-    if mark.startswith(GEOPACKAGE_MARK):
+
+def read(file: SourceFile) -> Layer:
+    import pyogrio.util
+
+    path, label = file.path.absolute(), file.label
+    if pyogrio.util.vsi_path(str(path)) != str(path):  # a "!" or "#" would be taken for part of an address
+        path = _plainly_named_copy(file)
+    if file.mark.startswith(GEOPACKAGE_MARK):
         _check_geopackage(path, label)
-    elif mark.startswith(SHAPEFILE_MARK):
-        encoding = _shapefile_encoding(path, label)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of heights, measures and ring order, none of which matter
-            names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
-            name = choose_layer(names, layer, label)
-            meta, _, wkb, cells = pyogrio.raw.read(
-                path, layer=name, encoding=encoding, force_2d=True, datetime_as_string=True
-            )
-            geometries = shapely.from_wkb(wkb, on_invalid="fix")
-    except InputError:
-        raise
-    except Exception as fault:  # for a damaged .prj, pyogrio raises what is none of its own errors
-        raise InputError(f"{label} cannot be read ({fault}). Export it again.") from None
+    encoding = _shapefile_encoding(path, label) if file.mark.startswith(SHAPEFILE_MARK) else None
+    # For a damaged .prj, pyogrio raises none of its own errors. It warns of heights and ring order.
+    with refusing(Exception, f"{label} cannot be read"), warnings.catch_warnings(action="ignore"):
+        names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
+        name = choose_layer(names, file.layer, label)
+        meta, _, wkb, cells = pyogrio.raw.read(
+            path, layer=name, encoding=encoding, force_2d=True, datetime_as_string=True
+        )
+        geometries = shapely.from_wkb(wkb, on_invalid="fix")
     crs = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
     return Layer(label, geometries, dict(zip(meta["fields"], cells, strict=True)), crs)
 
 
-def _read_plainly_named_copy(path: Path, mark: bytes, label: str, layer: str | None) -> Layer:
-    with tempfile.TemporaryDirectory(prefix="siteopt-") as folder:
-        if re.search("[!#?;]", folder):
-            raise InputError(f"{label} cannot be opened under its name. Remove any ! # ? or ; from its path.")
-        suffix = ".shp" if mark.startswith(SHAPEFILE_MARK) else ".gpkg" if mark.startswith(GEOPACKAGE_MARK) else ".fgb"
-        copy = Path(folder, re.sub(r"\W", "_", path.stem) + suffix)
-        shutil.copyfile(path, copy)
-        for suffix in SHAPEFILE_COMPANIONS:
-            if companion := _companion(path, suffix):
-                shutil.copyfile(companion, copy.with_suffix(suffix))
-        return read_gis_file(copy, mark, label, layer)
+def _plainly_named_copy(file: SourceFile) -> Path:
+    folder = file.kept_open.enter_context(tempfile.TemporaryDirectory(prefix="siteopt-"))
+    if re.search("[!#?;]", folder):
+        raise InputError(f"{file.label} cannot be opened under its name. Remove any ! # ? or ; from its path.")
+    suffix = next(suffix for mark, suffix in _SUFFIXES.items() if file.mark.startswith(mark))
+    copy = shutil.copyfile(file.path, Path(folder, re.sub(r"\W", "_", file.path.stem) + suffix))
+    for suffix in SHAPEFILE_COMPANIONS:
+        if companion := _companion(file.path, suffix):
+            shutil.copyfile(companion, copy.with_suffix(suffix))
+    return copy
 
 
 def _check_geopackage(path: Path, label: str) -> None:
     """A virtual table can stand for any other file or address."""
-    try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
-            schema = database.execute("SELECT name, lower(sql) FROM sqlite_master WHERE sql NOT NULL").fetchall()
-    except (sqlite3.Error, UnicodeError) as fault:
-        raise InputError(f"{label} is a damaged GeoPackage ({fault}). Export it again.") from None
+    damaged = refusing((sqlite3.Error, UnicodeError), f"{label} is a damaged GeoPackage")
+    with damaged, closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+        schema = database.execute("SELECT name, lower(sql) FROM sqlite_master WHERE sql NOT NULL").fetchall()
     if "gpkg_contents" not in dict(schema):
         raise InputError(f"{label} is an SQLite database but not a GeoPackage. Export it as one.")
     for name, sql in schema:
@@ -99,11 +95,9 @@ def _shapefile_encoding(path: Path, label: str) -> str | None:
     titles = [content[start : start + 11] for start in range(32, header_bytes - 31, 32)]
     text = b" ".join([*titles, content[header_bytes:]])
     for encoding in ("utf-8", *likely_code_pages(text[:1_000_000])):
-        try:
+        with suppress(UnicodeDecodeError):
             text.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if encoding != "utf-8":
-            warn_of_code_page(label, encoding)
-        return encoding
+            if encoding != "utf-8":
+                warn_of_code_page(label, encoding)
+            return encoding
     return None

@@ -12,28 +12,30 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError
-from siteopt.io.content import Layer, Table, choose_layer, columns_of_records, table_of_columns
-from siteopt.io.values import folded, is_numeric
+from siteopt.io.cell_values import folded, is_numeric
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.table_or_layer import LON_LAT, Layer, Table, choose_layer, columns_of_records, table_of_columns
 
-LON_LAT = "OGC:CRS84"
+_START = re.compile(r"(\s*(//|```).*\n)*[\s\x1e]*(\{|\[\s*[\[{\]])")
 _GAP = re.compile(r"[\s\x1e]*")
 _SIMPLE_TYPES = ("point", "linestring", "polygon")
-_GEOJSON_TYPES = (
-    *_SIMPLE_TYPES,
-    *(f"multi{kind}" for kind in _SIMPLE_TYPES),
-    *("geometrycollection", "feature", "featurecollection"),
-)
+_GEOJSON_TYPE = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection|feature(collection)?")
 
 
-def read_json(text: str, label: str, layer: str | None) -> Table | Layer:
-    documents = _documents(text, label)
+def recognises(file: SourceFile) -> bool:
+    return bool(_START.match(file.text_start))
+
+
+def read(file: SourceFile) -> Table | Layer:
+    label = file.label
+    documents = _documents(file.text().read(), label)
     top = documents[0] if len(documents) == 1 else documents
     items = top if isinstance(top, list) else [top]
     if _type_of(top) == "topology":
         raise InputError(f"{label} is TopoJSON. Convert it to GeoJSON or a GeoPackage.")
     if any(map(_is_geojson, items[:100])):
         return _layer(items, label)
-    return _table(top, label, layer)
+    return _table(top, label, file.layer)
 
 
 def _documents(text: str, label: str) -> list[Any]:
@@ -59,19 +61,19 @@ def _type_of(item: Any) -> str:
     return folded(item.get("type")) if isinstance(item, dict) else ""
 
 
+def _is_collection(item: Any) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("features"), list)
+
+
 def _is_geojson(item: Any) -> bool:
     if not isinstance(item, dict):
         return False
-    has_content = any(key in item for key in ("coordinates", "geometries", "geometry"))
-    is_collection = isinstance(item.get("features"), list)
-    return is_collection or isinstance(item.get("geometry"), dict) or (has_content and _type_of(item) in _GEOJSON_TYPES)
+    is_typed = {"coordinates", "geometries", "geometry"} & set(item) and _GEOJSON_TYPE.fullmatch(_type_of(item))
+    return bool(is_typed) or _is_collection(item) or isinstance(item.get("geometry"), dict)
 
 
 def _layer(items: list[Any], label: str) -> Layer:
-    features: list[Any] = []
-    for item in items:
-        is_collection = isinstance(item, dict) and isinstance(item.get("features"), list)
-        features += item["features"] if is_collection else [item]
+    features = [feature for item in items for feature in (item["features"] if _is_collection(item) else [item])]
     geometries: np.ndarray = np.empty(len(features), dtype=object)
     records = []
     for index, feature in enumerate(features):
@@ -115,13 +117,13 @@ def _geometry(item: Any) -> BaseGeometry | None:
     if not coordinates:
         return None
     if kind in _SIMPLE_TYPES:
-        return _simple_geometry(kind, coordinates)
+        return simple_geometry(kind, coordinates)
     gather = {"multipoint": shapely.multipoints, "multilinestring": shapely.multilinestrings}
-    parts = [_simple_geometry(kind.removeprefix("multi"), part) for part in coordinates if part]
+    parts = [simple_geometry(kind.removeprefix("multi"), part) for part in coordinates if part]
     return gather.get(kind, shapely.multipolygons)(parts) if parts else None
 
 
-def _simple_geometry(kind: str, coordinates: Any) -> BaseGeometry:
+def simple_geometry(kind: str, coordinates: Any) -> BaseGeometry:
     if kind == "point":
         try:
             return shapely.points(_positions([coordinates])[0])

@@ -10,12 +10,19 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError, warn
-from siteopt.io.content import Layer, choose_layer, columns_of_records
-from siteopt.io.formats.json_files import LON_LAT
+from siteopt.io.files import refusing
+from siteopt.io.formats.json_files import simple_geometry
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.table_or_layer import LON_LAT, Layer, choose_layer, columns_of_records
 
 
-def read_kml(text: str, label: str, folder: str | None) -> Layer:
-    root = _parse(text, label)
+def recognises(file: SourceFile) -> bool:
+    return bool(re.match(r"\s*<([?!]|\w+(\s+[\w:]+=|>\s*<))", file.text_start))
+
+
+def read(file: SourceFile) -> Layer:
+    label, folder = file.label, file.layer
+    root = _parse(file.text().read(), label)
     if root.find(".//NetworkLink") is not None:
         warn(f"{label} has network links, which are not followed. Save what they show into the file itself.")
     placemarks = list(_placemarks(root))
@@ -42,10 +49,8 @@ def read_kml(text: str, label: str, folder: str | None) -> Layer:
 def _parse(text: str, label: str) -> Element:
     if "<!ENTITY" in text:
         raise InputError(f"{label} defines XML entities, which are not read. Export it again as plain KML.")
-    try:
+    with refusing(ElementTree.ParseError, f"{label} is not valid KML"):
         root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as fault:
-        raise InputError(f"{label} is not valid KML ({fault}). Export it again.") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     if root.tag not in ("kml", "Document", "Folder", "Placemark"):
@@ -68,25 +73,18 @@ def _placemarks(root: Element) -> Iterator[tuple[Element, tuple[str, ...]]]:
 
 def _geometries(placemark: Element) -> Iterator[BaseGeometry]:
     for point in placemark.iter("Point"):
-        try:
-            yield shapely.Point(_positions(point))
-        except ValueError:
-            yield shapely.Point()  # reported with the rows that lack a position
+        positions = _positions(point)
+        yield simple_geometry("point", positions[0] if len(positions) == 1 else None)
     for line in placemark.iter("LineString"):
-        yield shapely.LineString(_positions(line))
+        yield simple_geometry("linestring", _positions(line))
     for ring in placemark.findall("LinearRing") + placemark.findall(".//MultiGeometry/LinearRing"):
-        yield shapely.Polygon(_positions(ring))
+        yield simple_geometry("polygon", [_positions(ring)])
     for polygon in placemark.iter("Polygon"):
         (outer,) = polygon.findall("outerBoundaryIs/LinearRing")
         holes = polygon.findall("innerBoundaryIs/LinearRing")
-        yield shapely.Polygon(_positions(outer), [_positions(hole) for hole in holes])
+        yield simple_geometry("polygon", [_positions(ring) for ring in (outer, *holes)])
 
 
-def _positions(element: Element) -> np.ndarray:
+def _positions(element: Element) -> list[list[str] | None]:
     tuples = [item.split(",") for item in re.sub(r"\s*,\s*", ",", element.findtext("coordinates", "")).split()]
-    if not tuples or any(len(item) not in (2, 3) for item in tuples):
-        raise ValueError
-    points = np.array([item[:2] for item in tuples], dtype=float)
-    if not np.isfinite(points).all():
-        raise ValueError
-    return points
+    return [item if len(item) in (2, 3) else None for item in tuples]

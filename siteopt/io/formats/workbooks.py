@@ -1,52 +1,45 @@
 """A table on a sheet of an Excel workbook."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
-from siteopt.errors import InputError
-from siteopt.io.content import Table, choose_layer
-from siteopt.io.formats import preamble
-from siteopt.io.formats.row_blocks import Batch, table_of_rows
-from siteopt.io.headings import Columns
-from siteopt.io.values import clean_text
+from siteopt.io.cell_values import clean_text
+from siteopt.io.files import ZIP_MARK, refusing, zip_members
+from siteopt.io.formats.data_rows import Batch, table_of_rows
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.formats.table_start import SAMPLE_ROWS, explain_missing_coordinates, find_header, recognise_headerless
+from siteopt.io.table_or_layer import Table, choose_layer
 
 
-def read_workbook(path: Path, label: str, columns: Columns, sheet: str | None) -> Table:
+def recognises(file: SourceFile) -> bool:
+    return file.mark.startswith(ZIP_MARK) and "xl/workbook.xml" in zip_members(file.path)
+
+
+def read(file: SourceFile) -> Table:
     """The named sheet, or else the only one with coordinates on it."""
-    sheets = _load(path, label, sheet)
-    samples = {
-        name: [[clean_text(cell) for cell in row] for row in rows[: preamble.SAMPLE_ROWS]]
-        for name, rows in sheets.items()
-    }
-    layouts = {
-        name: found
-        for name, rows in samples.items()
-        if (found := preamble.find_header(rows, columns) or preamble.recognise_headerless(rows))
-    }
-    if not layouts:
-        raise preamble.explain_missing_layout(max(samples.values(), key=len, default=[]), columns, label)
-    name = choose_layer(list(layouts), None, label, "sheet")
-    rows, skipped = sheets[name], layouts[name].first_row
+    sheets, label, columns = _load(file), file.label, file.columns
+    samples = {name: [list(map(clean_text, row)) for row in rows[:SAMPLE_ROWS]] for name, rows in sheets.items()}
+    found = {name: find_header(rows, columns) or recognise_headerless(rows) for name, rows in samples.items()}
+    starts = {name: start for name, start in found.items() if start}
+    if not starts:
+        raise explain_missing_coordinates(max(samples.values(), key=len, default=[]), columns, label)
+    name = choose_layer(list(starts), None, label, "sheet")
+    rows, skipped = sheets[name], starts[name].first_row
     batch = Batch(range(skipped + 1, len(rows) + 1), rows[skipped:])
-    return table_of_rows(f'{label}, sheet "{name}"', "row", layouts[name], [batch])
+    return table_of_rows(f'{label}, sheet "{name}"', "row", starts[name], [batch], spaced=False)
 
 
-def _load(path: Path, label: str, sheet: str | None) -> dict[str, list[list[Any]]]:
+def _load(file: SourceFile) -> dict[str, list[list[Any]]]:
     import openpyxl
 
-    try:
-        with path.open("rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-            names = [page.title for page in book.worksheets if sheet or page.sheet_state == "visible"]
-            if sheet is not None:
-                names = [choose_layer(names, sheet, label, "sheet")]
-            return {name: _cells(book[name]) for name in names}
-    except InputError:
-        raise
-    except Exception as fault:  # openpyxl passes on whatever its XML and zip readers raise
-        raise InputError(f"{label} is not a readable workbook ({fault}). Save it again, or as CSV.") from None
+    # openpyxl passes on whatever its XML and zip readers raise, and warns of styles and extensions.
+    damaged = refusing(Exception, f"{file.label} is not a readable workbook", "Save it again, or as CSV.")
+    with damaged, file.path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        names = [page.title for page in book.worksheets if file.layer or page.sheet_state == "visible"]
+        if file.layer is not None:
+            names = [choose_layer(names, file.layer, file.label, "sheet")]
+        return {name: _cells(book[name]) for name in names}
 
 
 def _cells(page: Any) -> list[list[Any]]:

@@ -1,6 +1,7 @@
 """The reader of source densities: the part of a NetCDF or GeoTIFF grid that covers a target."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,12 @@ from siteopt.errors import InputError, warn
 from siteopt.geo import DensityGrid, shapes
 from siteopt.io.crs import settle_crs
 from siteopt.io.files import GZIP_MARK, ZIP_MARK, first_bytes
-from siteopt.io.grids.geotiff import TIFF_MARKS, open_geotiff
-from siteopt.io.grids.netcdf import NETCDF_MARKS, open_netcdf
+from siteopt.io.grids import geotiff, netcdf
 from siteopt.io.grids.projected import average_projected
-from siteopt.io.grids.raster import Average, Raster, ascending, average, lon_span, pixels_between
+from siteopt.io.grids.raster import AveragedGrid, Raster, ascending, average, lon_span, pixels_between
 
+# Each has the `MARKS` that its files start with, and `open_raster(path, variable, months)`.
+FORMATS = [geotiff, netcdf]
 MAX_PIXELS = 2_000_000
 _FULL_COVER = 0.99
 _HDF4_MARK = b"\x0e\x03\x13\x01"
@@ -39,17 +41,13 @@ def read_density(
     label, mark = path.name, first_bytes(path)
     if months is not None and (not months or not set(months) <= set(range(1, 13))):
         raise InputError(f"{label}: months = {list(months)} must list months from 1 to 12.")
-    months = sorted(set(months)) if months else None
-    if mark.startswith(TIFF_MARKS):
-        opened = open_geotiff(path, variable, months)
-    elif mark.startswith(NETCDF_MARKS):
-        opened = open_netcdf(path, mark, variable, months)
-    elif mark.startswith((GZIP_MARK, ZIP_MARK)):
+    if mark.startswith((GZIP_MARK, ZIP_MARK)):
         raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
-    else:
+    grid_format = next((known for known in FORMATS if mark.startswith(known.MARKS)), None)
+    if grid_format is None:
         kind = "is HDF4, not" if mark.startswith(_HDF4_MARK) else "is not"
         raise InputError(f"{label} {kind} NetCDF or GeoTIFF. Download or convert the grid in one of those.")
-    with opened as raster:
+    with grid_format.open_raster(path, variable, sorted(set(months)) if months else None) as raster:
         raster = ascending(raster)
         x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (raster.x_edges, raster.y_edges))
         system = settle_crs(raster.crs, crs, x, y, label)
@@ -63,20 +61,15 @@ def read_density(
     return DensityGrid(part.x_edges, part.y_edges, part.values)
 
 
-def _average_geographic(raster: Raster, region: BaseGeometry) -> Average | None:
-    lat_edges = np.clip(raster.y_edges, -90, 90)
-    rows = pixels_between(lat_edges, region.bounds[1], region.bounds[3])
+def _average_geographic(raster: Raster, region: BaseGeometry) -> AveragedGrid | None:
+    raster = replace(raster, y_edges=np.clip(raster.y_edges, -90, 90))
+    rows = pixels_between(raster.y_edges, region.bounds[1], region.bounds[3])
     lon_edges, runs = _columns_over(raster.x_edges, *lon_span(region))
     if rows.start == rows.stop or not runs:
         return None
-    lat_edges = lat_edges[rows.start : rows.stop + 1]
-
-    def read(strip: slice) -> Floats:
-        in_file = slice(rows.start + strip.start, rows.start + strip.stop)
-        return np.hstack([raster.read(in_file, run) for run in runs])
-
+    lat_edges = raster.y_edges[rows.start : rows.stop + 1]
     row_areas = np.diff(lat_edges) * earth.km2_per_square_degree((lat_edges[1:] + lat_edges[:-1]) / 2)
-    return average(read, lon_edges, lat_edges, row_areas, MAX_PIXELS)
+    return average(raster, rows, runs, lon_edges, row_areas, MAX_PIXELS)
 
 
 def _columns_over(edges: Floats, west: float, east: float) -> tuple[Floats, list[slice]]:
@@ -99,7 +92,7 @@ def _columns_over(edges: Floats, west: float, east: float) -> tuple[Floats, list
     return np.concatenate([edges[first.start :], edges[1 : second.stop + 1] + 360]), [first, second]
 
 
-def _check_cover(part: Average, region: BaseGeometry, label: str) -> None:
+def _check_cover(part: AveragedGrid, region: BaseGeometry, label: str) -> None:
     if part.negative_pixels:
         warn(f"{label}: {part.negative_pixels:,} pixels are negative and were taken as having no data.")
     west, east, south, north = *part.x_edges[[0, -1]], *part.y_edges[[0, -1]]
@@ -113,7 +106,7 @@ def _check_cover(part: Average, region: BaseGeometry, label: str) -> None:
         warn(f"{label} has data for only {share:.0%} of the target. The rest counts as having no lightning.")
 
 
-def _share_with_data(part: Average, inside: BaseGeometry, samples: int = 200) -> float:
+def _share_with_data(part: AveragedGrid, inside: BaseGeometry, samples: int = 200) -> float:
     """Estimated on a lattice, which is fine enough for a warning."""
     if part.data_share.min() > _FULL_COVER:
         return 1.0

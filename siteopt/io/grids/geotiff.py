@@ -10,10 +10,11 @@ import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, import_extra
-from siteopt.io.grids.raster import Raster, mean_of_steps
-from siteopt.io.values import folded
+from siteopt.io.cell_values import folded
+from siteopt.io.files import refusing
+from siteopt.io.grids.raster import Raster, mean_of_steps, nan_for_no_data
 
-TIFF_MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _GDAL_SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_PAM_ENABLED": "NO",
@@ -22,17 +23,15 @@ _GDAL_SETTINGS = {
 
 
 @contextmanager
-def open_geotiff(path: Path, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
+def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
     rasterio = import_extra("rasterio", "grids", f"Reading {path.name}")
-    try:
-        with rasterio.Env(**_GDAL_SETTINGS):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-                dataset = rasterio.open(path.absolute(), driver="GTiff", GEOREF_SOURCES="INTERNAL")
-            with dataset:
-                yield _raster(dataset, path.name, _bands(dataset, path.name, variable, months))
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as fault:
-        raise InputError(f"{path.name} is a damaged GeoTIFF ({fault}). Copy or export it again.") from None
+    faults = (rasterio.errors.RasterioError, rasterio.errors.CRSError)
+    damaged = refusing(faults, f"{path.name} is a damaged GeoTIFF", "Copy or export it again.")
+    with damaged, rasterio.Env(**_GDAL_SETTINGS):
+        with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
+            dataset = rasterio.open(path.absolute(), driver="GTiff", GEOREF_SOURCES="INTERNAL")
+        with dataset:
+            yield _raster(dataset, path.name, _bands(dataset, path.name, variable, months))
 
 
 def _bands(dataset: Any, label: str, variable: str | None, months: Sequence[int] | None) -> list[int]:
@@ -63,13 +62,13 @@ def _raster(dataset: Any, label: str, bands: Sequence[int]) -> Raster:
             "Export it as a north-up GeoTIFF, for example with gdalwarp."
         )
 
-    def read_band(band: int, rows: slice, columns: slice) -> Floats:
-        window = ((rows.start, rows.stop), (columns.start, columns.stop))
-        stored = dataset.read(band, window=window, masked=True)
-        return stored.astype(float).filled(np.nan) * dataset.scales[band - 1] + dataset.offsets[band - 1]
-
     def read(rows: slice, columns: slice) -> Floats:
-        return mean_of_steps(read_band(band, rows, columns) for band in bands)
+        window = ((rows.start, rows.stop), (columns.start, columns.stop))
+        return mean_of_steps(
+            nan_for_no_data(dataset.read(band, window=window, masked=True)) * dataset.scales[band - 1]
+            + dataset.offsets[band - 1]
+            for band in bands
+        )
 
     x_edges = place.c + place.a * np.arange(dataset.width + 1)
     y_edges = place.f + place.e * np.arange(dataset.height + 1)

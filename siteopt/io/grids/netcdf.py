@@ -13,34 +13,31 @@ from pyproj.exceptions import ProjError
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, import_extra, suggest, warn
-from siteopt.io.grids.raster import Raster, mean_of_steps
+from siteopt.io.cell_values import folded
+from siteopt.io.files import first_bytes, refusing
+from siteopt.io.grids.raster import Raster, mean_of_steps, nan_for_no_data
 from siteopt.io.headings import AXES, axis_candidates, is_plane_heading
-from siteopt.io.values import folded
 
 HDF5_MARK = b"\x89HDF"
-NETCDF_MARKS = (HDF5_MARK, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+MARKS = (HDF5_MARK, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_FAULTS = (OSError, RuntimeError, UnicodeError)
 _UNITS = {"lon": ("degrees_e", "degree_e"), "lat": ("degrees_n", "degree_n")}
-_STANDARD_NAMES = {
-    "lon": ("longitude", "projection_x_coordinate"),
-    "lat": ("latitude", "projection_y_coordinate"),
-}
+_STANDARD_NAMES = {"lon": ("longitude", "projection_x_coordinate"), "lat": ("latitude", "projection_y_coordinate")}
 
 
 @contextmanager
-def open_netcdf(path: Path, mark: bytes, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
+def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
     netcdf = import_extra("netCDF4", "grids", f"Reading {path.name}")
-    try:
-        if mark.startswith(HDF5_MARK):
+    with refusing(_FAULTS, f"{path.name} is a damaged NetCDF file", "Copy or export it again."):
+        if is_hdf5 := first_bytes(path).startswith(HDF5_MARK):
             _refuse_links(path)
         # An absolute path cannot be taken for a URL.
         with netcdf.Dataset(str(path.resolve())) as dataset:
             # The classic formats give zeros for whatever a broken download left out.
             stored_bytes = sum(v.size * np.dtype(v.dtype).itemsize for v in dataset.variables.values())
-            if not mark.startswith(HDF5_MARK) and stored_bytes > path.stat().st_size:
+            if not is_hdf5 and stored_bytes > path.stat().st_size:
                 raise OSError("it is cut short")
             yield _raster(dataset, path.name, variable, months)
-    except (OSError, RuntimeError, UnicodeError) as fault:
-        raise InputError(f"{path.name} is a damaged NetCDF file ({fault}). Copy or export it again.") from None
 
 
 def _refuse_links(path: Path) -> None:
@@ -59,7 +56,7 @@ def _refuse_links(path: Path) -> None:
 
 
 def _text(variable: Any, attribute: str) -> str:
-    return str(variable.getncattr(attribute)) if attribute in variable.ncattrs() else ""
+    return str(getattr(variable, attribute, ""))
 
 
 def _axes(dataset: Any, variable: Any) -> dict[str, Any]:
@@ -109,9 +106,8 @@ def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | 
     steps = _chosen_steps(dataset, others, months, f'{label}: "{variable.name}"')
 
     def read_step(at: dict[str, Any]) -> Floats:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of attributes that do not fit the variable's type
-            values = _floats(variable[tuple(at[dimension] for dimension in variable.dimensions)])
+        with warnings.catch_warnings(action="ignore"):  # of attributes that do not fit the variable's type
+            values = nan_for_no_data(variable[tuple(at[dimension] for dimension in variable.dimensions)])
         return values if variable.dimensions.index(y_name) < variable.dimensions.index(x_name) else values.T
 
     def read(rows: slice, columns: slice) -> Floats:
@@ -123,17 +119,13 @@ def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | 
     is_plane = is_plane_heading(axes["lon"].name) and "degree" not in _text(axes["lon"], "units")
     is_plane |= _text(axes["lon"], "standard_name") == "projection_x_coordinate"
     crs = _declared_crs(dataset, variable) if is_plane else "EPSG:4326"
-    x, y = (_floats(axes[axis][:]) for axis in AXES)
+    x, y = (nan_for_no_data(axes[axis][:]) for axis in AXES)
     if not is_plane and np.abs(x).max(initial=0) <= 720:
         x = np.unwrap(x, period=360)
     if _text(axes["lon"], "units").lower().startswith(("km", "kilomet")):
         unit_m = crs.axis_info[0].unit_conversion_factor if isinstance(crs, CRS) else 1
         x, y = x * 1000 / unit_m, y * 1000 / unit_m
     return Raster(label, _edges(x, x_name, label), _edges(y, y_name, label), crs, read)
-
-
-def _floats(stored: Any) -> Floats:
-    return np.ma.filled(np.ma.asarray(stored).astype(float), np.nan)
 
 
 def _declared_crs(dataset: Any, variable: Any) -> CRS | None:
@@ -179,7 +171,7 @@ def _months_along(dataset: Any, dimension: str, size: int) -> list[int] | None:
 
     vector = dataset.variables.get(dimension)
     is_numeric = vector is not None and vector.ndim == 1 and np.dtype(vector.dtype).kind in "fiu"
-    values = _floats(vector[:]) if is_numeric else np.arange(1.0, size + 1)
+    values = nan_for_no_data(vector[:]) if is_numeric else np.arange(1.0, size + 1)
     units = _text(vector, "units").lower() if is_numeric else ""
     if not np.isfinite(values).all():
         return None

@@ -12,7 +12,7 @@ from siteopt.arrays import Floats
 from siteopt.errors import InputError, import_extra
 from siteopt.geo import shapes
 from siteopt.io.crs import WGS84, transform
-from siteopt.io.grids.raster import Average, Raster, average, lon_span, pixels_between
+from siteopt.io.grids.raster import AveragedGrid, Raster, average, lon_span, pixels_between
 from siteopt.io.vectors import to_lon_lat
 
 # New pixels along each side of an old one, so that its edges are not smeared.
@@ -20,7 +20,7 @@ _OVERSAMPLING = 4
 _LATTICE_POINTS = 100
 
 
-def average_projected(raster: Raster, system: CRS, region: BaseGeometry, max_pixels: int) -> Average | None:
+def average_projected(raster: Raster, system: CRS, region: BaseGeometry, max_pixels: int) -> AveragedGrid | None:
     """None if the grid and the region do not meet."""
     overlap = shapes.polygons_only(region.intersection(_footprint(raster, system)))
     if overlap.is_empty:
@@ -38,17 +38,13 @@ def average_projected(raster: Raster, system: CRS, region: BaseGeometry, max_pix
     y_edges = raster.y_edges[rows.start : rows.stop + 1]
     if any(np.ptp(np.diff(edges)) > 0.01 * np.diff(edges).mean() for edges in (x_edges, y_edges)):
         raise InputError(f"{raster.label} is projected and unevenly spaced. Regrid it to even pixels.")
-
-    def read(strip: slice) -> Floats:
-        return raster.read(slice(rows.start + strip.start, rows.start + strip.stop), columns)
-
-    native = average(read, x_edges, y_edges, np.diff(y_edges), max_pixels)
+    native = average(raster, rows, [columns], x_edges, np.diff(y_edges), max_pixels)
     pixels = min(max(native.values.size * _OVERSAMPLING**2, max_pixels // 20), max_pixels)
     aspect = (east - west) * math.cos(math.radians((south + north) / 2)) / (north - south)
     width = min(max(round(math.sqrt(pixels * aspect)), 1), pixels)
     lon_edges, lat_edges = np.linspace(west, east, width + 1), np.linspace(south, north, pixels // width + 1)
     values, data_share = _warped(native, system, lon_edges, lat_edges, raster.label)
-    return Average(lon_edges, lat_edges, values, data_share, native.negative_pixels)
+    return AveragedGrid(lon_edges, lat_edges, values, data_share, native.negative_pixels)
 
 
 def _footprint(raster: Raster, system: CRS) -> BaseGeometry:
@@ -68,7 +64,7 @@ def _window(edges: Floats, coordinates: Floats) -> slice:
     return pixels_between(edges, coordinates.min() - margin, coordinates.max() + margin)
 
 
-def _warped(native: Average, system: CRS, lon_edges: Floats, lat_edges: Floats, label: str) -> Floats:
+def _warped(native: AveragedGrid, system: CRS, lon_edges: Floats, lat_edges: Floats, label: str) -> Floats:
     """The values and the data shares on the new grid."""
     warp = import_extra("rasterio.warp", "grids", f"Reading {label}")
     from rasterio.transform import Affine

@@ -1,7 +1,7 @@
 """A grid in a file, and area averages of part of it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from siteopt.arrays import Floats, Ints
+from siteopt.arrays import Floats
 from siteopt.geo import simple_parts
 
 STRIP_PIXELS = 4_000_000
@@ -29,7 +29,7 @@ class Raster:
 
 
 @dataclass(frozen=True)
-class Average:
+class AveragedGrid:
     """Ascending edges; the mean in each pixel, with no data counted as zero; and the share that had data."""
 
     x_edges: Floats
@@ -70,33 +70,38 @@ def pixels_between(edges: Floats, low: float, high: float) -> slice:
 
 
 def average(
-    read: Callable[[slice], Floats], x_edges: Floats, y_edges: Floats, row_areas: Floats, max_pixels: int
-) -> Average:
-    """Merge pixels into at most `max_pixels`, keeping their integral. `read` gives a strip of whole rows."""
+    raster: Raster, rows: slice, column_runs: Sequence[slice], x_edges: Floats, row_areas: Floats, max_pixels: int
+) -> AveragedGrid:
+    """Merge the pixels of some rows, and runs of columns, into at most `max_pixels`, keeping their integral."""
+    y_edges = raster.y_edges[rows.start : rows.stop + 1]
     height, width = len(y_edges) - 1, len(x_edges) - 1
     factor = max(1, math.floor(math.sqrt(height * width / max_pixels)))
     while math.ceil(height / factor) * math.ceil(width / factor) > max_pixels:
         factor += 1
     widths, column_starts = np.diff(x_edges), np.arange(0, width, factor)
 
-    def merged(values: np.ndarray, areas: Floats, row_starts: Ints) -> Floats:
+    def merged(values: np.ndarray, areas: Floats) -> Floats:
         if factor == 1:
             return values.astype(float)
+        row_starts = np.arange(0, len(values), factor)
         along = np.add.reduceat(values * widths, column_starts, axis=1) / np.add.reduceat(widths, column_starts)
         return np.add.reduceat(along * areas[:, None], row_starts) / np.add.reduceat(areas, row_starts)[:, None]
 
     means, shares, negative_pixels = [], [], 0
     strip_rows = factor * max(1, STRIP_PIXELS // (width * factor))
     for start in range(0, height, strip_rows):
-        rows = slice(start, min(start + strip_rows, height))
-        values = read(rows)
+        in_file = slice(rows.start + start, min(rows.start + start + strip_rows, rows.stop))
+        values, areas = np.hstack([raster.read(in_file, run) for run in column_runs]), row_areas[start:][:strip_rows]
         negative_pixels += int(np.count_nonzero(values < 0))
         has_data = is_density(values)
-        row_starts = np.arange(0, len(values), factor)
-        means.append(merged(np.where(has_data, values, 0), row_areas[rows], row_starts))
-        shares.append(merged(has_data, row_areas[rows], row_starts))
+        means.append(merged(np.where(has_data, values, 0), areas))
+        shares.append(merged(has_data, areas))
     new_x, new_y = (np.append(edges[:-1:factor], edges[-1]) for edges in (x_edges, y_edges))
-    return Average(new_x, new_y, np.vstack(means), np.vstack(shares), negative_pixels)
+    return AveragedGrid(new_x, new_y, np.vstack(means), np.vstack(shares), negative_pixels)
+
+
+def nan_for_no_data(stored: Any) -> Floats:
+    return np.ma.filled(np.ma.asarray(stored).astype(float), np.nan)
 
 
 def is_density(values: Floats) -> np.ndarray:

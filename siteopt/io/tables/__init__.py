@@ -1,3 +1,3 @@
 """The one reader of points."""
 
-from siteopt.io.tables.points import PointTable, points_of, read_points
+from siteopt.io.tables.points import PointTable, read_points

@@ -1,15 +1,14 @@
-"""The coordinate columns of a table, as numbers."""
+"""One pass over a table, which reads its coordinates as numbers."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from siteopt.arrays import Floats
+from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError
-from siteopt.io.content import Block, Cells, Table
-from siteopt.io.headings import AXES, counts_backwards
-from siteopt.io.values import (
+from siteopt.io.cell_values import (
     AXIS_NAMES,
     HEMISPHERES,
     Axis,
@@ -20,6 +19,8 @@ from siteopt.io.values import (
     parse_angle,
     parse_number,
 )
+from siteopt.io.headings import AXES, counts_backwards
+from siteopt.io.table_or_layer import Block, Cells, Table
 
 _MARK_SAMPLE_CELLS = 200
 
@@ -52,7 +53,7 @@ def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
     )
 
 
-class AxisReader:
+class _AxisReader:
     """Reads one coordinate from its columns: degrees with any minutes, seconds and hemisphere, or metres."""
 
     def __init__(self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool) -> None:
@@ -65,7 +66,7 @@ class AxisReader:
         self.decimal_mark: str | None = None
 
     def read(self, block: Block) -> Floats:
-        """NaN where a row has no readable value."""
+        """NaN where a row has no readable value, with the reason among the block's faults."""
         column = block.cells[self._main]
         self.decimal_mark = self.decimal_mark or decimal_mark(
             column[:_MARK_SAMPLE_CELLS], below_1000=not self._projected
@@ -75,8 +76,10 @@ class AxisReader:
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             try:
                 values[row] = self._value(block, row)
-            except ValueError:
-                values[row] = np.nan
+            except ValueError as reason:
+                values[row], text = np.nan, clean_text(column[row])
+                problem = f'"{text[:40]}" {reason}' if text else "is missing"
+                block.faults.setdefault(block.numbers[row], f"the {self._name} {problem}. Correct or remove the row")
         return values
 
     def _plain_numbers(self, column: Cells) -> Floats:
@@ -107,27 +110,17 @@ class AxisReader:
                     raise ValueError("has missing or unreadable minutes or seconds") from None
         degrees = join_sexagesimal(degrees, *parts)
         side = folded(block.cells[self._side][row]) if self._side is not None else ""
-        if side and side not in HEMISPHERES[self._axis]:
-            raise ValueError(f'has the hemisphere "{side.upper()}"')
-        if side and degrees < 0 and HEMISPHERES[self._axis][side] > 0:
-            raise ValueError(f"is negative but marked {side.upper()}")
         if side:
+            if side not in HEMISPHERES[self._axis]:
+                raise ValueError(f'has the hemisphere "{side.upper()}"')
+            if degrees < 0 and HEMISPHERES[self._axis][side] > 0:
+                raise ValueError(f"is negative but marked {side.upper()}")
             return HEMISPHERES[self._axis][side] * abs(degrees)
         if self._backwards and not any(letter in folded(cell) for letter in HEMISPHERES[self._axis]):
             if degrees < 0:
                 raise ValueError("is negative under a heading that already says west or south")
             return -degrees
         return degrees
-
-    def fault(self, block: Block, row: int) -> str | None:
-        """Why a row's value cannot be read, if it cannot."""
-        text = clean_text(block.cells[self._main][row])
-        try:
-            self._value(block, row)
-        except ValueError as reason:
-            problem = f'"{text[:40]}" {reason}' if text else "is missing"
-            return f"the {self._name} {problem}. Correct or remove the row"
-        return None
 
 
 def _plain_number(cell: object) -> float:
@@ -136,3 +129,32 @@ def _plain_number(cell: object) -> float:
         return float(cell) if type(cell) is float or "_" not in cell else np.nan  # type: ignore[arg-type, operator]
     except (ValueError, TypeError):
         return np.nan
+
+
+@dataclass(frozen=True)
+class PositionedRows:
+    """`x` is NaN where a row has no readable position."""
+
+    x: Floats
+    y: Floats
+    numbers: Ints
+    fields: dict[str, list[object]]
+    first_fault: str  # of the first such row
+    decimal_mark: str | None
+
+
+def read_rows(table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool) -> PositionedRows:
+    east = _AxisReader("lon", found, table.header, projected=projected)
+    north = _AxisReader("lat", found, table.header, projected=projected)
+    kept: dict[str, list[object]] = {name: [] for name in fields if name in found}
+    parts, first_fault = [], ""
+    for block in table.blocks(sorted(set(found.values()))):
+        x, y = east.read(block), north.read(block)
+        x[np.isin(block.numbers, list(block.faults))] = np.nan
+        if not first_fault and np.isnan(x).any():
+            first_fault = block.faults[block.numbers[np.isnan(x).argmax()]]
+        parts.append((x, y, block.numbers))
+        for name, column in kept.items():
+            column.extend(block.cells[found[name]])
+    x, y, numbers = map(np.concatenate, zip(*parts, strict=True))
+    return PositionedRows(x, y, numbers, kept, first_fault, east.decimal_mark or north.decimal_mark)

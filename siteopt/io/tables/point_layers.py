@@ -1,13 +1,11 @@
 """A vector layer of points, seen as a table."""
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 import shapely
 
 from siteopt.arrays import Floats
-from siteopt.io.content import Block, Cells, Layer, Table
-from siteopt.io.values import clean_text
+from siteopt.io.cell_values import clean_text
+from siteopt.io.table_or_layer import Block, Layer, Table, take
 
 
 def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, Floats]:
@@ -15,33 +13,19 @@ def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, 
 
     Without `needs_points` the positions come from attributes, and a feature may have any shape.
     """
-    geometries = layer.geometries
-    point_features = np.flatnonzero(shapely.get_dimensions(geometries) == 0)
-    coordinates, owners = shapely.get_coordinates(geometries[point_features], return_index=True)
-    owners = point_features[owners]
+    geometries, dimensions = layer.geometries, shapely.get_dimensions(layer.geometries)
+    counts = np.where(dimensions == 0, shapely.get_num_coordinates(geometries), 0)
     # A feature without a point keeps one row, so that it is reported rather than lost.
-    without = np.setdiff1d(np.arange(len(geometries)), owners)
-    features = np.concatenate([owners, without])
-    order = np.argsort(features, kind="stable")
-    x, y = np.vstack([coordinates, np.full((len(without), 2), np.nan)])[order].T
-    features = features[order]
+    features = np.repeat(np.arange(len(geometries)), np.maximum(counts, 1))
+    points = np.full((len(features), 2), np.nan)
+    points[counts[features] > 0] = shapely.get_coordinates(geometries[counts > 0])
     faults = {
         int(index) + 1: f"it is a {geometries[index].geom_type}, not a point. Use a layer of points, or `where`"
-        for index in without
-        if needs_points and shapely.get_dimensions(geometries[index]) > 0
+        for index in np.flatnonzero((dimensions > 0) & needs_points)
     }
-    attributes = list(layer.attributes.values())
-
-    def cells(index: int) -> Cells:
-        if index >= len(attributes):
-            return (x, y)[index - len(attributes)]
-        column = attributes[index]
-        return column[features] if isinstance(column, np.ndarray) else [column[i] for i in features]
-
-    def blocks(indices: Sequence[int]) -> Iterator[Block]:
-        yield Block(features + 1, {index: cells(index) for index in indices}, faults)
-
+    columns = [*(take(column, features) for column in layer.attributes.values()), *points.T]
+    block = Block(features + 1, dict(enumerate(columns)), faults)
     header = [*map(clean_text, layer.attributes), "geometry x", "geometry y"]
-    known = {"lon": len(attributes), "lat": len(attributes) + 1}
-    finite = np.isfinite(x) & np.isfinite(y)
-    return Table(layer.label, "feature", header, blocks, known), x[finite], y[finite]
+    known = {"lon": len(header) - 2, "lat": len(header) - 1}
+    x, y = points[np.isfinite(points).all(axis=1)].T
+    return Table(layer.label, "feature", header, lambda _: [block], known), x, y

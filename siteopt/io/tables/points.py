@@ -1,29 +1,22 @@
 """The one reader of points: stations, candidate sites, strokes and sources, from any table or point layer."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError, suggest, warn
 from siteopt.io import headings
-from siteopt.io.content import Layer, Table
+from siteopt.io.cell_values import clean_text, decimal_mark, first_few, folded, has_no_value, parse_number
 from siteopt.io.crs import WGS84, is_wgs84, parse_crs, settle_crs, transform
-from siteopt.io.filters import RowFilter
 from siteopt.io.formats import open_source
 from siteopt.io.headings import AXES, Columns
-from siteopt.io.tables.coordinates import refuse_untitled_minutes, untitled_hemispheres
-from siteopt.io.tables.one_pass import Scan, scan_table
+from siteopt.io.table_or_layer import Cells, Layer, Table, take
+from siteopt.io.tables.coordinates import PositionedRows, read_rows, refuse_untitled_minutes, untitled_hemispheres
 from siteopt.io.tables.point_layers import table_of_layer
-from siteopt.io.values import clean_text, decimal_mark, folded, has_no_value, parse_number
-
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame, GeoSeries
-    from pandas import DataFrame
-    from pyproj import CRS
+from siteopt.io.where import rows_where
 
 Role = Literal["stations", "candidates", "strokes", "points"]
 
@@ -46,7 +39,7 @@ class PointTable:
 
 
 def read_points(
-    source: "Path | DataFrame | GeoDataFrame | GeoSeries",
+    source: Any,
     *,
     role: Role,
     text_fields: Sequence[str] = (),
@@ -56,55 +49,43 @@ def read_points(
     crs: str | int | None = None,
     layer: str | None = None,
 ) -> PointTable:
-    """Read a table or a point layer. A row without a usable position is an error, but a stroke is skipped.
+    """Read a path or a data frame. A row without a usable position is an error, but a stroke is skipped.
 
     `columns` maps "lon", "lat" and the fields to headers or to positions from 1. `where` keeps the rows
     with a given value, or one of a list. `crs` is the system of the coordinates, whatever the file says.
     `layer` picks a layer, a sheet or a KML folder.
     """
-    with open_source(source, columns or {}, layer) as content:
-        return points_of(content, role, text_fields, number_fields, columns or {}, where or {}, crs)
-
-
-def points_of(
-    content: Table | Layer,
-    role: Role,
-    text_fields: Sequence[str],
-    number_fields: Sequence[str],
-    columns: Columns,
-    where: Mapping[str, object],
-    crs: str | int | None,
-) -> PointTable:
-    """`read_points`, for a source that is already open."""
-    label, fields = content.label, [*text_fields, *number_fields]
-    if isinstance(content, Layer) and not set(AXES) & set(columns):
-        table, x, y = table_of_layer(content, needs_points=True)
-        system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
-    else:
-        table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
-        system = WGS84 if crs is None else parse_crs(crs, label)
-    found = _find_columns(table, columns, fields, where, projected=system.is_projected)
-    row_filter = RowFilter(where, table.header, label, found)
-    scan = scan_table(table, found, fields, row_filter, projected=system.is_projected)
-    if not scan.x.size:
-        if where and scan.rows_seen:
-            raise row_filter.nothing_left()
+    columns, where, fields = columns or {}, where or {}, [*text_fields, *number_fields]
+    with open_source(source, columns, layer) as content:
+        label = content.label
+        if isinstance(content, Layer) and not set(AXES) & set(columns):
+            table, x, y = table_of_layer(content, needs_points=True)
+            system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
+        else:
+            table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
+            system = WGS84 if crs is None else parse_crs(crs, label)
+        found = _find_columns(table, columns, fields, where, projected=system.is_projected)
+        rows = read_rows(rows_where(table, where, found), found, fields, projected=system.is_projected)
+    if not rows.x.size:
         raise InputError(f"{label} has no rows of data. Export it again.")
-    lon, lat = _to_degrees(scan, table, found, system, crs, named_as_lon="lon" in columns)
+    finite = np.isfinite(rows.x) & np.isfinite(rows.y)
+    unlabelled = crs is None and "lon" not in columns and headings.is_plane_heading(table.header[found["lon"]])
+    if not table.known_columns and finite.any() and (unlabelled or system.is_projected):
+        settle_crs(None, crs, rows.x[finite], rows.y[finite], label, allow_strays=True)
+    lon, lat = (rows.x, rows.y) if is_wgs84(system) else transform(system, WGS84, rows.x, rows.y, label)
     usable = (lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)
     if not usable.all():
-        _report_unusable(scan, table, found, ~usable, role)
+        _report_unusable(rows, table, found, ~usable, role)
     lon, lat = lon[usable], lat[usable]
     lon[lon > 180] = np.round(lon[lon > 180] - 360, 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
     prefix, skipped = f"{label}, {table.row_word}", int((~usable).sum())
-    points = PointTable(lon, lat, {}, used, skipped, prefix, scan.numbers[usable])
-    values = {}
-    for name, column in scan.fields.items():
-        kept = [cell for cell, is_usable in zip(column, usable, strict=True) if is_usable]
-        is_number = name in number_fields
-        values[name] = _numbers(kept, name, scan.decimal_mark, points) if is_number else _texts(kept)
-    return replace(points, fields=values)
+    points = PointTable(lon, lat, {}, used, skipped, prefix, rows.numbers[usable])
+    for name, column in rows.fields.items():
+        kept = take(column, np.flatnonzero(usable))
+        texts = [clean_text(cell) or None for cell in kept]
+        points.fields[name] = _numbers(kept, name, rows.decimal_mark, points) if name in number_fields else texts
+    return points
 
 
 def _find_columns(
@@ -131,51 +112,36 @@ def _find_columns(
     return found
 
 
-def _to_degrees(
-    scan: Scan, table: Table, found: Mapping[str, int], system: "CRS", given: str | int | None, *, named_as_lon: bool
-) -> tuple[Floats, Floats]:
-    finite = np.isfinite(scan.x) & np.isfinite(scan.y)
-    is_plain_table = not table.known_columns
-    if is_plain_table and finite.any():
-        unlabelled = given is None and not named_as_lon and headings.is_plane_heading(table.header[found["lon"]])
-        if unlabelled or system.is_projected:
-            settle_crs(None, given, scan.x[finite], scan.y[finite], table.label, allow_strays=True)
-    return (scan.x, scan.y) if is_wgs84(system) else transform(system, WGS84, scan.x, scan.y, table.label)
-
-
-def _report_unusable(scan: Scan, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role) -> None:
+def _report_unusable(
+    rows: PositionedRows, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role
+) -> None:
     label, count, first = table.label, int(unusable.sum()), int(np.argmax(unusable))
-    past_pole = (np.abs(scan.y) > 90) & (np.abs(scan.y) <= 360)
-    if not (np.abs(scan.x) > 90).any() and past_pole.sum() > min(len(unusable) / 5, 10 + len(unusable) / 100):
+    past_pole = (np.abs(rows.y) > 90) & (np.abs(rows.y) <= 360)
+    if not (np.abs(rows.x) > 90).any() and past_pole.sum() > min(len(unusable) / 5, 10 + len(unusable) / 100):
         row = int(np.argmax(past_pole))
         lon, lat = (f'"{table.header[found[a]]}"' if table.header[found[a]] else found[a] + 1 for a in AXES)
         raise InputError(
-            f"{label}: longitude and latitude look swapped, as {table.row_word} {scan.numbers[row]} has "
-            f"latitude {scan.y[row]:g}. If they are, give columns = {{lon = {lat}, lat = {lon}}}."
+            f"{label}: longitude and latitude look swapped, as {table.row_word} {rows.numbers[row]} has "
+            f"latitude {rows.y[row]:g}. If they are, give columns = {{lon = {lat}, lat = {lon}}}."
         )
-    if np.isfinite(scan.x[first]) and np.isfinite(scan.y[first]):
+    fault = rows.first_fault
+    if np.isfinite(rows.x[first]) and np.isfinite(rows.y[first]):
         fault = (
-            f"longitude {scan.x[first]:.9g}, latitude {scan.y[first]:.9g} is not on the Earth. "
+            f"longitude {rows.x[first]:.9g}, latitude {rows.y[first]:.9g} is not on the Earth. "
             "Correct the row; if these are not degrees, give their system with `crs`"
         )
-    else:
-        fault = scan.first_fault
-    place = f"{table.row_word} {scan.numbers[first]}"
+    place = f"{table.row_word} {rows.numbers[first]}"
     if role == "strokes" and count < len(unusable):
         warn(
             f"{label}: skipped {count:,} of {len(unusable):,} strokes without a usable position. "
             f"The first is at {place}: {fault}."
         )
         return
-    others = ", ".join(map(str, scan.numbers[unusable][1:6])) + (", …" if count > 6 else "")
+    others = first_few(rows.numbers[unusable][1:], 5)
     raise InputError(f"{label}, {place}: {fault}." + (f" Also unusable: {table.row_word} {others}." if others else ""))
 
 
-def _texts(column: Sequence[object]) -> list[str | None]:
-    return [clean_text(cell) or None for cell in column]
-
-
-def _numbers(column: Sequence[object], name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
+def _numbers(column: Cells, name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
     mark = decimal_mark(column) or table_mark
     numbers: list[str | None] = []
     for row, cell in enumerate(column):

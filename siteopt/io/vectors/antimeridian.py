@@ -19,9 +19,6 @@ def _long_edges(points: Floats) -> Bools:
 
 
 def has_long_edge(geometry: BaseGeometry) -> bool:
-    west, _, east, _ = geometry.bounds
-    if not east - west > 180:
-        return False
     paths = (path for part in shapes.simple_parts(geometry) for path in _paths(part))
     return any(_long_edges(shapely.get_coordinates(path)).any() for path in paths)
 

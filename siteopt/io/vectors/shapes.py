@@ -1,8 +1,7 @@
 """The one reader of shapes: regions, allowed areas, roads and whatever else a GIS layer holds."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,16 +11,13 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError, warn
 from siteopt.geo import shapes
-from siteopt.io.content import Layer, Table
+from siteopt.io.cell_values import first_few
 from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform
-from siteopt.io.filters import RowFilter
 from siteopt.io.formats import open_source
-from siteopt.io.tables import points_of
-from siteopt.io.values import clean_text
+from siteopt.io.table_or_layer import Layer, Table, table_of_columns
+from siteopt.io.tables import read_points
 from siteopt.io.vectors.antimeridian import has_long_edge, read_long_edges
-
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame, GeoSeries
+from siteopt.io.where import rows_where
 
 # An edge this long bends by about a metre between two systems, outside the polar regions.
 _EDGE_M = 4000
@@ -32,7 +28,7 @@ _MAX_EXTENT_M = 1e8
 
 
 def read_shapes(
-    source: "Path | GeoDataFrame | GeoSeries | BaseGeometry",
+    source: Any,
     *,
     polygons_only: bool,
     where: Mapping[str, object] | None = None,
@@ -44,9 +40,9 @@ def read_shapes(
 
     Unless `polygons_only`, a table of points will do too. The other keywords are those of `read_points`.
     """
-    with open_source(source, None if polygons_only else columns or {}, layer) as content:
+    with open_source(source, columns or {}, layer, polygons_only=polygons_only) as content:
         if isinstance(content, Table):
-            points = points_of(content, "points", (), (), columns or {}, where or {}, crs)
+            points = read_points(content, role="points", columns=columns, where=where, crs=crs)
             return list(shapely.points(points.lon, points.lat))
     label = content.label
     geometries, numbers = _chosen_features(content, where or {}, polygons_only)
@@ -60,19 +56,15 @@ def read_shapes(
 
 
 def _features(numbers: Ints) -> str:
-    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
-    return f"feature{'s' if len(numbers) > 1 else ''} {listed}"
+    return f"feature{'s' if len(numbers) > 1 else ''} {first_few(numbers, 5)}"
 
 
 def _chosen_features(layer: Layer, where: Mapping[str, object], polygons_only: bool) -> tuple[np.ndarray, Ints]:
     label, count = layer.label, len(layer.geometries)
     if not count:
         raise InputError(f"{label} has no features. Export it again.")
-    row_filter = RowFilter(where, [clean_text(title) for title in layer.attributes], label, {})
-    kept = row_filter.keeps(dict(enumerate(layer.attributes.values())), count)
-    if not kept.any():
-        raise row_filter.nothing_left()
-    geometries, numbers = shapely.force_2d(layer.geometries[kept]), np.flatnonzero(kept) + 1
+    (kept,) = rows_where(table_of_columns(label, "feature", layer.attributes, count), where, {}).blocks([])
+    geometries, numbers = shapely.force_2d(layer.geometries[kept.numbers - 1]), kept.numbers
     coordinates, owners = shapely.get_coordinates(geometries, return_index=True)
     if (broken := np.unique(owners[~np.isfinite(coordinates).all(axis=1)])).size:
         raise InputError(f"{label}, {_features(numbers[broken])}: a coordinate is not a number. Correct it.")

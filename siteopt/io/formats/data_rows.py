@@ -1,4 +1,4 @@
-"""Rows of a text file or a sheet, sifted and gathered into blocks of columns."""
+"""Rows of a text file or a sheet: those that are data, gathered into blocks of columns."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from siteopt.errors import warn
-from siteopt.io.content import Block, Table
-from siteopt.io.formats.preamble import COMMENT_STARTS, Layout, is_blank, is_comment
+from siteopt.io.cell_values import clean_text, is_numeric
+from siteopt.io.formats.table_start import COMMENT_STARTS, TableStart, is_blank, is_comment
 from siteopt.io.headings import field_column
-from siteopt.io.values import clean_text, is_numeric
+from siteopt.io.table_or_layer import Block, Table
 
 _BLOCK_ROWS = 20_000
 _SAMPLE_ROWS = 50
@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     rows: list[list[Any]]
 
 
-class _Sieve:
+class _DataRowPicker:
     """Drops the rows that are not data, pads short ones, and notes those whose cells may have shifted."""
 
     def __init__(self, header: list[str], label: str, *, spaced: bool) -> None:
@@ -38,7 +38,7 @@ class _Sieve:
         self.commented_out: list[int] = []
         self.totals: list[int] = []
 
-    def sift(self, batch: Batch) -> Batch:
+    def pick(self, batch: Batch) -> Batch:
         if self._are_ordinary(batch.rows):
             return batch
         kept = [
@@ -81,29 +81,27 @@ class _Sieve:
         return True
 
 
-def table_of_rows(
-    label: str, row_word: str, layout: Layout, batches: Iterable[Batch], *, spaced: bool = False
-) -> Table:
+def table_of_rows(label: str, row_word: str, start: TableStart, batches: Iterable[Batch], *, spaced: bool) -> Table:
     """`spaced` rows have no empty cells, so in a short one there is no telling which cell is missing."""
-    sieve = _Sieve(layout.header, label, spaced=spaced)
-    sifted = map(sieve.sift, batches)
-    first = next((batch for batch in sifted if batch.rows), Batch([], []))
+    picker = _DataRowPicker(start.header, label, spaced=spaced)
+    picked = map(picker.pick, batches)
+    first = next((batch for batch in picked if batch.rows), Batch([], []))
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         numbers: list[int] = []
         cells: dict[int, list[Any]] = {index: [] for index in indices}
-        for batch in chain([first], sifted):
+        for batch in chain([first], picked):
             numbers += batch.numbers
             for index, column in cells.items():
                 column += map(itemgetter(index), batch.rows)
             if len(numbers) >= _BLOCK_ROWS:
-                yield Block(np.array(numbers), cells, sieve.faults)
-                numbers, cells, sieve.faults = [], {index: [] for index in indices}, {}
-        yield Block(np.array(numbers, dtype=int), cells, sieve.faults)
-        for left_out, reason in ((sieve.totals, "totals"), (sieve.commented_out, "commented out")):
+                yield Block(np.array(numbers), cells, picker.faults)
+                numbers, cells, picker.faults = [], {index: [] for index in indices}, {}
+        yield Block(np.array(numbers, dtype=int), cells, picker.faults)
+        for left_out, reason in ((picker.totals, "totals"), (picker.commented_out, "commented out")):
             if left_out:
                 more = f" and {len(left_out) - 1:,} more" if left_out[1:] else ""
                 warn(f"{label}: left out {row_word} {left_out[0]}{more}, as {reason}.")
 
     sample = [list(map(clean_text, row)) for row in first.rows[:_SAMPLE_ROWS]]
-    return Table(label, row_word, layout.header, blocks, layout.known_columns, sample)
+    return Table(label, row_word, start.header, blocks, start.known_columns, sample)

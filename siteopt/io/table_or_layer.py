@@ -1,6 +1,6 @@
 """The forms in which every file format hands over its content."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from siteopt.arrays import Ints
 from siteopt.errors import InputError, suggest
-from siteopt.io.values import clean_text, folded
+from siteopt.io.cell_values import clean_text, folded
 
 Cells = Sequence[Any] | np.ndarray
+LON_LAT = "OGC:CRS84"
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Block:
 
     numbers: Ints  # of each row, as its owner would look it up
     cells: Mapping[int, Cells]  # by column index
-    faults: Mapping[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
+    faults: dict[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Table:
     label: str
     row_word: str  # "line", "row", "record" or "feature"
     header: list[str]  # one title a column, empty where it has none
-    blocks: Callable[[Sequence[int]], Iterator[Block]]
+    blocks: Callable[[Sequence[int]], Iterable[Block]]
     known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
     sample: Sequence[Sequence[str]] = ()  # the first rows, where a header may be loose
 
@@ -44,13 +45,13 @@ class Layer:
     crs: Any  # whatever pyproj.CRS accepts; None if the file does not say
 
 
+def take(column: Cells, rows: Ints) -> Cells:
+    return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows.tolist()]
+
+
 def table_of_columns(label: str, row_word: str, columns: Mapping[Any, Cells], count: int) -> Table:
-    cells = list(columns.values())
-
-    def blocks(indices: Sequence[int]) -> Iterator[Block]:
-        yield Block(np.arange(1, count + 1), {index: cells[index] for index in indices})
-
-    return Table(label, row_word, [clean_text(title) for title in columns], blocks)
+    block = Block(np.arange(1, count + 1), dict(enumerate(columns.values())))
+    return Table(label, row_word, [clean_text(title) for title in columns], lambda _: [block])
 
 
 def columns_of_records(records: Sequence[Mapping[str, Any]]) -> dict[str, Cells]:

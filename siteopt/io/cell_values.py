@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 Axis = Literal["lon", "lat"]
 AXIS_NAMES = {"lon": "longitude", "lat": "latitude"}
@@ -48,6 +48,10 @@ def folded(cell: object) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
     return " ".join(text.casefold().split())
+
+
+def first_few(items: Any, count: int) -> str:
+    return ", ".join(map(str, items[:count])) + (", …" if len(items) > count else "")
 
 
 def has_no_value(cell: object) -> bool:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from siteopt.errors import InputError
 from siteopt.io import headings
+from siteopt.io.cell_values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
 from siteopt.io.headings import AXES, Columns
-from siteopt.io.values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
 
 SAMPLE_ROWS = 1000
 COMMENT_STARTS = "#%/`\x1a"
@@ -20,7 +21,7 @@ Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableStart:
     header: list[str]
     first_row: int  # index of the first row after the header and its units
     has_data: bool = True
@@ -36,6 +37,10 @@ def is_blank(row: Sequence[object]) -> bool:
     return all(map(_RULE.fullmatch, map(clean_text, row))) and (
         not any(map(clean_text, row)) or any(len(clean_text(cell)) > 2 for cell in row)
     )
+
+
+def _filled(rows: Rows) -> list[int]:
+    return [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
 
 
 def uncommented(row: Sequence[str]) -> list[str]:
@@ -68,20 +73,18 @@ def _is_units_row(row: Sequence[str], axes: Sequence[int]) -> bool:
 def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
     """Join a row of units to the header, in which one title may span degrees, minutes and seconds."""
     joined, title = [], ""
-    for index in range(max(len(header), len(units))):
-        own = header[index] if index < len(header) else ""
-        unit = units[index] if index < len(units) and headings.is_unit(units[index]) else ""
+    for own, below in zip_longest(header, units, fillvalue=""):
+        unit = below if headings.is_unit(below) else ""
         title = own or (title if unit else "")
         is_angle_title = any(headings.axis_candidates([title], axis) for axis in AXES)
         joined.append(f"{title} {unit}".strip() if is_angle_title else own)
     return joined
 
 
-def find_header(rows: Rows, columns: Columns) -> Layout | None:
+def find_header(rows: Rows, columns: Columns) -> TableStart | None:
     """The last row that names both coordinates before the data start; a title may name them too."""
-    by_position = all(isinstance(columns.get(axis), int) for axis in AXES)
-    if by_position:
-        return _layout_by_position(rows, [int(columns[axis]) - 1 for axis in AXES])
+    if all(isinstance(columns.get(axis), int) for axis in AXES):
+        return _start_by_position(rows, [int(columns[axis]) - 1 for axis in AXES])
     header: list[str] = []
     axes: list[int] = []
     first_row, header_is_comment = 0, False
@@ -93,14 +96,14 @@ def find_header(rows: Rows, columns: Columns) -> Layout | None:
             # Prose in a comment is no header, though it may well mention latitude and longitude.
             if header_is_comment and not _fits(header, rows[index : index + 20]):
                 return None
-            return Layout(header, first_row)
+            return TableStart(header, first_row)
         if axes and index == first_row and _is_units_row(row, axes):
             header, first_row = _with_units(header, row), index + 1
         elif (named := _named_axes(uncommented(row), columns)) and (
             not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
         ):
             header, axes, first_row, header_is_comment = uncommented(row), named, index + 1, is_comment(row)
-    return Layout(header, first_row, has_data=False) if axes else None
+    return TableStart(header, first_row, has_data=False) if axes else None
 
 
 def _fits(header: Sequence[str], rows: Rows) -> bool:
@@ -109,8 +112,8 @@ def _fits(header: Sequence[str], rows: Rows) -> bool:
     return any(len(row) == width or (len(row) > width and not any(map(is_numeric, row[width - 1 :]))) for row in rows)
 
 
-def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:
-    filled = [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
+def _start_by_position(rows: Rows, axes: Sequence[int]) -> TableStart | None:
+    filled = _filled(rows)
     first = next((index for index in filled if _numeric_count(rows[index], axes) == 2), None)
     if first is None or min(axes) < 0:
         return None
@@ -121,8 +124,8 @@ def _layout_by_position(rows: Rows, axes: Sequence[int]) -> Layout | None:
     if above and _is_units_row(header, axes):
         header = _with_units(rows[above[-1]], header)
     if len(header) >= len(rows[first]):
-        return Layout(header, first)
-    return Layout([""] * max(len(rows[index]) for index in filled if index >= first), first)
+        return TableStart(header, first)
+    return TableStart([""] * max(len(rows[index]) for index in filled if index >= first), first)
 
 
 def _is_faulty_data(row: Sequence[str], good_row: Sequence[str], axes: Sequence[int]) -> bool:
@@ -132,23 +135,22 @@ def _is_faulty_data(row: Sequence[str], good_row: Sequence[str], axes: Sequence[
     return _numeric_count(row, axes) > 0 or all(has_no_value(row[axis]) for axis in axes)
 
 
-def recognise_headerless(rows: Rows) -> Layout | None:
-    """The layout of rows without a header, where the order of the coordinates is certain."""
-    filled = [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
-    data = [rows[index] for index in filled if any(map(is_numeric, rows[index]))]
+def recognise_headerless(rows: Rows) -> TableStart | None:
+    """The start of a table without a header, where the order of the coordinates is certain."""
+    data = [rows[index] for index in _filled(rows) if any(map(is_numeric, rows[index]))]
     if not data:
         return None
     width = max(map(len, data))
     numeric = [i for i in range(width) if 2 * sum(_numeric_count(row, [i]) for row in data) > len(data)]
     known = {"lon": 3, "lat": 2} if 2 * sum(map(_is_wwlln_stroke, data)) > len(data) else None
     known = known or _certain_axes(data, numeric)
-    layout = known and _layout_by_position(rows, list(known.values()))
+    start = known and _start_by_position(rows, list(known.values()))
     # Under a header that names neither, two numbers could be anything.
-    if not known or not layout or any(layout.header):
+    if not known or not start or any(start.header):
         return None
     words = [i for i in range(width) if i not in numeric and all(i < len(r) and r[i] for r in data[:5])]
     names = [i for i in words if any(character.isalpha() for character in data[0][i])]
-    return Layout(layout.header, layout.first_row, True, known | ({"name": names[0]} if names else {}))
+    return TableStart(start.header, start.first_row, True, known | ({"name": names[0]} if names else {}))
 
 
 def _is_wwlln_stroke(row: Sequence[str]) -> bool:
@@ -181,9 +183,9 @@ def _certain_axes(data: Rows, numeric: Sequence[int]) -> dict[str, int] | None:
     return None
 
 
-def explain_missing_layout(rows: Rows, columns: Columns, label: str) -> InputError:
+def explain_missing_coordinates(rows: Rows, columns: Columns, label: str) -> InputError:
     """Why no coordinates were found, in terms of the row most like a header."""
-    filled = [row for row in rows if not is_blank(row) and not is_comment(row)]
+    filled = [rows[index] for index in _filled(rows)]
     if not filled:
         return InputError(f"{label} is empty. Export it again.")
     first = next((index for index, row in enumerate(filled) if sum(map(is_numeric, row)) > 1), None)

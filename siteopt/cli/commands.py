@@ -59,7 +59,7 @@ def init(
     """Write a commented example study to start from."""
     import json
 
-    from siteopt.report.atomic import copy_new_files
+    from siteopt.report import copy_new_files
     from siteopt.study import examples
 
     with terminal.plain_errors():

@@ -72,20 +72,19 @@ def _progress() -> Iterator["Progress"]:
 
 def _print(result: "Result", as_json: bool) -> None:
     if as_json:
-        from siteopt.report.tables import json_text
+        from siteopt.report import json_text
 
         sys.stdout.write(json_text(result.to_dict()))
     else:
-        from siteopt.report.display import show
-        from siteopt.report.summary import summarise
+        from siteopt.report import show
 
-        show(summarise(result), Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+        show(result, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
     sys.stdout.flush()
 
 
 def run(job: Callable[["Progress"], "Result"], *, as_json: bool, out: Path | None) -> None:
     with plain_errors():
-        from siteopt.report.atomic import require_writable
+        from siteopt.report import require_writable
 
         if out is not None:
             require_writable(out)

@@ -3,6 +3,7 @@
 import html
 import io
 import re
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -11,10 +12,25 @@ from rich.text import Text
 
 from siteopt.errors import printable
 from siteopt.jobs.shared import Result
-from siteopt.report.summary import summarise
-from siteopt.report.words import Summary, Table
+from siteopt.report import words
+from siteopt.report.jobs import presentation_of
+from siteopt.report.words import MOST_ROWS, Summary, Table
 
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| km)?|no fix|any|unknown|–|")
+
+
+def _shortened(table: Table) -> Table:
+    if len(table.rows) <= MOST_ROWS:
+        return table
+    return Table(f"{table.title} (the first {MOST_ROWS}; the JSON has all)", table.header, table.rows[:MOST_ROWS])
+
+
+def summarise(result: Result) -> Summary:
+    summary = presentation_of(result).summary(result)
+    warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
+    tables = [_shortened(table) for table in summary.tables if table.rows]
+    integration = [words.integration_note(result.integration)] if hasattr(result, "integration") else []
+    return Summary(summary.title, [*warning, *summary.answer], tables, [*summary.notes, *integration, *result.notes])
 
 
 def _text(text: str) -> Text:
@@ -25,7 +41,8 @@ def is_numeric(table: Table, column: int) -> bool:
     return all(_NUMBER.fullmatch(row[column]) for row in table.rows)
 
 
-def show(summary: Summary, console: Console) -> None:
+def show(result: Result, console: Console) -> None:
+    summary = summarise(result)
     console.print(_text(summary.title), style="bold")
     for sentence in summary.answer:
         console.print(_text(sentence))
@@ -50,7 +67,7 @@ def show(summary: Summary, console: Console) -> None:
 
 def as_text(result: Result) -> str:
     text = io.StringIO()
-    show(summarise(result), Console(file=text, width=100, force_jupyter=False, color_system=None))
+    show(result, Console(file=text, width=100, force_jupyter=False, color_system=None))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
@@ -62,18 +79,12 @@ def _escaped(text: str) -> str:
 def table_as_html(table: Table) -> str:
     sides = ["right" if is_numeric(table, column) else "left" for column in range(len(table.header))]
 
-    def row(tag: str, cells: list[str]) -> str:
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align:{side}">{_escaped(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=True)
-            )
-            + "</tr>"
-        )
+    def row(tag: str, cells: Sequence[str]) -> str:
+        opened = [f'<{tag} style="text-align:{side}">{_escaped(cell)}' for side, cell in zip(sides, cells, strict=True)]
+        return f"<tr>{''.join(f'{cell}</{tag}>' for cell in opened)}</tr>"
 
-    body = "".join(row("td", list(cells)) for cells in table.rows)
-    return f"<table><thead>{row('th', list(table.header))}</thead><tbody>{body}</tbody></table>"
+    body = "".join(row("td", cells) for cells in table.rows)
+    return f"<table><thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table>"
 
 
 def as_html(result: Result) -> str:

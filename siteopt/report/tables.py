@@ -1,4 +1,4 @@
-"""Results as JSON, CSV and GeoJSON text."""
+"""Results as JSON and CSV text."""
 
 import csv
 import json
@@ -25,15 +25,3 @@ def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
         writer = csv.writer(file)
         writer.writerow(rows[0] if rows else ["name", "lon", "lat", "sensor"])
         writer.writerows(map(_stays_text, row.values()) for row in rows)
-
-
-def write_points_geojson(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    features = [
-        {
-            "type": "Feature",
-            "properties": row,
-            "geometry": {"type": "Point", "coordinates": [row["lon"], row["lat"]]},
-        }
-        for row in rows
-    ]
-    path.write_text(json_text({"type": "FeatureCollection", "features": features}))

@@ -4,7 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from siteopt.jobs.shared import Sensitivity
 from siteopt.objective import Integration, Metrics
+from siteopt.study import Study
+
+MOST_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -22,8 +26,8 @@ class Summary:
     #: The answer in plain words, a sentence or two an entry.
     answer: Sequence[str]
     tables: Sequence[Table]
-    #: How sure the answer is, and what it assumes.
-    notes: Sequence[str]
+    #: How sure the answer is, and what it assumes. The result's own notes follow these.
+    notes: Sequence[str] = ()
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -129,3 +133,35 @@ def integration_note(integration: Integration) -> str:
         f"{integration.reliability_relative_error:.2%} in reliability, {integration.quantile_relative_error:.2%} in a "
         f"quantile, {integration.share_error:.4f} in a share."
     )
+
+
+def sensitivity(found: Sensitivity) -> tuple[str, Table]:
+    rows = [
+        [
+            f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}",
+            listing([f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals], 2) or "holds",
+        ]
+        for case in found.cases
+    ]
+    failing = [row[0] for row, case in zip(rows, found.cases, strict=True) if not case.holds]
+    verdict = (
+        f"The ranking changes with the {listing(failing)}."
+        if failing
+        else "The ranking holds with each kind of measurement error halved and doubled."
+    )
+    return verdict, Table("If the sensors' errors are not as assumed", ["Case", "Ranking"], rows if failing else [])
+
+
+def in_brief(metrics: Metrics) -> str:
+    if metrics.fix_share == 0:
+        return "No fix in the targets"
+    fixed = f"a fix for {percent(metrics.fix_share)}"
+    if math.isinf(metrics.median_rho_km):
+        return f"Only {fixed} of the sources"
+    tail = fixed if math.isinf(metrics.p95_rho_km) else f"95% within {km(metrics.p95_rho_km)}"
+    return f"Median ρ {km(metrics.median_rho_km)}, {tail}"
+
+
+def inputs_table(study: Study, checksums: bool = False) -> Table:
+    rows = [[one.key, one.file or "given in code", one.contents, *[one.sha256] * checksums] for one in study.inputs]
+    return Table("Files read", ["Key", "File", "Contents", *["SHA-256"] * checksums], rows)

@@ -1,6 +1,8 @@
 """Each job draws all its figures, in the cases that have least or most to show."""
 
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from PIL import Image
 
 import siteopt
 from siteopt.report import figures
-from siteopt.report.figures import catalogue
+from siteopt.report.jobs import presentation_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::siteopt.SiteoptWarning")
 TARGETS = [{"name": "Seas", "bbox": [126, 26, 144, 42]}]
@@ -21,9 +23,9 @@ SITES = {"candidates": pd.DataFrame({"name": ["Naha", "$x^$"], "lon": [127.69, 1
 def drawn(result):
     """Each figure's text, by the figure's name."""
     found = {}
-    for drawing in figures.draw_all(result, catalogue.atlas_of(result)):
-        drawing.plate.picture(40)
-        found[drawing.name] = {text.get_text() for text in drawing.plate.findobj(Text)}
+    for name, drawing in figures.draw_all(result, presentation_of(result).framing(result)).items():
+        drawing.figure.picture(40)
+        found[name] = {text.get_text() for text in drawing.figure.findobj(Text)}
     return found
 
 
@@ -123,3 +125,15 @@ def test_an_empty_study_gets_the_world(tmp_path):
     written = {file.name for file in siteopt.check(siteopt.build_study()).save(tmp_path)}
     assert {"map.png", "report.html"} <= written
     assert "rho.nc" not in written
+
+
+def test_every_jobs_summary_loads_without_a_drawing_library():
+    script = """
+import importlib, sys, siteopt.report.jobs
+for job in siteopt.report.jobs.JOBS:
+    assert importlib.import_module(f"siteopt.report.jobs.{job}").PRESENTATION.figures[0].name == "map"
+print(repr(siteopt.check(siteopt.build_study())), *sys.modules)
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert printed.startswith("What the study holds")
+    assert not {"matplotlib", "bokeh"} & set(printed.split())

@@ -13,7 +13,8 @@ from matplotlib.text import Text
 from PIL import Image
 
 import siteopt
-from siteopt.report.figures import catalogue, lettering
+from siteopt.report.figures import lettering
+from siteopt.report.jobs import presentation_of
 
 
 def texts(figure):
@@ -35,7 +36,7 @@ def class_at(figure, panel, view, lon, lat):
 
 
 def test_one_scale_reads_true_before_and_after(proposal, true_rho_km):
-    figure, view = proposal.plot(), catalogue.atlas_of(proposal).view
+    figure, view = proposal.plot(), presentation_of(proposal).framing(proposal).view
     for panel, network in enumerate([proposal.study.stations, proposal.network]):
         for place in (123.5, 28.5), (146, 31.5), (133, 38.5):
             low, high = class_at(figure, panel, view, *place)
@@ -44,7 +45,7 @@ def test_one_scale_reads_true_before_and_after(proposal, true_rho_km):
 
 def test_the_gain_is_the_change_in_rho(proposal, true_rho_km):
     place = 126, 31.5
-    low, high = class_at(proposal.plot("gain"), 0, catalogue.atlas_of(proposal).view, *place)
+    low, high = class_at(proposal.plot("gain"), 0, presentation_of(proposal).framing(proposal).view, *place)
     assert low < 100 * (true_rho_km(proposal.network, *place) / true_rho_km(proposal.study.stations, *place) - 1) < high
 
 

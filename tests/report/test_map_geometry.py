@@ -73,7 +73,7 @@ def test_the_graticule_reads_on_across_180():
 
 @pytest.mark.parametrize(("low", "high"), [(23.41, 23.52), (0.002, 0.9), (5, 20_000), (7, 7)])
 def test_a_scale_ascends_through_its_values_and_darkens(low, high):
-    scale = scales.of_error(np.append(np.geomspace(low, high, 200), np.inf))
+    scale = scales.error_scale(np.append(np.geomspace(low, high, 200), np.inf))
     assert 2 <= len(scale.edges) <= 9
     assert np.all(np.diff(scale.edges) > 0)
     assert scale.edges[0] <= (low * high) ** 0.5 <= scale.edges[-1]

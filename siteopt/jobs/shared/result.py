@@ -95,22 +95,22 @@ class Result:
 
     def plot(self, figure: str = "map") -> "Figure":
         """One of the result's figures, named as its file is."""
-        from siteopt.report.figures import draw
+        from siteopt.report import draw
 
         return draw(self, figure)
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write what `--out` writes."""
-        from siteopt.report.outputs import write_all
+        from siteopt.report import write_all
 
         return write_all(self, Path(folder))
 
     def __repr__(self) -> str:
-        from siteopt.report.display import as_text
+        from siteopt.report import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from siteopt.report.display import as_html
+        from siteopt.report import as_html
 
         return as_html(self)

@@ -12,8 +12,7 @@ from matplotlib.path import Path
 
 from siteopt.arrays import Floats
 from siteopt.report.figures import labels
-from siteopt.report.maps import paths, styles
-from siteopt.report.maps.scene import Layer, Panel, Style
+from siteopt.report.maps import Layer, Panel, Style, paths, styles
 
 _MARKERS = {"circle": "o", "triangle": "^", "star": "*", "square": "s", "diamond": "D", "x": "x"}
 #: More dots than this go into a PDF as a picture.

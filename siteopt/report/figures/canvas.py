@@ -39,14 +39,14 @@ def house_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
-class Plate(Figure):
+class PrintFigure(Figure):
     """A figure that a notebook shows whether or not pyplot has been started."""
 
     @classmethod
-    def of_height(cls, height_pt: float) -> "Plate":
-        plate = cls(figsize=(WIDTH_PT / 72, height_pt / 72))
-        FigureCanvasAgg(plate)
-        return plate
+    def with_height(cls, height_pt: float) -> "PrintFigure":
+        figure = cls(figsize=(WIDTH_PT / 72, height_pt / 72))
+        FigureCanvasAgg(figure)
+        return figure
 
     @property
     def height_pt(self) -> float:

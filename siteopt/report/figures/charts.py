@@ -1,84 +1,96 @@
-"""Charts of what money and stations buy."""
+"""The parts of charts. Lengths are in points."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from siteopt.jobs.compare import Comparison
-from siteopt.jobs.plan import Plans
-from siteopt.jobs.propose import Proposal
 from siteopt.objective import OBJECTIVES, Metrics
-from siteopt.report.figures import chart_parts, labels
-from siteopt.report.figures.chart_parts import Chart
+from siteopt.report.figures import lettering
+from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
 from siteopt.report.maps import styles
+from siteopt.report.presentation import Drawing
+
+MOST_BARS = 25
+_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 10, 22, 32
+_BAR_ROW, _LONGEST_NAME = 14, 150
 
 
-def _measure(objective: str, metrics: Sequence[Metrics]) -> list[float]:
-    return [OBJECTIVES[objective].shown(one) for one in metrics]
+def _tidy(axes: Axes, title: str, room_pt: float) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.5)
+    axes.set_axisbelow(True)
+    axes.set_title("", loc="left", y=1, pad=7).set(
+        **lettering.written(lettering.fitted(title, 8.5, room_pt, True), 8.5, True)
+    )
+    return axes
 
 
-def _curves(
-    objective: str, x: Sequence[float], metrics: Sequence[Metrics], x_label: str, drawstyle: str
-) -> tuple[Chart, Axes, Axes]:
+def side_by_side(titles: Sequence[str], height_pt: float | None = 200) -> tuple[PrintFigure, list[Axes]]:
+    """Axes in rows of up to three. With no height they are square."""
+    columns = min(len(titles), 3) if height_pt else max(2, min(len(titles), 3))
+    step = (WIDTH_PT - _RIGHT) / columns
+    width, indent = step - _LEFT, max(0, columns - len(titles)) * step / 2
+    height_pt = height_pt or width + _TOP + _BOTTOM
+    figure, found = PrintFigure.with_height(height_pt * math.ceil(len(titles) / columns)), []
+    for number, title in enumerate(titles):
+        row, column = divmod(number, columns)
+        axes = figure.axes_at(indent + _LEFT + column * step, _TOP + row * height_pt, width, height_pt - _TOP - _BOTTOM)
+        found.append(_tidy(axes, title, width + _RIGHT))
+    return figure, found
+
+
+def bar_rows(title: str, names: Sequence[str], footer_pt: float = 0) -> tuple[PrintFigure, Axes]:
+    """Axes for horizontal bars, with bar 0 at the top."""
+    names = [lettering.fitted(name, TEXT_PT, _LONGEST_NAME) for name in names]
+    left, height = 14 + max(lettering.width_pt(name, TEXT_PT) for name in names), _BAR_ROW * max(len(names), 3)
+    figure = PrintFigure.with_height(_TOP + height + _BOTTOM + footer_pt)
+    axes = _tidy(figure.axes_at(left, _TOP, WIDTH_PT - left - 2 * _RIGHT, height), title, WIDTH_PT - left)
+    axes.set_yticks(
+        range(len(names)),
+        [lettering.lettered(name)[0] for name in names],
+        fontfamily=lettering.lettered("".join(names))[1],
+    )
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", visible=False)
+    return figure, axes
+
+
+def fit_lengths(axis: Axis, lengths_km: Sequence[float]) -> None:
+    """A logarithmic axis in plain numbers if the lengths span a decade, or else one from zero."""
+    finite = [km for km in lengths_km if math.isfinite(km)]
+    name = "x" if axis is axis.axes.xaxis else "y"
+    if not finite or max(finite) < 10 * min(finite):
+        axis.axes.set(**{f"{name}lim": (0, 1.1 * max(finite, default=1))})
+        return
+    axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (min(finite) / 1.3, max(finite) * 1.3)})
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(finite) < 100 * min(finite) else (1,)))
+    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def remark(axes: Axes, text: str) -> None:
+    backing = {"facecolor": styles.WHITE, "alpha": 0.8, "linewidth": 0, "pad": 1}
+    axes.text(0.04, 0.98, text, transform=axes.transAxes, va="top", fontsize=6.5, bbox=backing)
+
+
+def accuracy_curves(
+    caption: str, objective: str, points: Sequence[tuple[float, Metrics]], x_label: str, drawstyle: str = "default"
+) -> Drawing:
     """The objective's measure beside the quantiles of ρ."""
-    plate, (left, right) = chart_parts.side_by_side(["The objective", "Location error"])
+    x, metrics = zip(*points, strict=True)
+    figure, (left, right) = side_by_side(["The objective", "Location error"])
     line: dict[str, Any] = {"drawstyle": drawstyle, "markersize": 4, "linewidth": 1.1, "clip_on": False}
-    left.plot(x, _measure(objective, metrics), "o-", color=styles.VERMILION, label="Best found", **line)
+    left.plot(x, [*map(OBJECTIVES[objective].shown, metrics)], "o-", color=styles.VERMILION, label="Best found", **line)
     left.set(xlabel=x_label, ylabel=OBJECTIVES[objective].label)
     left.set_ylim(bottom=0)
     p95_km, median_km = [one.p95_rho_km for one in metrics], [one.median_rho_km for one in metrics]
     right.plot(x, p95_km, "s--", color=styles.GREY, label="95th percentile", **line)
     right.plot(x, median_km, "o-", color=styles.BLUE, label="Median", **line)
     right.set(xlabel=x_label, ylabel="ρ (km)", xlim=left.get_xlim())
-    chart_parts.fit_lengths(right.yaxis, [*p95_km, *median_km])
+    fit_lengths(right.yaxis, [*p95_km, *median_km])
     right.legend()
-    caption = " An unbounded ρ is not drawn." if math.inf in p95_km else ""
-    return Chart(caption, plate), left, right
-
-
-def steps(result: Proposal) -> Chart:
-    counts, metrics = [0, *(step.add for step in result.steps)], [result.before, *(s.after for s in result.steps)]
-    chart, *both = _curves(result.objective, counts, metrics, "New stations", "default")
-    for axes in both:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return Chart(
-        "What each further station buys, with the best layout found for each number." + chart.caption, chart.plate
-    )
-
-
-def plan_costs(result: Plans) -> Chart:
-    costs, metrics = [plan.cost for plan in result.plans], [plan.metrics for plan in result.plans]
-    chart, left, _ = _curves(result.objective, costs, metrics, "Cost", "steps-post")
-    if result.beaten:
-        beaten = _measure(result.objective, [plan.metrics for plan in result.beaten])
-        left.plot([plan.cost for plan in result.beaten], beaten, "x", color=styles.GREY, markersize=4, label="Beaten")
-        left.legend()
-    return Chart("Cost against accuracy: the best that each sum buys." + chart.caption, chart.plate)
-
-
-def scenario_costs(result: Comparison) -> Chart:
-    plate, (axes,) = chart_parts.side_by_side(["Cost against accuracy"], height_pt=280)
-    known = [one.cost for one in result.scenarios if one.cost is not None]
-    ticks = [tick for tick in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, max(known) or 1) if tick >= 0]
-    # Scenarios of unknown cost stand in a column of their own.
-    unknown = [ticks[-1] + ticks[1]] * (len(known) < len(result.scenarios))
-    x = np.array([unknown[0] if one.cost is None else one.cost for one in result.scenarios])
-    y = np.array(_measure(result.objective, [one.metrics for one in result.scenarios]))
-    axes.plot(x[:1], y[:1], "^", color=styles.INK, markersize=6, clip_on=False)
-    axes.plot(x[1:], y[1:], "o", color=styles.VERMILION, markersize=6, clip_on=False)
-    axes.set_xticks([*ticks, *unknown], [*(f"{tick:,.10g}" for tick in ticks), *["unknown"] * len(unknown)])
-    axes.set(
-        xlabel="Cost",
-        ylabel=OBJECTIVES[result.objective].label,
-        xlim=(-0.3 * ticks[1], max([*ticks, *unknown]) + 0.3 * ticks[1]),
-    )
-    axes.set_ylim(0, 1.12 * y[np.isfinite(y)].max(initial=0) or 1)
-    names = [one.name for one in result.scenarios]
-    drawn = sorted(np.flatnonzero(np.isfinite(y)), key=lambda i: result.ranking.index(names[i]))
-    labels.place(axes, [labels.Label(x[i], y[i], names[i], 3.5) for i in drawn], 7.5)
-    caption = "Each scenario's cost against the objective." + " An unbounded ρ is not drawn." * bool(np.isinf(y).any())
-    return Chart(caption, plate)
+    return Drawing(caption + " An unbounded ρ is not drawn." * (math.inf in p95_km), figure)

@@ -11,8 +11,7 @@ from siteopt import __version__, earth
 from siteopt.arrays import Floats
 from siteopt.jobs.shared import Result
 from siteopt.model import information
-from siteopt.report.maps import basemap
-from siteopt.report.maps.view import View
+from siteopt.report.maps import View, basemap
 
 _MOST_CELLS = 300_000
 _STEPS_DEG = tuple(step / 10**power for power in range(6, -1, -1) for step in (1, 2, 2.5, 5))

@@ -10,7 +10,7 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import land
 from siteopt.report.maps import paths, styles
-from siteopt.report.maps.scene import Layer
+from siteopt.report.maps.parts import Layer
 from siteopt.report.maps.view import View
 
 CREDIT = "Coastlines: Natural Earth"

@@ -11,7 +11,7 @@ from siteopt.arrays import Floats
 from siteopt.geo import Target, shapes
 from siteopt.model import Ellipses
 from siteopt.report.maps import paths, styles
-from siteopt.report.maps.scene import Layer, Style
+from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
 
 #: A longer ellipse says nothing: the theory is a plane's.

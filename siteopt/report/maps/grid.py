@@ -11,7 +11,7 @@ import shapely
 from siteopt.arrays import Bools, Floats
 from siteopt.model import Model, Network, Sources, information
 from siteopt.report.maps import paths, styles
-from siteopt.report.maps.scene import Layer, Scale, Style
+from siteopt.report.maps.parts import Layer, Scale, Style
 from siteopt.report.maps.view import View
 
 _NODES = 200_000
@@ -62,7 +62,7 @@ class Grid:
         return self._rho_km[network]
 
     def _path(self, traced: Any) -> Floats:
-        return paths.of_lines(shapely.simplify(pieces(traced), self.step_km / 10, preserve_topology=False))
+        return paths.from_lines(shapely.simplify(pieces(traced), self.step_km / 10, preserve_topology=False))
 
     def contours(self, values: Floats, levels: Sequence[float], style: Style) -> Layer:
         found = tracer(self.x_km, self.y_km, compressed(values, levels))

@@ -15,13 +15,13 @@ def joined(points: Floats, ends: Ints) -> Floats:
     return np.insert(points, ends, np.nan, axis=0)
 
 
-def of_lines(lines: np.ndarray) -> Floats:
+def from_lines(lines: np.ndarray) -> Floats:
     return joined(shapely.get_coordinates(lines), np.cumsum(shapely.get_num_coordinates(lines)))
 
 
-def of_polygons(polygons: np.ndarray) -> Floats:
+def from_polygons(polygons: np.ndarray) -> Floats:
     """Holes wind against their outer rings, so that a renderer leaves them empty."""
-    return of_lines(shapely.get_rings(shapely.orient_polygons(polygons)))
+    return from_lines(shapely.get_rings(shapely.orient_polygons(polygons)))
 
 
 def coarsened(path: Floats, step: float) -> Floats:

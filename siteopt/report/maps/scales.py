@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
-from matplotlib.ticker import MaxNLocator
 
 from siteopt.arrays import Floats
-from siteopt.report.maps.scene import Scale
+from siteopt.report.maps.parts import Scale
 
 _MOST_EDGES = 9
 _SERIES = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
+
+
+def round_steps(low: float, high: float) -> Sequence[float]:
+    from matplotlib.ticker import MaxNLocator  # late, as below: a summary loads this module, but draws nothing
+
+    return MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
 
 
 def round_edges(values: Floats, low_share: float = 0.02, high_share: float = 0.98) -> list[float]:
@@ -26,11 +29,7 @@ def round_edges(values: Floats, low_share: float = 0.02, high_share: float = 0.9
     low, high = np.quantile(values, [low_share, high_share])
     low = max(low, high * 1e-6)
     if high < 4 * low:
-        return [
-            float(f"{edge:.6g}")
-            for edge in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low / 1.001, high * 1.001)
-            if edge > 0
-        ]
+        return [float(f"{edge:.6g}") for edge in round_steps(low / 1.001, high * 1.001) if edge > 0]
     powers = range(int(np.floor(np.log10(low))) - 1, int(np.log10(high)) + 2)
     choices = ([float(f"{step}e{power}") for power in powers for step in series] for series in _SERIES)
     spanning = ([edge for edge in edges if low / 1.2 <= edge <= high * 1.2] for edges in choices)
@@ -39,21 +38,23 @@ def round_edges(values: Floats, low_share: float = 0.02, high_share: float = 0.9
 
 def graded(label: str, edges: Sequence[float], palette: str, first: float, last: float) -> Scale:
     """Classes coloured from a stretch of a Matplotlib colour map."""
-    return Scale(label, edges, [*map(to_hex, colormaps[palette](np.linspace(first, last, len(edges) + 1)))])
+    from matplotlib import colormaps, colors
+
+    return Scale(label, edges, [*map(colors.to_hex, colormaps[palette](np.linspace(first, last, len(edges) + 1)))])
 
 
-def of_error(rho_km: Floats) -> Scale | None:
+def error_scale(rho_km: Floats) -> Scale | None:
     """Pale where the error is small, since that is where the stations and their names are. None with no fix."""
     edges = round_edges(rho_km, 0.005, 0.99)
     return graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.7) if edges else None
 
 
-def of_error_ratio() -> Scale:
+def error_ratio_scale() -> Scale:
     """The paper's four classes."""
     return graded("DF error over distance from the recorder, ρ/D (%)", [10, 20, 30], "YlGnBu", 0.08, 0.7)
 
 
-def of_gain(any_worse: bool) -> Scale:
+def gain_scale(any_worse: bool) -> Scale:
     """The change in ρ, in percent. Halving and doubling are equally far from no change."""
     better = graded("", [-90, -75, -50, -25, -10, -1], "PuOr", 0.85, 0.5)
     worse = graded("", [1, 10, 33, 100, 300], "PuOr", 0.5, 0.14)

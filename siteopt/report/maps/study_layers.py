@@ -12,7 +12,7 @@ from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea, Candidates, SiteRules, Target, buffers, shapes
 from siteopt.model import Network, Station
 from siteopt.report.maps import paths, styles
-from siteopt.report.maps.scene import Layer, Style
+from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
 
 _MOST_PLACES, _MOST_STROKES = 20_000, 6000
@@ -39,12 +39,13 @@ def thinned(places: Floats) -> Floats:
     return np.vstack([places[:: 1 + len(places) // _MOST_PLACES], places[extremes]])
 
 
-def with_some_size(places: Floats) -> Floats:
-    """The places; or a region about them if they are all one, or the world if there are none."""
+def view_of(places: Floats) -> View:
+    """About the places; or a region about them if they are all one, or the world if there are none."""
     if not len(places):
-        return places_in(shapes.WORLD)
-    lon, lat = places[0]
-    return places if np.ptp(places, axis=0).any() else places_in(shapes.circle(lon, lat, 200.0, vertices=12))
+        places = places_in(shapes.WORLD)
+    elif not np.ptp(places, axis=0).any():
+        places = places_in(shapes.circle(places[0, 0], places[0, 1], 200.0, vertices=12))
+    return View.about(thinned(places))
 
 
 def places_in(region: BaseGeometry) -> Floats:
@@ -59,10 +60,10 @@ def target_places(target: Target) -> Floats:
     return places_in(target.region) if target.strokes is None else thinned(np.column_stack(target.strokes))
 
 
-def allowed_places(places: AllowedArea | Candidates) -> Floats:
+def allowed_places(places: AllowedArea | Candidates | None) -> Floats:
     if isinstance(places, AllowedArea):
         return places_in(places.polygons)
-    return thinned(np.column_stack([places.lon, places.lat]))
+    return paths.EMPTY if places is None else thinned(np.column_stack([places.lon, places.lat]))
 
 
 def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str] = ()) -> Layer:

@@ -1,6 +1,6 @@
 """How each kind of thing looks. Kinds differ in shape as well as in hue, and the hues are Okabe and Ito's."""
 
-from siteopt.report.maps.scene import Style
+from siteopt.report.maps.parts import Style
 
 INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
 VERMILION, BLUE, GREEN, ORANGE, PURPLE = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"

@@ -135,11 +135,11 @@ class View:
 
     def lines(self, lines: np.ndarray) -> Floats:
         """The path of some lines in longitude and latitude."""
-        return paths.of_lines(self._projected(lines, 1))
+        return paths.from_lines(self._projected(lines, 1))
 
     def fill(self, polygons: np.ndarray) -> Floats:
         """The path of some polygons in longitude and latitude."""
-        return paths.of_polygons(self._projected(polygons, 2))
+        return paths.from_polygons(self._projected(polygons, 2))
 
     def distinct(self, points: Floats, across: int) -> Ints:
         """The rows that are in the frame, and first in their square of a grid with this many across."""

@@ -10,32 +10,31 @@ from markupsafe import Markup
 
 from siteopt import __version__
 from siteopt.jobs.shared import Result
-from siteopt.report import display
-from siteopt.report.figures import Drawing
+from siteopt.report import display, words
 from siteopt.report.maps import basemap
 from siteopt.report.page import payload, provenance, viewer
-from siteopt.report.summary import summarise
+from siteopt.report.presentation import Drawing
 
 
 def _own_file(name: str) -> str:
     return resources.files(__name__).joinpath(name).read_text(encoding="utf-8")
 
 
-def write_page(path: Path, result: Result, drawings: Sequence[Drawing], pngs: Sequence[bytes]) -> None:
+def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: Sequence[bytes]) -> None:
     """`pngs` holds a picture of each drawing."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
     environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.from_string(_own_file("report.html.jinja")).render(
-        summary=summarise(result),
+        summary=display.summarise(result),
         warnings=result.study.warnings,
-        figures=list(zip(drawings, pngs, strict=True)),
-        maps=payload.of_sheets({one.name: one.sheet for one in drawings if one.sheet}),
+        figures=list(zip(drawings, drawings.values(), pngs, strict=True)),
+        maps=payload.maps_as_json({name: one.map for name, one in drawings.items() if one.map}),
         plot=viewer.empty_plot(),
         sensors=provenance.sensors_table(result),
         run=provenance.run_table(result),
-        inputs=provenance.inputs_table(result),
+        inputs=words.inputs_table(result.study, checksums=True),
         study_text=provenance.study_text(result),
         version=__version__,
         credit=basemap.CREDIT,

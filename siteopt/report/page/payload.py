@@ -11,8 +11,7 @@ from scipy.ndimage import zoom
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.report.maps.scene import Layer, Sheet
-from siteopt.report.maps.view import View
+from siteopt.report.maps import Layer, MapFigure, View
 
 #: This keeps the page small, however many maps it has.
 _MOST_RHO_VALUES = 450_000
@@ -67,27 +66,27 @@ def _numbered(items: list[Any]) -> dict[int, tuple[int, Any]]:
     return {key: (number, item) for number, (key, item) in enumerate({id(item): item for item in items}.items())}
 
 
-def of_sheets(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
+def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
     """Layers, grids and views that several panels share are sent once."""
-    shown = [(name, sheet, panel) for name, sheet in sheets.items() for panel in sheet.panels]
-    views = _numbered([sheet.view for sheet in sheets.values()])
+    shown = [(name, map_figure, panel) for name, map_figure in map_figures.items() for panel in map_figure.panels]
+    views = _numbered([map_figure.view for map_figure in map_figures.values()])
     layers = _numbered([layer for *_, panel in shown for layer in panel.layers if not layer.is_empty])
     grids = _numbered([panel.rho_km for *_, panel in shown if panel.rho_km is not None])
     share = math.sqrt(_MOST_RHO_VALUES / max(_MOST_RHO_VALUES, sum(grid.size for _, grid in grids.values())))
-    main = sheets["map"]
+    main = map_figures["map"]
     panels = [
         {
             "figure": name,
             "title": panel.title,
             "subtitle": panel.subtitle,
-            "caption": sheet.caption,
-            "scale": sheet.scale
-            and {"label": sheet.scale.label, "ticks": sheet.scale.ticks, "colours": sheet.scale.colours},
-            "view": views[id(sheet.view)][0],
+            "caption": map_figure.caption,
+            "scale": map_figure.scale
+            and {"label": map_figure.scale.label, "ticks": map_figure.scale.ticks, "colours": map_figure.scale.colours},
+            "view": views[id(map_figure.view)][0],
             "layers": [layers[id(layer)][0] for layer in panel.layers if not layer.is_empty],
             "rho": None if panel.rho_km is None else grids[id(panel.rho_km)][0],
         }
-        for name, sheet, panel in shown
+        for name, map_figure, panel in shown
     ]
     return {
         "panels": panels,

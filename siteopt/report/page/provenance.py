@@ -6,32 +6,23 @@ from collections import Counter
 from pathlib import PurePath
 
 from siteopt import __version__
-from siteopt.jobs.points import LocationErrors
-from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Result
 from siteopt.model import Sensor
+from siteopt.report.jobs import presentation_of
 from siteopt.report.words import Table
 
-_OPTIONS = {
-    "propose": ("objective", "seed"),
-    "recorder": ("purpose", "seed"),
-    "plan": ("budget", "seed"),
-    "simulate": ("draws", "seed"),
-}
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://\S+", re.IGNORECASE)
 
 
 def _command(result: Result) -> str:
     """Empty for a study built in code."""
-    if not result.study.path:
-        return "siteopt paper" * (result.job == "paper")
-    parts = ["siteopt", result.job, PurePath(result.study.path).name]
-    if isinstance(result, Proposal):
-        parts += ["--add", str(len(result.network) - len(result.study.stations))]
-    elif isinstance(result, LocationErrors):
-        parts += ["--points", "points.csv"]
-    for option in _OPTIONS.get(result.job, ()):
-        parts += [f"--{option}", str(getattr(result, option)).removesuffix(".0")]
+    shown, parts = presentation_of(result), ["siteopt", result.job]
+    if result.study.path:
+        parts.append(PurePath(result.study.path).name)
+    elif shown.needs_study:
+        return ""
+    for option, value in shown.options(result).items():
+        parts += [f"--{option}", str(value).removesuffix(".0")]
     return shlex.join(parts)
 
 
@@ -44,11 +35,6 @@ def run_table(result: Result) -> Table:
         "Model": ", ".join(f"{key} = {value}" for key, value in vars(result.study.model).items()),
     }
     return Table("Run", ["Setting", "Value"], [[name, str(value)] for name, value in facts.items() if value != ""])
-
-
-def inputs_table(result: Result) -> Table:
-    rows = [[read.key, read.file or "given in code", read.contents, read.sha256] for read in result.study.inputs]
-    return Table("Files read", ["Key", "File", "Contents", "SHA-256"], rows)
 
 
 def study_text(result: Result) -> str:

@@ -1,4 +1,4 @@
-"""Laying a sheet out: its panels, then the scale, the legend and the credit. Lengths are in points."""
+"""Laying a map figure out: its panels, then the scale, the legend and the credit. Lengths are in points."""
 
 import math
 from itertools import pairwise
@@ -7,10 +7,9 @@ from string import ascii_lowercase
 from matplotlib.axes import Axes
 
 from siteopt.report.figures import artists, lettering
-from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, Plate
-from siteopt.report.maps import basemap, styles
-from siteopt.report.maps.scene import Scale, Sheet, Style
-from siteopt.report.maps.view import View
+from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
+from siteopt.report.maps import MapFigure, Scale, Style, View, basemap, styles
+from siteopt.report.presentation import Drawing
 
 _RIGHT, _GAP = 8, 7
 _TICK_PT = 6.5
@@ -59,20 +58,20 @@ def _frame(axes: Axes, view: View, width: float, bottom: bool, left: bool) -> No
     axes.set(xlim=view.frame_km[::2], ylim=view.frame_km[1::2])
 
 
-def _scale_bar(plate: Plate, scale: Scale, middle: float, top: float) -> None:
+def _scale_bar(figure: PrintFigure, scale: Scale, middle: float, top: float) -> None:
     widest = max(lettering.width_pt(tick, TEXT_PT) for tick in scale.ticks)
     count = len(scale.colours)
     width = min(count * max(30, widest + 8), WIDTH_PT - 60)
-    axes = plate.axes_at(middle - width / 2, top, width, 7)
+    axes = figure.axes_at(middle - width / 2, top, width, 7)
     axes.bar(range(count), 1, width=1, align="edge", color=scale.colours)
     axes.set(xlim=(0, count), ylim=(0, 1), yticks=[])
     axes.set_xticks(range(1, count), scale.ticks)
-    plate.write(middle, top + 29, scale.label, TEXT_PT, ha="center")
+    figure.write(middle, top + 29, scale.label, TEXT_PT, ha="center")
 
 
-def legend_styles(sheet: Sheet) -> list[Style]:
+def legend_styles(map_figure: MapFigure) -> list[Style]:
     """One for each label, those of the top layers first."""
-    layers = [layer for panel in reversed(sheet.panels) for layer in reversed(panel.layers)]
+    layers = [layer for panel in reversed(map_figure.panels) for layer in reversed(panel.layers)]
     labelled = [layer.style for layer in layers if layer.style.label and layer.style.in_legend and not layer.is_empty]
     return sorted({style.label: style for style in labelled}.values(), key=lambda style: not style.marker)
 
@@ -84,8 +83,8 @@ def _legend_columns(keys: list[Style]) -> int:
     return math.ceil(len(keys) / math.ceil(len(keys) / fitting)) if keys else 1
 
 
-def draw_sheet(sheet: Sheet) -> Plate:
-    view, panels, keys = sheet.view, sheet.panels, legend_styles(sheet)
+def draw(map_figure: MapFigure) -> Drawing:
+    view, panels, keys = map_figure.view, map_figure.panels, legend_styles(map_figure)
     left = 10 + max((lettering.width_pt(name, _TICK_PT) for name in basemap.graticule(view).left.values()), default=0)
     heading = 18 + 10 * any(panel.subtitle for panel in panels)
     room, aspect = WIDTH_PT - left - _RIGHT, view.width_km / view.height_km
@@ -93,27 +92,27 @@ def draw_sheet(sheet: Sheet) -> Plate:
     height, middle, shrink = width / aspect, left + room / 2, min(1.0, (width / 280) ** 0.4)
     left = middle - (columns * (width + _GAP) - _GAP) / 2
     scale_top = math.ceil(len(panels) / columns) * (heading + height) + 21
-    legend_top = scale_top + (_SCALE_HEIGHT if sheet.scale else -3)
+    legend_top = scale_top + (_SCALE_HEIGHT if map_figure.scale else -3)
     legend_columns = _legend_columns(keys)
-    plate = Plate.of_height(legend_top + math.ceil(len(keys) / legend_columns) * _LEGEND_ROW + _CREDIT_HEIGHT)
+    figure = PrintFigure.with_height(legend_top + math.ceil(len(keys) / legend_columns) * _LEGEND_ROW + _CREDIT_HEIGHT)
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
         x, y = left + column * (width + _GAP), row * (heading + height) + heading
-        axes = plate.axes_at(x, y, width, height)
+        axes = figure.axes_at(x, y, width, height)
         _frame(axes, view, width, bottom=number + columns >= len(panels), left=column == 0)
         artists.draw_panel(axes, panel, shrink, view.width_km / width)
         letter = f"({ascii_lowercase[number]}) " if 1 < len(panels) <= len(ascii_lowercase) else ""
         title_pt, subtitle_pt = 9 * max(shrink, 0.75), TEXT_PT * max(shrink, 0.8)
-        plate.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)
-        plate.write(x, y - 4, lettering.fitted(panel.subtitle, subtitle_pt, width), subtitle_pt)
-    if sheet.scale:
-        _scale_bar(plate, sheet.scale, middle, scale_top)
+        figure.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)
+        figure.write(x, y - 4, lettering.fitted(panel.subtitle, subtitle_pt, width), subtitle_pt)
+    if map_figure.scale:
+        _scale_bar(figure, map_figure.scale, middle, scale_top)
     if keys:
-        plate.legend(
+        figure.legend(
             [artists.legend_key(key) for key in keys],
             [key.label for key in keys],
             loc="upper center",
-            bbox_to_anchor=plate.at(WIDTH_PT / 2, legend_top),
+            bbox_to_anchor=figure.at(WIDTH_PT / 2, legend_top),
             ncols=legend_columns,
             borderaxespad=0,
             columnspacing=1.4,
@@ -121,5 +120,5 @@ def draw_sheet(sheet: Sheet) -> Plate:
             handletextpad=0.5,
         )
     credit = f"{view.description}. {basemap.CREDIT}."
-    plate.write(WIDTH_PT - _RIGHT, plate.height_pt - 4, credit, 5.5, ha="right", color=styles.GREY)
-    return plate
+    figure.write(WIDTH_PT - _RIGHT, figure.height_pt - 4, credit, 5.5, ha="right", color=styles.GREY)
+    return Drawing(map_figure.caption, figure, map_figure)

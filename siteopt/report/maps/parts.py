@@ -1,8 +1,10 @@
 """The parts of a map, in no renderer's terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.report.maps import paths
@@ -56,6 +58,11 @@ class Scale:
     def ticks(self) -> list[str]:
         return [f"{edge:,.6g}".replace("-", "−") for edge in self.edges]
 
+    def dots(self, style: Style, points: Floats, values: Floats) -> list[Layer]:
+        """The points of each class, in its colour."""
+        kind = np.searchsorted(self.edges, values)
+        return [Layer(replace(style, fill=colour), points=points[kind == i]) for i, colour in enumerate(self.colours)]
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -70,7 +77,7 @@ class Panel:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class MapFigure:
     """One figure: maps of one view, which share a scale and a legend."""
 
     caption: str

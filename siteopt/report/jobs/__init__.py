@@ -1,0 +1,16 @@
+"""One module a job, whose `PRESENTATION` says all that the job shows."""
+
+from importlib import import_module
+
+from siteopt.jobs.shared import Result
+from siteopt.report.presentation import Presentation
+
+#: Each is a module here, loaded only when a result of that job is shown.
+JOBS = ("propose", "recorder", "evaluate", "compare", "plan", "error", "simulate", "check", "paper")
+
+
+def presentation_of(result: Result) -> Presentation:
+    if result.job not in JOBS:
+        raise LookupError(f'the job "{result.job}" is not listed in {__name__}.JOBS')
+    found: Presentation = import_module(f"{__name__}.{result.job}").PRESENTATION
+    return found

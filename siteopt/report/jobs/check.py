@@ -1,0 +1,108 @@
+"""What `check` shows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from siteopt import earth
+from siteopt.arrays import Floats
+from siteopt.geo import Target
+from siteopt.jobs.check import Check
+from siteopt.model import Sources
+from siteopt.report import words
+from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, scales, study_layers, styles
+from siteopt.report.presentation import CLOSE_UP, FigureKind, Presentation
+from siteopt.report.words import Summary, Table, percent
+
+
+def _bbox(edges: tuple[float, ...]) -> str:
+    return "lon {0:.2f} to {2:.2f}, lat {1:.2f} to {3:.2f}".format(*edges)
+
+
+def summary(result: Check) -> Summary:
+    answer = [
+        f"The study has {words.counted(len(result.stations), 'station')}, "
+        f"{words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
+    ]
+    if allowed := result.allowed:
+        apart = f"{result.study.rules.min_separation_km:g} km or more from the existing stations"
+        if allowed.area_km2 is None:
+            places = f"{allowed.candidates:,} of {allowed.candidates_listed:,} candidates"
+            separation = f"{allowed.candidates_clear:,} of those are {apart}, as a new one must be."
+        else:
+            places, separation = f"{words.figure(allowed.area_km2)} km²", f"A new station must also be {apart}."
+        answer.append(f"The site rules allow {places}, within {_bbox(allowed.bbox)}. {separation}")
+    targets = [
+        [
+            t.name,
+            percent(t.weight_share),
+            f"{t.strokes:,} strokes" if t.area_km2 is None else f"{words.figure(t.area_km2)} km²",
+            _bbox(t.bbox),
+        ]
+        for t in result.targets
+    ]
+    tables = [
+        words.inputs_table(result.study),
+        Table(
+            "Stations",
+            ["Name", "Lon", "Lat", "Sensor"],
+            [[s.name, f"{s.lon:.5f}", f"{s.lat:.5f}", s.sensor] for s in result.stations],
+        ),
+        Table("Targets", ["Name", "Weight", "Size", "Extent"], targets),
+    ]
+    return Summary("What the study holds", answer, tables)
+
+
+def _relative_density(targets: Sequence[Target], sources: Sources, step_km: float) -> Floats:
+    """Each target's density over its own mean, since their units may differ. NaN outside them."""
+    found, half_deg = np.full(sources.count, np.nan), step_km / earth.KM_PER_DEGREE / 2
+    for target in targets:
+        if target.density is not None:
+            shapely.prepare(target.region)
+            inside = shapely.contains_xy(target.region, sources.lon, sources.lat)
+            lon, lat = sources.lon[inside], sources.lat[inside]
+            density = target.density.mean(lon - half_deg, lat - half_deg, lon + half_deg, lat + half_deg)
+            found[inside] = density / density.mean() if density.any() else 0
+    return found
+
+
+def _inner_place(target: Target) -> tuple[float, ...]:
+    if target.region is not None:
+        return tuple(target.region.representative_point().coords[0])
+    return tuple(map(float, earth.lon_lat_of(earth.unit_vectors(*study_layers.target_places(target).T).mean(axis=0))))
+
+
+def what_was_read(result: Check, maps: MapMaker) -> MapFigure:
+    study, view, scale, bands = result.study, maps.view, None, []
+    if any(target.density is not None for target in study.targets):
+        density = maps.grid.sample(lambda sources: _relative_density(study.targets, sources, maps.grid.step_km))
+        if edges := scales.round_edges(density, 0.1, 0.995):
+            scale = scales.graded("Density of sources, over its mean in the target", edges, "Purples", 0.08, 0.8)
+            bands = maps.grid.bands(density, scale)[:-1]
+    middles = [_inner_place(target) for target in study.targets]
+    names = Layer(
+        Style(size_pt=0), points=view.project(*np.reshape(middles, (-1, 2)).T), names=[t.name for t in study.targets]
+    )
+    layers = [
+        basemap.land_layer(view),
+        *bands,
+        *maps.lines(),
+        *maps.site_rules(result.places, styles.ALLOWED_OUTLINE if bands else styles.ALLOWED),
+        *study_layers.target_layers(view, study.targets, styles.TARGET if bands else styles.TARGET_FILLED),
+        names,
+        *maps.stations(study.stations),
+    ]
+    caption = "The stations, targets and site rules as they were read."
+    return maps.single(caption, "What the study holds", layers, study.stations, scale)
+
+
+PRESENTATION = Presentation(
+    summary,
+    figures=[
+        FigureKind("map", what_was_read),
+        replace(CLOSE_UP, make=lambda result, maps: what_was_read(result, maps.closer(result.network) or maps)),
+    ],
+    framing=lambda result: MapMaker(result.study, [result.network], study_layers.allowed_places(result.places)),
+)

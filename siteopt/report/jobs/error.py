@@ -1,0 +1,89 @@
+"""What `error` shows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.jobs.points import LocationErrors, PointError
+from siteopt.model import Ellipses
+from siteopt.report import words
+from siteopt.report.maps import Layer, MapFigure, MapMaker, ellipses, study_layers, styles
+from siteopt.report.presentation import FigureKind, Presentation
+from siteopt.report.words import Summary, Table, km
+
+_MOST_ELLIPSES = 300
+_MOST_NUMBERED = 30
+#: In the KML and among the ellipses. The CSV and the GeoJSON of points hold every source.
+_MOST_SHAPES = 2000
+
+
+def summary(result: LocationErrors) -> Summary:
+    rows = [
+        [
+            f"{p.lon:g}",
+            f"{p.lat:g}",
+            km(p.rho_km),
+            km(p.semi_major_km, "–"),
+            km(p.semi_minor_km, "–"),
+            words.figure(p.azimuth_deg),
+            "doubtful" * p.nonlinear,
+        ]
+        for p in result.points[: words.MOST_ROWS + 1]
+    ]
+    fixed = sum(point.rho_km < float("inf") for point in result.points)
+    header = ["Lon", "Lat", "ρ", "Semi-major", "Semi-minor", "Azimuth, °", "Theory"]
+    answer = f"The network has a fix for {fixed:,} of {words.counted(len(result.points), 'source')}."
+    return Summary("Location error", [answer], [Table("The rms error ρ, and the 50% ellipse", header, rows)])
+
+
+def _ellipses_of(points: Sequence[PointError]) -> Ellipses:
+    rows = [(p.rho_km, p.semi_major_km, p.semi_minor_km, p.azimuth_deg) for p in points]
+    return Ellipses(*np.array(rows).T)
+
+
+def framing(result: LocationErrors) -> MapMaker:
+    """The sources, and the outlines of ellipses that are short beside the distance to the sources."""
+    places = study_layers.places_of(result.points)
+    first, station = places[:_MOST_ELLIPSES], result.network[0]
+    spread_km = earth.distance_km(station.lon, station.lat, *first.T).max()
+    _, outlines = ellipses.rings(first, _ellipses_of(result.points[:_MOST_ELLIPSES]), spread_km / 2)
+    return MapMaker(replace(result.study, targets=()), [result.network], np.vstack([places, outlines.reshape(-1, 2)]))
+
+
+def at_sources(result: LocationErrors, maps: MapMaker) -> MapFigure:
+    view, points = maps.view, result.points
+    shown = points[:: 1 + (len(points) - 1) // _MOST_ELLIPSES]
+    found = _ellipses_of(shown)
+    magnified = ellipses.magnification(found, view.width_km / (12 + 3 * np.sqrt(len(shown))))
+    outlines, _ = ellipses.layers(
+        view, study_layers.places_of(shown), found, styles.ELLIPSE_AT_SOURCE, view.width_km / 2, magnified
+    )
+    if len(points) <= _MOST_NUMBERED:
+        sources = study_layers.marks(view, styles.SOURCE, points, [str(n + 1) for n in range(len(points))])
+    else:
+        sources = Layer(
+            replace(styles.SOURCE, colour="", size_pt=2.5 if len(shown) == len(points) else 1.0),
+            points=view.dots(*study_layers.places_of(points).T),
+        )
+    panel = maps.error_panel(
+        "Location error at the given sources",
+        result.network,
+        over=[outlines, sources] if len(shown) == len(points) else [sources, outlines],
+    )
+    caption = "The rms location error ρ, and the ellipse that holds half of a source's fixes."
+    if len(shown) < len(points):
+        caption += f" {len(shown)} of the {len(points):,} sources have theirs drawn."
+    return maps.error_figure(caption, [panel])
+
+
+PRESENTATION = Presentation(
+    summary,
+    figures=[FigureKind("map", at_sources)],
+    framing=framing,
+    rows_file="points",
+    most_placemarks=_MOST_SHAPES,
+    ellipses_at=lambda result, _: study_layers.places_of(result.points[:_MOST_SHAPES]),
+    options=lambda _: {"points": "points.csv"},
+)

@@ -1,0 +1,123 @@
+"""What `recorder` shows."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
+from siteopt.model import without_ranges
+from siteopt.report import words
+from siteopt.report.jobs import siting
+from siteopt.report.maps import MapFigure, MapMaker, Panel, scales, styles
+from siteopt.report.presentation import Drawing, FigureKind, Presentation
+from siteopt.report.words import Summary, Table, percent
+
+_CLASS_NAMES = ("ρ/D up to 10%", "10% to 20%", "20% to 30%", "Over 30%", "Out of range")
+
+
+def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]]:
+    return [
+        ("Best site", result),
+        *((words.position(one.sites[0].lon, one.sites[0].lat), one) for one in result.alternatives),
+        *((f"At {shared.station}", shared) for shared in result.at_stations),
+    ]
+
+
+def summary(result: RecorderChoice) -> Summary:
+    (site,), sensor, goal_km = result.sites, result.study.sensors["waveform"], result.study.model.goal_rho_km
+    rows = [
+        [
+            name,
+            percent(one.usable_share),
+            *map(percent, one.classes.values()),
+            words.figure(one.after.reliability_per_km, 4),
+        ]
+        for name, one in _options(result)
+    ]
+    shared = result.at_stations[0]
+    if result.purpose == "validate":
+        benefit = (
+            f"From there {percent(result.usable_share)} of the sources are usable: {sensor.min_range_km:g} to "
+            f"{sensor.max_range_km:g} km away, with a DF error within {result.max_error_ratio:.0%} of that distance. "
+            f"At {shared.station}, the best of the existing stations, {percent(shared.usable_share)} are."
+        )
+    else:
+        gains = [
+            words.change(result.before.reliability_per_km, after.reliability_per_km)
+            for after in (result.after, shared.after)
+        ]
+        benefit = words.what_it_buys(result.before, result.after, goal_km)
+        if result.before.reliability_per_km > 0:
+            benefit += f" Reliability gains {gains[0]}, against {gains[1]} at the best station, {shared.station}."
+    tables = [
+        siting.sites_table(result),
+        Table(
+            "Sources by ρ/D, for the best site, its alternatives and each existing station",
+            ["Recorder", "Usable", "≤ 10%", "≤ 20%", "≤ 30%", "> 30%", "Out of range", "Mean 1/ρ"],
+            rows,
+        ),
+        words.metrics_table(
+            "Accuracy with the recorder's range added", {"Before": result.before, "After": result.after}, goal_km
+        ),
+    ]
+    listed_as = "" if site.name.startswith("Recorder") else f" ({site.name})"
+    answer = [f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}.", benefit]
+    purpose = "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
+    return Summary(f"A waveform recorder's site, to {purpose}", answer, tables, siting.notes(result))
+
+
+def classes_map(result: RecorderChoice, maps: MapMaker) -> MapFigure:
+    existing, best, shared = result.study.stations, result.network[-1], result.at_stations[0]
+    host = next(station for station in existing if station.name == shared.station)
+    cases = [
+        (f"At {host.name}, the best existing station", replace(best, lon=host.lon, lat=host.lat), shared.usable_share),
+        ("At the best site", best, result.usable_share),
+    ]
+    panels = [
+        Panel(
+            title,
+            [
+                *maps.ratio_field(existing, recorder),
+                *maps.targets,
+                *maps.stations((*existing, recorder), styles.RECORDER),
+            ],
+            f"{percent(usable_share)} of the sources are usable",
+            maps.grid.rho_km(without_ranges(existing)),
+        )
+        for title, recorder, usable_share in cases
+    ]
+    caption = (
+        "The DF error ρ over the distance D from the recorder. A source is usable for checking the recorder's "
+        f"ranges where it is in range and ρ/D is within {result.max_error_ratio:.0%}."
+    )
+    return MapFigure(caption, maps.view, panels, scales.error_ratio_scale())
+
+
+def classes_chart(result: RecorderChoice, _: MapMaker) -> Drawing:
+    from siteopt.report.figures import charts
+
+    options = _options(result)[: charts.MOST_BARS]
+    figure, axes = charts.bar_rows("Sources by ρ/D", [name for name, _ in options], footer_pt=16)
+    shares = 100 * np.array([list(one.classes.values()) for _, one in options])
+    starts, colours = shares.cumsum(axis=1) - shares, [*scales.error_ratio_scale().colours, styles.OUT_OF_RANGE.fill]
+    for name, width, start, colour in zip(_CLASS_NAMES, shares.T, starts.T, colours, strict=True):
+        axes.barh(
+            range(len(options)), width, 0.7, start, color=colour, edgecolor=styles.GREY, linewidth=0.4, label=name
+        )
+    axes.set(xlabel="Share of the sources (%)", xlim=(0, 100))
+    figure.legend(loc="lower center", ncols=len(_CLASS_NAMES))
+    return Drawing("The classes of ρ/D at the best site, at its alternatives and at the existing stations.", figure)
+
+
+PRESENTATION = Presentation(
+    summary,
+    figures=[
+        FigureKind("map", classes_map),
+        FigureKind("accuracy", partial(siting.before_and_after, new=styles.RECORDER)),
+        siting.SURFACES,
+        FigureKind("classes", classes_chart),
+    ],
+    extra_tables=siting.surface_table,
+    options=lambda result: {"purpose": result.purpose, "seed": result.seed},
+)

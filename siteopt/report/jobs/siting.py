@@ -1,0 +1,91 @@
+"""What `propose` and `recorder` both show."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from siteopt.jobs.shared.siting import SitingResult
+from siteopt.report import words
+from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
+from siteopt.report.presentation import FigureKind
+from siteopt.report.words import Table, km
+
+_MOST_SURFACES = 16
+#: Among more panels, tinted land is hardly seen, and slow to draw.
+_MOST_ON_LAND = 6
+
+
+def sites_table(result: SitingResult) -> Table:
+    rows = [
+        [
+            site.name,
+            words.coordinate(site.lon),
+            words.coordinate(site.lat),
+            site.sensor,
+            f"{site.nearest_station}, {km(site.nearest_station_km)}" if site.nearest_station else "–",
+            km(site.leeway_km, "any"),
+        ]
+        for site in result.sites
+    ]
+    return Table("Sites", ["Name", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows)
+
+
+def notes(result: SitingResult) -> list[str]:
+    if proof := result.proof:
+        certainty = (
+            f"Proven: all {proof.combinations:,} allowed choices from {words.counted(proof.candidates, 'candidate')} "
+            f"were scored on {proof.cells:,} cells, and the best {proof.leaders} ranked again on finer ones."
+        )
+    else:
+        certainty = f"Best found (seed {result.seed}): the search cannot prove that no layout is better."
+    leeway = "Leeway is how far a site may move, in any direction, before the objective loses 1%."
+    return [certainty, leeway]
+
+
+def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.NEW) -> MapFigure:
+    changed = result.network != result.study.stations
+    title = "Proposed network" if changed else "Existing network, unchanged"
+    after = maps.error_panel(title, result.network, words.in_brief(result.after), new=new)
+    caption = "The rms location error ρ. Its median and 95th percentile are over the sources in the targets."
+    return maps.error_figure(caption, [*(maps.existing_panel(result.before) if changed else []), after])
+
+
+def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
+    shown = result.surfaces[:_MOST_SURFACES]
+    # Remote places that are also poor ones would shrink the part that matters.
+    good = [np.column_stack([s.lon, s.lat])[s.score_share >= np.quantile(s.score_share, 0.3)] for s in shown]
+    maps = MapMaker(result.study, [], view=study_layers.view_of(np.vstack(good)))
+    losses = [100 * (1 - surface.score_share) for surface in shown]
+    edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)
+    scale = scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)
+    dot = Style(marker="circle", size_pt=5.5 if len(shown[0].lon) < 100 else 3.0 if len(shown) < 6 else 4.5)
+    across, panels = int(170 / len(shown) ** 0.5), []
+    for site, surface, loss in zip(result.sites, shown, losses, strict=False):
+        best_first = np.argsort(loss)
+        points = maps.view.project(surface.lon[best_first], surface.lat[best_first])
+        kept = maps.view.distinct(points, across)
+        dots = scale.dots(dot, points[kept], loss[best_first][kept])
+        others = [station for station in result.network if station.name != site.name]
+        marks = [
+            study_layers.marks(maps.view, replace(styles.STATION, label="Other stations"), others),
+            study_layers.marks(maps.view, replace(styles.NEW, label="Chosen site"), [site]),
+        ]
+        ground = maps.on_land() if len(shown) <= _MOST_ON_LAND else maps.lines()
+        panels.append(Panel(site.name, [*ground, *dots[::-1], *marks]))
+    caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
+    if len(shown) < len(result.sites):
+        caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."
+    return MapFigure(caption, maps.view, panels, scale)
+
+
+def surface_table(result: SitingResult) -> dict[str, list[dict[str, Any]]]:
+    points = [
+        {"site": surface.site, "lon": lon, "lat": lat, "score_share": round(share, 5)}
+        for surface in result.surfaces
+        for lon, lat, share in np.column_stack([surface.lon, surface.lat, surface.score_share]).tolist()
+    ]
+    return {"surfaces.csv": points} if result.sites else {}
+
+
+SURFACES = FigureKind("surfaces", surfaces, lambda result, _: result.sites)

@@ -1,9 +1,12 @@
 """Compiling kernels with Numba, and running them on every core."""
 
 import functools
+import hashlib
+import inspect
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,8 +17,17 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "num
 _PAIRS_WORTH_A_THREAD = 60_000
 
 
+@functools.cache
+def _source_digest(folder: Path) -> str:
+    """Of all that a kernel in the folder may use: its neighbours, and the package's top modules."""
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and cache beside the source or in the user's cache folder."""
+    # Numba files a kernel under this name, and by itself would notice a change only in the kernel's own file.
+    function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable: compile in every run

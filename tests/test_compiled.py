@@ -1,0 +1,44 @@
+"""The cache of compiled kernels."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from samples import ROOT
+
+KERNEL = """
+from siteopt.compiled import kernel
+from siteopt.constants import OFFSET
+from siteopt.toy.helper import scaled
+
+@kernel
+def answer(x):
+    return scaled(x) + OFFSET
+
+print(answer(1), len(answer.stats.cache_hits))
+"""
+HELPER = "from siteopt.compiled import inlined\n@inlined\ndef scaled(x):\n    return {} * x\n"
+
+
+@pytest.mark.parametrize(
+    ("file", "upgraded", "expected"), [("toy/helper.py", HELPER.format(3), 13), ("constants.py", "OFFSET = 20", 22)]
+)
+def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path, file, upgraded, expected):
+    package = tmp_path / "siteopt"
+    (package / "toy").mkdir(parents=True)
+    shutil.copy(ROOT / "siteopt/compiled.py", package)
+    files = {"__init__.py": "", "constants.py": "OFFSET = 10", "toy/helper.py": HELPER.format(2), "toy/main.py": KERNEL}
+    for name, text in files.items():
+        (package / name).write_text(text)
+
+    def answer_and_cache_hits():
+        environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [sys.executable, "-c", "import siteopt.toy.main"]
+        return [*map(int, subprocess.check_output(command, cwd=tmp_path, env=environment).split())]
+
+    assert answer_and_cache_hits() == [12, 0]
+    assert answer_and_cache_hits() == [12, 1]
+    (package / file).write_text(upgraded)
+    assert answer_and_cache_hits() == [expected, 0]

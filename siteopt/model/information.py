@@ -36,17 +36,16 @@ class Sources:
         self.lon, self.lat = np.array(lon, dtype=float, ndmin=1), np.array(lat, dtype=float, ndmin=1)
         self.count = len(self.lon)
         lon_blocks = in_blocks(self.lon)
-        placed = np.zeros((lon_blocks.size, 8))
+        placed = np.empty((lon_blocks.size, kernels.PLACE_SIZE))
         kernels.place(lon_blocks.ravel(), in_blocks(self.lat).ravel(), placed)
-        if blur_km is not None:
-            placed[: self.count, 7] = blur_km**2
+        by_block = placed.reshape(-1, BLOCK, kernels.PLACE_SIZE).transpose(0, 2, 1)
         self.blocks = np.empty((len(lon_blocks), kernels.SOURCES_SIZE))
-        quantities = self.blocks[:, : kernels.BALL].reshape(-1, 8, BLOCK, copy=False)
-        quantities[:] = placed.reshape(-1, BLOCK, 8).transpose(0, 2, 1)
-        positions = quantities[:, :3]
-        centres = (positions.min(axis=2) + positions.max(axis=2)) / 2
-        self.blocks[:, kernels.BALL : -1] = centres
-        self.blocks[:, -1] = np.sqrt(((positions - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
+        self.blocks[:, : kernels.BLUR2].reshape(by_block.shape, copy=False)[:] = by_block
+        self.blocks[:, kernels.BLUR2 : kernels.BALL] = 0 if blur_km is None else in_blocks(blur_km**2, 0.0)
+        xyz = self.blocks[:, : kernels.SIN_LON].reshape(len(lon_blocks), -1, BLOCK)
+        centres = (xyz.min(axis=2) + xyz.max(axis=2)) / 2
+        self.blocks[:, kernels.BALL_X : kernels.BALL_KM] = centres
+        self.blocks[:, kernels.BALL_KM] = np.sqrt(((xyz - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
 
 
 def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:

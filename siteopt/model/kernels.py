@@ -19,14 +19,15 @@ MAX_RHO_KM = 20_000.0
 # A block of sources: Earth-centred position, the sines and cosines that make its axes, and the squared
 # radius within which a cell is too coarse to resolve a station; then a ball that holds the whole block.
 X, Y, Z, SIN_LON, COS_LON, SIN_LAT, COS_LAT, BLUR2, BALL = (BLOCK * i for i in range(9))
-SOURCES_SIZE = BALL + 4
+BALL_X, BALL_Y, BALL_Z, BALL_KM, SOURCES_SIZE = range(BALL, BALL + 5)
 
 # A block of sums over stations: Σ of outer products, Σ w u, Σ w (timing), and the stations in range.
 XX, XY, YY, SX, SY, SW, COUNT, SUMS_SIZE = (BLOCK * i for i in range(8))
 
-# A station's row: the seven columns of `place`, then 1/σ², 1/f², (cτ)² at no distance and its growth with D²,
+# A station's row: its place as for a source, then 1/σ², 1/f², (cτ)² at no distance and its growth with D²,
 # the range limits, near_km² and the geometry. An absent measurement has 0.
-BEARING, RANGE, TIMING2, TIMING2_SLOPE, MIN_KM, MAX_KM, NEAR2, GEOMETRY, STATION_SIZE = range(7, 16)
+AT_X, AT_Y, AT_Z, AT_SIN_LON, AT_COS_LON, AT_SIN_LAT, AT_COS_LAT, PLACE_SIZE = range(8)
+BEARING, RANGE, TIMING2, TIMING2_SLOPE, MIN_KM, MAX_KM, NEAR2, GEOMETRY, STATION_SIZE = range(PLACE_SIZE, 16)
 GEODESIC, TANGENT_PLANE, NAKAI_TABLE = range(3)
 NO_SOURCE, SOME_SOURCES, EVERY_SOURCE = range(3)
 
@@ -42,31 +43,42 @@ ARC_OVER_CHORD = tuple(
 
 @kernel
 def place(lon_deg: Floats, lat_deg: Floats, out: Floats) -> None:
-    """Fill the first seven columns of each row: position on WGS84, then sin and cos of lon and of lat."""
+    """Fill the first columns of each row: position on WGS84, then sin and cos of lon and of lat."""
     for i in range(len(lon_deg)):
         lon, lat = math.radians(lon_deg[i]), math.radians(lat_deg[i])
         sin_lon, cos_lon, sin_lat, cos_lat = math.sin(lon), math.cos(lon), math.sin(lat), math.cos(lat)
         radius = EQUATORIAL_RADIUS_KM / math.sqrt(1 - ECCENTRICITY_SQUARED * sin_lat * sin_lat)
-        out[i, 0] = radius * cos_lat * cos_lon
-        out[i, 1] = radius * cos_lat * sin_lon
-        out[i, 2] = radius * (1 - ECCENTRICITY_SQUARED) * sin_lat
-        out[i, 3], out[i, 4], out[i, 5], out[i, 6] = sin_lon, cos_lon, sin_lat, cos_lat
+        out[i, AT_X] = radius * cos_lat * cos_lon
+        out[i, AT_Y] = radius * cos_lat * sin_lon
+        out[i, AT_Z] = radius * (1 - ECCENTRICITY_SQUARED) * sin_lat
+        out[i, AT_SIN_LON], out[i, AT_COS_LON], out[i, AT_SIN_LAT], out[i, AT_COS_LAT] = (
+            sin_lon,
+            cos_lon,
+            sin_lat,
+            cos_lat,
+        )
+
+
+@inlined
+def from_centre(block: Floats, rows: Floats, s: int) -> tuple[float, float, float]:
+    return rows[s, AT_X] - block[BALL_X], rows[s, AT_Y] - block[BALL_Y], rows[s, AT_Z] - block[BALL_Z]
 
 
 @inlined
 def reach(block: Floats, stations: Floats, s: int) -> int:
     """Whether station s surely reaches NO_SOURCE of the block, surely EVERY_SOURCE, or perhaps SOME_SOURCES."""
-    dx, dy, dz = (
-        block[BALL] - stations[s, 0],
-        block[BALL + 1] - stations[s, 1],
-        block[BALL + 2] - stations[s, 2],
-    )
+    dx, dy, dz = from_centre(block, stations, s)
     chord = math.sqrt(dx * dx + dy * dy + dz * dz)
-    nearest, farthest = chord - block[BALL + 3], chord + block[BALL + 3]
+    nearest, farthest = chord - block[BALL_KM], chord + block[BALL_KM]
     if nearest > stations[s, MAX_KM]:
         return NO_SOURCE
     longest_arc = farthest * (1 + 0.6 * (farthest / 12_600) ** 2)
     return EVERY_SOURCE if nearest > stations[s, MIN_KM] and longest_arc < stations[s, MAX_KM] else SOME_SOURCES
+
+
+@inlined
+def axes(block: Floats, j: int) -> tuple[float, float, float, float]:
+    return block[SIN_LON + j], block[COS_LON + j], block[SIN_LAT + j], block[COS_LAT + j]
 
 
 @inlined
@@ -83,19 +95,15 @@ def _add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
     The chord, projected on the source's tangent plane, has nearly the geodesic's direction u and nearly its
     reduced length m. A bearing adds v vᵀ m² / (σ (m² + near²))², a range u uᵀ / (f D)², an arrival time w u uᵀ.
     """
-    x, y, z = stations[s, 0], stations[s, 1], stations[s, 2]
-    sin_lon, cos_lon, sin_lat, cos_lat = stations[s, 3], stations[s, 4], stations[s, 5], stations[s, 6]
+    x, y, z = stations[s, AT_X], stations[s, AT_Y], stations[s, AT_Z]
+    sin_lon, cos_lon = stations[s, AT_SIN_LON], stations[s, AT_COS_LON]
+    sin_lat, cos_lat = stations[s, AT_SIN_LAT], stations[s, AT_COS_LAT]
     bearing, ranging, near2 = stations[s, BEARING], stations[s, RANGE], stations[s, NEAR2]
     timing2, slope = stations[s, TIMING2], stations[s, TIMING2_SLOPE]
     min2, max2, geometry = stations[s, MIN_KM] ** 2, stations[s, MAX_KM] ** 2, stations[s, GEOMETRY]
     for j in range(BLOCK):
         dx, dy, dz = block[X + j] - x, block[Y + j] - y, block[Z + j] - z
-        s_lon, c_lon, s_lat, c_lat = (
-            block[SIN_LON + j],
-            block[COS_LON + j],
-            block[SIN_LAT + j],
-            block[COS_LAT + j],
-        )
+        s_lon, c_lon, s_lat, c_lat = axes(block, j)
         cos_arc = s_lat * sin_lat + c_lat * cos_lat * (c_lon * cos_lon + s_lon * sin_lon)
         stretch = arc_over_chord(math.sqrt(max(0.5 + 0.5 * cos_arc, 0.0)), ARC_OVER_CHORD)
         d2 = (dx * dx + dy * dy + dz * dz) * stretch * stretch

@@ -32,7 +32,7 @@ _ARC_OVER_CHORD = tuple(f32(c) for c in k.ARC_OVER_CHORD)
 @inlined
 def turn(block: Floats, sums: Floats, min_stations: float, out: Floats) -> None:
     """Prepare a block of sources and their sums for `reliability_with`."""
-    centre_x, centre_y, centre_z = block[k.BALL], block[k.BALL + 1], block[k.BALL + 2]
+    centre_x, centre_y, centre_z = block[k.BALL_X], block[k.BALL_Y], block[k.BALL_Z]
     for j in range(BLOCK):
         xx, xy, yy = k.information(sums, j)
         half, noise = (xx - yy) / 2, k.rounding(sums, j)
@@ -41,8 +41,7 @@ def turn(block: Floats, sums: Floats, min_stations: float, out: Floats) -> None:
         cos, sin = (max(half + spread, 1e-100), xy) if half >= 0 else (xy, spread - half)
         to_unit = 1 / math.sqrt(cos * cos + sin * sin)
         cos, sin = cos * to_unit, sin * to_unit
-        s_lon, c_lon = block[k.SIN_LON + j], block[k.COS_LON + j]
-        s_lat, c_lat = block[k.SIN_LAT + j], block[k.COS_LAT + j]
+        s_lon, c_lon, s_lat, c_lat = k.axes(block, j)
         out[X + j] = block[k.X + j] - centre_x
         out[Y + j] = block[k.Y + j] - centre_y
         out[Z + j] = block[k.Z + j] - centre_z
@@ -62,16 +61,18 @@ def turn(block: Floats, sums: Floats, min_stations: float, out: Floats) -> None:
 @inlined
 def site_for(block: Floats, rows: Floats, s: int) -> Site:
     """Station s's row, placed from the block's centre. A tuple stays in registers, where an array would not."""
+    x, y, z = k.from_centre(block, rows, s)
     return (
-        f32(rows[s, 0] - block[k.BALL]), f32(rows[s, 1] - block[k.BALL + 1]), f32(rows[s, 2] - block[k.BALL + 2]),
-        f32(rows[s, 3]), f32(rows[s, 4]), f32(rows[s, 5]), f32(rows[s, 6]), f32(rows[s, 7]), f32(rows[s, 8]),
-        f32(rows[s, 9]), f32(rows[s, 10]), f32(rows[s, 11]), f32(rows[s, 12]), f32(rows[s, 13]), f32(rows[s, 14]),
+        f32(x), f32(y), f32(z),
+        f32(rows[s, k.AT_SIN_LON]), f32(rows[s, k.AT_COS_LON]), f32(rows[s, k.AT_SIN_LAT]), f32(rows[s, k.AT_COS_LAT]),
+        f32(rows[s, k.BEARING]), f32(rows[s, k.RANGE]), f32(rows[s, k.TIMING2]), f32(rows[s, k.TIMING2_SLOPE]),
+        f32(rows[s, k.MIN_KM]), f32(rows[s, k.MAX_KM]), f32(rows[s, k.NEAR2]), f32(rows[s, k.GEOMETRY]),
     )  # fmt: skip
 
 
 @inlined
 def _chord(turned: Floats, j: int, site: Site) -> tuple[float, float, float]:
-    return turned[X + j] - site[0], turned[Y + j] - site[1], turned[Z + j] - site[2]
+    return turned[X + j] - site[k.AT_X], turned[Y + j] - site[k.AT_Y], turned[Z + j] - site[k.AT_Z]
 
 
 @inlined
@@ -86,13 +87,8 @@ def _along_axes(turned: Floats, j: int, site: Site) -> tuple[float, float]:
 @inlined
 def distances(turned: Floats, site: Site, out: Floats) -> None:
     """D² from the site to each source, or 0 where that is out of range."""
-    x, y, z, min2, max2 = (
-        site[6] * site[4],
-        site[6] * site[3],
-        site[5],
-        site[k.MIN_KM] ** 2,
-        site[k.MAX_KM] ** 2,
-    )
+    x, y, z = site[k.AT_COS_LAT] * site[k.AT_COS_LON], site[k.AT_COS_LAT] * site[k.AT_SIN_LON], site[k.AT_SIN_LAT]
+    min2, max2 = site[k.MIN_KM] ** 2, site[k.MAX_KM] ** 2
     for j in range(BLOCK):
         dx, dy, dz = _chord(turned, j, site)
         cos_arc = x * turned[X3 + j] + y * turned[Y3 + j] + z * turned[Z3 + j]
@@ -114,11 +110,9 @@ def _with_measurements(turned: Floats, j: int, site: Site, d2: float, in_full: b
     p, q = _along_axes(turned, j, site)
     if in_full and site[k.GEOMETRY] == k.NAKAI_TABLE:
         dx, dy, dz = _chord(turned, j, site)
-        east, north = dy * site[4] - dx * site[3], dz * site[6] - (dx * site[4] + dy * site[3]) * site[5]
-        p, q = (
-            east * turned[COS + j] + north * turned[SIN + j],
-            north * turned[COS + j] - east * turned[SIN + j],
-        )
+        east = dy * site[k.AT_COS_LON] - dx * site[k.AT_SIN_LON]
+        north = dz * site[k.AT_COS_LAT] - (dx * site[k.AT_COS_LON] + dy * site[k.AT_SIN_LON]) * site[k.AT_SIN_LAT]
+        p, q = east * turned[COS + j] + north * turned[SIN + j], north * turned[COS + j] - east * turned[SIN + j]
     m2 = max(p * p + q * q, _TINY)
     to_unit = _ONE / np.sqrt(m2)
     u1, u2, l1, l2, sw = p * to_unit, q * to_unit, turned[L1 + j], turned[L2 + j], turned[SW + j]

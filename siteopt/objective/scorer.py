@@ -7,7 +7,7 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.compiled import in_threads
 from siteopt.geo import Cells
-from siteopt.model import BLOCK, Model, Network, Sources, information, scan
+from siteopt.model import BLOCK, Model, Network, Sources, information, kernels, scan
 
 if TYPE_CHECKING:
     from siteopt.objective.base import Objective
@@ -86,7 +86,7 @@ class Scorer:
 
     def overlap(self, others: Floats, sites: Floats) -> Floats:
         """How much of the sources each site hears together with other stations: a guide while nothing has a fix."""
-        count, totals = self.sums(others)[:, 0, -BLOCK:], np.zeros((len(sites), 2))
+        count, totals = self.sums(others)[:, 0, kernels.COUNT :], np.zeros((len(sites), 2))
         weights = (self.weights * 10.0 ** np.minimum(count, 12)).astype(np.float32)
         scan.scan(self._blocks, weights, self._fixed_sums, sites, 1.0, 0.0, 1.0, 0 * weights, totals, _NO_SITES)
         return totals[:, 1]

@@ -1,19 +1,35 @@
-"""How long a search goes on, and how it tells of its progress."""
+"""How long work tells of its progress, and how long a search goes on."""
 
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 #: Called with the name of the stage and the share of it that is done.
 Progress = Callable[[str, float], None]
+_listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+def report(stage: str, share_done: float) -> None:
+    if listener := _listener.get():
+        listener(stage, min(share_done, 1.0))
+
+
+@contextmanager
+def reported_to(listener: Progress | None) -> Iterator[None]:
+    """Send this thread's reports to the listener. None leaves them as they are."""
+    token = _listener.set(listener or _listener.get())
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @dataclass
 class Control:
-    progress: Progress | None = None
     time_limit_s: float | None = None
     interrupted: bool = False
     _started: float = field(default_factory=time.monotonic)
@@ -25,10 +41,6 @@ class Control:
     @property
     def stopped(self) -> bool:
         return self.interrupted or self.share_of_time_used >= 1
-
-    def report(self, stage: str, share_done: float) -> None:
-        if self.progress:
-            self.progress(stage, min(share_done, 1.0))
 
     @contextmanager
     def within_share(self, share: float) -> Iterator[None]:

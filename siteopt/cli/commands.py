@@ -2,6 +2,7 @@
 
 import gc
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 
 import siteopt
 from siteopt.cli import terminal
-from siteopt.errors import InputError
+from siteopt.cli.sources import read_sources
 
 app = typer.Typer(
     help="Where to put the stations of a lightning location network. Start with: siteopt init",
@@ -32,6 +33,10 @@ Columns = Annotated[
 ]
 Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Only the file's rows with this value.")]
 Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, such as EPSG:32654.")]
+
+
+def _run(job: str, study: Path, as_json: bool, out: Path | None, **options: Any) -> None:
+    terminal.run(lambda: getattr(siteopt, job)(siteopt.load_study(study), **options), as_json=as_json, out=out)
 
 
 def _print_version(wanted: bool) -> None:
@@ -76,7 +81,7 @@ def init(
 @app.command()
 def check(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
     """Say what a study's files hold, and where sites may be."""
-    terminal.run(lambda _: siteopt.check(siteopt.load_study(study)), as_json=as_json, out=out)
+    _run("check", study, as_json, out)
 
 
 @app.command()
@@ -102,19 +107,9 @@ def propose(
     out: Out = None,
 ) -> None:
     """Propose sites for new stations."""
-    options: dict[str, Any] = {
-        "add": add,
-        "objective": objective,
-        "seed": seed,
-        "trials": trials,
-        "time_limit_s": time_limit,
-    }
-    terminal.run(
-        lambda progress: siteopt.propose(
-            siteopt.load_study(study), **options, storage=storage, search_name=search_name, progress=progress
-        ),
-        as_json=as_json,
-        out=out,
+    effort = {"seed": seed, "trials": trials, "time_limit_s": time_limit}
+    _run(
+        "propose", study, as_json, out, add=add, objective=objective, **effort, storage=storage, search_name=search_name
     )
 
 
@@ -127,28 +122,19 @@ def recorder(
     out: Out = None,
 ) -> None:
     """Choose the waveform recorder's site."""
-    options: dict[str, Any] = {"purpose": purpose, "seed": seed}
-    terminal.run(
-        lambda progress: siteopt.choose_recorder(siteopt.load_study(study), **options, progress=progress),
-        as_json=as_json,
-        out=out,
-    )
+    _run("choose_recorder", study, as_json, out, purpose=purpose, seed=seed)
 
 
 @app.command()
 def evaluate(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
     """Judge the network as it stands, and with each station lost."""
-    terminal.run(
-        lambda progress: siteopt.evaluate(siteopt.load_study(study), progress=progress),
-        as_json=as_json,
-        out=out,
-    )
+    _run("evaluate", study, as_json, out)
 
 
 @app.command()
 def compare(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
     """Set the study's scenarios beside the existing network."""
-    terminal.run(lambda _: siteopt.compare(siteopt.load_study(study)), as_json=as_json, out=out)
+    _run("compare", study, as_json, out)
 
 
 @app.command()
@@ -160,54 +146,7 @@ def plan(
     out: Out = None,
 ) -> None:
     """Find the best upgrade at each cost up to a budget."""
-    terminal.run(
-        lambda progress: siteopt.plan(siteopt.load_study(study), budget, seed=seed, progress=progress),
-        as_json=as_json,
-        out=out,
-    )
-
-
-def _pairs(option: str, entries: list[str]) -> list[tuple[str, str]]:
-    for entry in entries:
-        if "=" not in entry:
-            raise InputError(f'{option} is "{entry}", but must have the form NAME=VALUE.')
-    return [(key.strip(), value.strip()) for key, _, value in (entry.partition("=") for entry in entries)]
-
-
-def _sources(
-    at: list[str] | None,
-    points: Path | None,
-    columns: list[str] | None,
-    where: list[str] | None,
-    crs: str | None,
-) -> list[tuple[float, float]]:
-    found = []
-    for text in at or []:
-        try:
-            lon, lat = map(float, text.replace("−", "-").split(","))
-        except ValueError:
-            raise InputError(
-                f'--at is "{text}", but must be a longitude and a latitude in degrees, such as 133.3,30.2.'
-            ) from None
-        found.append((lon, lat))
-    if points is not None:
-        from siteopt.io.tables import read_points
-
-        mapped = _pairs("--columns", [entry for option in columns or [] for entry in option.split(",")])
-        wanted = _pairs("--where", where or [])
-        table = read_points(
-            points,
-            role="points",
-            columns={key: int(value) if value.isdecimal() else value for key, value in mapped},
-            where={key: [value for other, value in wanted if other == key] for key, _ in wanted},
-            crs=crs,
-        )
-        found += zip(table.lon.tolist(), table.lat.tolist(), strict=True)
-    elif columns or where or crs:
-        raise InputError("--columns, --where and --crs apply only to --points FILE. --at is always in WGS84 degrees.")
-    if not found:
-        raise InputError("no source is given. Add --at LON,LAT or --points FILE.")
-    return found
+    _run("plan", study, as_json, out, budget=budget, seed=seed)
 
 
 @app.command()
@@ -222,11 +161,8 @@ def error(
     out: Out = None,
 ) -> None:
     """Give the location error and 50% ellipse at sources."""
-    terminal.run(
-        lambda _: siteopt.location_error(siteopt.load_study(study), _sources(at, points, columns, where, crs)),
-        as_json=as_json,
-        out=out,
-    )
+    sources = partial(read_sources, at, points, columns, where, crs)
+    terminal.run(lambda: siteopt.location_error(siteopt.load_study(study), sources()), as_json=as_json, out=out)
 
 
 @app.command()
@@ -243,23 +179,16 @@ def simulate(
     out: Out = None,
 ) -> None:
     """Set simulated fixes beside the theory."""
+    sources = partial(read_sources, at, points, columns, where, crs)
     terminal.run(
-        lambda progress: siteopt.simulate(
-            siteopt.load_study(study),
-            _sources(at, points, columns, where, crs),
-            draws=draws,
-            seed=seed,
-            progress=progress,
-        ),
-        as_json=as_json,
-        out=out,
+        lambda: siteopt.simulate(siteopt.load_study(study), sources(), draws=draws, seed=seed), as_json=as_json, out=out
     )
 
 
 @app.command()
 def paper(as_json: Json = False, out: Out = None) -> None:
     """Recompute the table and the three figures of Nakai's paper."""
-    terminal.run(lambda _: siteopt.reproduce_paper(), as_json=as_json, out=out)
+    terminal.run(lambda: siteopt.reproduce_paper(), as_json=as_json, out=out)
 
 
 def main() -> None:

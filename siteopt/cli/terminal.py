@@ -12,10 +12,10 @@ import typer
 from rich.console import Console
 
 from siteopt.errors import InputError, SiteoptWarning, printable
+from siteopt.progress import Progress, reported_to
 
 if TYPE_CHECKING:
     from siteopt.jobs.shared import Result
-    from siteopt.progress import Progress
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -44,7 +44,7 @@ def plain_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _progress() -> Iterator["Progress"]:
+def _progress() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line as each stage starts."""
     console = Console(stderr=True)
     if not console.is_terminal:
@@ -82,14 +82,14 @@ def _print(result: "Result", as_json: bool) -> None:
     sys.stdout.flush()
 
 
-def run(job: Callable[["Progress"], "Result"], *, as_json: bool, out: Path | None) -> None:
+def run(job: Callable[[], "Result"], *, as_json: bool, out: Path | None) -> None:
     with plain_errors():
         from siteopt.report import require_writable
 
         if out is not None:
             require_writable(out)
-        with _progress() as progress:
-            result = job(progress)
+        with _progress() as progress, reported_to(progress):
+            result = job()
         try:
             _print(result, as_json)
         finally:  # a pipe that closes early, as to `head`, must not cost the files

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from siteopt.jobs.shared import BlindArea, Result, accuracy_notes, as_json, blind_areas, job, network_notes
 from siteopt.objective import Integration, Integrator, Metrics
-from siteopt.progress import Control, Progress
+from siteopt.progress import Progress, report
 from siteopt.study import Study
 
 #: In a larger network, only the most critical losses get their blind areas traced.
@@ -51,12 +51,12 @@ class Evaluation(Result):
 @job
 def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     """The network's metrics, overall, for each target and with each station lost, and where it is blind."""
-    integrator, network, control = study.integrator, study.stations, Control(progress)
+    integrator, network = study.integrator, study.stations
     study.require_stations()
     assessment, left = integrator.assess(network), {}
     whole = assessment.metrics.reliability_per_km
     for i, station in enumerate(network):
-        control.report("Losing each station in turn", i / len(network))
+        report("Losing each station in turn", i / len(network))
         left[station.name] = network[:i] + network[i + 1 :]
         integrator.assess(left[station.name])
     by_harm = sorted(left, key=lambda name: integrator.metrics(left[name]).reliability_per_km)

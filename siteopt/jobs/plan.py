@@ -116,7 +116,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
     budget = positive_number("the budget", budget)
     seed = seed_of(study, seed)
-    (purchases, most_new), control = _purchases(study, budget), Control(progress)
+    (purchases, most_new), control = _purchases(study, budget), Control()
     with control.catching_interrupt():
         front, beaten, proven = find_front(purchases, most_new, seed, control)
     found = [_plan(study, purchases.space, upgrade) for upgrade in front + beaten]

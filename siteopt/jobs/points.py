@@ -12,7 +12,7 @@ from siteopt.errors import InputError
 from siteopt.jobs.shared import INTERNAL, Result, as_json, job, network_notes, seed_of, whole_number
 from siteopt.model import Sources, ellipses, simulate_fixes
 from siteopt.objective import LINEAR_LIMIT, beyond_linear_theory
-from siteopt.progress import Control, Progress
+from siteopt.progress import Progress, report
 from siteopt.study import Study
 
 #: Fixes kept of each point, for drawing.
@@ -147,8 +147,8 @@ def simulate(
     limits.refuse_over(
         work, limits.MOST_SIMULATED_MEASUREMENTS, "points × draws × stations", "Use fewer points or draws."
     )
-    found, control = [], Control(progress)
+    found = []
     for number, point in enumerate(theory):
-        control.report("Simulating fixes", number / len(theory))
+        report("Simulating fixes", number / len(theory))
         found.append(_simulated(study, point, draws, np.random.default_rng([seed, number])))
     return Simulation(points=tuple(found), draws=draws, seed=seed, notes=notes, study=study, network=study.stations)

@@ -26,7 +26,7 @@ from siteopt.jobs.shared import (
 from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
 from siteopt.objective import OBJECTIVES, Metrics
-from siteopt.progress import Control, Progress
+from siteopt.progress import Control, Progress, report
 from siteopt.search import Effort, Layout, Problem, SearchSpace, Slot, find_best, find_good, stored_study
 from siteopt.study import Study
 
@@ -81,7 +81,7 @@ def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control
     moving = sum(slot.home is not None for slot in problem.slots)
     found = [(problem, best)] * (len(best) > moving)
     while found and len(found[-1][1]) > moving + 1 and not control.interrupted:
-        control.report("Finding what each station buys", len(found) / (len(best) - moving))
+        report("Finding what each station buys", len(found) / (len(best) - moving))
         smaller, layout = replace(problem, slots=found[-1][0].slots[:-1]), found[-1][1]
         starts = [np.delete(layout, slot, axis=0) for slot in range(moving, len(layout))]
         start = max(starts, key=lambda start: smaller.scorer("coarse").score(smaller.rows(start)))
@@ -115,7 +115,7 @@ def propose(
         seed=seed_of(study, seed),
         trials=None if trials is None else whole_number("trials", trials, 1),
     )
-    control = Control(progress, None if time_limit_s is None else positive_number("the time limit", time_limit_s))
+    control = Control(None if time_limit_s is None else positive_number("the time limit", time_limit_s))
     problem = problem_of(study, whole_number("add", study.search.add if add is None else add, 0), goal)
     integrator = study.integrator
     with control.catching_interrupt():

@@ -94,7 +94,7 @@ def choose_recorder(
         )
     space = SearchSpace(integrator, study.rules, existing, existing, [sensor], separation_km=0)
     objective = Usable(study.max_error_ratio) if goal == "validate" else Reliability()
-    problem, control = Problem(space, objective, existing, (Slot(sensor),), 0), Control(progress)
+    problem, control = Problem(space, objective, existing, (Slot(sensor),), 0), Control()
 
     def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:
         recorder = replace(recorder, name="")  # as the search knew it, so that nothing is integrated twice

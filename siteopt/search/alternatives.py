@@ -6,7 +6,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools
-from siteopt.progress import Control
+from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem, distinct
 from siteopt.search.refine import refine
@@ -59,7 +59,7 @@ def fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]:
     for done, slot in enumerate(turns):
         if control.interrupted:
             break
-        control.report("Finding alternatives", done / len(turns))
+        report("Finding alternatives", done / len(turns))
         banned[slot] = np.vstack([banned[slot], latest[slot][slot]])
         if (layout := _without(problem, latest[slot], banned[slot])) is not None:
             latest[slot] = layout

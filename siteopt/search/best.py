@@ -7,7 +7,7 @@ import numpy as np
 import optuna
 
 from siteopt.objective import Reliability, Scorer
-from siteopt.progress import Control
+from siteopt.progress import Control, report
 from siteopt.search import alternatives
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
@@ -65,7 +65,7 @@ def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[
     for done, layout in enumerate(promising):
         if done and control.interrupted:
             break
-        control.report("Refining", done / len(promising))
+        report("Refining", done / len(promising))
         refined.append(refine(problem, medium, layout))
         if every_site and done < 3:
             refined.append(refine(problem, medium, every_site.improve(layout)[0]))
@@ -92,7 +92,7 @@ def _default_answer(problem: Problem, effort: Effort, control: Control, study: o
 def _finalists(problem: Problem, runners: list[Layout], control: Control) -> list[Layout]:
     close, polished = _ranked(problem, problem.scorer("medium"), runners, 0.003), []
     for done, layout in enumerate(distinct(close, problem.space.valley_km, 1 if control.interrupted else 3)):
-        control.report("Refining on fine cells", done / 3)
+        report("Refining on fine cells", done / 3)
         polished.append(_polished(problem, layout))
     return polished
 

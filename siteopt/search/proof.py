@@ -10,7 +10,7 @@ import numpy as np
 
 from siteopt.arrays import Bools, Floats
 from siteopt.objective import Scorer
-from siteopt.progress import Control
+from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem
 
@@ -76,7 +76,7 @@ def enumerate_layouts(problem: Problem, cell_count: int, control: Control) -> tu
         if control.stopped:
             finished = False
             break
-        control.report("Scoring every combination", share_done)
+        report("Scoring every combination", share_done)
         sites = np.vstack([problem.site_rows(last, home), rows[free]]) if len(home) else rows[free]
         if not len(sites):
             continue

@@ -11,7 +11,7 @@ from optuna.trial import TrialState
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.progress import Control
+from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem
@@ -95,7 +95,7 @@ def run_trials(
     while (done := len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))) < count:
         if done and control.stopped:
             break
-        control.report("Searching", max(done / count, control.share_of_time_used))
+        report("Searching", max(done / count, control.share_of_time_used))
         trial = study.ask()
         study.sampler = sampler(seed, trial.number)
         wishes = [[trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))]

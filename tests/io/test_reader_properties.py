@@ -8,8 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import shapely
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from siteopt.errors import InputError
 from siteopt.io.cell_values import parse_angle, parse_number

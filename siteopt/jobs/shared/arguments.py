@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from siteopt.errors import InputError, located, suggest
+from siteopt.progress import reported_to
 from siteopt.study import Study
 
 _P = ParamSpec("_P")
@@ -14,7 +15,7 @@ _R = TypeVar("_R")
 
 
 def job(function: Callable[Concatenate[Study, _P], _R]) -> Callable[Concatenate[Study, _P], _R]:
-    """Make the job's errors name the study file."""
+    """Make the job's errors name the study file, and send its reports to its `progress`."""
 
     @functools.wraps(function)
     def run(study: Study, *args: _P.args, **kwargs: _P.kwargs) -> _R:
@@ -22,7 +23,7 @@ def job(function: Callable[Concatenate[Study, _P], _R]) -> Callable[Concatenate[
             raise TypeError(
                 f"{function.__name__} takes a Study: make one with siteopt.load_study or siteopt.build_study"
             )
-        with located(study.path):
+        with located(study.path), reported_to(kwargs.get("progress")):  # type: ignore[arg-type]
             return function(study, *args, **kwargs)
 
     return run  # type: ignore[return-value]

@@ -7,7 +7,7 @@ import optuna
 
 from siteopt.model import Network
 from siteopt.objective import IDLE_SHARE, Scorer
-from siteopt.progress import Control
+from siteopt.progress import Control, report
 from siteopt.search.best import find_good
 from siteopt.search.exchange import Exchange
 from siteopt.search.plans.purchases import Basket, Purchases
@@ -102,7 +102,7 @@ def _exchange_items(purchases: Purchases, tried: set[Basket], control: Control) 
         if not untried:
             break
         for basket in untried:
-            control.report("Exchanging purchases", 1 - (last_call - purchases.calls) / _CALLS_A_ROUND)
+            report("Exchanging purchases", 1 - (last_call - purchases.calls) / _CALLS_A_ROUND)
             tried.add(basket)
             if purchases.calls < last_call and (items := purchases.additions(basket)).size:
                 purchases.try_adding(basket, items)
@@ -139,7 +139,7 @@ def _evolve(purchases: Purchases, most_new: int, seed: int, control: Control) ->
         for number in range(_TRIALS):
             if control.stopped:
                 break
-            control.report("Evolving plans", number / _TRIALS)
+            report("Evolving plans", number / _TRIALS)
             trial = study.ask()
             chosen = [(i, trial.suggest_categorical(f"refit{i}", kinds)) for i in range(len(purchases.existing))]
             wanted = [refit_item[choice] for choice in chosen if choice in refit_item]
@@ -184,7 +184,7 @@ def find_front(
     """The front, cheapest first; the best of some other mixes; and whether every basket was scored."""
     baskets = _every_extendable_basket(purchases) if purchases.has_every_site else None
     for done, basket in enumerate(baskets or []):
-        control.report("Scoring every plan", done / len(baskets or []))
+        report("Scoring every plan", done / len(baskets or []))
         if not control.stopped and (items := _later_additions(purchases, basket)).size:
             purchases.try_adding(basket, items)
     proven = baskets is not None and not control.stopped
@@ -203,7 +203,7 @@ def find_front(
     upgrades: list[Upgrade] = []
     chosen = list(dict.fromkeys([(), *contenders, *rivals]))
     for basket in chosen:
-        control.report("Refining plans", len(upgrades) / len(chosen))
+        report("Refining plans", len(upgrades) / len(chosen))
         upgrades.append(_upgrade(purchases, basket, seed))
 
     def merit(upgrade: Upgrade) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats, Ints
+from siteopt.arrays import Bools, Floats
 from siteopt.geo import zorder
 from siteopt.geo.density import DensityGrid
 from siteopt.geo.partition import Partition, RegionPartition, StrokePartition
@@ -70,8 +70,6 @@ class Cells:
     lat: Floats
     weight: Floats
     size_km: Floats
-    #: Each cell's index in the list of targets.
-    target: Ints
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -109,21 +107,13 @@ def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) 
     """About `count` cells in all, and more about the foci."""
     total_weight = sum(target.weight for target in targets)
     columns = []
-    for index, target in enumerate(targets):
+    for target in targets:
         share = target.weight / total_weight
         own_count = max(int(count * (share + 1 / len(targets)) / 2), 1)
         part = target.partition(own_count)
         if foci is not None and len(foci.lon):
             part = _graded(part, foci, count)
-        columns.append(
-            [
-                part.lon,
-                part.lat,
-                share * part.mass / part.mass.sum(),
-                part.size_km,
-                np.full(len(part.lon), index),
-            ]
-        )
-    lon, lat, weight, size_km, target_index = (np.concatenate(column) for column in zip(*columns, strict=True))
+        columns.append([part.lon, part.lat, share * part.mass / part.mass.sum(), part.size_km])
+    lon, lat, weight, size_km = (np.concatenate(column) for column in zip(*columns, strict=True))
     order = np.argsort(zorder.keys(lon, lat), kind="stable")
-    return Cells(lon[order], lat[order], weight[order], size_km[order], target_index[order])
+    return Cells(lon[order], lat[order], weight[order], size_km[order])

@@ -151,12 +151,8 @@ def propose(
         ]
         nonlinear_share = integrator.nonlinear_share(network)
         return Proposal(
-            sites=tuple(siting.described(station, network, problem, outcome.best) for station in changed),
-            before=integrator.metrics(study.stations),
-            after=assessment.metrics,
+            **siting.outcome_fields(study, problem, outcome, changed),
             objective=goal,
-            optimality="proven" if outcome.proof else "best-found",
-            proof=outcome.proof,
             alternatives=tuple(
                 Alternative(
                     sites(problem, other),
@@ -167,7 +163,6 @@ def propose(
             ),
             steps=tuple(steps),
             nonlinear_share=nonlinear_share,
-            integration=assessment.integration,
             seed=effort.seed,
             trials=outcome.trials,
             notes=(
@@ -178,8 +173,4 @@ def propose(
                 *accuracy_notes(assessment.integration, nonlinear_share),
             ),
             interrupted=control.interrupted,
-            study=study,
-            network=network,
-            problem=problem,
-            layout=outcome.best,
         )

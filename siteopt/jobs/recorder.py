@@ -116,7 +116,7 @@ def choose_recorder(
                 "stations: the network has no fix for any source, even with a recorder. Add stations with propose "
                 "first."
             )
-        before, network, notes = integrator.metrics(existing), (*existing, recorder), []
+        network, notes = (*existing, recorder), []
         if usable_share == 0:
             notes.append(
                 f"No source is usable for checking ranges from this site: {_why_nothing_is_usable(study, space)}"
@@ -137,18 +137,13 @@ def choose_recorder(
         )
         integration = integrator.assess(problem.network(outcome.best)).integration
         return RecorderChoice(
-            sites=(siting.described(recorder, network, problem, outcome.best),),
+            **siting.outcome_fields(study, problem, outcome, (recorder,)),
             purpose=goal,
             max_error_ratio=study.max_error_ratio,
             usable_share=usable_share,
             classes=classes,
-            before=before,
-            after=after,
             alternatives=tuple(alternatives),
             at_stations=tuple(shared),
-            optimality="proven" if outcome.proof else "best-found",
-            proof=outcome.proof,
-            integration=integration,
             seed=seed,
             notes=(
                 *notes,
@@ -157,8 +152,4 @@ def choose_recorder(
                 *accuracy_notes(integration),
             ),
             interrupted=control.interrupted,
-            study=study,
-            network=network,
-            problem=problem,
-            layout=outcome.best,
         )

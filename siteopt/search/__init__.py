@@ -1,6 +1,6 @@
 """The search for the best sites."""
 
-from siteopt.search.best import Effort, find_best, find_good
+from siteopt.search.best import Effort, Outcome, find_best, find_good
 from siteopt.search.leeway import leeway_km, surfaces
 from siteopt.search.packing import pack
 from siteopt.search.plans import Purchases, Upgrade, find_front

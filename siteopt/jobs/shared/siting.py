@@ -12,7 +12,7 @@ from siteopt.errors import InputError
 from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json
 from siteopt.model import Network, Station, positions
 from siteopt.objective import IDLE_SHARE, Integration, Metrics
-from siteopt.search import Layout, Problem, Proof, SearchSpace, leeway_km, surfaces
+from siteopt.search import Layout, Outcome, Problem, Proof, SearchSpace, leeway_km, surfaces
 from siteopt.study import Study, unused_name
 
 
@@ -101,7 +101,7 @@ def with_changes(existing: Network, changed: Network) -> Network:
     return tuple(({s.name: s for s in existing} | {s.name: s for s in changed}).values())
 
 
-def described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
+def _described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
     others = tuple(other for other in network if other.name != station.name)
     distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
     return ProposedSite(
@@ -128,6 +128,23 @@ def usefulness_notes(study: Study, network: Network, changed: Network) -> list[s
         raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}.')
     weak = [station.name for station in changed if shares[station] < 0.001]
     return [f"Next to nothing, under 0.1% of the reliability, comes from {', '.join(weak)}."] * bool(weak)
+
+
+def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Network) -> dict[str, Any]:
+    """The fields of a SitingResult that follow from the search's outcome."""
+    network, found = with_changes(study.stations, changed), study.integrator.assess(problem.network(outcome.best))
+    return {
+        "sites": tuple(_described(station, network, problem, outcome.best) for station in changed),
+        "before": study.integrator.metrics(study.stations),
+        "after": found.metrics,
+        "optimality": "proven" if outcome.proof else "best-found",
+        "proof": outcome.proof,
+        "integration": found.integration,
+        "study": study,
+        "network": network,
+        "problem": problem,
+        "layout": outcome.best,
+    }
 
 
 def loss_share(problem: Problem, best: Layout, other: Layout) -> float:

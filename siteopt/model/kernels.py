@@ -51,12 +51,8 @@ def place(lon_deg: Floats, lat_deg: Floats, out: Floats) -> None:
         out[i, AT_X] = radius * cos_lat * cos_lon
         out[i, AT_Y] = radius * cos_lat * sin_lon
         out[i, AT_Z] = radius * (1 - ECCENTRICITY_SQUARED) * sin_lat
-        out[i, AT_SIN_LON], out[i, AT_COS_LON], out[i, AT_SIN_LAT], out[i, AT_COS_LAT] = (
-            sin_lon,
-            cos_lon,
-            sin_lat,
-            cos_lat,
-        )
+        out[i, AT_SIN_LON], out[i, AT_COS_LON] = sin_lon, cos_lon
+        out[i, AT_SIN_LAT], out[i, AT_COS_LAT] = sin_lat, cos_lat
 
 
 @inlined

@@ -58,8 +58,9 @@ def test_each_target_has_its_weight_whatever_its_size():
         2048,
         Foci(np.array([130.0]), np.array([30.0]), 10),
     )
-    assert np.bincount(cells.target, cells.weight) == pytest.approx([0.75, 0.25])
-    assert cells.size_km[cells.target == 1].min() < 10
+    in_box = shapely.distance(REGIONS["tiny"], shapely.points(cells.lon, cells.lat)) > 1e-9
+    assert np.bincount(in_box, cells.weight) == pytest.approx([0.75, 0.25])
+    assert cells.size_km[in_box].min() < 10
 
 
 def test_a_density_finer_than_the_cells_is_averaged():

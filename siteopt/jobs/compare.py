@@ -67,7 +67,7 @@ def compare(study: Study) -> Comparison:
         )
     found: list[ScenarioResult] = []
     for scenario in (Scenario("Existing network", existing, 0.0), *study.scenarios):
-        metrics, critical = integrator.metrics(scenario.network), integrator.most_critical(scenario.network)
+        network, metrics = scenario.network, integrator.metrics(scenario.network)
         gain = OBJECTIVES[goal].gain(integrator.metrics(existing), metrics)
         found.append(
             ScenarioResult(
@@ -76,9 +76,9 @@ def compare(study: Study) -> Comparison:
                 metrics,
                 gain,
                 gain / scenario.cost if scenario.cost else None,
-                critical.name if critical else None,
-                *integrator.better_and_worse_shares(existing, scenario.network),
-                scenario.network,
+                network[int(integrator.loss_shares(network).argmax())].name if network else None,
+                *integrator.better_and_worse_shares(existing, network),
+                network,
             )
         )
     networks, names = [one.network for one in found], [one.name for one in found]

@@ -8,10 +8,9 @@ from typing import ClassVar, get_args
 
 import numpy as np
 
-from siteopt.geo import SiteRules
 from siteopt.jobs.shared import Result
-from siteopt.model import BUILT_IN_SENSORS, Geometry, Model, Station, information
-from siteopt.study import Search, Study
+from siteopt.model import Geometry, information
+from siteopt.study import Study, build_study
 
 #: The paper gives no coordinates, so these are the towns'.
 _TOWNS = {"Toyokawa": (137.37, 34.83), "Akita": (140.10, 39.72), "Kumamoto": (130.71, 32.81)}
@@ -56,23 +55,6 @@ class Reproduction(Result):
         return [row for row in self.table if not row.suspect]
 
 
-def _study() -> Study:
-    sensor = BUILT_IN_SENSORS["df"]
-    return Study(
-        model=Model(geometry="tangent-plane", near_km=0.0),
-        sensors=BUILT_IN_SENSORS,
-        stations=tuple(Station(name, *position, sensor) for name, position in _TOWNS.items()),
-        targets=(),
-        rules=SiteRules(),
-        search=Search(0, sensor, "reliability", (), 0),
-        plan_sensors=(sensor,),
-        recorder_purpose="validate",
-        max_error_ratio=0.1,
-        scenarios=(),
-        inputs=(),
-    )
-
-
 def _table(study: Study) -> tuple[TableRow, ...]:
     text = resources.files("siteopt").joinpath("data/nakai-table-1.csv").read_text(encoding="utf-8")
     printed = list(csv.DictReader(text.splitlines()))
@@ -104,7 +86,8 @@ def _agreement(name: Geometry, table: tuple[TableRow, ...]) -> Agreement:
 
 def reproduce_paper() -> Reproduction:
     """The paper's table, recomputed in each geometry. The result's figures include the paper's three."""
-    study = _study()
+    stations = [{"name": name, "lon": lon, "lat": lat} for name, (lon, lat) in _TOWNS.items()]
+    study = build_study(model={"geometry": "tangent-plane", "near_km": 0}, stations=stations)
     table = _table(study)
     geometries = tuple(_agreement(name, table) for name in get_args(Geometry))
     return Reproduction(geometries=geometries, table=table, notes=_NOTES, study=study, network=study.stations)

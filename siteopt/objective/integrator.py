@@ -136,9 +136,6 @@ class Integrator:
         left = information.mean_reliability_after_each_loss(sources, cells.weight, network, self.model)
         return 1 - left / whole if whole else np.zeros(len(network))
 
-    def most_critical(self, network: Network) -> Station | None:
-        return network[int(self.loss_shares(network).argmax())] if network else None
-
     def share_where(self, network: Network, holds: Callable[[Sources], Bools]) -> float:
         """The share of sources for which a condition on the network holds."""
         shares, _ = self.converge(

@@ -68,14 +68,11 @@ class Table(BaseModel):
         allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True, defer_build=True
     )
 
-    @classmethod
-    def _from_shorthand(cls, value: Any) -> Any:
-        return value
-
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, value: Any) -> Any:
-        value = value if isinstance(value, dict) else cls._from_shorthand(value)
+        if "file" in cls.model_fields and not isinstance(value, dict):  # a bare path is short for {file = path}
+            return {"file": value}
         for key in value if isinstance(value, dict) else ():
             if key not in cls.model_fields:
                 raise ValueError(f'has an unknown key, "{key}". {suggest(str(key), cls.model_fields)}')
@@ -103,10 +100,6 @@ def _path_or_data(value: Any) -> Any:
 class Source(ReadOptions):
     file: Annotated[Any, AfterValidator(_path_or_data)]
 
-    @classmethod
-    def _from_shorthand(cls, value: Any) -> Any:
-        return {"file": value}
-
 
 class Exclusion(Source):
     buffer_km: BufferKm = 0
@@ -121,10 +114,6 @@ class Density(Table):
     variable: str | None = None
     months: Annotated[OneOrMore[Annotated[Count, Field(ge=1, le=12)]], Field(min_length=1)] | None = None
     crs: str | int | None = None
-
-    @classmethod
-    def _from_shorthand(cls, value: Any) -> Any:
-        return {"file": value}
 
 
 class SensorKeys(Table):
@@ -159,10 +148,6 @@ class StationEntry(SensorKeys, ReadOptions):
     lat: Lat | None = None
     sensor: str = "df"
     file: Source | None = None
-
-    @classmethod
-    def _from_shorthand(cls, value: Any) -> Any:
-        return {"file": value}
 
     @model_validator(mode="after")
     def _one_or_many(self) -> Self:
@@ -208,10 +193,6 @@ class TargetEntry(ReadOptions):
     strokes: Source | None = None
     density: Density | None = None
     weight: Annotated[NotNegative, Field(gt=0)] = 1
-
-    @classmethod
-    def _from_shorthand(cls, value: Any) -> Any:
-        return {"file": value}
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt import earth
-from siteopt.jobs.points import LocationErrors, PointError
+from siteopt.jobs.error import LocationErrors, PointError
 from siteopt.model import Ellipses
 from siteopt.report import words
 from siteopt.report.maps import Layer, MapFigure, MapMaker, ellipses, study_layers, styles

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from siteopt.jobs.points import Simulation
+from siteopt.jobs.simulate import Simulation
 from siteopt.report import words
 from siteopt.report.jobs import error
 from siteopt.report.maps import MapMaker, styles

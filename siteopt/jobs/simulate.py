@@ -1,0 +1,82 @@
+"""Simulated fixes of given sources, beside the theory."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from siteopt import limits
+from siteopt.arrays import Floats
+from siteopt.jobs.error import LocationErrors, PointError, errors_at
+from siteopt.jobs.shared import INTERNAL, job, seed_of, whole_number
+from siteopt.model import simulate_fixes
+from siteopt.progress import Progress, report
+from siteopt.study import Study
+
+#: Fixes kept of each point, for drawing.
+_FIXES_KEPT = 500
+
+
+@dataclass(frozen=True)
+class SimulatedPoint(PointError):
+    simulated_rms_km: float
+    simulated_median_km: float
+    inside_ellipse_share: float
+    failed_share: float
+    #: Some fixes, in km east and north of the source; NaN where they failed.
+    offsets_km: Floats = field(repr=False, compare=False, metadata=INTERNAL)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation(LocationErrors):
+    job: ClassVar[str] = "simulate"
+    points: tuple[SimulatedPoint, ...]
+    draws: int
+    seed: int
+
+
+def _simulated(study: Study, point: PointError, draws: int, rng: np.random.Generator) -> SimulatedPoint:
+    if math.isinf(point.rho_km):
+        offsets_km = np.full((1, 2), np.nan)
+    else:
+        offsets_km = simulate_fixes(point.lon, point.lat, study.stations, study.model, point.rho_km, draws, rng)
+    failed = np.isnan(offsets_km[:, 0])
+    east_km, north_km = offsets_km[~failed].T
+    miss_km, (sine, cosine) = (
+        np.hypot(east_km, north_km),
+        (f(math.radians(point.azimuth_deg)) for f in (math.sin, math.cos)),
+    )
+    along, across = (
+        (east_km * sine + north_km * cosine) / point.semi_major_km,
+        (east_km * cosine - north_km * sine) / point.semi_minor_km,
+    )
+    return SimulatedPoint(
+        **vars(point),
+        simulated_rms_km=float(np.sqrt(np.mean(miss_km**2))) if miss_km.size else math.inf,
+        simulated_median_km=float(np.median(np.append(miss_km, np.full(failed.sum(), np.inf)))),
+        inside_ellipse_share=float(np.sum(np.hypot(along, across) <= 1) / len(failed)),
+        failed_share=float(failed.mean()),
+        offsets_km=offsets_km[:_FIXES_KEPT].copy(),
+    )
+
+
+@job
+def simulate(
+    study: Study, points: Any, *, draws: int = 4000, seed: int | None = None, progress: Progress | None = None
+) -> Simulation:
+    """Solve `draws` noisy fixes of each source, and set their scatter beside the theory."""
+    draws = whole_number("draws", draws, 1)
+    seed = seed_of(study, seed)
+    theory = errors_at(study, points)
+    work = len(theory.points) * draws * len(study.stations)
+    limits.refuse_over(
+        work, limits.MOST_SIMULATED_MEASUREMENTS, "points × draws × stations", "Use fewer points or draws."
+    )
+    found = []
+    for number, point in enumerate(theory.points):
+        report("Simulating fixes", number / len(theory.points))
+        found.append(_simulated(study, point, draws, np.random.default_rng([seed, number])))
+    return Simulation(
+        points=tuple(found), draws=draws, seed=seed, notes=theory.notes, study=study, network=study.stations
+    )

@@ -87,7 +87,7 @@ def _agreement(name: Geometry, table: tuple[TableRow, ...]) -> Agreement:
 def reproduce_paper() -> Reproduction:
     """The paper's table, recomputed in each geometry. The result's figures include the paper's three."""
     stations = [{"name": name, "lon": lon, "lat": lat} for name, (lon, lat) in _TOWNS.items()]
-    study = build_study(model={"geometry": "tangent-plane", "near_km": 0}, stations=stations)
+    study = build_study(model={"geometry": "tangent-plane", "near_km": 0, "goal_rho_km": 50}, stations=stations)
     table = _table(study)
     geometries = tuple(_agreement(name, table) for name in get_args(Geometry))
     return Reproduction(geometries=geometries, table=table, notes=_NOTES, study=study, network=study.stations)

@@ -44,6 +44,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_study_page_names_every_key():
-    tables = [value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, schema.Table)]
+    tables = [schema.Table]
+    for table in tables:
+        tables += table.__subclasses__()
     words = set(re.findall(r"\w+", (ROOT / "docs/study-file.md").read_text("utf-8")))
     assert {key for table in tables for key in table.model_fields} - words == set()

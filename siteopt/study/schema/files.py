@@ -1,0 +1,34 @@
+"""The keys that say how to read a file."""
+
+import os
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+)
+
+from siteopt.study.schema.values import (
+    Table,
+)
+
+
+class ReadOptions(Table):
+    columns: dict[str, str | int] | None = None
+    where: dict[str, Any] | None = None
+    crs: str | int | None = None
+    layer: str | None = None
+
+    def read_options(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ReadOptions.model_fields if getattr(self, key) is not None}
+
+
+def _path_or_data(value: Any) -> Any:
+    if not (isinstance(value, str | os.PathLike) or hasattr(value, "geom_type") or hasattr(value, "columns")):
+        raise ValueError(
+            f"is {value!r}, but must be a file's path in quotes (or, in code, a GeoDataFrame or a geometry)."
+        )
+    return value
+
+
+class Source(ReadOptions):
+    file: Annotated[Any, AfterValidator(_path_or_data)]

@@ -1,0 +1,103 @@
+"""The keys of targets and site rules."""
+
+import os
+from typing import Annotated, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    model_validator,
+)
+
+from siteopt.study.schema.files import ReadOptions, Source
+from siteopt.study.schema.values import (
+    BufferKm,
+    Count,
+    Km,
+    Lat,
+    Lon,
+    NotNegative,
+    Number,
+    OneOrMore,
+    Table,
+)
+
+
+class Exclusion(Source):
+    buffer_km: BufferKm = 0
+
+
+class Nearness(Source):
+    km: Annotated[BufferKm, Field(gt=0)]
+
+
+class Density(Table):
+    file: str | os.PathLike[str]
+    variable: str | None = None
+    months: Annotated[OneOrMore[Annotated[Count, Field(ge=1, le=12)]], Field(min_length=1)] | None = None
+    crs: str | int | None = None
+
+
+class Circle(Table):
+    lon: Lon
+    lat: Lat
+    radius_km: Annotated[Number, Field(ge=0.001, le=19_000)]
+
+
+def _box(edges: list[float]) -> list[float]:
+    if len(edges) != 4:
+        raise ValueError(f"has {len(edges)} numbers, but needs four: [west, south, east, north].")
+    west, south, east, north = edges
+    if not -90 <= south < north <= 90:
+        raise ValueError(
+            f"has south {south:g} and north {north:g}, but needs -90 ≤ south < north ≤ 90. The order is [west, south, "
+            "east, north]."
+        )
+    if west in (east, east + 360) or abs(east - west) > 360 or max(abs(west), abs(east)) > 360:
+        raise ValueError(
+            f"has west {west:g} and east {east:g}, but needs a width above 0 and up to 360°. For all longitudes, use "
+            "-180 and 180."
+        )
+    return edges
+
+
+class TargetEntry(ReadOptions):
+    name: str | None = None
+    bbox: Annotated[list[Number], AfterValidator(_box)] | None = None
+    circle: Circle | None = None
+    countries: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    file: Source | None = None
+    geometry: Source | None = None
+    strokes: Source | None = None
+    density: Density | None = None
+    weight: Annotated[NotNegative, Field(gt=0)] = 1
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = [
+            key
+            for key in ("bbox", "circle", "countries", "file", "geometry", "strokes")
+            if getattr(self, key) is not None
+        ]
+        if len(given) != 1:
+            raise ValueError(
+                "needs exactly one of bbox, circle, countries, file and strokes, but has "
+                f"{' and '.join(given) or 'none'}."
+            )
+        if self.strokes and self.density:
+            raise ValueError("has both strokes and a density. Strokes are their own density: remove one.")
+        if given[0] in ("bbox", "circle", "countries") and self.read_options():
+            raise ValueError(
+                f"has {next(iter(self.read_options()))}, which applies only to a file or strokes. Remove it."
+            )
+        return self
+
+
+class SitesTable(Table):
+    countries: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    within: Annotated[OneOrMore[Source], Field(min_length=1)] | None = None
+    candidates: Source | None = None
+    exclude: OneOrMore[Exclusion] = []
+    near: OneOrMore[Nearness] = []
+    min_separation_km: Km = 10
+    cost: NotNegative = 1

@@ -1,0 +1,51 @@
+"""The study's tables, and those of its settings."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from siteopt.model import Geometry
+from siteopt.objective import OBJECTIVES
+from siteopt.study.definition import Purpose
+from siteopt.study.schema.network import ScenarioEntry, SensorKeys, StationEntry
+from siteopt.study.schema.places import SitesTable, TargetEntry
+from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, OneOrMore, Table, Word
+
+
+class ModelTable(Table):
+    geometry: Word[Geometry] = "geodesic"
+    near_km: Km = 10
+    min_stations: Annotated[Count, Field(ge=1)] = 1
+    goal_rho_km: Annotated[Km, Field(gt=0)] = 50
+
+
+class SearchTable(Table):
+    add: Count | None = None
+    sensor: str = "df"
+    objective: Word[Literal[*OBJECTIVES]] = "reliability"  # type: ignore[valid-type]
+    move: OneOrMore[str] = []
+    seed: Annotated[Count, Field(lt=2**32)] = 0
+
+
+class PlanTable(Table):
+    sensors: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+
+
+class RecorderTable(Table):
+    purpose: Word[Purpose] = "validate"
+    max_error_ratio: Annotated[NotNegative, Field(gt=0)] = 0.1
+
+
+class StudyTables(Table):
+    format: Annotated[Count, Field(ge=1, le=FORMAT)] = FORMAT
+    model: ModelTable = Field(default_factory=ModelTable)
+    sensors: dict[str, SensorKeys] = {}
+    stations: OneOrMore[StationEntry] = []
+    targets: OneOrMore[TargetEntry] = []
+    sites: SitesTable = Field(default_factory=SitesTable)
+    search: SearchTable = Field(default_factory=SearchTable)
+    plan: PlanTable = Field(default_factory=PlanTable)
+    recorder: RecorderTable = Field(default_factory=RecorderTable)
+    scenarios: OneOrMore[ScenarioEntry] = []

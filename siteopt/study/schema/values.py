@@ -1,0 +1,105 @@
+"""The kinds of value in a study, and the messages for a wrong one."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from siteopt.errors import InputError, suggest
+
+FORMAT = 1
+_T = TypeVar("_T")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}, but must be a number.")
+    return value
+
+
+def _measurable(error: float) -> float:
+    if not 1e-7 <= error <= 1e6:
+        raise ValueError(
+            f"is {error:g}, but an error must be greater than 0 (from 1e-7 to 1e6). Give its standard deviation."
+        )
+    return error
+
+
+def _latitude(value: float) -> float:
+    if abs(value) > 90:
+        raise ValueError(f"is {value:g}, but a latitude must lie from -90 to 90. Are longitude and latitude swapped?")
+    return value
+
+
+def _folded(value: Any) -> Any:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
+Error = Annotated[Number, AfterValidator(_measurable)]
+NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
+Km = Annotated[Number, Field(ge=0, le=20_040)]
+BufferKm = Annotated[Number, Field(ge=0, le=5000)]
+Lon = Annotated[Number, Field(ge=-180, le=360)]
+Lat = Annotated[Number, AfterValidator(_latitude)]
+Word = Annotated[_T, BeforeValidator(_folded)]
+OneOrMore = Annotated[list[_T], BeforeValidator(_as_list)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        allow_inf_nan=False, str_strip_whitespace=True, coerce_numbers_to_str=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        if "file" in cls.model_fields and not isinstance(value, dict):  # a bare path is short for {file = path}
+            return {"file": value}
+        for key in value if isinstance(value, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f'has an unknown key, "{key}". {suggest(str(key), cls.model_fields)}')
+        return value
+
+
+def _explain(error: ErrorDetails, whole: str) -> str:
+    key = (
+        "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".") or whole
+    )
+    if key == "format":
+        return (
+            f"format is {error['input']!r}, but this release reads format {FORMAT}. Upgrade siteopt, or correct the "
+            "key."
+        )
+    if error["type"] == "value_error":
+        return f"{key} {error['ctx']['error']}"
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if error["type"] == "too_short":
+        return f"{key} is empty. Give it a value, or remove the key."
+    rule = "must be a table of keys" if error["type"] == "model_type" else error["msg"].replace("Input should", "must")
+    return f"{key} is {error['input']!r}, but {rule}."
+
+
+_Table = TypeVar("_Table", bound=Table)
+
+
+def validate(table: type[_Table], values: dict[str, Any], whole: str = "the study") -> _Table:
+    """The checked table, or an error that lists what is wrong. List entries are counted from 1."""
+    try:
+        return table.model_validate(values)
+    except ValidationError as failure:
+        raise InputError("\n".join(_explain(error, whole) for error in failure.errors()[:10])) from None

@@ -1,16 +1,19 @@
 """The error model: sensors, the information kernels, ellipses and simulated fixes."""
 
+from siteopt.model.hearing import flash_share, hearing_share, margin_db
 from siteopt.model.information import Ellipses, Sources, ellipses, nearest_in_range_km, positions, station_rows
 from siteopt.model.kernels import BLOCK
 from siteopt.model.network import (
     BEARING_RANGE_LIMIT_KM,
     BUILT_IN_SENSORS,
     ERROR_KEYS,
+    Detection,
     Geometry,
     Measurement,
     Model,
     Network,
     Sensor,
+    Spec,
     Station,
     could_fix,
     with_error_scaled,

@@ -19,11 +19,37 @@ ERROR_KEYS: dict[Measurement, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
+class Detection:
+    """What hearing depends on, beside the stations."""
+
+    stroke_spread_db: float = 6.0
+    scatter_db: float = 3.0
+    night_share: float = 0.5
+    strokes_per_flash: float = 3.0
+    #: Keys that still hold a built-in round figure, which results must own up to.
+    round_figures: tuple[str, ...] = ("stroke_spread_db", "scatter_db", "night_share", "strokes_per_flash")
+
+    def with_figures(self, **figures: Any) -> "Detection":
+        return replace(self, **figures, round_figures=tuple(key for key in self.round_figures if key not in figures))
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a place must have, and the share of the targets that must have it. None asks nothing."""
+
+    flash_detection_share: float | None = None
+    median_semi_major_km: float | None = None
+    area_share: float = 0.95
+
+
+@dataclass(frozen=True)
 class Model:
     geometry: Geometry = "geodesic"
     near_km: float = 10.0
     min_stations: int = 1
     goal_rho_km: float = 50.0
+    detection: Detection = Detection()
+    spec: Spec | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +66,18 @@ class Sensor:
     cost: float = 1.0
     #: Keys that still hold a built-in round figure, which results must own up to.
     round_figures: tuple[str, ...] = ()
+    #: Where it hears half as many strokes as at its best. With None, distance does not matter within its range.
+    hearing_range_km: float | None = None
+    #: None for the same as by day.
+    night_hearing_range_km: float | None = None
+    spreading_exponent: float = 1.0
+    attenuation_db_per_1000km: float = 3.0
+    peak_hearing_share: float = 1.0
+
+    @property
+    def misses_strokes(self) -> bool:
+        """Whether a stroke in its range can go unheard."""
+        return self.hearing_range_km is not None or self.peak_hearing_share < 1
 
     def measures(self, kind: Measurement) -> bool:
         return getattr(self, ERROR_KEYS[kind][0]) is not None

@@ -20,6 +20,7 @@ class Search:
     objective: str
     move: Network
     seed: int
+    outages: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Study:
     path: str = ""
     text: str = ""
     warnings: tuple[str, ...] = ()
+    title: str = ""
 
     @cached_property
     def integrator(self) -> Integrator:

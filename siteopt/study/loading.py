@@ -11,7 +11,7 @@ from typing import Any
 from siteopt import limits
 from siteopt.errors import InputError, SiteoptWarning, located
 from siteopt.io.text import read_text
-from siteopt.model import Model
+from siteopt.model import Detection, Model, Spec
 from siteopt.study import schema
 from siteopt.study.definition import Search, Study
 from siteopt.study.input_files import Inputs
@@ -39,12 +39,16 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
     rules = read_rules(tables.sites, inputs)
     add = (0 if move else 1) if tables.search.add is None else tables.search.add
     return Study(
-        model=Model(**tables.model.model_dump()),
+        model=Model(
+            **tables.model.model_dump(),
+            detection=Detection().with_figures(**tables.detection.model_dump(exclude_none=True)),
+            spec=Spec(**tables.spec.model_dump()) if tables.spec else None,
+        ),
         sensors=sensors,
         stations=stations,
         targets=targets,
         rules=rules,
-        search=Search(add, sensor, tables.search.objective, move, tables.search.seed),
+        search=Search(add, sensor, tables.search.objective, move, tables.search.seed, tables.search.outages),
         plan_sensors=plan_sensors or (sensor,),
         recorder_purpose=tables.recorder.purpose,
         max_error_ratio=tables.recorder.max_error_ratio,
@@ -52,6 +56,7 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
             read_scenario(i, entry, stations, sensors, rules, inputs) for i, entry in enumerate(tables.scenarios, 1)
         ),
         inputs=tuple(inputs.read),
+        title=tables.title,
     )
 
 

@@ -23,6 +23,13 @@ def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
         raise InputError(
             "the sensor measures nothing. Give it a bearing_sigma_deg, timing_sigma_us or range_sigma_fraction."
         )
+    if sensor.night_hearing_range_km and not sensor.hearing_range_km:
+        raise InputError("night_hearing_range_km needs a hearing_range_km, for the day, beside it. Add one.")
+    if sensor.hearing_range_km and not (sensor.spreading_exponent or sensor.attenuation_db_per_1000km):
+        raise InputError(
+            "spreading_exponent and attenuation_db_per_1000km are both 0, so hearing would not fall with distance. "
+            "Raise one, or remove hearing_range_km."
+        )
     if sensor.min_range_km >= sensor.max_range_km:
         raise InputError(
             f"min_range_km ({sensor.min_range_km:g}) must be less than max_range_km ({sensor.max_range_km:g})."

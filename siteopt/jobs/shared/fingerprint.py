@@ -1,4 +1,4 @@
-"""What makes two searches the same problem. Stored searches keep this, so its form must not change."""
+"""What makes two searches the same problem. Stored searches keep this, so a key that is not used must add nothing."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +41,11 @@ def _shapes(geometries: Sequence[BaseGeometry]) -> list[float]:
 
 
 def _sensor(sensor: Sensor) -> list[float]:
-    return [float(getattr(sensor, key) or 0) for key in _SENSOR_KEYS]
+    figures = [float(getattr(sensor, key) or 0) for key in _SENSOR_KEYS]
+    if day_km := sensor.hearing_range_km:
+        figures += [day_km, sensor.night_hearing_range_km or day_km]
+        figures += [sensor.spreading_exponent, sensor.attenuation_db_per_1000km]
+    return figures + [sensor.peak_hearing_share] * sensor.misses_strokes
 
 
 def _target(target: Target) -> list[Any]:
@@ -61,8 +65,11 @@ def _zones(zones: Sequence[Zone]) -> list[Any]:
 def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
     model, rules, objective = study.model, study.rules, problem.objective
     listed = None if rules.candidates is None else _points(rules.candidates.lon, rules.candidates.lat)
+    hearing = []
+    if any(one.sensor.hearing_range_km for one in (*problem.fixed, *problem.slots)):  # type: ignore[attr-defined]
+        hearing = [model.detection.stroke_spread_db, model.detection.scatter_db, model.detection.night_share]
     return {
-        "model": [model.geometry, float(model.near_km), model.min_stations],
+        "model": [model.geometry, float(model.near_km), model.min_stations, *hearing],
         "objective": [objective.name, objective.setting(model)],
         "stations": sorted([float(s.lon), float(s.lat), *_sensor(s.sensor)] for s in problem.fixed),
         "stations to place": [[slot.home, _sensor(slot.sensor)] for slot in problem.slots],

@@ -70,13 +70,14 @@ class Result:
         """The JSON document of the command."""
         from siteopt import __version__
 
-        body = as_json(self)
+        body, model = as_json(self), as_json(self.study.model)
+        del model["detection"]["round_figures"]
         closing = {
             "notes": body.pop("notes"),
             "warnings": list(self.study.warnings),
             "run": {
                 "version": __version__,
-                "model": as_json(self.study.model),
+                "model": model,
                 "inputs": as_json(self.study.inputs),
             },
         }

@@ -8,7 +8,9 @@ from pydantic import (
 )
 
 from siteopt.study.schema.files import ReadOptions, Source
-from siteopt.study.schema.values import Error, Km, Lat, Lon, NotNegative, OneOrMore, Table
+from siteopt.study.schema.values import Error, Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table
+
+HearingKm = Annotated[Number, Field(gt=0, le=1e15)]
 
 
 class SensorKeys(Table):
@@ -19,6 +21,11 @@ class SensorKeys(Table):
     min_range_km: Km | None = None
     max_range_km: Annotated[Km, Field(gt=0)] | None = None
     cost: NotNegative | None = None
+    hearing_range_km: HearingKm | None = None
+    night_hearing_range_km: HearingKm | None = None
+    spreading_exponent: Annotated[Number, Field(ge=0, le=10)] | None = None
+    attenuation_db_per_1000km: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    peak_hearing_share: Share | None = None
 
     def figures(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in SensorKeys.model_fields if getattr(self, key) is not None}

@@ -1,9 +1,10 @@
 """The study's tables, and those of its settings."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
+    model_validator,
 )
 
 from siteopt.model import Geometry
@@ -11,7 +12,7 @@ from siteopt.objective import OBJECTIVES
 from siteopt.study.definition import Purpose
 from siteopt.study.schema.network import ScenarioEntry, SensorKeys, StationEntry
 from siteopt.study.schema.places import SitesTable, TargetEntry
-from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, OneOrMore, Table, Word
+from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, Number, OneOrMore, Share, Table, Word
 
 
 class ModelTable(Table):
@@ -21,10 +22,30 @@ class ModelTable(Table):
     goal_rho_km: Annotated[Km, Field(gt=0)] = 50
 
 
+class DetectionTable(Table):
+    stroke_spread_db: Annotated[Number, Field(gt=0, le=100)] | None = None
+    scatter_db: Annotated[Number, Field(gt=0, le=100)] | None = None
+    night_share: Share | None = None
+    strokes_per_flash: Annotated[Number, Field(ge=1, le=100)] | None = None
+
+
+class SpecTable(Table):
+    flash_detection_share: Annotated[Share, Field(gt=0)] | None = None
+    median_semi_major_km: Annotated[Km, Field(gt=0)] | None = None
+    area_share: Annotated[Share, Field(gt=0)] = 0.95
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if self.flash_detection_share is None and self.median_semi_major_km is None:
+            raise ValueError("needs a flash_detection_share, a median_semi_major_km, or both. Add one.")
+        return self
+
+
 class SearchTable(Table):
     add: Count | None = None
     sensor: str = "df"
     objective: Word[Literal[*OBJECTIVES]] = "reliability"  # type: ignore[valid-type]
+    outages: Annotated[Count, Field(le=1)] = 0
     move: OneOrMore[str] = []
     seed: Annotated[Count, Field(lt=2**32)] = 0
 
@@ -40,6 +61,9 @@ class RecorderTable(Table):
 
 class StudyTables(Table):
     format: Annotated[Count, Field(ge=1, le=FORMAT)] = FORMAT
+    title: str = ""
+    detection: DetectionTable = Field(default_factory=DetectionTable)
+    spec: SpecTable | None = None
     model: ModelTable = Field(default_factory=ModelTable)
     sensors: dict[str, SensorKeys] = {}
     stations: OneOrMore[StationEntry] = []

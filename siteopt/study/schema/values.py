@@ -33,6 +33,12 @@ def _measurable(error: float) -> float:
     return error
 
 
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise ValueError(f"is {value:g}, but a share must lie from 0 to 1. For 80%, write 0.8.")
+    return value
+
+
 def _latitude(value: float) -> float:
     if abs(value) > 90:
         raise ValueError(f"is {value:g}, but a latitude must lie from -90 to 90. Are longitude and latitude swapped?")
@@ -51,6 +57,7 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
 Error = Annotated[Number, AfterValidator(_measurable)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
+Share = Annotated[Number, AfterValidator(_share)]
 Km = Annotated[Number, Field(ge=0, le=20_040)]
 BufferKm = Annotated[Number, Field(ge=0, le=5000)]
 Lon = Annotated[Number, Field(ge=-180, le=360)]

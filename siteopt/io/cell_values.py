@@ -4,7 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, Literal
+
+import numpy as np
+
+from siteopt.arrays import Floats
 
 Axis = Literal["lon", "lat"]
 AXIS_NAMES = {"lon": "longitude", "lat": "latitude"}
@@ -65,20 +70,42 @@ def decimal_mark(cells: Iterable[object], *, below_1000: bool = False) -> str | 
         last_mark = re.search(r"([.,])[0-9]+[^.,0-9]*$", text)
         if last_mark and text.count(last_mark[1]) == 1 and (below_1000 or not _AMBIGUOUS.fullmatch(text)):
             marks.add(last_mark[1])
+        elif last_mark and text.count(last_mark[1]) > 1 and _GROUPED.fullmatch(text):  # as in 1.250.000
+            marks.add("," if last_mark[1] == "." else ".")
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_number(cell: object, mark: str | None = None) -> float:
-    """A finite number. The table's decimal `mark` settles "1,234" and "1.234".
+def plain_numbers(column: Any) -> Floats:
+    """The quick way to read a column, for cells such as 12 or -1.5. The rest are NaN."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
+        return column.astype(float)
+    with suppress(ValueError, TypeError):
+        if "_" not in "".join(column):
+            return np.fromiter(map(float, column), dtype=float, count=len(column))
+    return np.fromiter(map(_plain_number, column), dtype=float, count=len(column))
+
+
+def _plain_number(cell: Any) -> float:
+    # float() would also take True, and "1_0" for 10.
+    try:
+        return float(cell) if type(cell) in (float, int) or "_" not in cell else np.nan
+    except (ValueError, TypeError, OverflowError):
+        return np.nan
+
+
+def parse_number(cell: object, mark: str | None = None, table_mark: str | None = None) -> float:
+    """A finite number. The decimal `mark` of its column, or else that of its table, settles "1,234" and "1.234".
 
     >>> parse_number("1.234,5"), parse_number("1,234", ".")
     (1234.5, 1234.0)
     """
     text = folded(cell)
     if isinstance(cell, str) and (ambiguous := _AMBIGUOUS.fullmatch(text)):
-        if (ambiguous[1], mark) in ((",", None), (".", ",")):
+        # A table with decimal commas may still have had a number typed with a point.
+        if mark is None and (ambiguous[1], table_mark) in ((",", None), (".", ",")):
             raise ValueError("could have a decimal mark or a thousands mark")
-        text = text.replace(",", "." if mark == "," else "")
+        if ambiguous[1] != (mark or table_mark or "."):
+            text = text.replace(ambiguous[1], "")
     elif isinstance(cell, str) and (grouped := _GROUPED.fullmatch(text)):
         text = f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"
     text = text.replace(",", ".")

@@ -33,6 +33,7 @@ _DEGREE_WORDS = _set("d deg degs degree degrees 度 °")
 _NEUTRAL_WORDS = _DEGREE_WORDS | _set("dd dms dec decimal wgs 84 in e east n north w west s south")
 _NOT_A_POSITION = _set("err error sigma std sd rad radians max delta diff uncertainty offset")
 _GLUED = re.compile(r"(lat|long?)(deg|min|sec|dd|d|m|s)")
+_GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
 # In order of preference, without spaces or punctuation.
 _FIELD_HEADERS = {
     "name": (
@@ -56,6 +57,8 @@ def words(heading: str) -> tuple[str, ...]:
     text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
     text = re.sub(r"\b([ne])/([sw])\b", r"\1\2", re.sub("(経度|緯度)", r" \1 ", text))
     found = re.findall(r"[^\W\d_]+|\d+|[°'\"]", text)
+    if centre := _GLUED_CENTRE.fullmatch("".join(found)):
+        return centre.groups()
     glued = _GLUED.fullmatch("".join(found))
     return glued.groups() if glued else tuple(found)
 

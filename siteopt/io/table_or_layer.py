@@ -11,6 +11,7 @@ from siteopt.errors import InputError, suggest
 from siteopt.io.cell_values import clean_text, folded
 
 Cells = Sequence[Any] | np.ndarray
+SAMPLED_ROWS = 50
 LON_LAT = "OGC:CRS84"
 
 
@@ -32,7 +33,14 @@ class Table:
     header: list[str]  # one title a column, empty where it has none
     blocks: Callable[[Sequence[int]], Iterable[Block]]
     known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
-    sample: Sequence[Sequence[str]] = ()  # the first rows, where a header may be loose
+    sample: Sequence[Sequence[str]] = ()  # the first rows, as clean text
+
+    def sampled(self, index: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        return [row[index] for row in self.sample if 0 <= index < len(row) and row[index]]
+
+    def place(self, number: int) -> str:
+        return f"{self.label}, {self.row_word} {number}"
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,12 @@ def take(column: Cells, rows: Ints) -> Cells:
 
 def table_of_columns(label: str, row_word: str, columns: Mapping[Any, Cells], count: int) -> Table:
     block = Block(np.arange(1, count + 1), dict(enumerate(columns.values())))
-    return Table(label, row_word, [clean_text(title) for title in columns], lambda _: [block])
+    return table_of_block(label, row_word, list(columns), block)
+
+
+def table_of_block(label: str, row_word: str, titles: Sequence[Any], block: Block) -> Table:
+    sample = list(zip(*(map(clean_text, column[:SAMPLED_ROWS]) for column in block.cells.values()), strict=True))
+    return Table(label, row_word, list(map(clean_text, titles)), lambda _: [block], sample=sample)
 
 
 def columns_of_records(records: Sequence[Mapping[str, Any]]) -> dict[str, Cells]:

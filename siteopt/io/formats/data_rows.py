@@ -12,10 +12,9 @@ from siteopt.errors import warn
 from siteopt.io.cell_values import clean_text, is_numeric
 from siteopt.io.formats.table_start import COMMENT_STARTS, TableStart, is_blank, is_comment
 from siteopt.io.headings import field_column
-from siteopt.io.table_or_layer import Block, Table
+from siteopt.io.table_or_layer import SAMPLED_ROWS, Block, Table
 
 _BLOCK_ROWS = 20_000
-_SAMPLE_ROWS = 50
 _TOTALS = re.compile(r"(?i:(?:sub|grand )?totals?|sum|summe|mean|average|合計|平均):?")
 
 
@@ -103,5 +102,5 @@ def table_of_rows(label: str, row_word: str, start: TableStart, batches: Iterabl
                 more = f" and {len(left_out) - 1:,} more" if left_out[1:] else ""
                 warn(f"{label}: left out {row_word} {left_out[0]}{more}, as {reason}.")
 
-    sample = [list(map(clean_text, row)) for row in first.rows[:_SAMPLE_ROWS]]
+    sample = [list(map(clean_text, row)) for row in first.rows[:SAMPLED_ROWS]]
     return Table(label, row_word, start.header, blocks, start.known_columns, sample)

@@ -1,7 +1,6 @@
 """One pass over a table, which reads its coordinates as numbers."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,21 +17,19 @@ from siteopt.io.cell_values import (
     join_sexagesimal,
     parse_angle,
     parse_number,
+    plain_numbers,
 )
 from siteopt.io.headings import AXES, counts_backwards
 from siteopt.io.table_or_layer import Block, Cells, Table
+from siteopt.io.tables.weights import WeightReader
 
 _MARK_SAMPLE_CELLS = 200
-
-
-def _sampled(table: Table, index: int) -> list[str]:
-    return [folded(row[index]) for row in table.sample if 0 <= index < len(row) and row[index]]
 
 
 def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, int]:
     """Columns of E or W and of N or S beside the two coordinates, whatever their headings."""
     for side in (1, -1):
-        letters = {axis: set(_sampled(table, found[axis] + side)) for axis in AXES}
+        letters = {axis: set(map(folded, table.sampled(found[axis] + side))) for axis in AXES}
         if all(letters[axis] and letters[axis] <= set(HEMISPHERES[axis]) for axis in AXES):
             return {f"{a}_hemisphere": found.get(f"{a}_hemisphere", found[a] + side) for a in AXES}
     return {}
@@ -41,10 +38,10 @@ def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, in
 def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
     """Whole degrees under a heading that spans further columns would be read up to 100 km out."""
     for axis in AXES:
-        degrees, after = _sampled(table, found[axis]), found[axis] + 1
+        degrees, after = table.sampled(found[axis]), found[axis] + 1
         is_whole = all(text.lstrip("+-").isdecimal() for text in degrees)
         is_spanned = table.header[found[axis]] and table.header[after : after + 1] == [""]
-        if not (is_whole and is_spanned and _sampled(table, after)) or after in found.values():
+        if not (is_whole and is_spanned and table.sampled(after)) or after in found.values():
             return
     raise InputError(
         f"{table.label} has whole degrees followed by columns without a heading. If those are minutes, give "
@@ -84,16 +81,11 @@ class _AxisReader:
 
     def _plain_numbers(self, column: Cells) -> Floats:
         """The quick way, for the usual cells. The rest are NaN."""
-        if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
-            return column.astype(float)
         if self._projected and self.decimal_mark == ",":
             return np.full(len(column), np.nan)
         if self.decimal_mark == ",":
             column = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in column]
-        with suppress(ValueError, TypeError):
-            if "_" not in "".join(column):
-                return np.fromiter(map(float, column), dtype=float, count=len(column))
-        return np.fromiter(map(_plain_number, column), dtype=float, count=len(column))
+        return plain_numbers(column)
 
     def _value(self, block: Block, row: int) -> float:
         cell = block.cells[self._main][row]
@@ -123,14 +115,6 @@ class _AxisReader:
         return degrees
 
 
-def _plain_number(cell: object) -> float:
-    # float() would also take True, and "1_0" for 10.
-    try:
-        return float(cell) if type(cell) is float or "_" not in cell else np.nan  # type: ignore[arg-type, operator]
-    except (ValueError, TypeError):
-        return np.nan
-
-
 @dataclass(frozen=True)
 class PositionedRows:
     """`x` is NaN where a row has no readable position."""
@@ -141,20 +125,24 @@ class PositionedRows:
     fields: dict[str, list[object]]
     first_fault: str  # of the first such row
     decimal_mark: str | None
+    weights: WeightReader | None
 
 
 def read_rows(table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool) -> PositionedRows:
     east = _AxisReader("lon", found, table.header, projected=projected)
     north = _AxisReader("lat", found, table.header, projected=projected)
     kept: dict[str, list[object]] = {name: [] for name in fields if name in found}
+    weights = WeightReader(table, found["weight"]) if "weight" in found else None
     parts, first_fault = [], ""
     for block in table.blocks(sorted(set(found.values()))):
         x, y = east.read(block), north.read(block)
         x[np.isin(block.numbers, list(block.faults))] = np.nan
         if not first_fault and np.isnan(x).any():
             first_fault = block.faults[block.numbers[np.isnan(x).argmax()]]
+        if weights:
+            weights.read(block, ~np.isnan(x), east.decimal_mark or north.decimal_mark)
         parts.append((x, y, block.numbers))
         for name, column in kept.items():
             column.extend(block.cells[found[name]])
     x, y, numbers = map(np.concatenate, zip(*parts, strict=True))
-    return PositionedRows(x, y, numbers, kept, first_fault, east.decimal_mark or north.decimal_mark)
+    return PositionedRows(x, y, numbers, kept, first_fault, east.decimal_mark or north.decimal_mark, weights)

@@ -1,11 +1,12 @@
 """A vector layer of points, seen as a table."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
 from siteopt.arrays import Floats
-from siteopt.io.cell_values import clean_text
-from siteopt.io.table_or_layer import Block, Layer, Table, take
+from siteopt.io.table_or_layer import Block, Layer, Table, table_of_block, take
 
 
 def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, Floats]:
@@ -25,7 +26,7 @@ def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, 
     }
     columns = [*(take(column, features) for column in layer.attributes.values()), *points.T]
     block = Block(features + 1, dict(enumerate(columns)), faults)
-    header = [*map(clean_text, layer.attributes), "geometry x", "geometry y"]
-    known = {"lon": len(header) - 2, "lat": len(header) - 1}
+    table = table_of_block(layer.label, "feature", [*layer.attributes, "geometry x", "geometry y"], block)
+    known = {"lon": len(columns) - 2, "lat": len(columns) - 1}
     x, y = points[np.isfinite(points).all(axis=1)].T
-    return Table(layer.label, "feature", header, lambda _: [block], known), x, y
+    return replace(table, known_columns=known), x, y

@@ -16,6 +16,7 @@ from siteopt.io.headings import AXES, Columns
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
 from siteopt.io.tables.coordinates import PositionedRows, read_rows, refuse_untitled_minutes, untitled_hemispheres
 from siteopt.io.tables.point_layers import table_of_layer
+from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
 
 Role = Literal["stations", "candidates", "strokes", "points"]
@@ -32,6 +33,7 @@ class PointTable:
     skipped: int
     place_prefix: str = field(repr=False)
     row_numbers: Ints = field(repr=False)
+    weight: Floats | None = None  # how many strokes each point stands for, if not one
 
     def place(self, row: int) -> str:
         """Where a point stands in its file, such as "stations.csv, line 7"."""
@@ -64,7 +66,7 @@ def read_points(
         else:
             table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
             system = WGS84 if crs is None else parse_crs(crs, label)
-        found = _find_columns(table, columns, fields, where, projected=system.is_projected)
+        found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         rows = read_rows(rows_where(table, where, found), found, fields, projected=system.is_projected)
     if not rows.x.size:
         raise InputError(f"{label} has no rows of data. Export it again.")
@@ -80,7 +82,8 @@ def read_points(
     lon[lon > 180] = np.round(lon[lon > 180] - 360, 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
     prefix, skipped = f"{label}, {table.row_word}", int((~usable).sum())
-    points = PointTable(lon, lat, {}, used, skipped, prefix, rows.numbers[usable])
+    weight = rows.weights.weights(usable, rows.numbers) if rows.weights else None
+    points = PointTable(lon, lat, {}, used, skipped, prefix, rows.numbers[usable], weight)
     for name, column in rows.fields.items():
         kept = take(column, np.flatnonzero(usable))
         texts = [clean_text(cell) or None for cell in kept]
@@ -89,10 +92,10 @@ def read_points(
 
 
 def _find_columns(
-    table: Table, columns: Columns, fields: Sequence[str], filtered_by: Iterable[str], *, projected: bool
+    table: Table, columns: Columns, fields: Sequence[str], filtered_by: Iterable[str], role: Role, *, projected: bool
 ) -> dict[str, int]:
     header, label = table.header, table.label
-    known_keys = [*headings.COORDINATE_KEYS, "name", "sensor", "cost", *fields]
+    known_keys = [*headings.COORDINATE_KEYS, "name", "sensor", "cost", *fields, *["weight"] * (role == "strokes")]
     for key in columns:
         if key not in known_keys:
             raise InputError(f'{label}: `columns` has the unknown key "{key}". {suggest(key, known_keys)}')
@@ -106,6 +109,8 @@ def _find_columns(
         free = ["" if index in found.values() else title for index, title in enumerate(header)]
         if name not in found and (index := headings.field_column(free, name, label)) is not None:
             found[name] = index
+    if role == "strokes" and (index := weight_column(table, columns.get("weight"), found)) is not None:
+        found["weight"] = index
     in_use = {folded(title) for title in (*filtered_by, *(header[i] for i in found.values() if i < len(header)))}
     unused = [title for title in header if folded(title) not in in_use]
     headings.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
@@ -142,11 +147,11 @@ def _report_unusable(
 
 
 def _numbers(column: Cells, name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
-    mark = decimal_mark(column) or table_mark
+    mark = decimal_mark(column)
     numbers: list[str | None] = []
     for row, cell in enumerate(column):
         try:
-            numbers.append(None if has_no_value(cell) else repr(parse_number(cell, mark)))
+            numbers.append(None if has_no_value(cell) else repr(parse_number(cell, mark, table_mark)))
         except ValueError as reason:
             raise InputError(
                 f'{points.place(row)}: {name} "{clean_text(cell)[:40]}" {reason}. '

@@ -1,10 +1,11 @@
-"""Time and peak memory of reading a large stroke catalogue and a large GeoTIFF.
+"""Time and peak memory of reading a large stroke catalogue, a large layer of roads and a large GeoTIFF.
 
 Run: python benchmarks/reading.py
 Each file is made in a temporary folder and read in a new process, so imports count and the peak is its own.
 """
 
 import argparse
+import json
 import multiprocessing
 import resource
 import sys
@@ -32,6 +33,18 @@ def write_strokes(path: Path, count: int) -> None:
             )
 
 
+def write_roads(path: Path, count: int) -> None:
+    """Short lines of six vertices, as GeoJSON."""
+    random = np.random.default_rng(0)
+    starts = random.uniform([130, 31], [141, 41], (count, 1, 2))
+    lines = (starts + random.normal(0, 0.005, (count, 6, 2)).cumsum(axis=1)).round(6).tolist()
+    features = [
+        {"type": "Feature", "properties": {"class": "minor"}, "geometry": {"type": "LineString", "coordinates": line}}
+        for line in lines
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
 def write_geotiff(path: Path, pixels: int) -> None:
     """A compressed world grid of random rates."""
     import rasterio
@@ -47,6 +60,12 @@ def read_strokes(path: Path) -> str:
     from siteopt.io.tables import read_points
 
     return f"{len(read_points(path, role='strokes').lon):,} strokes"
+
+
+def read_roads(path: Path) -> str:
+    from siteopt.io.vectors import read_shapes
+
+    return f"{len(read_shapes(path, polygons_only=False)):,} lines"
 
 
 def read_geotiff(path: Path) -> str:
@@ -73,10 +92,12 @@ def in_new_process(task: Callable[..., Any], *arguments: Any) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--strokes", type=int, default=5_000_000)
+    parser.add_argument("--roads", type=int, default=100_000)
     parser.add_argument("--pixels", type=int, default=30_000_000)
     options = parser.parse_args()
     cases = [
         ("strokes.loc", options.strokes, write_strokes, read_strokes),
+        ("roads.geojson", options.roads, write_roads, read_roads),
         ("density.tif", options.pixels, write_geotiff, read_geotiff),
     ]
     with tempfile.TemporaryDirectory() as folder:

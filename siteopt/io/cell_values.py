@@ -19,7 +19,15 @@ HEMISPHERES = {
 }
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\u202a-\u202e\ud800-\udfff\ufeff]")
+_INVISIBLE = re.compile(
+    r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069"
+    r"\ud800-\udfff\ufeff\ufffe\uffff]"
+)
+_BREAKS = re.compile(r"[\t-\r\x1c-\x1f\x85\u2028\u2029]+")
+_CURRENCY = (
+    r"[a-z]{0,2}[$£¥€₩₹₽₺₪₫฿₱₦]|usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|krw|inr|brl|sek|nok|dkk|pln|kr\.?|zł|円|元|원"
+)
+_MONEY = re.compile(rf"(-?)({_CURRENCY})? ?(.*?)(?:[.,]--?)? ?({_CURRENCY})?")
 # Applied before NFKC, which would turn º into the letter o.
 _SIGNS = str.maketrans("−–—‐‑﹣º˚′’‘´″”“", "------°°''''\"\"\"")
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
@@ -35,6 +43,11 @@ _ANGLE = re.compile(
 )
 
 
+def without_controls(text: str) -> str:
+    """On one line, and without the characters that steer a terminal or the direction of writing."""
+    return _BREAKS.sub(" ", _INVISIBLE.sub("", text))
+
+
 def clean_text(cell: object) -> str:
     """A cell of any type as one trimmed line; empty if it has no value."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
@@ -43,7 +56,7 @@ def clean_text(cell: object) -> str:
         return f"{cell:.0f}"
     text = str(cell)
     if not (text.isascii() and text.isprintable()):
-        text = re.sub(r"[\t\n\r]+", " ", unicodedata.normalize("NFC", _INVISIBLE.sub("", text)))
+        text = unicodedata.normalize("NFC", without_controls(text))
     return text.strip()
 
 
@@ -73,6 +86,16 @@ def decimal_mark(cells: Iterable[object], *, below_1000: bool = False) -> str | 
         elif last_mark and text.count(last_mark[1]) > 1 and _GROUPED.fullmatch(text):  # as in 1.250.000
             marks.add("," if last_mark[1] == "." else ".")
     return marks.pop() if len(marks) == 1 else None
+
+
+def split_currency(cell: object) -> tuple[object, str]:
+    """An amount, and the sign or code of its currency if it has one.
+
+    >>> split_currency("US$ 1,200"), split_currency("980,- €")
+    (('1,200', 'us$'), ('980', '€'))
+    """
+    money = _MONEY.fullmatch(folded(cell)) if isinstance(cell, str) and not has_no_value(cell) else None
+    return (money[1] + money[3], money[2] or money[4] or "") if money else (cell, "")
 
 
 def plain_numbers(column: Any) -> Floats:

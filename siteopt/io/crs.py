@@ -7,13 +7,15 @@ import pyproj
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from siteopt.arrays import Floats
+from siteopt.arrays import Bools, Floats
 from siteopt.errors import InputError, warn
 
 WGS84 = CRS.from_epsg(4326)
 # Rounding leaves the edge of a world map a hair outside it.
 _SLACK_DEG = 1e-6
 _MAX_COORDINATE = 1e9
+# A national system is often used somewhat beyond the area that it was made for.
+_FAR_KM = 500
 
 
 def parse_crs(value: Any, label: str) -> CRS:
@@ -65,6 +67,45 @@ def settle_crs(
             raise InputError(f'{problem} If they are, give crs = "EPSG:4326"; if not, give its own with `crs`.')
         warn(f"{problem} Check `crs`.")
     return crs
+
+
+def x_is_north(system: CRS) -> bool:
+    """Whether a system's own name for its north-south axis is X, as in Japan, China, Poland or South Africa."""
+    axes = system.coordinate_system.to_json_dict()["axis"] if system.coordinate_system else []
+    return any(
+        axis["abbreviation"].upper() == "X" and axis["name"].lower() in ("northing", "southing") for axis in axes
+    )
+
+
+def has_north_first(system: CRS) -> bool:
+    """Whether even `transform` takes the north-south coordinate first, as it does for Krovak's southing."""
+    return [axis.direction for axis in system.axis_info] == ["south", "west"]
+
+
+def far_outside(system: CRS, x: Floats, y: Floats, label: str) -> Bools:
+    """Which points lie far beyond a projected system's area of use."""
+    if not system.is_projected or system.area_of_use is None:
+        return np.zeros(len(x), dtype=bool)
+    west, south, east, north = system.area_of_use.bounds
+    lon, lat = transform(system, WGS84, x, y, label)
+    half_width_deg = ((east - west) % 360 or 360) / 2
+    with np.errstate(invalid="ignore"):
+        beside_deg = np.abs((lon - west - half_width_deg + 180) % 360 - 180) - half_width_deg
+        beyond_deg = np.maximum(beside_deg * np.cos(np.radians(lat)), np.maximum(south - lat, lat - north))
+    return ~(beyond_deg * 111.2 < _FAR_KM)
+
+
+def warn_if_far_outside(system: CRS, x: Floats, y: Floats, label: str, *, allowed_share: float = 0) -> None:
+    """A wrong system, or swapped axes, seldom leaves the coordinates where the system is used."""
+    step = len(x) // 10_000 + 1
+    far = far_outside(system, x[::step], y[::step], label)
+    if far.size and far.mean() > allowed_share and system.area_of_use:
+        swapped = not far_outside(system, y[::step], x[::step], label).any()
+        warn(
+            f"{label}: {'all' if far.all() else 'some'} of its coordinates lie over {_FAR_KM} km outside the area "
+            f"that {system.name} is for ({system.area_of_use.name[:60].rstrip('.')}). "
+            + ("They would lie in it with x and y swapped." if swapped else "Check them, their unit and the system.")
+        )
 
 
 def _extent(x: Floats, y: Floats) -> str:

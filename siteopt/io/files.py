@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import shutil
 import tempfile
 import zipfile
@@ -69,6 +70,11 @@ def _unpacking(path: Path) -> AbstractContextManager[None]:
 def open_bytes(path: Path) -> io.BufferedIOBase:
     """The file's content, through gzip if it is packed. Read it with `blocks` first to check it."""
     return gzip.open(path) if first_bytes(path).startswith(GZIP_MARK) else path.open("rb")
+
+
+def share_read(stream: io.IOBase) -> float:
+    """How far a stream has come through its file on disk, packed or not."""
+    return os.lseek(stream.fileno(), 0, os.SEEK_CUR) / max(os.fstat(stream.fileno()).st_size, 1)
 
 
 def blocks(path: Path) -> Iterator[bytes]:

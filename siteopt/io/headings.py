@@ -20,8 +20,10 @@ def _set(words: str) -> frozenset[str]:
 
 
 _AXIS_WORDS = {
-    "lon": _set("lon long lng longitude longitudes longitud longitudine länge laenge längengrad 経度 東経 经度"),
-    "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad 緯度 北緯 纬度"),
+    "lon": _set(
+        "lon long lng longitude longitudes longitud longitudine länge laenge längengrad 経度 東経 经度 經度 경도"
+    ),
+    "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad 緯度 北緯 纬度 위도"),
 }
 _PLANE_WORDS = {"lon": _set("x easting eastings xcoord"), "lat": _set("y northing northings ycoord")}
 _PART_WORDS = {
@@ -37,7 +39,7 @@ _GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
 # In order of preference, without spaces or punctuation.
 _FIELD_HEADERS = {
     "name": (
-        "name stationname sitename station site kjname 名称 名前 観測所名 観測点名 地点名 局名 観測所 地点 "
+        "name stationname sitename station site kjname 名称 名前 観測所名 観測点名 地点名 局名 観測所 地点 站名 지점명 "
         "nom nombre nome enname label title stationid siteid staid stid id code"
     ),
     "sensor": "sensor sensortype sensormodel センサー センサ",
@@ -55,7 +57,7 @@ def words(heading: str) -> tuple[str, ...]:
     ('decimal', 'latitude', '°', 'n')
     """
     text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
-    text = re.sub(r"\b([ne])/([sw])\b", r"\1\2", re.sub("(経度|緯度)", r" \1 ", text))
+    text = re.sub(r"\b([ne])/([sw])\b", r"\1\2", re.sub("(経度|緯度|座標|坐标|좌표)", r" \1 ", text))
     found = re.findall(r"[^\W\d_]+|\d+|[°'\"]", text)
     if centre := _GLUED_CENTRE.fullmatch("".join(found)):
         return centre.groups()
@@ -72,6 +74,11 @@ def is_plane_heading(heading: str) -> bool:
     """Whether a heading says x or y rather than longitude or latitude."""
     found = set(words(heading))
     return any(found & _PLANE_WORDS[axis] and not found & _AXIS_WORDS[axis] for axis in AXES)
+
+
+def is_bare_x(heading: str) -> bool:
+    """Whether a heading says X, and not which way that is."""
+    return bool({"x", "xcoord"} & set(words(heading))) and not {"e", "east", "easting", "lon"} & set(words(heading))
 
 
 def counts_backwards(heading: str, axis: str) -> bool:

@@ -12,6 +12,7 @@ from siteopt.io.cell_values import clean_text, folded
 
 Cells = Sequence[Any] | np.ndarray
 SAMPLED_ROWS = 50
+UNSAVED_FORMULA = "=(no saved value)"  # stands in the cell of such a formula
 LON_LAT = "OGC:CRS84"
 
 
@@ -22,6 +23,7 @@ class Block:
     numbers: Ints  # of each row, as its owner would look it up
     cells: Mapping[int, Cells]  # by column index
     faults: dict[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
+    errors: Mapping[int, str] = field(default_factory=dict)  # by row number: why reading stops if it is wanted
 
 
 @dataclass(frozen=True)

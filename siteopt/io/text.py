@@ -3,7 +3,10 @@
 import codecs
 import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, cast
 
 from siteopt.errors import InputError, warn
 from siteopt.io.files import blocks, open_bytes
@@ -17,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = {"cp1252": "Windows-1252", "cp932": "Shift-JIS"}
+_WIDER = {"euc_kr": "cp949", "shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950"}
+_SAVE_OR_NAME = 'save it as UTF-8 or give its `encoding`, such as encoding = "euc-kr"'
 _SAMPLE_BYTES = 100_000
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _NON_ASCII_RUN = re.compile(r"([A-Za-z]?)([^\x00-\x7f]+)")
@@ -28,35 +33,63 @@ def read_text(path: Path) -> str:
         return stream.read()
 
 
-def open_text(path: Path) -> io.TextIOWrapper:
-    """The file as a stream of lines. All of it is known to decode."""
-    encoding = _find_encoding(path)
-    return io.TextIOWrapper(open_bytes(path), encoding=encoding)  # type: ignore[arg-type]
+@contextmanager
+def open_text(path: Path, encoding: str | None = None, *, has_encoding_key: bool = False) -> Iterator[io.TextIOWrapper]:
+    """The file as a stream of lines. All of it is known to decode. A byte-order mark outranks `encoding`."""
+    cure = _SAVE_OR_NAME if has_encoding_key else "save it as UTF-8"
+    encoding, is_guessed = _find_encoding(path, encoding, cure)
+    if is_guessed:
+        warn_of_code_page(path.name, encoding, cure)
+    try:
+        with io.TextIOWrapper(cast(Any, open_bytes(path)), encoding=encoding) as stream:
+            yield stream
+    except InputError as error:
+        if not is_guessed or str(error).replace(path.name, "").isascii():
+            raise
+        raise InputError(f"{error} The file is not UTF-8, so if that text looks wrong, {cure}.") from None
 
 
-def _find_encoding(path: Path) -> str:
+def known_encoding(name: str, label: str) -> str:
+    """Python's name for an encoding; or for Windows' wider one, which files saved under that name often need."""
+    try:
+        "a".encode(name)  # which also refuses codecs that are not for text
+    except (LookupError, ValueError):
+        raise InputError(
+            f'{label}: "{name}" is not a known encoding. Give one such as "euc-kr", "gbk" or "windows-1251".'
+        ) from None
+    return _WIDER.get(codecs.lookup(name).name, codecs.lookup(name).name)
+
+
+def _find_encoding(path: Path, given: str | None, cure: str) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
     start = next(blocks(path), b"")[:4096]
-    declared = _declared_encoding(start)
-    if declared is None and len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 100:
+    named = given and known_encoding(given, path.name)
+    declared = _marked_encoding(start) or named or _xml_encoding(start, path)
+    if not declared and len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 100:
         raise InputError(f"{path.name} is not a text file. Check that it is the right file and is whole.")
     expected = declared or "utf-8"
     if (bad_line := _first_undecodable_line(path, expected)) is None:
-        return expected
+        return expected, False
     for encoding in [] if declared else likely_code_pages(_non_ascii_lines(path)):
         if _first_undecodable_line(path, encoding) is None:
-            warn_of_code_page(path.name, encoding)
-            return encoding
-    raise InputError(
-        f"{path.name}, line {bad_line}: a character is not valid {expected.upper()}, and no "
-        "other encoding fits the whole file. Type it again and save the file as UTF-8."
-    )
+            return encoding, True
+    problem = f"is not {(given if expected == named and given else expected).upper()}"
+    raise InputError(f"{path.name}, line {bad_line}: a character {problem}. Type it again, or {cure}.")
 
 
-def warn_of_code_page(label: str, encoding: str) -> None:
-    warn(f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, save it as UTF-8.")
+def warn_of_code_page(label: str, encoding: str, cure: str = _SAVE_OR_NAME) -> None:
+    warn(f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, {cure}.")
 
 
-def _declared_encoding(start: bytes) -> str | None:
+def _xml_encoding(start: bytes, path: Path) -> str | None:
+    """What an XML declaration says, unless the file has since been saved as UTF-8."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", start)
+    if declared and _first_undecodable_line(path, "utf-8"):
+        return known_encoding(declared[1].decode(), path.name)
+    return None
+
+
+def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -75,6 +108,8 @@ def _first_undecodable_line(path: Path, encoding: str) -> int | None:
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as fault:
         return line + fault.object[: fault.start].count(b"\n")
+    except UnicodeError:  # UTF-16 without its mark
+        return line
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from siteopt.errors import InputError, suggest
 from siteopt.io.cell_values import clean_text, folded, parse_number
 from siteopt.io.headings import locate
-from siteopt.io.table_or_layer import Block, Table, take
+from siteopt.io.table_or_layer import UNSAVED_FORMULA, Block, Table, take
 
 _MAX_REMEMBERED_VALUES = 1000
 
@@ -35,7 +35,7 @@ def rows_where(table: Table, where: Mapping[str, object], aliases: Mapping[str, 
                     seen[key] |= dict.fromkeys(map(clean_text, verdicts))
                 kept &= np.fromiter(map(verdicts.__getitem__, texts), dtype=bool)
             rows, kept_any = np.flatnonzero(kept), kept_any or bool(kept.any())
-            yield Block(block.numbers[rows], {index: take(block.cells[index], rows) for index in indices}, block.faults)
+            yield replace(block, numbers=block.numbers[rows], cells={i: take(block.cells[i], rows) for i in indices})
         if any(seen.values()) and not kept_any:
             raise _nothing_left(table.label, accepted, seen)
 
@@ -53,7 +53,7 @@ def _nothing_left(label: str, accepted: Mapping[str, list[object]], seen: Mappin
 
 
 def _matches(text: str, accepted: Sequence[object]) -> bool:
-    return any(_equals(text, value) for value in accepted)
+    return text == UNSAVED_FORMULA or any(_equals(text, value) for value in accepted)
 
 
 def _equals(text: str, value: object) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from siteopt.errors import InputError
-from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, workbooks
+from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, lma, workbooks
 from siteopt.io.formats.data_frames import read_data_frame
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import Columns
@@ -14,7 +14,7 @@ from siteopt.io.table_or_layer import Layer, Table
 
 # The first that `recognises(file)` is asked to `read(file)`: as a Table, a Layer, or the file packed inside.
 # Those that look at the file's text come after the binary ones.
-FORMATS = [gis_files, workbooks, archives, kml, json_files, delimited]
+FORMATS = [gis_files, workbooks, archives, kml, json_files, lma, delimited]
 _GRID = "is a grid, not a table or a vector layer. A grid goes under `density`."
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
@@ -27,22 +27,24 @@ _NOT_READ = {
 
 @contextmanager
 def open_source(
-    source: Any, columns: Columns, layer: str | None, *, polygons_only: bool = False
+    source: Any, role: str, columns: Columns, layer: str | None, encoding: str | None
 ) -> Iterator[Table | Layer]:
-    """A table must be read inside the `with` block."""
+    """A table must be read inside the `with` block. For the role "polygons", only a layer will do."""
     with ExitStack() as kept_open:
         if isinstance(source, str | Path):
-            source = SourceFile(Path(source), Path(source).name, columns, layer, kept_open)
+            source = SourceFile(Path(source), Path(source).name, role, columns, layer, encoding, kept_open)
         while isinstance(source, SourceFile):
             file_format = _format_of(source)
-            if polygons_only and file_format in (workbooks, delimited):
+            if role == "polygons" and file_format in (workbooks, delimited):
                 break
+            source.report(0)
             source = file_format.read(source)
         if not isinstance(source, SourceFile | Table | Layer):
             source = read_data_frame(source)
-        if polygons_only and not isinstance(source, Layer):
+        if role == "polygons" and not isinstance(source, Layer):
             raise InputError(
-                f"{source.label} has no polygons. Give them as GeoJSON, a GeoPackage, a Shapefile, KML or KMZ."
+                f"{source.label} has no polygons that can be read. "
+                "Give them as GeoJSON, a GeoPackage, a Shapefile, KML or KMZ."
             )
         yield source
 

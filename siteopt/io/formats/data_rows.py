@@ -84,7 +84,9 @@ def table_of_rows(label: str, row_word: str, start: TableStart, batches: Iterabl
     """`spaced` rows have no empty cells, so in a short one there is no telling which cell is missing."""
     picker = _DataRowPicker(start.header, label, spaced=spaced)
     picked = map(picker.pick, batches)
-    first = next((batch for batch in picked if batch.rows), Batch([], []))
+    first = Batch([], [])
+    while len(first.rows) < SAMPLED_ROWS and (more := next(picked, None)) is not None:
+        first = Batch([*first.numbers, *more.numbers], first.rows + more.rows)
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:
         numbers: list[int] = []

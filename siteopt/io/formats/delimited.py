@@ -2,9 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import accumulate, chain, islice
+from itertools import chain, islice
+from typing import Any
 
 from siteopt.errors import InputError
 from siteopt.io.cell_values import clean_text, is_numeric
@@ -17,7 +18,6 @@ from siteopt.io.table_or_layer import Table
 
 SPACES = " "
 GAPS = "  "  # two or more spaces, where headings or names have single ones
-_OPEN_QUOTE = 'a quotation mark (") is not closed, or a cell is too long. Correct that cell.'
 # Commas come late because they may be decimal marks.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, GAPS)
 # A quoted text or a word, with any bracketed unit after it: `lon (deg)` is one heading.
@@ -33,13 +33,11 @@ def recognises(file: SourceFile) -> bool:
 
 def read(file: SourceFile) -> Table:
     """The table in a text, under whichever separator brings out its coordinates."""
-    lines, label, columns = file.text(), file.label, file.columns
+    lines, label, columns = file.lines(), file.label, file.columns
     if file.layer is not None:
         raise InputError(f"{label} is a plain table, without layers or sheets. Remove `layer`.")
     head = list(islice(lines, table_start.SAMPLE_ROWS))
-    separators = [sep for sep in _SEPARATORS if sep in (SPACES, GAPS) or any(sep in line for line in head)]
-    samples = {separator: _sample(head, separator) for separator in separators}
-    separator, found = _best_separator(samples, columns, label)
+    separator, found = _best_separator(head, columns, label)
     batches = _batches(chain(head, lines), separator, label, found)
     if separator == SPACES:
         name = _name_column(found, columns, label)
@@ -47,7 +45,9 @@ def read(file: SourceFile) -> Table:
     return table_of_rows(label, "line", found, batches, spaced=separator in (SPACES, GAPS))
 
 
-def _best_separator(samples: dict[str, list[list[str]]], columns: Columns, label: str) -> tuple[str, TableStart]:
+def _best_separator(head: Sequence[str], columns: Columns, label: str) -> tuple[str, TableStart]:
+    separators = [sep for sep in _SEPARATORS if sep in (SPACES, GAPS) or any(sep in line for line in head)]
+    samples = {separator: _sample(head, separator) for separator in separators}
     starts = {sep: found for sep, rows in samples.items() if (found := table_start.find_header(rows, columns))}
     if starts:
         best = min(starts, key=lambda sep: (_is_ragged(samples[sep], starts[sep], sep), not starts[sep].has_data))
@@ -56,8 +56,25 @@ def _best_separator(samples: dict[str, list[list[str]]], columns: Columns, label
         for separator, rows in samples.items():
             if (found := table_start.recognise_headerless(rows)) and not _is_ragged(rows, found, separator):
                 return separator, found
-    likeliest = max(samples.values(), key=lambda rows: sum(sum(map(is_numeric, row)) for row in rows[:50]))
+    starts = {sep: found for sep, rows in samples.items() if (found := table_start.find_position_cells(rows))}
+    if starts:
+        best = max(starts, key=lambda sep: (any(starts[sep].header), sep != SPACES, len(starts[sep].header)))
+        return best, starts[best]
+    for separator in samples:  # a cell that broke off the sample is the likelier cause
+        list(_batches(head, separator, label, TableStart([""] * 2, 0)))
+    likeliest = max(samples.values(), key=_tabularity)
     raise table_start.explain_missing_coordinates(likeliest, columns, label)
+
+
+def _tabularity(rows: table_start.Rows) -> tuple[bool, int, int]:
+    """Greater for the separator that splits more like a table's own."""
+    filled = [row for row in rows[:50] if any(row) and not table_start.is_comment(row)]
+    widths = {len(row) for row in filled}
+    return (
+        len(widths) == 1 and min(widths) > 1,
+        sum(sum(map(is_numeric, row)) for row in filled),
+        min(widths, default=0),
+    )
 
 
 def _is_ragged(rows: table_start.Rows, found: TableStart, separator: str) -> bool:
@@ -86,24 +103,50 @@ def _batches(lines: Iterable[str], separator: str, label: str, found: TableStart
     skipped = found.first_row if found else 0
     if separator in (SPACES, GAPS):
         split = _spaced_cells if separator == SPACES else _gapped_cells
-        lines, number = islice(lines, skipped, None), skipped + 1
-        while rows := list(map(split, islice(lines, _BATCH_ROWS))):
+        yield from spaced_batches(islice(lines, skipped, None), split, first_number=skipped + 1)
+        return
+    lines, number = iter(lines), 1
+    while chunk := list(islice(lines, _BATCH_ROWS)):
+        rows = [] if skipped else _one_row_a_line(chunk, separator)
+        if rows:
             yield Batch(range(number, number + len(rows)), rows)
             number += len(rows)
-        return
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        list(islice(reader, skipped))
-        while (number := reader.line_num + 1) and (rows := list(islice(reader, _BATCH_ROWS))):
-            numbers: Sequence[int] = range(number, reader.line_num + 1)
-            if len(numbers) != len(rows):  # a quoted cell has line breaks
-                numbers = list(accumulate((1 + "".join(row).count("\n") for row in rows[:-1]), initial=number))
-                for start, row in zip(numbers, rows, strict=True):
-                    if found and _swallows_rows(row, separator, len(found.header)):
-                        raise InputError(f"{label}, line {start}: {_OPEN_QUOTE}")
-            yield Batch(numbers, rows)
-    except csv.Error:
-        raise InputError(f"{label}, at or before line {reader.line_num}: {_OPEN_QUOTE}") from None
+            continue
+        pending = iter(chunk)
+        for line in pending:
+            # A quotation mark in a comment opens nothing.
+            reader = _reader([line] if table_start.is_comment([line]) else chain([line], pending, lines), separator)
+            try:
+                row = next(reader)
+            except csv.Error:
+                raise InputError(
+                    f"{label}, line {number}: a cell is longer than the limit of {csv.field_size_limit():,} "
+                    'characters, or a quotation mark (") is not closed. Correct that cell.'
+                ) from None
+            if found and _swallows_rows(row, separator, len(found.header)):
+                raise InputError(f'{label}, line {number}: a quotation mark (") is not closed. Correct that cell.')
+            if not skipped:
+                yield Batch([number], [row])
+            number, skipped = number + reader.line_num, max(skipped - 1, 0)
+
+
+def spaced_batches(lines: Iterator[str], split: Callable[[str], list[str]], *, first_number: int) -> Iterator[Batch]:
+    while rows := list(map(split, islice(lines, _BATCH_ROWS))):
+        yield Batch(range(first_number, first_number + len(rows)), rows)
+        first_number += len(rows)
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _one_row_a_line(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """The quick way. It gives nothing if a quoted cell runs on past its line."""
+    with suppress(csv.Error):
+        rows = list(_reader(lines, separator))
+        if len(rows) == len(lines) and "\n" not in "".join(rows[-1]):
+            return rows
+    return []
 
 
 def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:

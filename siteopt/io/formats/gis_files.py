@@ -4,21 +4,22 @@ GDAL picks its driver from a file's content, and some drivers follow links. So i
 start with the mark of one of these formats.
 """
 
+import os
 import re
 import shutil
 import sqlite3
 import tempfile
-import warnings
 from contextlib import closing, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import shapely
 
-from siteopt.errors import InputError
+from siteopt.errors import InputError, library_warnings_ignored
 from siteopt.io.files import refusing
 from siteopt.io.formats.source_file import SourceFile
-from siteopt.io.table_or_layer import Layer, choose_layer
-from siteopt.io.text import likely_code_pages, warn_of_code_page
+from siteopt.io.table_or_layer import Layer, Table, choose_layer, table_of_columns
+from siteopt.io.text import known_encoding, likely_code_pages, warn_of_code_page
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
@@ -32,7 +33,7 @@ def recognises(file: SourceFile) -> bool:
     return file.mark.startswith(tuple(_SUFFIXES))
 
 
-def read(file: SourceFile) -> Layer:
+def read(file: SourceFile) -> Layer | Table:
     import pyogrio.util
 
     path, label = file.path.absolute(), file.label
@@ -40,17 +41,22 @@ def read(file: SourceFile) -> Layer:
         path = _plainly_named_copy(file)
     if file.mark.startswith(GEOPACKAGE_MARK):
         _check_geopackage(path, label)
-    encoding = _shapefile_encoding(path, label) if file.mark.startswith(SHAPEFILE_MARK) else None
+    encoding = _shapefile_encoding(path, label, file.encoding) if file.mark.startswith(SHAPEFILE_MARK) else None
     # For a damaged .prj, pyogrio raises none of its own errors. It warns of heights and ring order.
-    with refusing(Exception, f"{label} cannot be read"), warnings.catch_warnings(action="ignore"):
-        names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
+    with refusing(Exception, f"{label} cannot be read"), library_warnings_ignored():
+        layers = pyogrio.list_layers(path)
+        names = [name for name, kind in layers if kind is not None] or [name for name, _ in layers]
         name = choose_layer(names, file.layer, label)
         meta, _, wkb, cells = pyogrio.raw.read(
             path, layer=name, encoding=encoding, force_2d=True, datetime_as_string=True
         )
+        file.report(0.8)
         geometries = shapely.from_wkb(wkb, on_invalid="fix")
+    attributes = dict(zip(meta["fields"], cells, strict=True))
+    if wkb is None:
+        return table_of_columns(label, "feature", attributes, len(cells[0]) if len(cells) else 0)
     crs = None if "undefined" in str(meta["crs"]).lower()[:40] else meta["crs"]
-    return Layer(label, geometries, dict(zip(meta["fields"], cells, strict=True)), crs)
+    return Layer(label, geometries, attributes, crs)
 
 
 def _plainly_named_copy(file: SourceFile) -> Path:
@@ -65,10 +71,16 @@ def _plainly_named_copy(file: SourceFile) -> Path:
     return copy
 
 
+def read_only_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so the server of a Windows share goes in the path."""
+    absolute = "/" * (not path.as_posix().startswith("/")) + path.as_posix()
+    return f"file://{quote(os.fsencode(absolute), safe='/:')}?mode=ro&immutable=1"
+
+
 def _check_geopackage(path: Path, label: str) -> None:
     """A virtual table can stand for any other file or address."""
     damaged = refusing((sqlite3.Error, UnicodeError), f"{label} is a damaged GeoPackage")
-    with damaged, closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+    with damaged, closing(sqlite3.connect(read_only_uri(path), uri=True)) as database:
         schema = database.execute("SELECT name, lower(sql) FROM sqlite_master WHERE sql NOT NULL").fetchall()
     if "gpkg_contents" not in dict(schema):
         raise InputError(f"{label} is an SQLite database but not a GeoPackage. Export it as one.")
@@ -81,10 +93,12 @@ def _companion(path: Path, suffix: str) -> Path | None:
     return next((p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None)
 
 
-def _shapefile_encoding(path: Path, label: str) -> str | None:
-    """The encoding of the attributes, where the Shapefile does not declare it."""
+def _shapefile_encoding(path: Path, label: str, given: str | None) -> str | None:
+    """The encoding of the attributes, if the user gives it or the Shapefile does not declare it."""
     if _companion(path, ".shx") is None:
         raise InputError(f"{label} lacks its .shx file. Keep the .shp, .shx, .dbf and .prj files together.")
+    if given:
+        return known_encoding(given, label).replace("_", "-")  # as GDAL spells it
     attributes = _companion(path, ".dbf")
     if attributes is None or _companion(path, ".cpg"):
         return None

@@ -5,6 +5,7 @@ GDAL is kept away from these: it would fetch a `crs` link.
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.errors import InputError
 from siteopt.io.cell_values import folded, is_numeric
 from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.formats.table_start import recognise_headerless
 from siteopt.io.table_or_layer import LON_LAT, Layer, Table, choose_layer, columns_of_records, table_of_columns
 
 _START = re.compile(r"(\s*(//|```).*\n)*[\s\x1e]*(\{|\[\s*[\[{\]])")
@@ -34,7 +36,7 @@ def read(file: SourceFile) -> Table | Layer:
     if _type_of(top) == "topology":
         raise InputError(f"{label} is TopoJSON. Convert it to GeoJSON or a GeoPackage.")
     if any(map(_is_geojson, items[:100])):
-        return _layer(items, label)
+        return _layer(items, file)
     return _table(top, label, file.layer)
 
 
@@ -72,11 +74,14 @@ def _is_geojson(item: Any) -> bool:
     return bool(is_typed) or _is_collection(item) or isinstance(item.get("geometry"), dict)
 
 
-def _layer(items: list[Any], label: str) -> Layer:
+def _layer(items: list[Any], file: SourceFile) -> Layer:
+    label = file.label
     features = [feature for item in items for feature in (item["features"] if _is_collection(item) else [item])]
     geometries: np.ndarray = np.empty(len(features), dtype=object)
     records = []
     for index, feature in enumerate(features):
+        if index % 1000 == 0:
+            file.report(index / len(features))
         try:
             if not isinstance(feature, dict):
                 raise ValueError("it is not a JSON object")
@@ -130,7 +135,7 @@ def simple_geometry(kind: str, coordinates: Any) -> BaseGeometry:
         except ValueError:
             return shapely.Point()  # reported with the rows that lack a position
     if kind == "linestring":
-        return shapely.LineString(_positions(coordinates))
+        return shapely.linestrings(_positions(coordinates))
     return shapely.Polygon(_positions(coordinates[0]), [_positions(ring) for ring in coordinates[1:]])
 
 
@@ -163,7 +168,9 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
     if all(isinstance(row, list) for row in top) and all(isinstance(c, str) and not is_numeric(c) for c in top[0]):
         top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
     records = [_flattened(record) for record in top]
-    return table_of_columns(label, "record", columns_of_records(records), len(records))
+    table = table_of_columns(label, "record", columns_of_records(records), len(records))
+    start = recognise_headerless(table.sample) if isinstance(top[0] if top else None, list) else None
+    return replace(table, known_columns=start.known_columns) if start else table
 
 
 def _keyed_records(top: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
@@ -179,5 +186,7 @@ def _flattened(record: Any) -> dict[str, Any]:
         return {f"column {number}": cell for number, cell in enumerate(record, 1)}
     flat: dict[str, Any] = {}
     for key, value in record.items() if isinstance(record, dict) else ():
+        if _type_of(value) == "point" and "coordinates" in value:
+            value = {"coordinates": value["coordinates"]}
         flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
     return flat

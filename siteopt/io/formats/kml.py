@@ -32,6 +32,8 @@ def read(file: SourceFile) -> Layer:
         placemarks = [(placemark, folders) for placemark, folders in placemarks if chosen in folders]
     geometries, records = np.full(len(placemarks), None, dtype=object), []
     for index, (placemark, folders) in enumerate(placemarks):
+        if index % 1000 == 0:
+            file.report(index / len(placemarks))
         try:
             parts = list(_geometries(placemark))
         except (ValueError, shapely.errors.ShapelyError):

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from siteopt.errors import InputError
 from siteopt.io import headings
 from siteopt.io.cell_values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
 from siteopt.io.headings import AXES, Columns
+from siteopt.io.position_cells import has_labelled_coordinates, numbers_in, refuse_unless_mappable
+from siteopt.io.table_or_layer import SAMPLED_ROWS
 
 SAMPLE_ROWS = 1000
 COMMENT_STARTS = "#%/`\x1a"
@@ -56,7 +58,8 @@ def _named_axes(row: Sequence[str], columns: Columns) -> list[int] | None:
         except InputError:
             return None
         found += (mapped or headings.axis_candidates(row, axis))[:1]
-    return found if len(found) == 2 and not any(is_numeric(row[index]) for index in found) else None
+    is_header = len(found) == 2 and not any(is_numeric(row[index]) for index in found)
+    return found if is_header and not has_labelled_coordinates(row) else None
 
 
 def _numeric_count(row: Sequence[str], indices: Sequence[int]) -> int:
@@ -103,7 +106,7 @@ def find_header(rows: Rows, columns: Columns) -> TableStart | None:
             not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
         ):
             header, axes, first_row, header_is_comment = uncommented(row), named, index + 1, is_comment(row)
-    return TableStart(header, first_row, has_data=False) if axes else None
+    return TableStart(header, first_row, has_data=False) if axes and _filled(rows) else None
 
 
 def _fits(header: Sequence[str], rows: Rows) -> bool:
@@ -138,7 +141,7 @@ def _is_faulty_data(row: Sequence[str], good_row: Sequence[str], axes: Sequence[
 def recognise_headerless(rows: Rows) -> TableStart | None:
     """The start of a table without a header, where the order of the coordinates is certain."""
     data = [rows[index] for index in _filled(rows) if any(map(is_numeric, rows[index]))]
-    if not data:
+    if not data or has_labelled_coordinates(data[0]):
         return None
     width = max(map(len, data))
     numeric = [i for i in range(width) if 2 * sum(_numeric_count(row, [i]) for row in data) > len(data)]
@@ -151,6 +154,23 @@ def recognise_headerless(rows: Rows) -> TableStart | None:
     words = [i for i in range(width) if i not in numeric and all(i < len(r) and r[i] for r in data[:5])]
     names = [i for i in words if any(character.isalpha() for character in data[0][i])]
     return TableStart(start.header, start.first_row, True, known | ({"name": names[0]} if names else {}))
+
+
+def find_position_cells(rows: Rows) -> TableStart | None:
+    """The start of a table that has whole positions in its cells, such as WKT points."""
+    filled = _filled(rows[:_MAX_HEADER_ROW])
+    first = next((index for index in filled if any(map(numbers_in, rows[index]))), None)
+    if first is None:
+        return None
+    above = [index for index in filled if index < first and len(rows[index]) == len(rows[first])]
+    is_bracketed = any(numbers_in(cell) and cell[-1] in ")]" for cell in rows[first])
+    if not (is_bracketed or (above and len(rows[first]) > 1)):  # likelier two columns, under the wrong separator
+        return None
+    if not above:
+        return TableStart([""] * len(rows[first]), first) if first == filled[0] else None
+    # Under the header there may be rows that lack a position.
+    header = next((index for index in above if all(rows[index][1:])), above[0])
+    return TableStart(list(rows[header]), header + 1)
 
 
 def _is_wwlln_stroke(row: Sequence[str]) -> bool:
@@ -177,6 +197,8 @@ def _certain_axes(data: Rows, numeric: Sequence[int]) -> dict[str, int] | None:
             lats = [abs(parse_angle(row[lat], "lat")) for row in full]
         except ValueError:
             continue
+        if len(lons) > 2 and all(b - a == 1 for a, b in pairwise(lons)) and lons[0] in (0, 1):  # the rows' numbers
+            continue
         # One mistyped latitude must not decide it.
         if sum(90 < value <= 360 for value in lons) > len(lons) / 5 and max(lats) <= 90:
             return {"lon": lon, "lat": lat}
@@ -187,10 +209,14 @@ def explain_missing_coordinates(rows: Rows, columns: Columns, label: str) -> Inp
     """Why no coordinates were found, in terms of the row most like a header."""
     filled = [rows[index] for index in _filled(rows)]
     if not filled:
-        return InputError(f"{label} is empty. Export it again.")
+        problem = "has only comments and ruled lines" if any(map(any, rows)) else "has no text"
+        where = f" in its first {SAMPLE_ROWS:,} rows" if len(rows) >= SAMPLE_ROWS else ""
+        return InputError(f"{label} {problem}{where}. Export it again, with its data near the top.")
     first = next((index for index, row in enumerate(filled) if sum(map(is_numeric, row)) > 1), None)
     header = max(filled[:20], key=len) if first is None else filled[first - 1] if first else []
+    data = filled[filled.index(header) + 1 :] if first is None else filled[first:]
     try:
+        refuse_unless_mappable(label, header if data else [], (data or filled)[:SAMPLED_ROWS])
         if len(header) > 1 and not any(map(is_numeric, header)):
             headings.coordinate_columns(header, columns, label, projected=False)
         for axis in set(AXES) & set(columns):

@@ -135,6 +135,8 @@ def read_rows(table: Table, found: Mapping[str, int], fields: Sequence[str], *, 
     weights = WeightReader(table, found["weight"]) if "weight" in found else None
     parts, first_fault = [], ""
     for block in table.blocks(sorted(set(found.values()))):
+        if block.errors and (numbers := np.intersect1d(block.numbers, list(block.errors))).size:
+            raise InputError(block.errors[numbers[0]])
         x, y = east.read(block), north.read(block)
         x[np.isin(block.numbers, list(block.faults))] = np.nan
         if not first_fault and np.isnan(x).any():

@@ -1,21 +1,41 @@
 """The one reader of points: stations, candidate sites, strokes and sources, from any table or point layer."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from pyproj import CRS
 
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError, suggest, warn
 from siteopt.io import headings
-from siteopt.io.cell_values import clean_text, decimal_mark, first_few, folded, has_no_value, parse_number
-from siteopt.io.crs import WGS84, is_wgs84, parse_crs, settle_crs, transform
+from siteopt.io.cell_values import (
+    clean_text,
+    decimal_mark,
+    folded,
+    has_no_value,
+    parse_number,
+    split_currency,
+)
+from siteopt.io.crs import (
+    WGS84,
+    far_outside,
+    has_north_first,
+    is_wgs84,
+    parse_crs,
+    settle_crs,
+    transform,
+    warn_if_far_outside,
+    x_is_north,
+)
 from siteopt.io.formats import open_source
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
 from siteopt.io.tables.coordinates import PositionedRows, read_rows, refuse_untitled_minutes, untitled_hemispheres
+from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
+from siteopt.io.tables.unusable_rows import report_unusable
 from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
 
@@ -50,36 +70,42 @@ def read_points(
     where: Mapping[str, object] | None = None,
     crs: str | int | None = None,
     layer: str | None = None,
+    encoding: str | None = None,
 ) -> PointTable:
     """Read a path or a data frame. A row without a usable position is an error, but a stroke is skipped.
 
     `columns` maps "lon", "lat" and the fields to headers or to positions from 1. `where` keeps the rows
     with a given value, or one of a list. `crs` is the system of the coordinates, whatever the file says.
-    `layer` picks a layer, a sheet or a KML folder.
+    `layer` picks a layer, a sheet or a KML folder. `encoding` is that of a text file or a Shapefile.
     """
     columns, where, fields = columns or {}, where or {}, [*text_fields, *number_fields]
-    with open_source(source, columns, layer) as content:
+    with open_source(source, role, columns, layer, encoding) as content:
         label = content.label
         if isinstance(content, Layer) and not set(AXES) & set(columns):
             table, x, y = table_of_layer(content, needs_points=True)
             system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
         else:
             table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
+            table, named_crs = with_pairs_split(table, columns)
+            crs = named_crs if crs is None else crs
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         rows = read_rows(rows_where(table, where, found), found, fields, projected=system.is_projected)
     if not rows.x.size:
         raise InputError(f"{label} has no rows of data. Export it again.")
-    finite = np.isfinite(rows.x) & np.isfinite(rows.y)
-    unlabelled = crs is None and "lon" not in columns and headings.is_plane_heading(table.header[found["lon"]])
-    if not table.known_columns and finite.any() and (unlabelled or system.is_projected):
-        settle_crs(None, crs, rows.x[finite], rows.y[finite], label, allow_strays=True)
+    if isinstance(content, Table) or set(AXES) & set(columns):
+        _check_system(rows, table, found, system, crs, is_mapped="lon" in columns)
+        if not set(AXES) & set(columns) and _must_swap(rows, table, found, system):
+            rows = replace(rows, x=np.where(np.isnan(rows.x), np.nan, rows.y), y=rows.x)
+            found |= {"lon": found["lat"], "lat": found["lon"]}
     lon, lat = (rows.x, rows.y) if is_wgs84(system) else transform(system, WGS84, rows.x, rows.y, label)
-    usable = (lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)
+    usable = (np.abs(lon) <= 360) & (np.abs(lat) <= 90)
     if not usable.all():
-        _report_unusable(rows, table, found, ~usable, role)
+        report_unusable(rows, table, found, system, ~usable, may_skip=role == "strokes")
+    warn_if_far_outside(system, rows.x[usable], rows.y[usable], label)
     lon, lat = lon[usable], lat[usable]
-    lon[lon > 180] = np.round(lon[lon > 180] - 360, 12)
+    beyond = np.abs(lon) > 180
+    lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
     prefix, skipped = f"{label}, {table.row_word}", int((~usable).sum())
     weight = rows.weights.weights(usable, rows.numbers) if rows.weights else None
@@ -117,44 +143,53 @@ def _find_columns(
     return found
 
 
-def _report_unusable(
-    rows: PositionedRows, table: Table, found: Mapping[str, int], unusable: np.ndarray, role: Role
+def _check_system(
+    rows: PositionedRows,
+    table: Table,
+    found: Mapping[str, int],
+    system: CRS,
+    given: str | int | None,
+    *,
+    is_mapped: bool,
 ) -> None:
-    label, count, first = table.label, int(unusable.sum()), int(np.argmax(unusable))
-    past_pole = (np.abs(rows.y) > 90) & (np.abs(rows.y) <= 360)
-    if not (np.abs(rows.x) > 90).any() and past_pole.sum() > min(len(unusable) / 5, 10 + len(unusable) / 100):
-        row = int(np.argmax(past_pole))
-        lon, lat = (f'"{table.header[found[a]]}"' if table.header[found[a]] else found[a] + 1 for a in AXES)
-        raise InputError(
-            f"{label}: longitude and latitude look swapped, as {table.row_word} {rows.numbers[row]} has "
-            f"latitude {rows.y[row]:g}. If they are, give columns = {{lon = {lat}, lat = {lon}}}."
-        )
-    fault = rows.first_fault
-    if np.isfinite(rows.x[first]) and np.isfinite(rows.y[first]):
-        fault = (
-            f"longitude {rows.x[first]:.9g}, latitude {rows.y[first]:.9g} is not on the Earth. "
-            "Correct the row; if these are not degrees, give their system with `crs`"
-        )
-    place = f"{table.row_word} {rows.numbers[first]}"
-    if role == "strokes" and count < len(unusable):
-        warn(
-            f"{label}: skipped {count:,} of {len(unusable):,} strokes without a usable position. "
-            f"The first is at {place}: {fault}."
-        )
-        return
-    others = first_few(rows.numbers[unusable][1:], 5)
-    raise InputError(f"{label}, {place}: {fault}." + (f" Also unusable: {table.row_word} {others}." if others else ""))
+    """A table names no system, so its numbers are checked against the user's, or against degrees."""
+    finite, title = np.isfinite(rows.x), table.header[found["lon"]]
+    is_plane = headings.is_plane_heading(title) and not is_mapped
+    if finite.any() and (system.is_projected or (given is None and is_plane)):
+        settle_crs(None, given, rows.x[finite], rows.y[finite], table.label, allow_strays=True)
+
+
+def _must_swap(rows: PositionedRows, table: Table, found: Mapping[str, int], system: CRS) -> bool:
+    """Whether a column headed X runs north, as the system defines it, and not east, as a GIS writes it."""
+    x_title, y_title = (table.header[found[axis]] for axis in AXES)
+    if not (system.is_projected and headings.is_bare_x(x_title) and x_is_north(system)) or has_north_first(system):
+        return False
+    finite = np.isfinite(rows.x)
+    x, y = rows.x[finite][:10_000], rows.y[finite][:10_000]
+    if far_outside(system, x, y, table.label).sum() < far_outside(system, y, x, table.label).sum():
+        return False
+    warn(
+        f'{table.label}: "{x_title}" was read as the north-south axis, as {system.name} defines it. Confirm with '
+        f'columns = {{lon = "{y_title}", lat = "{x_title}"}}. If a GIS wrote the file, "{x_title}" may run east: '
+        f'then give columns = {{lon = "{x_title}", lat = "{y_title}"}}.'
+    )
+    return True
 
 
 def _numbers(column: Cells, name: str, table_mark: str | None, points: PointTable) -> list[str | None]:
-    mark = decimal_mark(column)
+    amounts = [split_currency(cell) if name == "cost" else (cell, "") for cell in column]
+    mark = decimal_mark(amount for amount, _ in amounts)
+    usual_currency = next((currency for _, currency in amounts if currency), "")
     numbers: list[str | None] = []
-    for row, cell in enumerate(column):
+    for row, (amount, currency) in enumerate(amounts):
+        cure = "Write a plain number such as 1200 or 1.5, without a unit, or leave the cell empty."
         try:
-            numbers.append(None if has_no_value(cell) else repr(parse_number(cell, mark, table_mark)))
+            if currency not in ("", usual_currency):
+                cure = "Give all the costs in one currency."
+                raise ValueError(f"is not in {usual_currency.upper()}, as an earlier one is")
+            # Money seldom has three decimals, so the points of the coordinates do not settle "€1.500".
+            hint = "," if currency and table_mark == "." and "." in str(amount) else table_mark
+            numbers.append(None if has_no_value(amount) else repr(parse_number(amount, mark, hint)))
         except ValueError as reason:
-            raise InputError(
-                f'{points.place(row)}: {name} "{clean_text(cell)[:40]}" {reason}. '
-                "Write a plain number such as 1200 or 1.5, without a unit, or leave the cell empty."
-            ) from None
+            raise InputError(f'{points.place(row)}: {name} "{clean_text(column[row])[:40]}" {reason}. {cure}') from None
     return numbers

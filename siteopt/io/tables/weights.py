@@ -9,7 +9,7 @@ from siteopt.arrays import Bools, Floats
 from siteopt.errors import InputError, warn
 from siteopt.io import headings
 from siteopt.io.cell_values import clean_text, decimal_mark, has_no_value, is_numeric, parse_number, plain_numbers
-from siteopt.io.table_or_layer import Block, Table
+from siteopt.io.table_or_layer import UNSAVED_FORMULA, Block, Table
 
 _NUMBER_OF = "(n|no|nb|nr|num|number|count|cnt|total|sum|anzahl|n[uú]mero|nombre)(of|de|der)?"
 _KIND = "(total|all|lightning|cg|ic|ground|cloud|cloudtoground|daily|monthly|annual)*"
@@ -57,7 +57,7 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
 
 
 def _may_hold_numbers(cells: list[str]) -> bool:
-    return any(map(is_numeric, cells)) or all(map(has_no_value, cells)) or any(cell[0] == "=" for cell in cells)
+    return any(map(is_numeric, cells)) or all(map(has_no_value, cells)) or UNSAVED_FORMULA in cells
 
 
 class WeightReader:

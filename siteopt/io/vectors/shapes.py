@@ -12,7 +12,7 @@ from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError, warn
 from siteopt.geo import shapes
 from siteopt.io.cell_values import first_few
-from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform
+from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform, warn_if_far_outside
 from siteopt.io.formats import open_source
 from siteopt.io.table_or_layer import Layer, Table, table_of_columns
 from siteopt.io.tables import read_points
@@ -35,12 +35,13 @@ def read_shapes(
     crs: str | int | None = None,
     layer: str | None = None,
     columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
 ) -> list[BaseGeometry]:
     """One valid geometry for each feature, in WGS84 degrees and cut at 180°.
 
     Unless `polygons_only`, a table of points will do too. The other keywords are those of `read_points`.
     """
-    with open_source(source, columns or {}, layer, polygons_only=polygons_only) as content:
+    with open_source(source, "polygons" if polygons_only else "shapes", columns or {}, layer, encoding) as content:
         if isinstance(content, Table):
             points = read_points(content, role="points", columns=columns, where=where, crs=crs)
             return list(shapely.points(points.lon, points.lat))
@@ -48,6 +49,7 @@ def read_shapes(
     geometries, numbers = _chosen_features(content, where or {}, polygons_only)
     x, y = shapely.get_coordinates(geometries).T
     system = settle_crs(content.crs, crs, x, y, label)
+    warn_if_far_outside(system, x, y, label, allowed_share=0.5)
     geometries = _made_valid(geometries, numbers, label, in_degrees=system.is_geographic)
     geometries = geometries[~shapely.is_empty(geometries)]
     if not geometries.size:

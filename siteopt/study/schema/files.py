@@ -17,6 +17,7 @@ class ReadOptions(Table):
     where: dict[str, Any] | None = None
     crs: str | int | None = None
     layer: str | None = None
+    encoding: str | None = None
 
     def read_options(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ReadOptions.model_fields if getattr(self, key) is not None}

@@ -1,0 +1,87 @@
+"""Cells that hold a whole position: those that are read, and why others are not."""
+
+import re
+from collections.abc import Sequence
+
+from siteopt.errors import InputError
+from siteopt.io import headings
+from siteopt.io.cell_values import has_no_value, is_numeric
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_FRACTION = r"[-+]?\d+\.\d+"
+WKT_POINT = re.compile(
+    rf"(?i)(?:SRID=(\d+);\s*)?POINT ?Z?M?\s*\(\s*({_NUMBER})\s+({_NUMBER})(?:\s+{_NUMBER}){{0,2}}\s*\)"
+)
+# Without brackets both numbers need a point, as 137,25 is one number. A third is a height.
+_PAIRS = (
+    re.compile(rf"[(\[]\s*'?({_NUMBER})'?\s*,\s*'?({_NUMBER})'?(?:\s*,\s*'?{_NUMBER}'?)?\s*[)\]]"),
+    re.compile(rf"({_FRACTION})(?:\s*[,;/]\s*|\s+)({_FRACTION})"),
+)
+_LABELLED_NUMBER = re.compile(r"([^\W\d]+)\s*[=:：]\s*[-+]?\d")
+_CONVERT = "Convert them to columns of longitude and latitude in decimal degrees."
+# What a cell looks like, and the words of a heading that would say the same.
+_NOT_READ = {
+    "Maidenhead locators": (r"[A-R]{2}\d\d[A-X]{2}(\d\d)?", {"locator", "maidenhead", "qth", "gridsquare"}),
+    "MGRS squares": (r"\d\d? ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}", {"mgrs"}),
+    "plus codes": (r"[2-9C-X]{8}\+[2-9C-X]{2,}", {"pluscode"}),
+    "geohashes": (r"(?!)", {"geohash"}),
+    "hexadecimal WKB": (r"0[01]0[0-7][0-9A-F]{38,}", {"wkb"}),
+    "WKT shapes other than single points": (r"(SRID=\d+;)?(MULTI\w+|LINESTRING|POLYGON) ?Z?M? ?\(.*", set()),
+}
+
+
+def numbers_in(cell: str) -> tuple[str, str] | None:
+    """The two numbers of a WKT point or a pair, in the order written.
+
+    >>> numbers_in("POINT Z (135.5 34 10)"), numbers_in("[-3.5, 54]"), numbers_in("137,25")
+    (('135.5', '34'), ('-3.5', '54'), None)
+    """
+    if point := WKT_POINT.fullmatch(cell):
+        return point[2], point[3]
+    pair = _PAIRS[0].fullmatch(cell) or _PAIRS[1].fullmatch(cell)
+    return (pair[1], pair[2]) if pair else None
+
+
+def has_labelled_coordinates(row: Sequence[str]) -> bool:
+    """Such as lat=25.5 and lon=110.5."""
+    keys = _LABELLED_NUMBER.findall(" ".join(cell[:200] for cell in row))
+    return all(headings.axis_candidates(keys, axis) for axis in headings.AXES)
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    width = max(map(len, rows), default=0)
+    return [[row[i] for row in rows if i < len(row) and not has_no_value(row[i])] for i in range(width)]
+
+
+def _mostly(found: Sequence[object]) -> bool:
+    return 2 * sum(map(bool, found)) > len(found)
+
+
+def position_columns(rows: Sequence[Sequence[str]]) -> list[int]:
+    """The columns of WKT points, or failing those, of pairs."""
+    columns = list(enumerate(_columns(rows)))
+    points = [index for index, cells in columns if _mostly([WKT_POINT.fullmatch(cell) for cell in cells])]
+    return points or [index for index, cells in columns if _mostly([numbers_in(cell) for cell in cells])]
+
+
+def refuse_unless_mappable(label: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """For rows in which no coordinates were found: stop with the cause, if `columns` could not help."""
+    if not rows:
+        return
+    example = f"A row reads: {headings.listing(rows[0])}."
+    if row := next(filter(has_labelled_coordinates, rows), None):
+        raise InputError(
+            f"{label} has its coordinates in key=value cells, which are not read. A row reads: "
+            f"{headings.listing(row)}. Remove the keys, and name the columns in a header."
+        )
+    columns = _columns(rows)
+    numeric = [cells for cells in columns if _mostly([is_numeric(cell) for cell in cells])]
+    may_be_degrees = sum(any(re.search(r"[.,]\d\d", cell) for cell in cells) for cells in numeric) > 1
+    for title, cells in zip([*header, *[""] * len(columns)], columns, strict=False):
+        for kind, (pattern, names) in _NOT_READ.items():
+            is_kind = names & {*headings.words(title), "".join(headings.words(title))}
+            if cells and not may_be_degrees and (is_kind or _mostly([re.fullmatch(pattern, c, re.I) for c in cells])):
+                raise InputError(f'{label} gives positions as {kind}, such as "{cells[0][:40]}". {_CONVERT}')
+    if len(numeric) < 2 and not any(sum(map(is_numeric, row)) > 1 for row in rows):
+        among = f" among: {headings.listing(header)}" if any(header) else ""
+        raise InputError(f"{label} has no two columns of numbers{among}. {example} Add a longitude and a latitude.")

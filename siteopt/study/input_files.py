@@ -67,11 +67,12 @@ class Inputs:
         columns = ", ".join(f"{role} = {column}" for role, column in table.columns_used.items())
         extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
         skipped = f", {table.skipped:,} skipped" if table.skipped else ""
+        weighted = "" if table.weight is None else f", weighing {table.weight.sum():,.10g} in all"
         self._record(
             key,
             source.file,
             found,
-            f"{len(table.lon):,} {wanted['role']}{skipped}; {extent}; columns: {columns}",
+            f"{len(table.lon):,} {wanted['role']}{weighted}{skipped}; {extent}; columns: {columns}",
         )
         return table
 

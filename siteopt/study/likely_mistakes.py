@@ -19,7 +19,7 @@ def _odd_positions(network: Network) -> Iterator[str]:
     at_position: dict[tuple[float, float], Network] = defaultdict(tuple)
     for station in network:
         at_position[round(station.lon, 4), round(station.lat, 4)] += (station,)
-    for (lon, lat), group in at_position.items():
+    for (lon, lat), group in sorted(at_position.items(), key=lambda item: -len(item[1])):  # the worst is told in full
         if (lon, lat) == (0, 0):
             yield f"station {_names(group)} is at 0,0, in the Gulf of Guinea. Is its position missing?"
         # A recorder beside a direction finder is usual.
@@ -54,7 +54,7 @@ def _odd_settings(study: Study) -> Iterator[str]:
             yield f'the target "{target.name}" has {count:,} strokes at 0,0, which count as sources. Are they missing?'
 
 
-def warn_of_oddities(study: Study) -> None:
+def warn_of_likely_mistakes(study: Study) -> None:
     known = list(_odd_positions(study.stations))
     for message in *known, *_odd_settings(study):
         warn(message)

@@ -3,19 +3,19 @@
 import os
 import re
 import tomllib
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from siteopt import limits
-from siteopt.errors import InputError, SiteoptWarning, located
+from siteopt.errors import InputError, collecting_warnings, located
+from siteopt.io.cell_values import without_controls
 from siteopt.io.text import read_text
 from siteopt.model import Detection, Model, Spec
 from siteopt.study import schema
 from siteopt.study.definition import Search, Study
 from siteopt.study.input_files import Inputs
-from siteopt.study.likely_mistakes import warn_of_oddities
+from siteopt.study.likely_mistakes import warn_of_likely_mistakes
 from siteopt.study.places import read_rules, read_target
 from siteopt.study.stations import read_scenario, read_sensors, read_stations, sensor_named, station_named
 
@@ -23,6 +23,7 @@ from siteopt.study.stations import read_scenario, read_sensors, read_stations, s
 _WINDOWS_PATH = re.compile(
     r'"((?:[A-Za-z]:)?[^"\\\n=#]*(?:\\(?!u[0-9a-fA-F]{4})[^"\\\n]+)+\.[A-Za-z][A-Za-z0-9]{1,7})"'
 )
+_KEYS_OF_NAMES = ("title", "name", "sensor", "sensors", "move", "remove")
 
 
 def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
@@ -60,15 +61,21 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
     )
 
 
+def _with_clean_names(value: Any, key: str = "") -> Any:
+    """The tables, with no control character left in a name to reach a terminal, a page or a spreadsheet."""
+    if isinstance(value, dict) and key not in ("where", "columns"):
+        return {_with_clean_names(own, key): _with_clean_names(item, own) for own, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_with_clean_names(item, key) for item in value)
+    return without_controls(value) if isinstance(value, str) and key in _KEYS_OF_NAMES else value
+
+
 def _build(values: dict[str, Any], folder: Path) -> Study:
     """The study, which keeps the warnings that its reading raised, so that results can repeat them."""
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", SiteoptWarning)
-        study = _resolve(schema.validate(schema.StudyTables, values), Inputs(folder))
-        warn_of_oddities(study)
-    for warning in raised:
-        warnings.warn(warning.message, stacklevel=3)
-    return replace(study, warnings=tuple(str(w.message) for w in raised if w.category is SiteoptWarning))
+    with collecting_warnings() as raised:
+        study = _resolve(schema.validate(schema.StudyTables, _with_clean_names(values)), Inputs(folder))
+        warn_of_likely_mistakes(study)
+    return replace(study, warnings=tuple(raised))
 
 
 def build_study(**tables: Any) -> Study:

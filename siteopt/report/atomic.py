@@ -1,23 +1,92 @@
 """Writing files so that each is either whole or as it was."""
 
-import os
+import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
-from siteopt.errors import InputError
+from siteopt.errors import InputError, warn
+
+_PREFIX, _LOCK = ".siteopt-", ".lock"
+#: A scratch folder lives for seconds. One whose lock tells nothing is taken for abandoned at this age.
+_ABANDONED_AFTER_S = 3600
+
+
+def _lock(file: IO[bytes]) -> bool | None:
+    """Take a lock that ends with the process. False if another holds it; None where there are no such locks."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):
+        return None
+    return True
+
+
+def _is_abandoned(scratch: Path, ours: Collection[str]) -> bool:
+    names = {file.name for file in scratch.iterdir()}
+    is_old = time.time() - scratch.stat().st_mtime > _ABANDONED_AFTER_S
+    if _LOCK not in names:
+        return is_old and names <= set(ours)
+    with (scratch / _LOCK).open("r+b") as file:
+        is_free = _lock(file)
+    # Until it writes its first file, a live run may not have taken its lock.
+    return (is_free is True and len(names) > 1) or (is_free is not False and is_old)
+
+
+def clear_abandoned(folder: Path, ours: Collection[str]) -> None:
+    """Remove the scratch folders of runs that were killed. `ours` are the names of the files that a run may write."""
+    for scratch in folder.glob(_PREFIX + "?" * 8):
+        with suppress(OSError):
+            if _is_abandoned(scratch, ours):
+                shutil.rmtree(scratch)
+
+
+def spare_name(name: str) -> str:
+    """For a new file that cannot take the old one's place."""
+    return Path(name).with_suffix(f".new{Path(name).suffix}").name
+
+
+def _move(file: Path, folder: Path, is_input: Callable[[Path], bool]) -> Path:
+    target, spare = folder / file.name, folder / spare_name(file.name)
+    if is_input(target):
+        reason = "the study reads it"
+    else:
+        try:
+            return file.replace(target)
+        except OSError as error:
+            reason = f"it cannot be replaced ({error.strerror}), as when it is open in Excel"
+    try:
+        file.replace(spare)
+        outcome = f"This run's is {spare.name}."
+    except OSError:
+        outcome = f"Nor could {spare.name} be written: close both, and run again."
+    warn(f"{target} is not from this run: {reason}. {outcome}")
+    return spare
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files all move into `folder`, unless writing them fails."""
+def staged(
+    folder: Path, is_input: Callable[[Path], bool] = lambda _: False, moved: list[Path] | None = None
+) -> Iterator[Path]:
+    """A scratch folder whose files all move into `folder`, and are listed in `moved`, unless writing them fails."""
+    moved = [] if moved is None else moved
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".siteopt-", dir=folder) as scratch:
+        with (
+            tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder) as scratch,
+            Path(scratch, _LOCK).open("wb") as lock,
+        ):
+            _lock(lock)
             yield Path(scratch)
-            for file in sorted(Path(scratch).iterdir()):
-                os.replace(file, folder / file.name)
+            for file in sorted(set(Path(scratch).iterdir()) - {Path(scratch, _LOCK)}):
+                new = _move(file, folder, is_input)
+                moved += [] if file.exists() else [new]
     except OSError as error:
         raise InputError(
             f"cannot write to {folder}: {error.strerror or error}. Name a folder that you can write to."
@@ -39,5 +108,6 @@ def copy_new_files(files: list[Path], folder: Path) -> list[Path]:
                 raise InputError(
                     f"{copy} already exists, and was left as it is. Name another folder, or move the file."
                 )
-            (scratch / file.name).write_bytes(file.read_bytes())
+            if not copy.exists():
+                (scratch / file.name).write_bytes(file.read_bytes())
     return copies

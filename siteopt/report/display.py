@@ -14,6 +14,7 @@ from siteopt.errors import printable
 from siteopt.jobs.shared import Result
 from siteopt.report import words
 from siteopt.report.jobs import presentation_of
+from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
 
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| km)?|no fix|any|unknown|–|")
@@ -73,7 +74,7 @@ def as_text(result: Result) -> str:
 
 def _escaped(text: str) -> str:
     # In its own element, a dollar sign is not the start of a notebook's maths.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(one_line(text)).replace("$", "<span>$</span>")
 
 
 def table_as_html(table: Table) -> str:

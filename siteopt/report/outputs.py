@@ -1,23 +1,29 @@
 """The files that `--out` writes."""
 
+import hashlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from siteopt.errors import warn
 from siteopt.jobs.shared import Result
 from siteopt.report import figures, page, tables
-from siteopt.report.atomic import staged
+from siteopt.report.atomic import clear_abandoned, spare_name, staged
 from siteopt.report.figures import canvas
 from siteopt.report.gis import features, kml, rho_grid
-from siteopt.report.jobs import presentation_of
+from siteopt.report.jobs import JOBS, presentation_named, presentation_of
 from siteopt.report.maps import MapMaker
 from siteopt.report.presentation import Drawing, Presentation
+from siteopt.study import Study
 
 
 def _write_tables(result: Result, shown: Presentation, folder: Path) -> None:
     (folder / "result.json").write_text(tables.json_text(result.to_dict()))
-    rows = result.rows()
-    for name, table in {f"{shown.rows_file}.csv": rows, **shown.extra_tables(result)}.items():
-        tables.write_csv(folder / name, table)
+    rows = tables.printable_rows(result.rows())
+    tables.write_csv(folder / f"{shown.rows_file}.csv", rows)
+    for name, write in shown.extra_files.items():
+        write(result, folder / name)
     features.write_geojson(folder / f"{shown.rows_file}.geojson", features.point_features(rows))
     kml.write_kml(folder / f"{shown.rows_file}.kml", rows[: shown.most_placemarks])
 
@@ -41,13 +47,44 @@ def _write_figures(drawings: dict[str, Drawing], folder: Path) -> list[bytes]:
         return [png.result() for png in pngs]
 
 
+def _every_jobs_files() -> set[str]:
+    names = {"result.json", "report.html", "ellipses.geojson", "contours.geojson", "rho.nc"}
+    for shown in map(presentation_named, JOBS):
+        names |= {f"{shown.rows_file}.{kind}" for kind in ("csv", "geojson", "kml")} | set(shown.extra_files)
+        names |= {f"{figure.name}.{kind}" for figure in shown.figures for kind in ("png", "pdf")}
+    return names | set(map(spare_name, names))
+
+
+def _is_input(study: Study, path: Path) -> bool:
+    if not path.is_file():
+        return False
+    if study.path and path.resolve() == Path(study.path).resolve():
+        return True
+    checksums = {read.sha256 for read in study.inputs if Path(read.file or "").name == path.name}
+    with suppress(OSError):
+        return bool(checksums) and hashlib.sha256(path.read_bytes()).hexdigest() in checksums
+    return True
+
+
+def _warn_of_other_runs(study: Study, folder: Path, others: set[str]) -> None:
+    """They are never deleted, since a file of such a name may be the user's own."""
+    if left := [name for name in sorted(others) if (folder / name).is_file() and not _is_input(study, folder / name)]:
+        warn(
+            f"{folder} also holds {', '.join(left)}, which this run did not write and which may be another run's. "
+            "Delete what you do not need, or give each run a folder of its own."
+        )
+
+
 def write_all(result: Result, folder: Path) -> list[Path]:
-    shown = presentation_of(result)
-    with staged(folder) as scratch:
+    shown, ours, written = presentation_of(result), _every_jobs_files(), list[Path]()
+    with staged(folder, partial(_is_input, result.study), written) as scratch:
+        clear_abandoned(folder, ours)
         _write_tables(result, shown, scratch)
         maps = shown.framing(result)
         if result.network:
             _write_fields(result, maps, scratch)
         drawings = figures.draw_all(result, maps)
         page.write_page(scratch / "report.html", result, drawings, _write_figures(drawings, scratch))
-        return [folder / file.name for file in sorted(scratch.iterdir())]
+        others = ours - {file.name for file in scratch.iterdir()}
+    _warn_of_other_runs(result.study, folder, others - {file.name for file in written})
+    return written

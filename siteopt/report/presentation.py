@@ -1,7 +1,8 @@
 """How a job says what it shows, and the figures that several jobs have. Functions take that job's type of result."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,8 +43,8 @@ class Presentation:
     #: The stem of the CSV, GeoJSON and KML files of `result.rows()`.
     rows_file: str = "sites"
     most_placemarks: int | None = None
-    #: The rows of further CSV files, by file name.
-    extra_tables: Callable[[Any], dict[str, list[dict[str, Any]]]] = lambda _: {}
+    #: By file name, what writes it to the given path. It need not write one for every result.
+    extra_files: Mapping[str, Callable[[Any, Path], None]] = field(default_factory=dict)
     #: The (lon, lat) rows of ellipses.geojson.
     ellipses_at: Callable[[Any, MapMaker], Floats] = lambda _, maps: ellipses.lattice(maps.view, maps.study.targets)[0]
     #: Of the command that repeats the run.

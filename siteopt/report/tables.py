@@ -2,16 +2,28 @@
 
 import csv
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from siteopt.errors import printable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def json_text(document: dict[str, Any]) -> str:
     """ASCII, so that it reads the same in every locale."""
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def one_line(text: str) -> str:
+    """With a space for each break or tab, and � for any other control character."""
+    return printable(re.sub(r"[\t\n\r\x85\u2028\u2029]+", " ", text))
+
+
+def printable_rows(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{key: one_line(value) if isinstance(value, str) else value for key, value in row.items()} for row in rows]
 
 
 def _stays_text(value: Any) -> Any:
@@ -20,6 +32,7 @@ def _stays_text(value: Any) -> Any:
 
 def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     """An apostrophe keeps a name such as =1+1 from becoming a formula. Excel needs a byte-order mark beyond ASCII."""
+    rows = printable_rows(rows)
     plain = all(value.isascii() for row in rows for value in row.values() if isinstance(value, str))
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         writer = csv.writer(file)

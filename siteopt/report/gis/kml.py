@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
 
 
 def _add(parent: Element, tag: str, text: object) -> None:
@@ -15,7 +15,7 @@ def _add(parent: Element, tag: str, text: object) -> None:
 
 
 def write_kml(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    """A placemark for each row, with its other columns as data."""
+    """A placemark for each row, with its other columns as data. The rows must hold no control character."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     _add(document, "name", path.stem)

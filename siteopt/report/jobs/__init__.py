@@ -9,8 +9,12 @@ from siteopt.report.presentation import Presentation
 JOBS = ("propose", "recorder", "evaluate", "compare", "plan", "error", "simulate", "check", "paper")
 
 
-def presentation_of(result: Result) -> Presentation:
-    if result.job not in JOBS:
-        raise LookupError(f'the job "{result.job}" is not listed in {__name__}.JOBS')
-    found: Presentation = import_module(f"{__name__}.{result.job}").PRESENTATION
+def presentation_named(job: str) -> Presentation:
+    if job not in JOBS:
+        raise LookupError(f'the job "{job}" is not listed in {__name__}.JOBS')
+    found: Presentation = import_module(f"{__name__}.{job}").PRESENTATION
     return found
+
+
+def presentation_of(result: Result) -> Presentation:
+    return presentation_named(result.job)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from siteopt.report.maps import (
     styles,
 )
 from siteopt.report.presentation import Drawing, FigureKind, Presentation
+from siteopt.report.tables import write_csv
 from siteopt.report.words import Summary, Table, percent
 
 _RELIABILITY_LEVELS_PER_KM = (0.001, 0.005, 0.01, 0.015, 0.02)
@@ -155,11 +156,11 @@ def geometries(result: Reproduction, _: MapMaker) -> Drawing:
     return Drawing("The sound rows of Table 1 against each geometry. On the line, the two agree.", figure)
 
 
-def table_1(result: Reproduction) -> dict[str, list[dict[str, Any]]]:
+def write_table_1(result: Reproduction, path: Path) -> None:
     table = as_json(result.table)
     for row in table:
         row |= {f"{name.replace('-', '_')}_rho_km": km for name, km in row.pop("rho_km").items()}
-    return {"table-1.csv": table}
+    write_csv(path, table)
 
 
 PRESENTATION = Presentation(
@@ -172,7 +173,7 @@ PRESENTATION = Presentation(
         FigureKind("geometries", geometries),
     ],
     framing=framing,
-    extra_tables=table_1,
+    extra_files={"table-1.csv": write_table_1},
     ellipses_at=lambda result, _: study_layers.places_of(result.sound_rows),
     needs_study=False,
 )

@@ -84,7 +84,7 @@ PRESENTATION = Presentation(
         CLOSE_UP,
         FigureKind("steps", steps, lambda result, _: len(result.steps) > 1),
     ],
-    extra_tables=siting.surface_table,
+    extra_files={"surfaces.csv": siting.write_surfaces},
     options=lambda result: {
         "add": len(result.network) - len(result.study.stations),
         "objective": result.objective,

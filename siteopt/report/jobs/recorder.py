@@ -118,6 +118,6 @@ PRESENTATION = Presentation(
         siting.SURFACES,
         FigureKind("classes", classes_chart),
     ],
-    extra_tables=siting.surface_table,
+    extra_files={"surfaces.csv": siting.write_surfaces},
     options=lambda result: {"purpose": result.purpose, "seed": result.seed},
 )

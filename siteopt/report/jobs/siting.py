@@ -1,7 +1,7 @@
 """What `propose` and `recorder` both show."""
 
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import words
 from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
+from siteopt.report.tables import write_csv
 from siteopt.report.words import Table, km
 
 _MOST_SURFACES = 16
@@ -79,13 +80,14 @@ def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
     return MapFigure(caption, maps.view, panels, scale)
 
 
-def surface_table(result: SitingResult) -> dict[str, list[dict[str, Any]]]:
+def write_surfaces(result: SitingResult, path: Path) -> None:
     points = [
         {"site": surface.site, "lon": lon, "lat": lat, "score_share": round(share, 5)}
         for surface in result.surfaces
         for lon, lat, share in np.column_stack([surface.lon, surface.lat, surface.score_share]).tolist()
     ]
-    return {"surfaces.csv": points} if result.sites else {}
+    if points:
+        write_csv(path, points)
 
 
 SURFACES = FigureKind("surfaces", surfaces, lambda result, _: result.sites)

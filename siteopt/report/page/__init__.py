@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from siteopt import __version__
+from siteopt.errors import printable
 from siteopt.jobs.shared import Result
 from siteopt.report import display, words
 from siteopt.report.maps import basemap
@@ -20,9 +21,16 @@ def _own_file(name: str) -> str:
     return resources.files(__name__).joinpath(name).read_text(encoding="utf-8")
 
 
+def _printable(value: object) -> object:
+    """Markup is our own, or was made from text that is already clean."""
+    return printable(value) if type(value) is str else value
+
+
 def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: Sequence[bytes]) -> None:
     """`pngs` holds a picture of each drawing."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=_printable
+    )
     environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
     environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -12,6 +12,7 @@ from scipy.ndimage import zoom
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.report.maps import Layer, MapFigure, View
+from siteopt.report.tables import one_line
 
 #: This keeps the page small, however many maps it has.
 _MOST_RHO_VALUES = 450_000
@@ -49,7 +50,7 @@ def _path(path: Floats) -> dict[str, Any]:
 
 def _layer(layer: Layer) -> dict[str, Any]:
     arrays = {name: _path(getattr(layer, name)) for name in ("area", "line", "points")}
-    return {**asdict(layer.style), **arrays, "names": list(layer.names)}
+    return {**asdict(layer.style), **arrays, "names": [*map(one_line, layer.names)]}
 
 
 def _rho(rho_km: Floats, share: float) -> dict[str, Any]:
@@ -77,9 +78,9 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
     panels = [
         {
             "figure": name,
-            "title": panel.title,
-            "subtitle": panel.subtitle,
-            "caption": map_figure.caption,
+            "title": one_line(panel.title),
+            "subtitle": one_line(panel.subtitle),
+            "caption": one_line(map_figure.caption),
             "scale": map_figure.scale
             and {"label": map_figure.scale.label, "ticks": map_figure.scale.ticks, "colours": map_figure.scale.colours},
             "view": views[id(map_figure.view)][0],

@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import PurePath
 
 from siteopt import __version__
+from siteopt.errors import printable
 from siteopt.jobs.shared import Result
 from siteopt.model import Sensor
 from siteopt.report.jobs import presentation_of
@@ -39,7 +40,7 @@ def run_table(result: Result) -> Table:
 
 def study_text(result: Result) -> str:
     """A comment may hold a command with its --storage URL, and so a password."""
-    return _URL.sub("[URL left out]", result.study.text)
+    return _URL.sub("[URL left out]", printable(result.study.text.replace("\r\n", "\n")))
 
 
 def _errors(sensor: Sensor) -> str:

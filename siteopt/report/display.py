@@ -17,11 +17,11 @@ from siteopt.report.jobs import presentation_of
 from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
 
-_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| km)?|no fix|any|unknown|–|")
+_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m)?|no fix|any|unknown|–|")
 
 
 def _shortened(table: Table) -> Table:
-    if len(table.rows) <= MOST_ROWS:
+    if len(table.rows) <= MOST_ROWS or not table.may_be_cut:
         return table
     return Table(f"{table.title} (the first {MOST_ROWS}; the JSON has all)", table.header, table.rows[:MOST_ROWS])
 
@@ -31,7 +31,9 @@ def summarise(result: Result) -> Summary:
     warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
     tables = [_shortened(table) for table in summary.tables if table.rows]
     integration = [words.integration_note(result.integration)] if hasattr(result, "integration") else []
-    return Summary(summary.title, [*warning, *summary.answer], tables, [*summary.notes, *integration, *result.notes])
+    notes = [*summary.notes, *integration, *result.notes]
+    title = result.study.title
+    return Summary(title or summary.title, [*warning, *summary.answer], tables, notes, summary.title if title else "")
 
 
 def _text(text: str) -> Text:
@@ -45,7 +47,7 @@ def is_numeric(table: Table, column: int) -> bool:
 def show(result: Result, console: Console) -> None:
     summary = summarise(result)
     console.print(_text(summary.title), style="bold")
-    for sentence in summary.answer:
+    for sentence in filter(None, [summary.subtitle, *summary.answer]):
         console.print(_text(sentence))
     for table in summary.tables:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -92,7 +94,7 @@ def as_html(result: Result) -> str:
     summary = summarise(result)
     parts = [
         f"<h3>{_escaped(summary.title)}</h3>",
-        *(f"<p>{_escaped(sentence)}</p>" for sentence in summary.answer),
+        *(f"<p>{_escaped(sentence)}</p>" for sentence in filter(None, [summary.subtitle, *summary.answer])),
         *(f"<h4>{_escaped(table.title)}</h4>{table_as_html(table)}" for table in summary.tables),
         f"<ul>{''.join(f'<li>{_escaped(note)}</li>' for note in summary.notes)}</ul>",
     ]

@@ -1,8 +1,9 @@
 """A summary's parts, and numbers as a person would write them. The terminal, notebooks and the page share these."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from siteopt.jobs.shared import Sensitivity
 from siteopt.objective import Integration, Metrics
@@ -18,6 +19,8 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    #: False for a recommendation, which is shown whole however long.
+    may_be_cut: bool = True
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Summary:
     tables: Sequence[Table]
     #: How sure the answer is, and what it assumes. The result's own notes follow these.
     notes: Sequence[str] = ()
+    #: What the job did, where the study's own title has taken its place.
+    subtitle: str = ""
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -41,8 +46,31 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def plain(value: float) -> str:
+    """A given number, such as a cost or a limit, in full and without an exponent.
+
+    >>> plain(1.43e6), plain(0.1 + 0.2), plain(2e-7)
+    ('1,430,000', '0.3', '0.0000002')
+    """
+    return f"{Decimal(f'{value + 0.0:.12g}'):,f}" if math.isfinite(value) else figure(value)
+
+
 def km(value: float, infinite: str = "no fix") -> str:
-    return f"{figure(value)} km" if math.isfinite(value) else infinite
+    """A computed length.
+
+    >>> km(0.00956), km(0.459), km(0.9996), km(0.00123), km(23.44)
+    ('10 m', '459 m', '1.00 km', '1.2 m', '23.4 km')
+    """
+    if not math.isfinite(value):
+        return infinite
+    if value >= 0.9995 or value == 0:
+        return f"{figure(max(value, 1) if value else 0)} km"
+    return f"{1000 * value:.0f} m" if value >= 0.0095 else f"{figure(1000 * value, 2)} m"
+
+
+def given_km(value: float) -> str:
+    """A length from the study, with all its digits."""
+    return f"{plain(1000 * value)} m" if 0 < value < 1 else f"{plain(value)} km"
 
 
 def percent(share: float) -> str:
@@ -50,7 +78,7 @@ def percent(share: float) -> str:
 
 
 def change(before: float, after: float) -> str:
-    return f"{after / before - 1:+.1%}" if before > 0 else "–"
+    return f"{after / before - 1:+,.1%}" if before > 0 else "–"
 
 
 def position(lon: float, lat: float) -> str:
@@ -59,7 +87,7 @@ def position(lon: float, lat: float) -> str:
 
 def coordinate(degrees: float) -> str:
     """Every digit, since a site obeys the rules as printed."""
-    return f"{degrees:.5f}" if round(degrees, 5) == degrees else repr(degrees)
+    return f"{degrees:.5f}" if round(degrees, 5) == degrees else f"{Decimal(repr(degrees)):f}"
 
 
 def listing(items: Sequence[str], most: int = 6) -> str:
@@ -81,16 +109,16 @@ def metrics_table(title: str, columns: dict[str, Metrics], goal_rho_km: float) -
     rows = {
         "Median location error ρ": [km(m.median_rho_km) for m in columns.values()],
         "95th percentile of ρ": [km(m.p95_rho_km) for m in columns.values()],
-        f"Sources within {goal_rho_km:g} km": [percent(m.coverage_share) for m in columns.values()],
+        f"Sources within {given_km(goal_rho_km)}": [percent(m.coverage_share) for m in columns.values()],
         "Sources with a fix": [percent(m.fix_share) for m in columns.values()],
-        "Reliability (mean 1/ρ), per km": [figure(m.reliability_per_km, 4) for m in columns.values()],
+        "Accuracy score": [figure(m.reliability_per_km, 4) for m in columns.values()],
         "… after the worst outage": [figure(m.outage_reliability_per_km, 4) for m in columns.values()],
     }
     return Table(title, ["", *columns], [[name, *cells] for name, cells in rows.items()])
 
 
 def brief_header(goal_rho_km: float) -> list[str]:
-    return ["Median ρ", "95% ρ", f"ρ ≤ {goal_rho_km:g} km", "Mean 1/ρ, per km"]
+    return ["Median ρ", "95% ρ", f"ρ ≤ {given_km(goal_rho_km)}", "Accuracy score"]
 
 
 def brief(metrics: Metrics) -> list[str]:
@@ -111,7 +139,7 @@ def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
         tail = f", and its 95th percentile {km(after.p95_rho_km)}" if math.isfinite(after.p95_rho_km) else ""
         median = f" The median location error is {km(after.median_rho_km)}{tail}." * math.isfinite(after.median_rho_km)
         located = (
-            f"{percent(after.fix_share)} of the sources, and {percent(after.coverage_share)} to {goal_rho_km:g} km"
+            f"{percent(after.fix_share)} of the sources, and {percent(after.coverage_share)} to {given_km(goal_rho_km)}"
         )
         return f"The network locates {located}.{median}"
     sentences = []
@@ -124,32 +152,40 @@ def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
             f"The share of sources with a fix {went(percent(before.fix_share), percent(after.fix_share))}."
         )
     covered = went(percent(before.coverage_share), percent(after.coverage_share))
-    return " ".join([*sentences, f"The share of sources located to {goal_rho_km:g} km {covered}."])
+    return " ".join([*sentences, f"The share of sources located to {given_km(goal_rho_km)} {covered}."])
 
 
 def integration_note(integration: Integration) -> str:
     return (
+        "The accuracy score is the mean of 1/ρ over the sources, per km: the higher the better. "
         f"Integrated over {integration.cells:,} cells. Estimated integration error: "
-        f"{integration.reliability_relative_error:.2%} in reliability, {integration.quantile_relative_error:.2%} in a "
+        f"{integration.reliability_relative_error:.2%} in the score, {integration.quantile_relative_error:.2%} in a "
         f"quantile, {integration.share_error:.4f} in a share."
     )
 
 
-def sensitivity(found: Sensitivity) -> tuple[str, Table]:
-    rows = [
-        [
-            f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}",
-            listing([f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals], 2) or "holds",
-        ]
-        for case in found.cases
-    ]
-    failing = [row[0] for row, case in zip(rows, found.cases, strict=True) if not case.holds]
-    verdict = (
-        f"The ranking changes with the {listing(failing)}."
-        if failing
-        else "The ranking holds with each kind of measurement error halved and doubled."
-    )
-    return verdict, Table("If the sensors' errors are not as assumed", ["Case", "Ranking"], rows if failing else [])
+def sensitivity(found: Sensitivity, winner: Collection[str]) -> tuple[str, Table]:
+    """First whether the winner, which goes by any of these names, stays ahead. Each case changes one error alone."""
+    rows, upsets, reshuffles = [], [], []
+    for case in found.cases:
+        name = f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}"
+        rivals = [f'"{turn.winner}"' for turn in case.reversals if turn.overtakes in winner]
+        lower = [f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals if turn.overtakes not in winner]
+        if rivals:
+            upsets.append(f"with the {name}, it falls behind {listing(rivals, 2)}")
+        elif lower:
+            reshuffles.append(f"with the {name}")
+        more = [f"{len(lower) - 2:,} more"] * (len(lower) > 2)
+        rows.append(
+            [name, f"behind {listing(rivals, 2)}" if rivals else "holds", "; ".join(lower[:2] + more) or "holds"]
+        )
+    verdict = "The winner holds if any one kind of measurement error is halved or doubled."
+    if upsets:
+        verdict = f"The winner changes if the sensors' errors are not as assumed: {'; '.join(upsets)}."
+    elif reshuffles:
+        verdict += f" The order of the rest changes {', or '.join(reshuffles)}."
+    header = ["Case", "The winner", "The rest of the order"]
+    return verdict, Table("If the sensors' errors are not as assumed", header, [] if found.holds else rows)
 
 
 def in_brief(metrics: Metrics) -> str:

@@ -1,20 +1,25 @@
 """What the figures show, read back from their pixels and their text."""
 
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from geographiclib.geodesic import Geodesic
 from matplotlib import font_manager
 from matplotlib.text import Text
 from PIL import Image
 
 import siteopt
-from siteopt.report.figures import lettering
+from siteopt.report.figures import charts, lettering
+from siteopt.report.figures.canvas import house_style
 from siteopt.report.jobs import presentation_of
+from siteopt.report.maps import MapMaker
 
 
 def texts(figure):
@@ -47,6 +52,52 @@ def test_the_gain_is_the_change_in_rho(proposal, true_rho_km):
     place = 126, 31.5
     low, high = class_at(proposal.plot("gain"), 0, presentation_of(proposal).framing(proposal).view, *place)
     assert low < 100 * (true_rho_km(proposal.network, *place) / true_rho_km(proposal.study.stations, *place) - 1) < high
+
+
+def test_the_scale_bar_is_as_long_as_it_says(proposal):
+    figure, view = proposal.plot("sites"), presentation_of(proposal).framing(proposal).view
+    (bar,) = figure.findobj(lambda artist: artist.get_gid() == "scale-bar")
+    lon, lat = view.lon_lat(*bar.get_xydata()[1:3].T)
+    (label,) = [text for text in texts(figure) if text.endswith("00 km")]
+    length_km = Geodesic.WGS84.Inverse(lat[0], lon[0], lat[1], lon[1])["s12"] / 1000
+    assert float(label[:-3].replace(",", "")) == pytest.approx(length_km, rel=0.02)
+
+
+def test_land_shows_where_there_is_no_fix():
+    study = siteopt.build_study(stations=[{"lon": 20, "lat": 0}], targets=[{"bbox": [-10, -20, 30, 20]}])
+    result = siteopt.evaluate(study)
+    figure, view = result.plot(), presentation_of(result).framing(result).view
+    pixels = np.asarray(figure.picture(int(figure.dpi)))
+    sea, land = figure.axes[0].transData.transform(view.project([-3, 22], [-12, -12])).astype(int)
+    brightness = [pixels[-y - 8 : -y + 8, x - 8 : x + 8].mean() for x, y in (sea, land)]
+    assert brightness[0] > brightness[1] + 15
+
+
+def test_a_worldwide_network_is_framed_about_its_target_and_new_sites():
+    far = [{"lon": lon, "lat": lat} for lon, lat in [(-120, 40), (170, -45), (135, 35), (-60, -30), (20, 50)]]
+    study = siteopt.build_study(stations=far, targets=[{"bbox": [10, -15, 40, 10]}])
+    maps = MapMaker(study, [study.stations, (*study.stations, replace(study.stations[0], lon=18.4, lat=-33.9))])
+    assert maps.view.holds(maps.view.project([10, 40, 18.4], [10, -15, -33.9])).all()
+    assert maps.view.width_km < 7000
+    assert "Beyond the map: 5 of the 5" in maps.error_figure("", []).caption
+
+
+def test_a_chart_has_whole_plain_numbers_and_a_curve_for_each_legend_entry(proposal):
+    tiny = replace(proposal.after, reliability_per_km=1.25e-7, median_rho_km=0.004, p95_rho_km=np.inf)
+    with house_style():
+        figure = charts.accuracy_curves("", "reliability", [(0, tiny), (1.43e9, tiny)], "Cost").figure
+        charts.make_room(figure)
+        shown = set(texts(figure))
+    assert [text.get_text() for text in figure.axes[1].get_legend().texts] == ["Median"]
+    assert {"0.0000001", "1,000,000,000", "ρ (m)", "4"} <= shown
+    pixels = np.asarray(figure.picture())
+    assert (pixels[:, [0, -1]] == 255).all()
+
+
+def test_a_shortened_title_never_ends_inside_a_number():
+    title = "Cost 1,430,000: 12 new df-toa"
+    shown = {lettering.fitted(title, 8, room_pt) for room_pt in range(15, 140, 3)}
+    assert {number for text in shown for number in re.findall(r"[\d,]+", text)} == {"1,430,000", "12"}
 
 
 def test_names_appear_as_written(proposal):

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from geographiclib.geodesic import Geodesic
 
-from siteopt.geo import shapes
+from siteopt.geo import land, shapes
 from siteopt.report.maps import basemap, paths, scales, study_layers, styles
 from siteopt.report.maps.view import View
 
@@ -64,6 +64,15 @@ def test_coasts_leave_out_borders():
     andorra, cape_finisterre = shapely.points(view.project([1.52, -9.27], [42.51, 42.88]))
     assert coast.distance(andorra) > 80
     assert coast.distance(cape_finisterre) < 10
+
+
+def test_a_border_is_drawn_once_and_no_coast_with_it():
+    view = view_of(shapes.bbox(26, -31.5, 30.5, -28))
+    line = basemap.border_layer(view).line
+    lesotho = view.lines(paths.outline(shapely.get_parts(land.countries(["Lesotho"]))))
+    assert length_km(np.where(view.holds(line)[:, None], line, np.nan)) == pytest.approx(length_km(lesotho), rel=0.02)
+    iceland = view_of(shapes.bbox(-25, 63, -13, 67))
+    assert not basemap.border_layer(iceland).shows_in(iceland)
 
 
 def test_the_graticule_reads_on_across_180():

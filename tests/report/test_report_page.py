@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pytest
+from geographiclib.geodesic import Geodesic
 
 import siteopt
 from siteopt.report.page import provenance
@@ -83,7 +84,6 @@ def read_at(page, across, down):
 
 def test_the_answer_comes_first_and_names_stay_text(page):
     assert page.inner_text("#answer").startswith("Add 2 stations: Naha (26.21°N 127.69°E) and Wakkanai")
-    assert page.locator("#answer").bounding_box()["y"] < page.locator("#map").bounding_box()["y"]
     assert {"</script><b>x", "$a_b$", "=1+1", "Naha"} <= set(page.evaluate(DRAWN, "names")["text"])
     assert "$a_b$" in page.locator("table").first.inner_text()
     assert page.locator("b").count() == 0
@@ -116,6 +116,30 @@ def test_the_map_pans_and_zooms(page):
     page.click("#reset")
     page.click("#zoom-in")
     assert west[0] + 2 < read_at(page, 0.25, 0.5)[0] < middle[0] - 2
+
+
+def test_a_laptop_shows_the_answer_the_map_and_the_readout_at_once(page):
+    page.set_viewport_size({"width": 1366, "height": 650})
+    boxes = [page.locator(part).bounding_box() for part in ("#answer", "#map", "#readout", "#scale")]
+    page.set_viewport_size({"width": 1280, "height": 1200})
+    assert all(box["y"] >= 0 and box["y"] + box["height"] <= 650 for box in boxes)
+
+
+def test_zoomed_in_the_edges_give_coordinates_and_the_bar_a_true_distance(page):
+    for _ in range(3):
+        page.click("#zoom-in")
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    frame, bar = (page.locator(part).bounding_box() for part in ("#map", "#distance"))
+    for kind, axis in ("meridian", 0), ("parallel", 1):
+        marks = page.locator(f"#edges .{kind}").all()
+        assert len(marks) >= 2
+        for mark in marks:
+            box = mark.bounding_box()
+            page.mouse.move(box["x"] + 1, box["y"] + 1)
+            assert readout(page)[axis] == pytest.approx(float(mark.inner_text()[:-2]), abs=0.04)
+    (lon1, lat1, _), (lon2, lat2, _) = (read_at(page, across, 0.5) for across in (0.1, 0.9))
+    km_per_pixel = Geodesic.WGS84.Inverse(lat1, lon1, lat2, lon2)["s12"] / 1000 / (0.8 * frame["width"])
+    assert float(page.inner_text("#distance")[:-3]) == pytest.approx(bar["width"] * km_per_pixel, rel=0.02)
 
 
 def test_every_map_can_be_chosen(page):

@@ -4,11 +4,18 @@ from typing import Any
 
 from siteopt.errors import InputError
 from siteopt.jobs.shared import Result
-from siteopt.report.figures import lettering, map_layout
+from siteopt.report.figures import charts, lettering, map_layout
 from siteopt.report.figures.canvas import PrintFigure, house_style
 from siteopt.report.jobs import presentation_of
 from siteopt.report.maps import MapFigure, MapMaker
 from siteopt.report.presentation import Drawing
+
+
+def _finished(made: MapFigure | Drawing) -> Drawing:
+    if isinstance(made, MapFigure):
+        return map_layout.draw(made)
+    charts.make_room(made.figure)
+    return made
 
 
 def draw_all(result: Result, maps: MapMaker, only: str | None = None) -> dict[str, Drawing]:
@@ -20,7 +27,7 @@ def draw_all(result: Result, maps: MapMaker, only: str | None = None) -> dict[st
     lettering.warn_of_missing_letters([one.name for one in named])
     with house_style():
         made = {name: kind.make(result, maps) for name, kind in kinds.items() if only in (None, name)}
-        return {name: map_layout.draw(one) if isinstance(one, MapFigure) else one for name, one in made.items()}
+        return {name: _finished(one) for name, one in made.items()}
 
 
 def draw(result: Result, name: str) -> PrintFigure:

@@ -12,12 +12,13 @@ from matplotlib.path import Path
 
 from siteopt.arrays import Floats
 from siteopt.report.figures import labels
-from siteopt.report.maps import Layer, Panel, Style, paths, styles
+from siteopt.report.maps import Layer, Panel, Style, View, paths, styles
 
 _MARKERS = {"circle": "o", "triangle": "^", "star": "*", "square": "s", "diamond": "D", "x": "x"}
 #: More dots than this go into a PDF as a picture.
 _MOST_VECTOR_DOTS = 3000
 _MOST_NAMES = 60
+_MOST_LANDMARKS, _LANDMARKS_APART_PT = 22, 32
 _DETAIL_PT = 0.5
 
 
@@ -57,7 +58,7 @@ def _artists(layer: Layer, shrink: float, detail_km: float) -> list[Artist]:
         found.append(PathPatch(_closed(paths.coarsened(layer.area, detail_km)), **_area(style)))
     if len(layer.line):
         found.append(Line2D(*paths.coarsened(layer.line, detail_km).T, color=style.colour, **_line(style)))
-    if len(layer.points) and style.marker:
+    if len(layer.points) and style.marker and not style.landmarks:
         many = len(layer.points) > _MOST_VECTOR_DOTS
         found.append(Line2D(*layer.points.T, rasterized=many, **_dots(style, shrink)))
     return found
@@ -72,24 +73,44 @@ def legend_key(style: Style) -> Artist:
     return Line2D([], [], color=style.colour, **_line(style))
 
 
-def _labels(panel: Panel, shrink: float) -> list[labels.Label]:
+def _labels(panel: Panel, view: View, shrink: float) -> list[labels.Label]:
     """The top layers' first. In a small panel of many stations, only those that changed are named."""
-    crowded = shrink < 1 and sum(len(layer.names) for layer in panel.layers) > _MOST_NAMES * shrink**4
+    named = sum(view.holds(one.points).sum() for one in panel.layers if one.names and not one.style.landmarks)
+    crowded = shrink < 1 and named > _MOST_NAMES * shrink**4
     found = []
     for layer in reversed(panel.layers):
         style = layer.style
         names = () if crowded and style.label == styles.STATION.label else layer.names
-        if layer.names or style.size_pt >= styles.FORMER.size_pt:
+        if not style.landmarks and (layer.names or style.size_pt >= styles.FORMER.size_pt):
             for (x, y), name in zip(layer.points.tolist(), names or repeat(""), strict=False):
                 found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.fill == styles.VERMILION))
     return found
 
 
-def draw_panel(axes: Axes, panel: Panel, shrink: float, km_per_pt: float) -> None:
-    """`shrink` scales the marks and names down for a small panel."""
+def _draw_landmarks(axes: Axes, layer: Layer, shrink: float, km_per_pt: float, taken: Floats) -> None:
+    """The foremost that are well apart, and whose names find room."""
+    chosen: list[int] = []
+    for row, point in enumerate(layer.points):
+        if (np.hypot(*(layer.points[chosen] - point).T) > _LANDMARKS_APART_PT * km_per_pt).all():
+            chosen.append(row)
+    wanted = [
+        labels.Label(x, y, layer.names[row], 1.5, faint=True)
+        for row, (x, y) in zip(chosen, layer.points[chosen], strict=True)
+    ]
+    named, _ = labels.place(axes, wanted, 6 * max(shrink, 0.85), round(_MOST_LANDMARKS * shrink**3), taken)
+    axes.add_artist(Line2D([one.x for one in named], [one.y for one in named], zorder=0.99, **_dots(layer.style)))
+
+
+def draw_panel(axes: Axes, panel: Panel, view: View, width_pt: float, shrink: float, taken: Floats) -> None:
+    """`shrink` scales the marks and names down for a small panel. Names keep clear of the `taken` boxes."""
+    km_per_pt = view.width_km / width_pt
     for order, layer in enumerate(panel.layers):
         for artist in _artists(layer, shrink, _DETAIL_PT * km_per_pt):
             artist.set_zorder(order / len(panel.layers))
             axes.add_artist(artist)
-    wanted = _labels(panel, shrink)
-    labels.place(axes, wanted, 7.5 * max(shrink, 0.75) if len(wanted) <= 40 else 5.5, _MOST_NAMES)
+    wanted = [label for label in _labels(panel, view, shrink) if view.holds(np.array([label.x, label.y]))]
+    size_pt = max(5.5, (7.5 if len(wanted) <= 15 else 6.5) * shrink) if len(wanted) <= 40 else 5.5
+    _, taken = labels.place(axes, wanted, size_pt, _MOST_NAMES, taken)
+    for layer in panel.layers:
+        if layer.style.landmarks:
+            _draw_landmarks(axes, layer, shrink, km_per_pt, taken)

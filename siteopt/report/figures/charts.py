@@ -6,20 +6,31 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from siteopt.objective import OBJECTIVES, Metrics
+from siteopt.report import words
 from siteopt.report.figures import lettering
 from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
 from siteopt.report.maps import styles
 from siteopt.report.presentation import Drawing
 
 MOST_BARS = 25
+#: Kept free beside a number, as a share of the figure's width.
+_CLEAR = 0.01
+#: On a screen's few pixels, hinting makes letters narrower than they print.
+_MEASURING_DPI = 200
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 10, 22, 32
 _BAR_ROW, _LONGEST_NAME = 14, 150
 
 
+def _numbers(factor: float = 1) -> FuncFormatter:
+    return FuncFormatter(lambda value, _: words.plain(round(factor * value, 12)).replace("-", "−"))
+
+
 def _tidy(axes: Axes, title: str, room_pt: float) -> Axes:
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_formatter(_numbers())
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.5)
     axes.set_axisbelow(True)
@@ -68,8 +79,31 @@ def fit_lengths(axis: Axis, lengths_km: Sequence[float]) -> None:
         return
     axis.axes.set(**{f"{name}scale": "log", f"{name}lim": (min(finite) / 1.3, max(finite) * 1.3)})
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(finite) < 100 * min(finite) else (1,)))
-    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    axis.set_major_formatter(_numbers())
     axis.set_minor_formatter(NullFormatter())
+
+
+def label_lengths(axis: Axis, label: str) -> None:
+    """An axis of km reads in metres if it ends below 1 km."""
+    in_metres = max(axis.get_view_interval()) < 1
+    axis.set_major_formatter(_numbers(1000 if in_metres else 1))
+    axis.set_label_text(f"{label} ({'m' if in_metres else 'km'})")
+
+
+def make_room(figure: PrintFigure) -> None:
+    """Narrow any axes whose numbers would run off the page or into the axes on their left."""
+    edge, own_dpi = 0.0, figure.dpi
+    figure.dpi = _MEASURING_DPI
+    for axes in figure.axes:
+        box, taken = axes.get_position(original=True), axes.get_tightbbox()
+        if taken is None:
+            continue
+        taken = taken.transformed(figure.transFigure.inverted())
+        edge = edge if edge < box.x0 else 0.0  # a new row
+        left, right = max(0, edge + _CLEAR - taken.x0), max(0, taken.x1 + _CLEAR - 1)
+        axes.set_position((box.x0 + left, box.y0, box.width - left - right, box.height))
+        edge = box.x1
+    figure.dpi = own_dpi
 
 
 def remark(axes: Axes, text: str) -> None:
@@ -88,9 +122,20 @@ def accuracy_curves(
     left.set(xlabel=x_label, ylabel=OBJECTIVES[objective].label)
     left.set_ylim(bottom=0)
     p95_km, median_km = [one.p95_rho_km for one in metrics], [one.median_rho_km for one in metrics]
-    right.plot(x, p95_km, "s--", color=styles.GREY, label="95th percentile", **line)
-    right.plot(x, median_km, "o-", color=styles.BLUE, label="Median", **line)
-    right.set(xlabel=x_label, ylabel="ρ (km)", xlim=left.get_xlim())
+    for rho_km, marks, colour, label in (
+        (p95_km, "s--", styles.GREY, "95th percentile"),
+        (median_km, "o-", styles.BLUE, "Median"),
+    ):
+        if math.isfinite(min(rho_km)):
+            right.plot(x, rho_km, marks, color=colour, label=label, **line)
+    right.set(xlabel=x_label, xlim=left.get_xlim())
     fit_lengths(right.yaxis, [*p95_km, *median_km])
-    right.legend()
+    label_lengths(right.yaxis, "ρ")
+    if right.lines:
+        right.legend()
+    else:
+        right.set_yticks([])
+        remark(right, "Under half of the sources have a fix")
+    for axes in left, right:
+        axes.locator_params("x", nbins=8 if max(x) < 10_000 else 3)
     return Drawing(caption + " An unbounded ρ is not drawn." * (math.inf in p95_km), figure)

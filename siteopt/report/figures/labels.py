@@ -15,6 +15,8 @@ _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (
 #: Farther places to try, which get a line back to the point.
 _LEADERS_PT = (0, 8, 16)
 _LONGEST_PT = 130
+#: Boxes are rows of left, bottom, right and top, in points from the axes' corner.
+NO_BOXES: Floats = np.empty((0, 4))
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Label:
     text: str
     radius_pt: float
     bold: bool = False
+    #: For a landmark: in grey, and left out rather than moved far or put on another mark.
+    faint: bool = False
 
 
 def _free_box(point: Floats, half: Floats, radius_pt: float, taken: Floats, room: Floats) -> tuple[Floats, bool] | None:
@@ -41,14 +45,18 @@ def _free_box(point: Floats, half: Floats, radius_pt: float, taken: Floats, room
     return None
 
 
-def place(axes: Axes, labels: Sequence[Label], size_pt: float, most: int = 45) -> None:
-    """Earlier labels choose first. One that finds no room is left out. The axes must have their final size."""
+def place(
+    axes: Axes, labels: Sequence[Label], size_pt: float, most: int = 45, taken: Floats = NO_BOXES
+) -> tuple[list[Label], Floats]:
+    """Earlier labels choose first, in axes of their final size. Returns those that found room, and all boxes taken."""
+    placed: list[Label] = []
     if not labels:
-        return
+        return placed, taken
     to_pt = 72 / axes.figure.dpi
     points = (axes.transData.transform([(label.x, label.y) for label in labels]) - axes.bbox.p0) * to_pt
     room, radii = np.multiply(axes.bbox.size, to_pt), np.array([[label.radius_pt] for label in labels])
-    taken = np.hstack([points - 0.85 * radii, points + 0.85 * radii])[radii[:, 0] > 0]
+    marks = np.hstack([points - 0.85 * radii, points + 0.85 * radii])
+    taken = np.vstack([taken, marks[[label.radius_pt > 0 and not label.faint for label in labels]]])
     shown = [(a, p) for a, p in zip(labels, points, strict=True) if a.text and (p >= 0).all() and (p <= room).all()]
     for label, point in shown[:most]:
         text = lettering.fitted(label.text, size_pt, min(_LONGEST_PT, 0.6 * room[0]), label.bold)
@@ -56,6 +64,9 @@ def place(axes: Axes, labels: Sequence[Label], size_pt: float, most: int = 45) -
         if (found := _free_box(point, half, label.radius_pt, taken, room)) is None:
             continue
         middle, needs_leader = found
+        if label.faint and (needs_leader or np.all((taken[:, :2] < point) & (point < taken[:, 2:]), axis=1).any()):
+            continue
+        placed.append(label)
         taken = np.vstack([taken, [*(middle - half), *(middle + half)]])
         leader = {"arrowstyle": "-", "linewidth": 0.4, "color": styles.INK, "shrinkA": 0, "shrinkB": label.radius_pt}
         axes.annotate(
@@ -64,9 +75,10 @@ def place(axes: Axes, labels: Sequence[Label], size_pt: float, most: int = 45) -
             textcoords="offset points",
             ha="center",
             va="center_baseline",
-            color=styles.INK,
+            color="#4d4d4d" if label.faint else styles.INK,
             zorder=1000,
             path_effects=[patheffects.withStroke(linewidth=1.8, foreground="#ffffffdd")],
             arrowprops=leader if needs_leader else None,
             **lettering.written(text, size_pt, label.bold),
         )
+    return placed, taken

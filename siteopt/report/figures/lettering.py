@@ -1,6 +1,7 @@
 """Users' text in a figure: as written, in whatever installed font has its letters."""
 
 import functools
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from siteopt.errors import printable, warn
 
 #: Comes with Matplotlib, so that figures look the same everywhere.
 FAMILY = "DejaVu Sans"
+_NUMBER = re.compile(r"\d(?:[\d,.]*\d)?(?:%|°[NSEW]?| k?m\b)?")
 _PREFERRED = ("Noto Sans CJK JP", "Noto Sans JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic")
 
 
@@ -69,10 +71,24 @@ def width_pt(text: str, size_pt: float, bold: bool = False) -> float:
 
 
 def fitted(text: str, size_pt: float, room_pt: float, bold: bool = False) -> str:
-    """The text, cut short with an ellipsis if it is wider than the room."""
-    while len(text) > 2 and (width := width_pt(text, size_pt, bold)) > room_pt:
-        text = text[: max(1, min(len(text) - 2, int(len(text) * room_pt / width)))].rstrip() + "…"
-    return text
+    """The text, cut short with an ellipsis if it is wider than the room. A number is kept whole or not at all."""
+    kept, shown = len(text), text
+    while kept > 1 and (width := width_pt(shown, size_pt, bold)) > room_pt:
+        kept = max(1, min(kept - 1, int(kept * room_pt / width)))
+        kept = next((number.start() for number in _NUMBER.finditer(text) if number.start() < kept < number.end()), kept)
+        shown = text[:kept].rstrip() + "…"
+    return shown
+
+
+def wrapped(text: str, size_pt: float, room_pt: float) -> list[str]:
+    """In lines that fit the room. A number stays with its unit."""
+    lines: list[str] = []
+    for word in re.split(r" (?!k?m\b)", text) if text else ():
+        if lines and width_pt(f"{lines[-1]} {word}", size_pt) <= room_pt:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return lines
 
 
 def written(text: str, size_pt: float, bold: bool = False) -> dict[str, Any]:

@@ -4,15 +4,19 @@ import math
 from itertools import pairwise
 from string import ascii_lowercase
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
-from siteopt.report.figures import artists, lettering
+from siteopt.report import words
+from siteopt.report.figures import artists, labels, lettering
 from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
 from siteopt.report.maps import MapFigure, Scale, Style, View, basemap, styles
 from siteopt.report.presentation import Drawing
 
 _RIGHT, _GAP = 8, 7
-_TICK_PT = 6.5
+_TICK_PT, _SUBTITLE_ROW = 6.5, 10
 _TALLEST_MAP, _TALLEST_MAPS = 400, 520
 _SCALE_HEIGHT, _LEGEND_ROW, _CREDIT_HEIGHT = 36, 13, 14
 
@@ -58,7 +62,21 @@ def _frame(axes: Axes, view: View, width: float, bottom: bool, left: bool) -> No
     axes.set(xlim=view.frame_km[::2], ylim=view.frame_km[1::2])
 
 
-def _scale_bar(figure: PrintFigure, scale: Scale, middle: float, top: float) -> None:
+def _scale_bar(axes: Axes, view: View, width: float) -> tuple[float, ...]:
+    """A round distance in the bottom left corner. Returns the box that it takes, in points."""
+    power = 10 ** math.floor(math.log10(view.width_km / 4))
+    length_km = max(step * power for step in (1, 2, 5) if step * power <= view.width_km / 4)
+    text, km_per_pt, corner = words.given_km(length_km), view.width_km / width, np.array(view.frame_km[:2])
+    length = length_km / km_per_pt
+    box = 10 + max(length, lettering.width_pt(text, _TICK_PT)), 18
+    axes.add_artist(Rectangle(tuple(corner), *np.multiply(box, km_per_pt), color="#ffffffcc", linewidth=0, zorder=2))
+    bar = corner + km_per_pt * np.array([(5, 7), (5, 4), (5 + length, 4), (5 + length, 7)])
+    axes.add_artist(Line2D(*bar.T, color=styles.INK, linewidth=0.8, zorder=3, gid="scale-bar"))
+    axes.text(corner[0] + 5 * km_per_pt, corner[1] + 9.5 * km_per_pt, text, fontsize=_TICK_PT, zorder=3)
+    return 0, 0, *box
+
+
+def _colour_bar(figure: PrintFigure, scale: Scale, middle: float, top: float) -> None:
     widest = max(lettering.width_pt(tick, TEXT_PT) for tick in scale.ticks)
     count = len(scale.colours)
     width = min(count * max(30, widest + 8), WIDTH_PT - 60)
@@ -72,7 +90,9 @@ def _scale_bar(figure: PrintFigure, scale: Scale, middle: float, top: float) -> 
 def legend_styles(map_figure: MapFigure) -> list[Style]:
     """One for each label, those of the top layers first."""
     layers = [layer for panel in reversed(map_figure.panels) for layer in reversed(panel.layers)]
-    labelled = [layer.style for layer in layers if layer.style.label and layer.style.in_legend and not layer.is_empty]
+    labelled = [
+        one.style for one in layers if one.style.label and one.style.in_legend and one.shows_in(map_figure.view)
+    ]
     return sorted({style.label: style for style in labelled}.values(), key=lambda style: not style.marker)
 
 
@@ -86,10 +106,19 @@ def _legend_columns(keys: list[Style]) -> int:
 def draw(map_figure: MapFigure) -> Drawing:
     view, panels, keys = map_figure.view, map_figure.panels, legend_styles(map_figure)
     left = 10 + max((lettering.width_pt(name, _TICK_PT) for name in basemap.graticule(view).left.values()), default=0)
-    heading = 18 + 10 * any(panel.subtitle for panel in panels)
+
     room, aspect = WIDTH_PT - left - _RIGHT, view.width_km / view.height_km
-    columns, width = _arrangement(len(panels), aspect, room, heading)
-    height, middle, shrink = width / aspect, left + room / 2, min(1.0, (width / 280) ** 0.4)
+    lines = int(any(panel.subtitle for panel in panels))
+    while True:  # a further line of subtitle may narrow the panels again
+        heading = 18 + _SUBTITLE_ROW * lines
+        columns, width = _arrangement(len(panels), aspect, room, heading)
+        shrink = min(1.0, (width / 280) ** 0.4)
+        title_pt, subtitle_pt = 9 * max(shrink, 0.75), TEXT_PT * max(shrink, 0.8)
+        subtitles = [lettering.wrapped(panel.subtitle, subtitle_pt, width) for panel in panels]
+        if max(map(len, subtitles)) <= lines:
+            break
+        lines += 1
+    height, middle = width / aspect, left + room / 2
     left = middle - (columns * (width + _GAP) - _GAP) / 2
     scale_top = math.ceil(len(panels) / columns) * (heading + height) + 21
     legend_top = scale_top + (_SCALE_HEIGHT if map_figure.scale else -3)
@@ -100,13 +129,15 @@ def draw(map_figure: MapFigure) -> Drawing:
         x, y = left + column * (width + _GAP), row * (heading + height) + heading
         axes = figure.axes_at(x, y, width, height)
         _frame(axes, view, width, bottom=number + columns >= len(panels), left=column == 0)
-        artists.draw_panel(axes, panel, shrink, view.width_km / width)
+        has_bar = not view.worldwide and (number == 0 or len(panels) <= 2)
+        taken = np.array([_scale_bar(axes, view, width)]) if has_bar else labels.NO_BOXES
+        artists.draw_panel(axes, panel, view, width, shrink, taken)
         letter = f"({ascii_lowercase[number]}) " if 1 < len(panels) <= len(ascii_lowercase) else ""
-        title_pt, subtitle_pt = 9 * max(shrink, 0.75), TEXT_PT * max(shrink, 0.8)
         figure.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)
-        figure.write(x, y - 4, lettering.fitted(panel.subtitle, subtitle_pt, width), subtitle_pt)
+        for line, text in enumerate(subtitles[number], 1):
+            figure.write(x, y - heading + 14 + line * _SUBTITLE_ROW, text, subtitle_pt)
     if map_figure.scale:
-        _scale_bar(figure, map_figure.scale, middle, scale_top)
+        _colour_bar(figure, map_figure.scale, middle, scale_top)
     if keys:
         figure.legend(
             [artists.legend_key(key) for key in keys],

@@ -27,7 +27,7 @@ def summary(result: Check) -> Summary:
         f"{words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
     ]
     if allowed := result.allowed:
-        apart = f"{result.study.rules.min_separation_km:g} km or more from the existing stations"
+        apart = f"{words.given_km(result.study.rules.min_separation_km)} or more from the existing stations"
         if allowed.area_km2 is None:
             places = f"{allowed.candidates:,} of {allowed.candidates_listed:,} candidates"
             separation = f"{allowed.candidates_clear:,} of those are {apart}, as a new one must be."

@@ -23,7 +23,7 @@ def summary(result: Comparison) -> Summary:
         answer.append(
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
         )
-    verdict, cases = words.sensitivity(result.sensitivity)
+    verdict, cases = words.sensitivity(result.sensitivity, [best.name])
     unit = OBJECTIVES[result.objective].gain_unit
     accuracy = [
         [one.name, *words.brief(one.metrics), percent(one.better_share), percent(one.worse_share)]
@@ -32,7 +32,7 @@ def summary(result: Comparison) -> Summary:
     value = [
         [
             one.name,
-            "unknown" if one.cost is None else f"{one.cost:,.12g}",
+            "unknown" if one.cost is None else words.plain(one.cost),
             words.figure(one.gain),
             "–" if one.gain_per_cost is None else words.figure(one.gain_per_cost),
             f"{words.figure(one.metrics.outage_reliability_per_km)} without {one.worst_outage_station}"
@@ -43,7 +43,7 @@ def summary(result: Comparison) -> Summary:
     ]
     tables = [
         Table("Accuracy", ["Scenario", *words.brief_header(goal_km), "Better", "Worse"], accuracy),
-        Table("Value", ["Scenario", "Cost", f"Gain ({unit})", "Gain per cost", "Mean 1/ρ in the worst outage"], value),
+        Table("Value", ["Scenario", "Cost", f"Gain ({unit})", "Gain per cost", "Score in the worst outage"], value),
         cases,
     ]
     note = "Better and worse are the shares of sources whose ρ changes by more than 1%."
@@ -81,7 +81,7 @@ def costs(result: Comparison, _: MapMaker) -> Drawing:
     y = np.array([OBJECTIVES[result.objective].shown(one.metrics) for one in result.scenarios])
     axes.plot(x[:1], y[:1], "^", color=styles.INK, markersize=6, clip_on=False)
     axes.plot(x[1:], y[1:], "o", color=styles.VERMILION, markersize=6, clip_on=False)
-    axes.set_xticks([*ticks, *unknown], [*(f"{tick:,.10g}" for tick in ticks), *["unknown"] * len(unknown)])
+    axes.set_xticks([*ticks, *unknown], [*(words.plain(tick) for tick in ticks), *["unknown"] * len(unknown)])
     axes.set(
         xlabel="Cost",
         ylabel=OBJECTIVES[result.objective].label,

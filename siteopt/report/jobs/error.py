@@ -19,11 +19,23 @@ _MOST_NUMBERED = 30
 _MOST_SHAPES = 2000
 
 
+def names(result: LocationErrors) -> list[str]:
+    """Each source's own name, or else its number."""
+    return [getattr(point, "name", None) or str(number) for number, point in enumerate(result.points, 1)]
+
+
+def points_table(title: str, header: list[str], rows: list[list[str]], result: LocationErrors) -> Table:
+    """With the sources' names in front, if they have any."""
+    if not any(getattr(point, "name", None) for point in result.points):
+        return Table(title, header, rows)
+    return Table(title, ["Name", *header], [[name, *row] for name, row in zip(names(result), rows, strict=False)])
+
+
 def summary(result: LocationErrors) -> Summary:
     rows = [
         [
-            f"{p.lon:g}",
-            f"{p.lat:g}",
+            words.plain(p.lon),
+            words.plain(p.lat),
             km(p.rho_km),
             km(p.semi_major_km, "–"),
             km(p.semi_minor_km, "–"),
@@ -35,7 +47,9 @@ def summary(result: LocationErrors) -> Summary:
     fixed = sum(point.rho_km < float("inf") for point in result.points)
     header = ["Lon", "Lat", "ρ", "Semi-major", "Semi-minor", "Azimuth, °", "Theory"]
     answer = f"The network has a fix for {fixed:,} of {words.counted(len(result.points), 'source')}."
-    return Summary("Location error", [answer], [Table("The rms error ρ, and the 50% ellipse", header, rows)])
+    return Summary(
+        "Location error", [answer], [points_table("The rms error ρ, and the 50% ellipse", header, rows, result)]
+    )
 
 
 def _ellipses_of(points: Sequence[PointError]) -> Ellipses:
@@ -61,7 +75,7 @@ def at_sources(result: LocationErrors, maps: MapMaker) -> MapFigure:
         view, study_layers.places_of(shown), found, styles.ELLIPSE_AT_SOURCE, view.width_km / 2, magnified
     )
     if len(points) <= _MOST_NUMBERED:
-        sources = study_layers.marks(view, styles.SOURCE, points, [str(n + 1) for n in range(len(points))])
+        sources = study_layers.marks(view, styles.SOURCE, points, names(result))
     else:
         sources = Layer(
             replace(styles.SOURCE, colour="", size_pt=2.5 if len(shown) == len(points) else 1.0),

@@ -21,16 +21,17 @@ def _blind_rows(case: str, areas: Sequence[BlindArea]) -> list[list[str]]:
 
 def summary(result: Evaluation) -> Summary:
     metrics, goal_km = result.metrics, result.study.model.goal_rho_km
+    goal = words.given_km(goal_km)
     outages = sorted(result.outages, key=lambda outage: outage.metrics.reliability_per_km)
     answer = [
         f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} of "
-        f"the sources, and locates {percent(metrics.coverage_share)} to {goal_km:g} km. The median location error is "
+        f"the sources, and locates {percent(metrics.coverage_share)} to {goal}. The median location error is "
         f"{km(metrics.median_rho_km, 'unbounded')}."
     ]
     if result.most_critical_station:
         answer.append(
             f"{result.most_critical_station} is the most critical station: losing it costs "
-            f"{percent(outages[0].loss_share)} of the reliability."
+            f"{percent(outages[0].loss_share)} of the accuracy score."
         )
     blind = _blind_rows("Whole network", result.blind_areas)
     for outage in outages[:3]:
@@ -51,7 +52,7 @@ def summary(result: Evaluation) -> Summary:
         Table("Blind areas", ["Case", "Around", "Sources", "Cause"], blind),
     ]
     meaning = (
-        f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal_km:g} km "
+        f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal} "
         f"and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
     return Summary("The network as it stands", answer, tables, [meaning])
@@ -78,7 +79,7 @@ def outages(result: Evaluation, maps: MapMaker) -> MapFigure:
     (worst, which), panels = _worst_outages(result, _MOST_OUTAGES), []
     for outage in worst:
         left = tuple(station for station in result.network if station.name != outage.station)
-        subtitle = f"Loses {percent(outage.loss_share)} of the reliability"
+        subtitle = f"Loses {percent(outage.loss_share)} of the accuracy score"
         panels.append(maps.error_panel(f"Without {outage.station}", left, subtitle, [_blind(maps, left)]))
     return maps.error_figure(f"The location error with {which} lost in turn.", panels)
 
@@ -90,8 +91,8 @@ def losses(result: Evaluation, _: MapMaker) -> Drawing:
     figure, axes = charts.bar_rows("With one station lost", [outage.station for outage in worst])
     bars = axes.barh(range(len(worst)), [100 * outage.loss_share for outage in worst], 0.7, color=styles.BLUE)
     axes.bar_label(bars, [percent(outage.loss_share) for outage in worst], padding=3)
-    axes.set(xlabel="Reliability lost (%)", xlim=(0, 110 * worst[0].loss_share or 1))
-    return Drawing(f"The share of the network's reliability that goes with {which}.", figure)
+    axes.set(xlabel="Accuracy score lost (%)", xlim=(0, 110 * worst[0].loss_share or 1))
+    return Drawing(f"The share of the network's accuracy score that goes with {which}.", figure)
 
 
 PRESENTATION = Presentation(

@@ -48,14 +48,16 @@ def summary(result: Reproduction) -> Summary:
     ]
     rows = [
         [
-            *(f"{value:g}" for value in (row.lon, row.lat, row.distance_km, row.printed_rho_km)),
+            *(words.plain(value) for value in (row.lon, row.lat, row.distance_km, row.printed_rho_km)),
             *map(words.figure, row.rho_km.values()),
             "suspect" * bool(row.suspect),
         ]
         for row in result.table
     ]
     suspects = [
-        [f"{row.lon:g}", f"{row.lat:g}", f"{row.distance_km:g}", row.suspect] for row in result.table if row.suspect
+        [words.plain(row.lon), words.plain(row.lat), words.plain(row.distance_km), row.suspect]
+        for row in result.table
+        if row.suspect
     ]
     tables = [
         Table(
@@ -113,7 +115,7 @@ def figure_1(result: Reproduction, maps: MapMaker) -> MapFigure:
 
 
 def figure_2(result: Reproduction, maps: MapMaker) -> MapFigure:
-    scale, panels = scales.graded("Reliability 1/ρ (per km)", _RELIABILITY_LEVELS_PER_KM, "YlGnBu", 0.7, 0.02), []
+    scale, panels = scales.graded("1/ρ (per km)", _RELIABILITY_LEVELS_PER_KM, "YlGnBu", 0.7, 0.02), []
     for network in [*combinations(result.network, 2), result.network]:
         rho_km = maps.grid.rho_km(network)
         layers = [

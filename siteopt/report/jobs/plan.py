@@ -16,24 +16,33 @@ def summary(result: Plans) -> Summary:
     goal_km, best = result.study.model.goal_rho_km, result.plans[-1]
 
     def plans_table(title: str, plans: Sequence[Plan]) -> Table:
-        rows = [[f"{plan.cost:,.12g}", plan.description, *words.brief(plan.metrics)] for plan in plans]
+        rows = [[words.plain(plan.cost), plan.description, *words.brief(plan.metrics)] for plan in plans]
         return Table(title, ["Cost", "Plan", *words.brief_header(goal_km)], rows)
 
-    verdict, cases = words.sensitivity(result.sensitivity)
-    answer = [f"Nothing within a budget of {result.budget:,.12g} improves the network."]
+    labels = [f"{best.description} (cost {cost})" for cost in (f"{best.cost:g}", words.plain(best.cost))]
+    verdict, cases = words.sensitivity(result.sensitivity, labels)
+    budget = words.plain(result.budget)
+    answer = [f"Nothing within a budget of {budget} improves the network."]
     if best.add or best.change:
         answer = [
-            f"The best plan within a budget of {result.budget:,.12g} costs {best.cost:,.12g}: {best.description}.",
+            f"The best plan within a budget of {budget} costs {words.plain(best.cost)}: {best.description}.",
             words.what_it_buys(result.plans[0].metrics, best.metrics, goal_km),
         ]
+    purchases = [
+        [action, site.name, words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
+        for action, sites in (("Add", best.add), ("Re-equip", best.change))
+        for site in sites
+    ]
     sites = [
-        [f"{plan.cost:,.12g}", site.name, words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
-        for plan in result.plans
+        [words.plain(plan.cost), site.name, words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
+        for plan in result.plans[:-1]
         for site in plan.add
     ]
     tables = [
+        Table("The recommended plan", ["Action", "Name", "Lon", "Lat", "Sensor"], purchases, may_be_cut=False),
+        words.metrics_table("Accuracy", {"Before": result.plans[0].metrics, "After": best.metrics}, goal_km),
         plans_table("The best plan at each cost", result.plans),
-        Table("Their new stations", ["Plan's cost", "Name", "Lon", "Lat", "Sensor"], sites),
+        Table("The cheaper plans' new stations", ["Plan's cost", "Name", "Lon", "Lat", "Sensor"], sites),
         plans_table("Other purchases, which those plans beat", result.beaten),
         cases,
     ]
@@ -53,7 +62,9 @@ def _shown(result: Plans) -> list[Plan]:
 
 def _plan_panels(plans: Sequence[Plan], maps: MapMaker) -> list[Panel]:
     return [
-        maps.error_panel(f"Cost {plan.cost:,.12g}: {plan.description}", plan.network, words.in_brief(plan.metrics))
+        maps.error_panel(
+            f"Cost {words.plain(plan.cost)}: {plan.description}", plan.network, words.in_brief(plan.metrics)
+        )
         for plan in plans
     ]
 

@@ -38,9 +38,10 @@ def summary(result: RecorderChoice) -> Summary:
     shared = result.at_stations[0]
     if result.purpose == "validate":
         benefit = (
-            f"From there {percent(result.usable_share)} of the sources are usable: {sensor.min_range_km:g} to "
-            f"{sensor.max_range_km:g} km away, with a DF error within {result.max_error_ratio:.0%} of that distance. "
-            f"At {shared.station}, the best of the existing stations, {percent(shared.usable_share)} are."
+            f"From there {percent(result.usable_share)} of the sources are usable: {words.plain(sensor.min_range_km)} "
+            f"to {words.plain(sensor.max_range_km)} km away, with a DF error within {result.max_error_ratio:.0%} of "
+            f"that distance. At {shared.station}, the best of the existing stations, {percent(shared.usable_share)} "
+            "are."
         )
     else:
         gains = [
@@ -49,12 +50,14 @@ def summary(result: RecorderChoice) -> Summary:
         ]
         benefit = words.what_it_buys(result.before, result.after, goal_km)
         if result.before.reliability_per_km > 0:
-            benefit += f" Reliability gains {gains[0]}, against {gains[1]} at the best station, {shared.station}."
+            benefit += (
+                f" The accuracy score gains {gains[0]}, against {gains[1]} at the best station, {shared.station}."
+            )
     tables = [
         siting.sites_table(result),
         Table(
             "Sources by ρ/D, for the best site, its alternatives and each existing station",
-            ["Recorder", "Usable", "≤ 10%", "≤ 20%", "≤ 30%", "> 30%", "Out of range", "Mean 1/ρ"],
+            ["Recorder", "Usable", *_CLASS_NAMES, "Accuracy score"],
             rows,
         ),
         words.metrics_table(
@@ -100,10 +103,17 @@ def classes_chart(result: RecorderChoice, _: MapMaker) -> Drawing:
     options = _options(result)[: charts.MOST_BARS]
     figure, axes = charts.bar_rows("Sources by ρ/D", [name for name, _ in options], footer_pt=16)
     shares = 100 * np.array([list(one.classes.values()) for _, one in options])
-    starts, colours = shares.cumsum(axis=1) - shares, [*scales.error_ratio_scale().colours, styles.OUT_OF_RANGE.fill]
+    starts, colours = shares.cumsum(axis=1) - shares, [*scales.error_ratio_scale().colours, styles.WHITE]
     for name, width, start, colour in zip(_CLASS_NAMES, shares.T, starts.T, colours, strict=True):
         axes.barh(
-            range(len(options)), width, 0.7, start, color=colour, edgecolor=styles.GREY, linewidth=0.4, label=name
+            range(len(options)),
+            width,
+            0.7,
+            start,
+            color=colour,
+            edgecolor=styles.GREY,
+            linewidth=0.4,
+            label=name * width.any().item(),
         )
     axes.set(xlabel="Share of the sources (%)", xlim=(0, 100))
     figure.legend(loc="lower center", ncols=len(_CLASS_NAMES))

@@ -29,7 +29,7 @@ def sites_table(result: SitingResult) -> Table:
         ]
         for site in result.sites
     ]
-    return Table("Sites", ["Name", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows)
+    return Table("Sites", ["Name", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False)
 
 
 def notes(result: SitingResult) -> list[str]:

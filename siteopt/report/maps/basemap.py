@@ -1,4 +1,4 @@
-"""What lies under every map: land, coasts and the graticule."""
+"""What lies under every map: land, coasts, borders and the graticule."""
 
 import functools
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from siteopt.report.maps import paths, styles
 from siteopt.report.maps.parts import Layer
 from siteopt.report.maps.view import View
 
-CREDIT = "Coastlines: Natural Earth"
+CREDIT = "Coasts and borders: Natural Earth"
 _STEPS_DEG = (*(step * 10.0**power for power in range(-3, 1) for step in (1, 2, 5)), 10, 15, 20, 30, 60)
 
 
@@ -39,6 +39,16 @@ def land_layer(view: View) -> Layer:
 @functools.lru_cache(maxsize=4)
 def coast_layer(view: View) -> Layer:
     return Layer(styles.COAST, line=view.lines(_land_and_coasts()[1]))
+
+
+@functools.cache
+def _borders() -> np.ndarray:
+    return paths.outline(_land_and_coasts()[0], shared=True)
+
+
+@functools.lru_cache(maxsize=4)
+def border_layer(view: View) -> Layer:
+    return Layer(styles.BORDER, line=view.lines(_borders()))
 
 
 def _degrees(value: float, hemispheres: str) -> str:

@@ -15,6 +15,8 @@ from siteopt.report.maps.parts import Layer, Scale, Style
 from siteopt.report.maps.view import View
 
 _NODES = 200_000
+#: A region reaches almost to the first nodes outside it, where the bands about it end.
+_EDGE = 0.3
 
 
 def tracer(x: Floats, y: Floats, values: Floats) -> contourpy.ContourGenerator:
@@ -45,13 +47,13 @@ class Grid:
         self.x_km = np.linspace(left, right, round(view.width_km / self.step_km))
         self.y_km = np.linspace(bottom, top, round(view.height_km / self.step_km))
         self.lon, self.lat = view.lon_lat(*np.meshgrid(self.x_km, self.y_km))
-        self._on_globe = np.isfinite(self.lon)
-        self._sources = Sources(self.lon[self._on_globe], self.lat[self._on_globe])
+        self.on_globe = np.isfinite(self.lon)
+        self._sources = Sources(self.lon[self.on_globe], self.lat[self.on_globe])
         self._rho_km: dict[Network, Floats] = {}
 
     def sample(self, quantity: Callable[[Sources], Floats | Bools]) -> Floats:
         values = np.full(self.lon.shape, np.nan)
-        values[self._on_globe] = quantity(self._sources)
+        values[self.on_globe] = quantity(self._sources)
         return values
 
     def rho_km(self, network: Network) -> Floats:
@@ -69,7 +71,7 @@ class Grid:
         return Layer(style, line=np.vstack([self._path(found.lines(level)) for level in levels]))
 
     def bands(self, values: Floats, scale: Scale) -> list[Layer]:
-        """The area of each class, then the contours between them."""
+        """The area of each class, then the contours between them. NaN is left bare."""
         found = tracer(self.x_km, self.y_km, compressed(values, scale.edges))
         areas = [
             Layer(Style("Colour scale", fill=colour, in_legend=False), area=self._path(found.filled(low, high)))
@@ -82,5 +84,5 @@ class Grid:
         padded = np.pad(np.nan_to_num(inside).astype(float), 1, mode="edge")
         rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
         blurred = (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
-        found = tracer(self.x_km, self.y_km, np.where(self._on_globe, blurred, np.nan))
-        return Layer(style, area=self._path(found.filled(0.45, 2)), line=self._path(found.lines(0.45)))
+        found = tracer(self.x_km, self.y_km, np.where(self.on_globe, blurred, np.nan))
+        return Layer(style, area=self._path(found.filled(_EDGE, 2)), line=self._path(found.lines(_EDGE)))

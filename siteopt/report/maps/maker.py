@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from siteopt.arrays import Floats
+from siteopt.arrays import Bools, Floats
 from siteopt.geo import AllowedArea, Candidates, make_cells
 from siteopt.model import Network, Sources, Station, information
 from siteopt.objective import Metrics, error_ratio
@@ -18,19 +18,34 @@ from siteopt.report.maps.view import View
 from siteopt.study import Study
 
 MOST_PANELS = 9
+#: A network that is only being judged is shown whole up to this width, with a close-up if need be.
+_WIDEST_REGION_KM = 6000
 
 
 class MapMaker:
-    """`networks` are all that will be shown: the view holds them, and one scale of ρ serves them all."""
+    """`networks` are all that will be shown: one view and one scale of ρ serve them all."""
 
     def __init__(
-        self, study: Study, networks: Sequence[Network], places: Floats = paths.EMPTY, view: View | None = None
+        self, study: Study, networks: Sequence[Network], places: Floats | None = None, view: View | None = None
     ) -> None:
-        """`places` are further (lon, lat) rows to hold, unless the view is given."""
+        """Unless it is given, the view holds the study's subject; or with `places`, (lon, lat) rows, everything."""
         self.study, self.networks = study, list(dict.fromkeys(networks))
         self.target_places = np.vstack([paths.EMPTY, *map(study_layers.target_places, study.targets)])
-        held = np.vstack([self.target_places, places, *map(study_layers.places_of, networks)])
-        self.view = view or study_layers.view_of(held)
+        self.view = view or (self._subject_view() if places is None else self._whole_view(places))
+
+    def _whole_view(self, places: Floats = paths.EMPTY) -> View:
+        return study_layers.view_of(
+            np.vstack([self.target_places, places, *map(study_layers.places_of, self.networks)])
+        )
+
+    def _subject_view(self) -> View:
+        """The targets and the stations that change, and the other stations too unless they would dwarf those."""
+        whole, existing = self._whole_view(), set(self.study.stations)
+        changed = [station for network in self.networks for station in network if station not in existing]
+        if not len(self.target_places) or not (changed or whole.width_km > _WIDEST_REGION_KM):
+            return whole
+        subject = study_layers.view_of(np.vstack([self.target_places, study_layers.places_of(changed)]))
+        return subject if whole.width_km > 2 * subject.width_km else whole
 
     @cached_property
     def grid(self) -> Grid:
@@ -59,31 +74,30 @@ class MapMaker:
         return study_layers.network_layers(self.view, network, self.study.stations, new)
 
     def lines(self) -> list[Layer]:
-        return [basemap.graticule(self.view).layer, basemap.coast_layer(self.view)]
+        return [basemap.graticule(self.view).layer, basemap.coast_layer(self.view), basemap.border_layer(self.view)]
 
     def on_land(self, *layers: Layer) -> list[Layer]:
         return [basemap.land_layer(self.view), *self.lines(), *layers]
 
+    def field(self, values: Floats, scale: Scale | None, absent: Bools, absence: Style) -> list[Layer]:
+        """Any quantity on the grid, in the scale's classes. Where it is absent the land shows, under hatching."""
+        bands = self.grid.bands(np.where(absent, np.nan, values), scale) if scale else []
+        land = [basemap.land_layer(self.view)] if absent.any() else []
+        return [*land, *bands, self.grid.region(absent, absence), *self.lines()]
+
     def error_field(self, network: Network) -> list[Layer]:
         """ρ in bands, the no-fix areas, the coasts and the contour of the study's goal."""
         rho_km, goal_km = self.grid.rho_km(network), self.study.model.goal_rho_km
-        no_fix = self.grid.region(np.isinf(rho_km), styles.NO_FIX)
-        if self.error_scale is None:
-            return [no_fix, *self.lines()]
-        goal = self.grid.contours(rho_km, [goal_km], replace(styles.GOAL, label=f"Goal, ρ = {goal_km:g} km"))
-        return [*self.grid.bands(rho_km, self.error_scale), no_fix, *self.lines(), goal]
+        style = replace(styles.GOAL, label=f"Goal, ρ = {words.given_km(goal_km)}")
+        goal = self.grid.contours(np.where(np.isinf(rho_km), np.nan, rho_km), [goal_km], style)
+        return [*self.field(rho_km, self.error_scale, np.isinf(rho_km), styles.NO_FIX), goal]
 
     def ratio_field(self, network: Network, recorder: Station) -> list[Layer]:
         """The classes of ρ/D about a recorder."""
         ratio = self.grid.sample(lambda at: error_ratio(at.lon, at.lat, network, recorder, self.study.model))
-        # The classes run on under the edge of the range, which is smoother than the grid.
-        unbounded = replace(recorder, sensor=replace(recorder.sensor, min_range_km=0, max_range_km=np.inf))
-        everywhere = self.grid.sample(lambda at: error_ratio(at.lon, at.lat, network, unbounded, self.study.model))
-        return [
-            *self.grid.bands(100 * everywhere, scales.error_ratio_scale())[:-1],
-            self.grid.region(np.isnan(ratio), styles.OUT_OF_RANGE),
-            *self.lines(),
-        ]
+        return self.field(
+            100 * ratio, scales.error_ratio_scale(), np.isnan(ratio) & self.grid.on_globe, styles.OUT_OF_RANGE
+        )
 
     def error_panel(
         self, title: str, network: Network, subtitle: str = "", over: Sequence[Layer] = (), new: Style = styles.NEW
@@ -98,6 +112,9 @@ class MapMaker:
 
     def error_figure(self, caption: str, panels: Sequence[Panel]) -> MapFigure:
         """A figure of `error_panel`s."""
+        existing = self.study.stations
+        if beyond := np.count_nonzero(~self.view.holds(self.view.project(*study_layers.places_of(existing).T))):
+            caption += f" Beyond the map: {beyond:,} of the {words.counted(len(existing), 'existing station')}."
         return MapFigure(caption, self.view, panels, self.error_scale)
 
     def single(
@@ -115,10 +132,8 @@ class MapMaker:
         for title, network in cases.items():
             after = self.grid.rho_km(network)
             layers = [
-                *self.grid.bands(changes[title], scale),
-                self.grid.region(np.isinf(after), styles.NO_FIX),
+                *self.field(changes[title], scale, np.isinf(after), styles.NO_FIX),
                 self.grid.region(np.isinf(after) & np.isfinite(before), styles.FIX_LOST),
-                *self.lines(),
                 *self.targets,
                 *self.stations(network),
             ]
@@ -152,6 +167,6 @@ class MapMaker:
         """The same study about its targets, or else its stations, if those are too small to make out here."""
         for places in self.target_places, study_layers.places_of(network):
             size_km = np.ptp(self.view.project(*places.T), axis=0).max() if len(places) else 0
-            if 0 < size_km < self.view.width_km / 12:
+            if 0 < size_km < self.view.width_km / (3 if self.view.worldwide else 12):
                 return MapMaker(self.study, self.networks, view=study_layers.view_of(places))
         return None

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from siteopt.arrays import Floats
+from siteopt.report import words
 from siteopt.report.maps import paths
 from siteopt.report.maps.view import View
 
@@ -28,6 +29,8 @@ class Style:
     size_pt: float = 6.0
     #: False for what needs a switch, but no explaining.
     in_legend: bool = True
+    #: Landmarks, in order of importance: a few are drawn, where their names find room.
+    landmarks: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,8 @@ class Layer:
     #: One for each of `points`, or none at all.
     names: Sequence[str] = ()
 
-    @property
-    def is_empty(self) -> bool:
-        return not (len(self.area) or len(self.line) or len(self.points))
+    def shows_in(self, view: View) -> bool:
+        return bool(len(self.area) or view.holds(self.points).any() or view.crosses(self.line))
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,12 @@ class Scale:
     label: str
     edges: Sequence[float]
     colours: Sequence[str]
+    #: From the edges' unit to the label's.
+    factor: float = 1.0
 
     @property
     def ticks(self) -> list[str]:
-        return [f"{edge:,.6g}".replace("-", "−") for edge in self.edges]
+        return [words.plain(self.factor * edge).replace("-", "−") for edge in self.edges]
 
     def dots(self, style: Style, points: Floats, values: Floats) -> list[Layer]:
         """The points of each class, in its colour."""

@@ -38,16 +38,16 @@ def parts(geometry: BaseGeometry | np.ndarray, dimensions: int) -> np.ndarray:
     return found[shapely.get_dimensions(found) == dimensions]
 
 
-def outline(polygons: np.ndarray) -> np.ndarray:
-    """The lines round some polygons, less the edges that two of them share and the cuts at 180° and the poles."""
+def outline(polygons: np.ndarray, shared: bool = False) -> np.ndarray:
+    """The lines round some polygons, less the cuts at 180° and the poles: the unshared edges, or else the shared."""
     points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
     on_cut = np.abs(points) >= np.array([180, 90]) - 1e-4
     along_cut = (on_cut[1:] & on_cut[:-1] & (points[1:] * points[:-1] > 0)).any(axis=1)
     edges = np.flatnonzero((ring[1:] == ring[:-1]) & ~along_cut)
     # An edge is known by its middle, which is the same in either direction.
     middles = np.round((points[edges] + points[edges + 1]) * 1e6).astype(np.int64)
-    _, kind, count = np.unique(middles @ [2**32, 1], return_inverse=True, return_counts=True)
-    edges = edges[count[kind] == 1]
+    _, first, count = np.unique(middles @ [2**32, 1], return_index=True, return_counts=True)
+    edges = edges[np.sort(first[(count > 1) == shared])]
     if not edges.size:
         return np.array([], dtype=object)
     starts_run = np.diff(edges, prepend=-2) > 1

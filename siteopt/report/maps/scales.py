@@ -1,6 +1,7 @@
 """Colour scales. Each runs steadily in lightness, or from orange to purple, so that it reads without red and green."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +47,10 @@ def graded(label: str, edges: Sequence[float], palette: str, first: float, last:
 def error_scale(rho_km: Floats) -> Scale | None:
     """Pale where the error is small, since that is where the stations and their names are. None with no fix."""
     edges = round_edges(rho_km, 0.005, 0.99)
-    return graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.7) if edges else None
+    if not edges:
+        return None
+    scale = graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.7)
+    return replace(scale, label="Location error ρ (m)", factor=1000) if edges[0] * edges[-1] < 1 else scale
 
 
 def error_ratio_scale() -> Scale:

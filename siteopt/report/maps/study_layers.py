@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea, Candidates, SiteRules, Target, buffers, shapes
 from siteopt.model import Network, Station
@@ -72,7 +73,7 @@ def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str
 
 def stations(view: View, style: Style, network: Sequence[Station], crowd: int = 0) -> Layer:
     """Named marks, smaller where the map holds a `crowd` of them."""
-    size_pt = style.size_pt * (0.7 if max(crowd, len(network)) > 25 else 1)
+    size_pt = style.size_pt * (0.7 if crowd > 15 else 1)
     return marks(view, replace(style, size_pt=size_pt), network, [station.name for station in network])
 
 
@@ -90,10 +91,11 @@ def network_layers(view: View, network: Network, existing: Network, new: Style =
         (styles.MOVED, moved),
         (new, [station for station in network if station.name not in old]),
     ]
+    crowd = int(view.holds(view.project(*places_of(network).T)).sum())
     return [
         Layer(styles.MOVE, line=paths.joined(moves, np.arange(2, len(moves) + 1, 2))),
         marks(view, styles.FORMER, former),
-        *(stations(view, style, members, len(network)) for style, members in kinds),
+        *(stations(view, style, members, crowd) for style, members in kinds),
     ]
 
 
@@ -102,8 +104,16 @@ def area(view: View, style: Style, polygons: np.ndarray) -> Layer:
     return Layer(style, area=filled, line=view.lines(paths.outline(polygons)))
 
 
+def _target_area(view: View, style: Style, polygons: np.ndarray) -> Layer:
+    """Islets get no outline, which would blot them out."""
+    around_km = shapely.length(polygons) * earth.KM_PER_DEGREE
+    outlined = polygons[around_km >= min(4 * _VISIBLE * view.width_km, around_km.max(initial=0) / 4)]
+    filled = view.fill(polygons) if style.fill else paths.EMPTY
+    return Layer(style, area=filled, line=view.lines(paths.outline(outlined)))
+
+
 def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[Layer]:
-    regions = [area(view, style, paths.parts(t.region, 2)) for t in targets if t.strokes is None]
+    regions = [_target_area(view, style, paths.parts(t.region, 2)) for t in targets if t.strokes is None]
     strokes = [np.column_stack(target.strokes) for target in targets if target.strokes is not None]
     outlines = [view.project(*target_places(target).T) for target in targets]
     small = [xy.mean(axis=0) for xy in outlines if np.ptp(xy, axis=0).max() < _VISIBLE * view.width_km]

@@ -5,18 +5,20 @@ from siteopt.report.maps.parts import Style
 INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
 VERMILION, BLUE, GREEN, ORANGE, PURPLE = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"
 
-LAND = Style(fill="#ebe8e1")
+LAND = Style(fill="#e6e1d6")
 COAST = Style("Coast", "#333333", width_pt=0.3, in_legend=False)
-GRATICULE = Style("Graticule", "#55555555", width_pt=0.3, in_legend=False)
+BORDER = Style("Borders", "#6b5b73", width_pt=0.45, in_legend=False)
+TOWN = Style("Towns", "#444444", WHITE, 0.5, marker="circle", size_pt=2.6, in_legend=False, landmarks=True)
+GRATICULE = Style("Graticule", "#55555540", width_pt=0.3, in_legend=False)
 CONTOUR = Style(colour="#ffffff99", width_pt=0.3)
 GOAL = Style(colour="#8c2d04", width_pt=0.9)
-NO_FIX = Style("No fix", "#9a9a9a", "#e4e4e4", hatch="/")
+NO_FIX = Style("No fix", "#9a9a9a", hatch="/")
 FIX_LOST = Style("Fix lost", "#5a2300", "#d9a37a", hatch="/")
-OUT_OF_RANGE = Style("Out of the recorder's range", GREY, "#f4f4f4", width_pt=0.5)
+OUT_OF_RANGE = Style("Out of the recorder's range", "#9a9a9a", hatch="/", width_pt=0.5)
 BLIND = Style("Blind area", "#1a1a1a99", hatch="\\", width_pt=0.5)
 
-TARGET = Style("Target", INK, width_pt=0.9, dashed=True)
-TARGET_FILLED = Style("Target", BLUE, BLUE + "1a", width_pt=0.9, dashed=True)
+TARGET = Style("Target", INK, width_pt=0.75)
+TARGET_FILLED = Style("Target", BLUE, BLUE + "1a", width_pt=0.75)
 SMALL_TARGET = Style("Target, too small to draw", INK, marker="square", size_pt=8, width_pt=0.9)
 STROKES = Style("Strokes", fill="#1a1a1a99", marker="circle", size_pt=1.6)
 ALLOWED = Style("Allowed area", "#006b4e", GREEN + "59", width_pt=0.4)

@@ -106,6 +106,11 @@ class View:
     def holds(self, points: Floats) -> Bools:
         return np.asarray(np.all((points >= self.frame_km[:2]) & (points <= self.frame_km[2:]), axis=-1))
 
+    def crosses(self, path: Floats) -> bool:
+        """Whether the box about any step of the path meets the frame."""
+        low, high = np.minimum(path[1:], path[:-1]), np.maximum(path[1:], path[:-1])
+        return bool(np.all((high >= self.frame_km[:2]) & (low <= self.frame_km[2:]), axis=1).any())
+
     @cached_property
     def _window(self) -> BaseGeometry:
         """A little more than the frame, in longitude and latitude, clear of where the projection tears."""

@@ -41,12 +41,15 @@ def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: S
         maps=payload.maps_as_json({name: one.map for name, one in drawings.items() if one.map}),
         plot=viewer.empty_plot(),
         sensors=provenance.sensors_table(result),
+        misses_strokes=provenance.misses_strokes(result),
         run=provenance.run_table(result),
         inputs=words.inputs_table(result.study, checksums=True),
         study_text=provenance.study_text(result),
         version=__version__,
         credit=basemap.CREDIT,
         style=Markup(_own_file("report.css")),
-        scripts=[Markup(script) for script in (*viewer.library(), *map(_own_file, ("legend.js", "viewer.js")))],
+        scripts=[
+            Markup(script) for script in (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "viewer.js")))
+        ],
     )
     path.write_text(page, encoding="utf-8", errors="replace")

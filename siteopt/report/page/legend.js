@@ -7,8 +7,8 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-function scaleBar({label, ticks, colours}) {
-  const stride = ticks.join("").length > 30 ? 2 : 1;
+function colourBar({label, ticks, colours}) {
+  const stride = Math.max(...ticks.map((tick) => tick.length)) * colours.length > 50 ? 2 : 1;
   return [
     label,
     element("div", {className: "colours"}, ...colours.map((colour) => element("span", {style: `background:${colour}`}))),

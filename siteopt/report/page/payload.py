@@ -71,7 +71,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
     """Layers, grids and views that several panels share are sent once."""
     shown = [(name, map_figure, panel) for name, map_figure in map_figures.items() for panel in map_figure.panels]
     views = _numbered([map_figure.view for map_figure in map_figures.values()])
-    layers = _numbered([layer for *_, panel in shown for layer in panel.layers if not layer.is_empty])
+    layers = _numbered([layer for _, figure, panel in shown for layer in panel.layers if layer.shows_in(figure.view)])
     grids = _numbered([panel.rho_km for *_, panel in shown if panel.rho_km is not None])
     share = math.sqrt(_MOST_RHO_VALUES / max(_MOST_RHO_VALUES, sum(grid.size for _, grid in grids.values())))
     main = map_figures["map"]
@@ -84,7 +84,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
             "scale": map_figure.scale
             and {"label": map_figure.scale.label, "ticks": map_figure.scale.ticks, "colours": map_figure.scale.colours},
             "view": views[id(map_figure.view)][0],
-            "layers": [layers[id(layer)][0] for layer in panel.layers if not layer.is_empty],
+            "layers": [layers[id(layer)][0] for layer in panel.layers if layer.shows_in(map_figure.view)],
             "rho": None if panel.rho_km is None else grids[id(panel.rho_km)][0],
         }
         for name, map_figure, panel in shown

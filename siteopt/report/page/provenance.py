@@ -9,10 +9,26 @@ from siteopt import __version__
 from siteopt.errors import printable
 from siteopt.jobs.shared import Result
 from siteopt.model import Sensor
+from siteopt.report import words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.words import Table
 
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://\S+", re.IGNORECASE)
+
+
+def _setting(value: object) -> str:
+    """As it would be typed."""
+    return words.plain(value).replace(",", "") if isinstance(value, float) else str(value)
+
+
+def _settings(table: object) -> str:
+    """Its own figures, without the tables inside it."""
+    given = {key: value for key, value in vars(table).items() if isinstance(value, str | int | float)}
+    return ", ".join(f"{key} = {_setting(value)}" for key, value in given.items())
+
+
+def misses_strokes(result: Result) -> bool:
+    return any(station.sensor.misses_strokes for station in (*result.study.stations, *result.network))
 
 
 def _command(result: Result) -> str:
@@ -23,17 +39,20 @@ def _command(result: Result) -> str:
     elif shown.needs_study:
         return ""
     for option, value in shown.options(result).items():
-        parts += [f"--{option}", str(value).removesuffix(".0")]
+        parts += [f"--{option}", _setting(value)]
     return shlex.join(parts)
 
 
 def run_table(result: Result) -> Table:
+    model = result.study.model
     facts = {
         "Command": _command(result) or "None: the study was built in code",
         "Version": f"siteopt {__version__}",
         "Seed": getattr(result, "seed", ""),
         "Starting layouts tried": getattr(result, "trials", 0) or "",
-        "Model": ", ".join(f"{key} = {value}" for key, value in vars(result.study.model).items()),
+        "Model": _settings(model),
+        "Detection": _settings(model.detection) * misses_strokes(result),
+        "Specification": _settings(model.spec) if model.spec else "",
     }
     return Table("Run", ["Setting", "Value"], [[name, str(value)] for name, value in facts.items() if value != ""])
 
@@ -44,26 +63,43 @@ def study_text(result: Result) -> str:
 
 
 def _errors(sensor: Sensor) -> str:
-    growth = f" and {sensor.timing_sigma_us_per_1000km:g} µs per 1,000 km" * bool(sensor.timing_sigma_us_per_1000km)
+    growth = f" and {words.plain(sensor.timing_sigma_us_per_1000km)} µs per 1,000 km" * bool(
+        sensor.timing_sigma_us_per_1000km
+    )
     parts = [
-        sensor.bearing_sigma_deg and f"bearing {sensor.bearing_sigma_deg:g}°",
-        sensor.timing_sigma_us and f"timing {sensor.timing_sigma_us:g} µs{growth}",
-        sensor.range_sigma_fraction and f"range {100 * sensor.range_sigma_fraction:g}%",
+        sensor.bearing_sigma_deg and f"bearing {words.plain(sensor.bearing_sigma_deg)}°",
+        sensor.timing_sigma_us and f"timing {words.plain(sensor.timing_sigma_us)} µs{growth}",
+        sensor.range_sigma_fraction and f"range {words.plain(100 * sensor.range_sigma_fraction)}%",
     ]
     return ", ".join(part for part in parts if part)
+
+
+def _hearing(sensor: Sensor) -> str:
+    best = f"{words.plain(100 * sensor.peak_hearing_share)}% of strokes"
+    if sensor.hearing_range_km is None:
+        return f"{best} in range"
+    night = f" ({words.given_km(sensor.night_hearing_range_km)} at night)" if sensor.night_hearing_range_km else ""
+    return (
+        f"{best} at best, half as many at {words.given_km(sensor.hearing_range_km)}{night}; spreading exponent "
+        f"{words.plain(sensor.spreading_exponent)}, {words.plain(sensor.attenuation_db_per_1000km)} dB per 1,000 km"
+    )
 
 
 def sensors_table(result: Result) -> Table:
     """Each kind of sensor in the existing network or the result's."""
     before, after = (Counter(s.sensor for s in network) for network in (result.study.stations, result.network))
     counts = {"Stations": after} if before == after else {"Stations now": before, "In the result": after}
+    hearing = misses_strokes(result)
     rows = [
         [
             sensor.name,
             _errors(sensor),
-            f"{sensor.min_range_km:,g} to {sensor.max_range_km:,g} km",
+            f"{words.plain(sensor.min_range_km)} to {words.plain(sensor.max_range_km)} km",
+            *[_hearing(sensor)] * hearing,
             *(str(count[sensor]) for count in counts.values()),
         ]
         for sensor in before | after
     ]
-    return Table("Sensors", ["Sensor", "Errors, one standard deviation", "Range", *counts], rows[:50])
+    return Table(
+        "Sensors", ["Sensor", "Errors, one standard deviation", "Range", *["Hears"] * hearing, *counts], rows[:50]
+    )

@@ -4,6 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const PIXELS_PER_POINT = 1.6;
 const NAME_HEIGHT = 15;
+const LANDMARKS_APART = 70;
 const GAP = 2 ** 16 - 1;
 const HINT = "Point at the map, or tap it, to read it.";
 
@@ -23,28 +24,13 @@ for (const grid of maps.grids) {
   grid.reliability = Float32Array.from(unpack(grid.steps, Uint16Array), (steps) => steps && Math.exp(-steps * maps.logStep) / maps.leastKm);
 }
 
-// A grid's value at shares u and v of the way across and up its frame.
-function interpolate(values, across, u, v) {
-  const up = values.length / across, x = u * (across - 1), y = v * (up - 1);
-  const column = Math.min(Math.floor(x), across - 2), row = Math.min(Math.floor(y), up - 2);
-  const along = (start) => values[start] + (x - column) * (values[start + 1] - values[start]);
-  const [below, above] = [along(row * across + column), along((row + 1) * across + column)];
-  return below + (y - row) * (above - below);
-}
-
-function reading(panel, xKm, yKm) {
-  const {frame: [left, bottom, right, top], normals, across} = maps.views[panel.view];
-  const u = (xKm - left) / (right - left), v = (yKm - bottom) / (top - bottom);
-  if (!(u >= 0 && u <= 1 && v >= 0 && v <= 1)) return HINT;
-  const [x, y, z] = normals.map((part) => interpolate(part, across, u, v));
-  if (Number.isNaN(x)) return HINT;
-  const decimals = Math.max(1, Math.ceil(Math.log10(1e5 / (right - left))));
-  const degrees = (radians, sides) => `${Math.abs(radians * 180 / Math.PI).toFixed(decimals)}°${sides[+(radians < 0)]}`;
-  const position = `${degrees(Math.atan2(z, Math.hypot(x, y)), "NS")} ${degrees(Math.atan2(y, x), "EW")}`;
+function reading(panel, place) {
+  if (!place) return HINT;
+  const [left, , right] = maps.views[panel.view].frame, decimals = Math.max(1, Math.ceil(Math.log10(1e5 / (right - left))));
+  const position = `${degrees(place.lat, "NS", decimals)} ${degrees(place.lon, "EW", decimals)}`;
   if (panel.rho === null) return position;
-  const grid = maps.grids[panel.rho], reliability = interpolate(grid.reliability, grid.across, u, v);
-  const rho = (1 / reliability).toLocaleString("en", {maximumSignificantDigits: 3});
-  return `${position}: ${reliability > 0 ? `ρ ≈ ${rho} km` : "no fix"}`;
+  const grid = maps.grids[panel.rho], reliability = interpolate(grid.reliability, grid.across, place.u, place.v);
+  return `${position}: ${reliability > 0 ? `ρ ≈ ${lengthText(1 / reliability)}` : "no fix"}`;
 }
 
 class Viewer {
@@ -53,8 +39,8 @@ class Viewer {
     this.ranges = [this.model("map").x_range, this.model("map").y_range];
     this.hidden = new Set();
     this.ruler = Object.assign(document.createElement("canvas").getContext("2d"), {font: "13px sans-serif"});
-    for (const range of this.ranges) range.change.connect(() => this.nameSoon());
-    new ResizeObserver(() => this.nameSoon()).observe(byId("map"));
+    for (const range of this.ranges) range.change.connect(() => this.annotateSoon());
+    new ResizeObserver(() => this.annotateSoon()).observe(byId("map"));
     if (matchMedia("(pointer: coarse)").matches) this.model("zoom").modifiers = {};
   }
 
@@ -62,10 +48,10 @@ class Viewer {
     const sameView = this.panel?.view === panel.view;
     this.panel = panel;
     if (!sameView) this.reset();
-    byId("subtitle").textContent = panel.subtitle;
+    byId("subtitle").textContent = panel.subtitle && `${panel.subtitle}.`;
     byId("caption").textContent = `${panel.caption} ${maps.views[panel.view].projection}.`;
     byId("readout").textContent = HINT;
-    byId("scale").replaceChildren(...(panel.scale ? scaleBar(panel.scale) : []));
+    byId("scale").replaceChildren(...(panel.scale ? colourBar(panel.scale) : []));
     byId("switches").replaceChildren(...layerSwitches(panel.layers.map((i) => maps.layers[i]), this.hidden, () => this.draw()));
     this.draw();
   }
@@ -108,44 +94,64 @@ class Viewer {
       const drawn = this.layers.filter((layer) => layer[part].x.length);
       this.fill(name, drawn.map((layer) => ({...pen(layer), xs: layer[part].x, ys: layer[part].y})));
     }
-    const marked = this.layers.filter((layer) => layer.marker);
+    const marked = this.layers.filter((layer) => layer.marker && !layer.landmarks);
     this.fill("marks", marked.flatMap((layer) => Array.from(layer.points.x, (x, i) => ({...pen(layer), x, y: layer.points.y[i]}))));
-    this.name();
+    this.annotate();
   }
 
-  nameSoon() {
-    cancelAnimationFrame(this.naming);
-    this.naming = requestAnimationFrame(() => this.name());
+  annotateSoon() {
+    cancelAnimationFrame(this.nextFrame);
+    this.nextFrame = requestAnimationFrame(() => this.annotate());
+  }
+
+  // The place at a pixel, from the top left of a map of this size.
+  locator({width, height}) {
+    const [across, up] = this.ranges, view = maps.views[this.panel.view];
+    return (left, top) => placeAt(view, across.start + (across.end - across.start) * left / width, up.end - (up.end - up.start) * top / height);
+  }
+
+  annotate() {
+    const box = byId("map").getBoundingClientRect(), {width, height} = box, at = this.locator(box);
+    const distance = roundDistance(at, width, height);
+    byId("edges").replaceChildren(...edgeCoordinates(at, width, height));
+    Object.assign(byId("distance"), {hidden: !distance}, distance && {textContent: lengthText(distance.km), style: `width:${distance.pixels}px`});
+    this.name(box);
   }
 
   // Each name takes the first side of its mark that is free, so zooming in brings out more of them.
-  name() {
-    const {width, height} = byId("map").getBoundingClientRect(), [across, up] = this.ranges;
+  name(frame) {
+    const {width, height} = frame, [across, up] = this.ranges;
+    const fits = (box) => Math.abs(box.left - width / 2) < width / 2 - box.halfWidth && Math.abs(box.top - height / 2) < height / 2 - box.halfHeight;
+    const clash = (a, b) => Math.abs(a.left - b.left) < a.halfWidth + b.halfWidth && Math.abs(a.top - b.top) < a.halfHeight + b.halfHeight;
     const marks = this.layers.reverse().flatMap((layer) => layer.names.map((text, i) => {
       const x = layer.points.x[i], y = layer.points.y[i], radius = layer.size_pt * PIXELS_PER_POINT / 2;
       const left = width * (x - across.start) / (across.end - across.start), top = height * (up.end - y) / (up.end - up.start);
-      return {text, x, y, left, top, halfWidth: radius, halfHeight: radius};
+      return {text, x, y, left, top, halfWidth: radius, halfHeight: radius, isLandmark: layer.landmarks};
     }));
-    const taken = [...marks], placed = [];
-    const clash = (a, b) => Math.abs(a.left - b.left) < a.halfWidth + b.halfWidth && Math.abs(a.top - b.top) < a.halfHeight + b.halfHeight;
-    const fits = (box) => Math.abs(box.left - width / 2) < width / 2 - box.halfWidth && Math.abs(box.top - height / 2) < height / 2 - box.halfHeight;
-    for (const mark of marks) {
-      const halfWidth = this.ruler.measureText(mark.text).width / 2 + 1, halfHeight = NAME_HEIGHT / 2, gap = mark.halfWidth + 2;
+    const overlays = [...byId("edges").children, byId("distance")].map((one) => one.getBoundingClientRect()).map((one) => (
+      {left: one.left + one.width / 2 - frame.left, top: one.top + one.height / 2 - frame.top, halfWidth: one.width / 2, halfHeight: one.height / 2}
+    ));
+    const taken = [...overlays, ...marks.filter((mark) => !mark.isLandmark)];
+    const place = (mark, sizePixels) => {
+      const halfWidth = this.ruler.measureText(mark.text).width * sizePixels / 13 / 2 + 1, halfHeight = NAME_HEIGHT / 2, gap = mark.halfWidth + 2;
       const box = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]]
         .map(([i, j]) => ({left: mark.left + i * (gap + halfWidth), top: mark.top + j * (gap + halfHeight), halfWidth, halfHeight}))
         .find((box) => fits(box) && !taken.some((other) => clash(box, other)));
-      if (!box) continue;
-      taken.push(box);
-      placed.push({...mark, x_offset: box.left - mark.left, y_offset: box.top - mark.top});
+      if (box) taken.push(box);
+      return box ? [{...mark, x_offset: box.left - mark.left, y_offset: box.top - mark.top}] : [];
+    };
+    this.fill("names", marks.filter((mark) => !mark.isLandmark && fits(mark)).flatMap((mark) => place(mark, 13)));
+    const landmarks = [];
+    for (const mark of marks.filter((mark) => mark.isLandmark && fits(mark))) {
+      const isApart = landmarks.every((other) => Math.hypot(other.left - mark.left, other.top - mark.top) > LANDMARKS_APART);
+      if (isApart && !taken.some((other) => clash(mark, other))) landmarks.push(...place(mark, 11));
     }
-    this.fill("names", placed);
+    this.fill("landmarks", landmarks);
   }
 
   read(event) {
-    const box = byId("map").getBoundingClientRect(), [across, up] = this.ranges;
-    const xKm = across.start + (across.end - across.start) * (event.clientX - box.left) / box.width;
-    const yKm = up.end - (up.end - up.start) * (event.clientY - box.top) / box.height;
-    byId("readout").textContent = reading(this.panel, xKm, yKm);
+    const box = byId("map").getBoundingClientRect();
+    byId("readout").textContent = reading(this.panel, this.locator(box)(event.clientX - box.left, event.clientY - box.top));
   }
 }
 

@@ -14,6 +14,10 @@ def library() -> list[str]:
     return Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
 
 
+def _source(name: str, *columns: str) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in columns}, name=name)
+
+
 def empty_plot() -> Any:
     # Without a modifier, the wheel would stop the page from scrolling.
     zoom = WheelZoomTool(name="zoom", modifiers={"ctrl": True})
@@ -30,28 +34,19 @@ def empty_plot() -> Any:
     )
     plot.add_tools(PanTool(), zoom)
     plot.toolbar.active_scroll = zoom
-    glyphs: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
-        "areas": (
-            Patches,
-            ("xs", "ys", "fill_color", "hatch_pattern", "hatch_color"),
-            {"line_color": None, "hatch_scale": 7, "hatch_weight": 0.6},
-        ),
-        "lines": (MultiLine, ("xs", "ys", "line_color", "line_width", "line_dash"), {"line_join": "round"}),
-        "marks": (Scatter, ("x", "y", "marker", "size", "fill_color", "line_color", "line_width"), {}),
-        "names": (
-            Text,
-            ("x", "y", "text", "x_offset", "y_offset"),
-            {
-                "text_align": "center",
-                "text_baseline": "middle",
-                "text_font": {"value": "sans-serif"},
-                "text_font_size": "13px",
-                "text_color": styles.INK,
-                "background_fill_color": "#ffffffb3",
-            },
-        ),
-    }
-    for name, (glyph, columns, fixed) in glyphs.items():
-        source = ColumnDataSource({column: [] for column in columns}, name=name)
-        plot.add_glyph(source, glyph(**{column: {"field": column} for column in columns}, **fixed))
+    areas = _source("areas", "xs", "ys", "fill_color", "hatch_pattern", "hatch_color")
+    lines = _source("lines", "xs", "ys", "line_color", "line_width", "line_dash")
+    marks = _source("marks", "x", "y", "marker", "size", "fill_color", "line_color", "line_width")
+    landmarks, names = (_source(name, "x", "y", "text", "x_offset", "y_offset") for name in ("landmarks", "names"))
+    text = {"text_align": "center", "text_baseline": "middle", "text_font": {"value": "sans-serif"}}
+
+    def add(source: ColumnDataSource, glyph: Any, **fixed: Any) -> None:
+        plot.add_glyph(source, glyph(**{column: {"field": column} for column in source.data}, **fixed))
+
+    add(areas, Patches, line_color=None, hatch_scale=10, hatch_weight=0.5, hatch_alpha=0.7)
+    add(lines, MultiLine, line_join="round")
+    plot.add_glyph(landmarks, Scatter(size=4.5, fill_color=styles.TOWN.fill, line_color=styles.TOWN.colour))
+    add(landmarks, Text, **text, text_font_size="11px", text_color="#4d4d4d", background_fill_color="#ffffff80")
+    add(marks, Scatter)
+    add(names, Text, **text, text_font_size="13px", text_color=styles.INK, background_fill_color="#ffffffb3")
     return json_item(plot)

@@ -1,0 +1,59 @@
+"""What summaries say, and in which order."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import siteopt
+from siteopt.jobs.shared.sensitivity import Case, Reversal, Sensitivity
+from siteopt.report import words
+from siteopt.report.display import summarise
+
+
+@pytest.fixture(scope="module")
+def plans(awkward_stations):
+    towns = pd.DataFrame({"name": ["Naha", "Wakkanai"], "lon": [127.69, 141.67], "lat": [26.21, 45.42]})
+    study = siteopt.build_study(
+        title="Southern seas",
+        stations=awkward_stations,
+        targets=[{"bbox": [126, 26, 144, 42]}],
+        sites={"candidates": towns, "cost": 714_999},
+    )
+    return siteopt.plan(study, 1.5e6)
+
+
+def test_the_studys_title_heads_a_summary_in_plain_numbers(plans):
+    text = repr(plans)
+    assert text.startswith("Southern seas\nUpgrade plans for")
+    assert "budget of 1,500,000 costs 1,430,000" in text
+    assert not re.search(r"\de[-+]\d|[Rr]eliability", text)
+
+
+def test_a_plan_leads_with_all_that_it_buys(plans):
+    sites = tuple(replace(plans.plans[-1].add[0], name=f"Site {number}") for number in range(250))
+    long = replace(plans, plans=(*plans.plans[:-1], replace(plans.plans[-1], add=sites)))
+    assert [row[1] for row in summarise(long).tables[0].rows] == [site.name for site in sites]
+
+
+def test_a_plans_verdict_is_about_the_recommended_one(plans):
+    """With the winner's own label, as the job writes it."""
+    label = f"{plans.plans[-1].description} (cost {plans.plans[-1].cost:g})"
+    upset = Sensitivity(False, (Case("bearing", 2, False, (Reversal("other", label),)),))
+    assert summarise(replace(plans, sensitivity=upset)).answer[-1].startswith("The winner changes")
+
+
+def test_sensitivity_says_first_whether_the_winner_changes_and_keeps_cases_apart():
+    cases = Case("bearing", 0.5, False, (Reversal("C", "B"),)), Case("timing", 2, False, (Reversal("C", "B"),))
+    holds, changes = (words.sensitivity(Sensitivity(False, cases), [winner])[0] for winner in "AB")
+    assert holds.startswith("The winner holds")
+    assert holds.endswith("with the bearing error halved, or with the timing error doubled.")
+    assert changes.startswith("The winner changes")
+    assert " and " not in holds + changes
+
+
+def test_a_source_with_no_fix_does_not_disagree_with_the_theory(plans):
+    agreeing, unfixed = summarise(siteopt.simulate(plans.study, [(135, 36), (-45, -30)], draws=2000)).answer
+    assert agreeing.startswith("At 1 of 1 source with a fix")
+    assert unfixed.startswith("The network has no fix for 1 source")

@@ -60,8 +60,9 @@ def _mostly(found: Sequence[object]) -> bool:
 def position_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     """The columns of WKT points, or failing those, of pairs."""
     columns = list(enumerate(_columns(rows)))
-    points = [index for index, cells in columns if _mostly([WKT_POINT.fullmatch(cell) for cell in cells])]
-    return points or [index for index, cells in columns if _mostly([numbers_in(cell) for cell in cells])]
+    points = [index for index, cells in columns if any(map(WKT_POINT.fullmatch, cells))]
+    pairs = [i for i, cells in columns if any(map(_PAIRS[0].fullmatch, cells)) or _mostly(list(map(numbers_in, cells)))]
+    return points or pairs
 
 
 def refuse_unless_mappable(label: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -17,6 +17,7 @@ COMMENT_STARTS = "#%/`\x1a"
 # A spreadsheet's error values start with # too.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|```|\x1a)[#%\s]*")
 _RULE = re.compile(r"[-=_+:|\s]*")
+_POSITION_TITLE = re.compile(r"(?i)geom|wkt|point|shape|position|location|coord|lat")
 _MAX_HEADER_ROW = 300
 
 Rows = Sequence[Sequence[str]]
@@ -168,8 +169,10 @@ def find_position_cells(rows: Rows) -> TableStart | None:
         return None
     if not above:
         return TableStart([""] * len(rows[first]), first) if first == filled[0] else None
-    # Under the header there may be rows that lack a position.
-    header = next((index for index in above if all(rows[index][1:])), above[0])
+    # There may be a title above the header, and rows that lack a position below it.
+    column = next(index for index, cell in enumerate(rows[first]) if numbers_in(cell))
+    titled = [index for index in above if all(rows[index][1:])] or above
+    header = next((index for index in titled if _POSITION_TITLE.search(rows[index][column])), titled[0])
     return TableStart(list(rows[header]), header + 1)
 
 

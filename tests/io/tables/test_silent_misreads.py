@@ -160,6 +160,7 @@ def test_an_lma_file_gives_its_sources_or_its_stations(write):
     "text",
     [
         "id,geometry\na,POINT (135.5 34.25)\nb,POINT (36.5 -5)\n",
+        "Sites, 2024\nid,geom\na,POINT (135.5 34.25)\nb,POINT (36.5 -5)\n",
         "WKT\nPoint(135.5 34.25)\nPOINT Z (36.5 -5 100)\n",
         "POINT (135.5 34.25)\nPOINT (36.5 -5)\n",
         "id,geom\na,SRID=4326;POINT(135.5 34.25)\nb,SRID=4326;POINT(36.5 -5)\n",
@@ -172,6 +173,13 @@ def test_an_lma_file_gives_its_sources_or_its_stations(write):
 )
 def test_positions_in_one_cell(write, text):
     assert positions(stations(write(text))) == [(135.5, 34.25), (36.5, -5)]
+
+
+def test_a_bad_point_is_named_even_in_the_first_row(write):
+    with pytest.raises(InputError, match='line 2: "unknown" is not a point'):
+        stations(write("id,geom\na,unknown\nb,POINT (1 2)\n"))
+    with pytest.raises(InputError, match=r"record 1.*is not a point"):
+        stations(write('[{"at": [null, 2]}, {"at": [100, 2]}]'))
 
 
 def test_wkt_may_name_its_system(write):

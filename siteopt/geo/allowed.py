@@ -46,6 +46,12 @@ class Candidates:
         )
 
 
+@dataclass(frozen=True)
+class NearTown:
+    km: float
+    min_population: int
+
+
 @dataclass(frozen=True, eq=False)
 class SiteRules:
     """All of these hold at once."""
@@ -57,10 +63,31 @@ class SiteRules:
     candidates: Candidates | None = None
     min_separation_km: float = 10.0
     cost: float = 1.0
+    #: These five are the practical rules. None is a rule that the study does not give.
+    near_town: NearTown | None = None
+    border_km: float | None = None
+    coast_km: float | None = None
+    min_island_km2: float | None = None
+    #: Where each grid's values are within its limits.
+    limits: tuple[Zone, ...] = ()
 
     @property
     def uses_default_land(self) -> bool:
         return not self.inside and self.candidates is None
+
+    @property
+    def practical_keys(self) -> tuple[str, ...]:
+        """The study's keys of the practical rules that are in force; empty if none is."""
+        return tuple(
+            key for key in ("near_town", "border_km", "coast_km", "min_island_km2", "limits") if getattr(self, key)
+        )
+
+    @cached_property
+    def without_practical(self) -> "SiteRules":
+        """The same rules, less the practical ones."""
+        if not self.practical_keys:
+            return self
+        return replace(self, near_town=None, border_km=None, coast_km=None, min_island_km2=None, limits=())
 
 
 class AllowedArea:

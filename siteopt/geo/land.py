@@ -10,10 +10,35 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from siteopt import earth
+from siteopt.arrays import Floats, Ints
 from siteopt.errors import InputError, suggest
 from siteopt.geo import shapes
 
 STEPS_PER_DEGREE = 100_000
+
+#: Land that Natural Earth draws apart, with the country whose ISO 3166 code covers it.
+DRAWN_APART = {
+    "Somaliland": "SO",
+    "N. Cyprus": "CY",
+    "Cyprus U.N. Buffer Zone": "CY",
+    "Akrotiri": "CY",
+    "Dhekelia": "CY",
+    "Kosovo": "RS",
+    "Baikonur": "KZ",
+    "USNB Guantanamo Bay": "CU",
+}
+
+#: Parts of a country that lie in another continent than the rest: west, south, east and north.
+OUTLYING = (
+    ("Russia", (60, 0, 180, 90), "Asia"),
+    ("Russia", (-180, 0, -160, 90), "Asia"),
+    ("France", (-56, 0, -50, 7), "South America"),
+    ("France", (-65, 13, -59, 19), "North America"),
+    ("France", (35, -25, 60, -10), "Africa"),
+    ("Netherlands", (-70, 11, -60, 19), "North America"),
+    ("Norway", (0, -56, 6, -53), "Antarctica"),
+)
 
 
 @functools.cache
@@ -30,25 +55,124 @@ def outlines() -> np.ndarray:
     return _layer()[1]
 
 
-def _plain(name: str) -> str:
+def aliases() -> list[list[str]]:
+    """The names and ISO codes of each outline, Natural Earth's name first."""
+    return _layer()[0]
+
+
+@functools.cache
+def pieces() -> tuple[np.ndarray, Ints, shapely.STRtree]:
+    """Every polygon of land, the number of its outline, and an index of them."""
+    polygons, outline = shapely.get_parts(outlines(), return_index=True)
+    return polygons, outline, shapely.STRtree(polygons)
+
+
+def plain(name: str) -> str:
     """Without case, accents, spaces or punctuation."""
     return "".join(letter for letter in unicodedata.normalize("NFKD", name).casefold() if letter.isalnum())
 
 
+@functools.cache
+def _numbers_by_name() -> dict[str, set[int]]:
+    found: dict[str, set[int]] = {}
+    for number, names in enumerate(aliases()):
+        for name in names:
+            found.setdefault(plain(name), set()).add(number)
+    return found
+
+
+@functools.cache
+def _continents() -> dict[str, list[str]]:
+    return json.loads(resources.files("siteopt").joinpath("data/continents.json").read_text(encoding="utf-8"))
+
+
+def continent_named(name: str) -> str | None:
+    """A country's name comes first: Australia is the country, and so is Antarctica."""
+    if plain(name) in _numbers_by_name():
+        return None
+    return next((continent for continent in _continents() if plain(continent) == plain(name)), None)
+
+
+def numbers_of(name: str) -> list[int]:
+    """The outlines of a country, given by name or ISO 3166 code, or those that belong mainly to a continent."""
+    if continent := continent_named(name):
+        return [number for number, names in enumerate(aliases()) if names[0] in _continents()[continent]]
+    if plain(name) not in _numbers_by_name():
+        hint = suggest(name, [*(alias for names in aliases() for alias in names if len(alias) > 3), *_continents()])
+        raise InputError(f'unknown country "{name}". {hint} ISO codes such as "JP" or "JPN" work too.')
+    return sorted(_numbers_by_name()[plain(name)])
+
+
+def _continent_land(continent: str) -> list[BaseGeometry]:
+    found = {number: outlines()[number] for number in numbers_of(continent)}
+    for country, bounds, home in OUTLYING:
+        (number,), box = numbers_of(country), shapely.box(*bounds)
+        if home == continent:
+            found[number] = shapely.union_all([found.get(number), outlines()[number].intersection(box)])
+        elif number in found:
+            found[number] = found[number].difference(box)
+    return list(found.values())
+
+
 def countries(names: Iterable[str]) -> BaseGeometry:
-    """The land of the countries, each given by name or ISO 3166 code."""
-    known, chosen = _layer()[0], set()
-    for name in names:
-        matches = {i for i, aliases in enumerate(known) if _plain(name) in map(_plain, aliases)}
-        if not matches:
-            hint = suggest(name, (alias for aliases in known for alias in aliases if len(alias) > 3))
-            raise InputError(f'unknown country "{name}". {hint} ISO codes such as "JP" or "JPN" work too.')
-        chosen |= matches
-    return shapely.union_all(outlines()[sorted(chosen)]) if len(chosen) > 1 else outlines()[chosen.pop()]
+    """The land of the countries, each given by name or ISO 3166 code, and of the continents."""
+    names = list(names)
+    chosen = list(outlines()[sorted({n for name in names if not continent_named(name) for n in numbers_of(name)})])
+    for continent in filter(None, map(continent_named, names)):
+        chosen += _continent_land(continent)
+    return shapely.union_all(chosen) if len(chosen) > 1 else chosen[0]
+
+
+def left_out(names: Iterable[str]) -> dict[str, list[str]]:
+    """For each name, the land that its ISO code covers but that none of the names brings in."""
+    numbers = {name: numbers_of(name) for name in names}
+    chosen = {number for own in numbers.values() for number in own}
+    found: dict[str, list[str]] = {}
+    for apart, code in DRAWN_APART.items():
+        for name, own in numbers.items():
+            if numbers_of(code)[0] in own and numbers_of(apart)[0] not in chosen:
+                found.setdefault(name, []).append(apart)
+    return found
 
 
 def land_within(area: BaseGeometry) -> BaseGeometry:
     """All land in the area, without borders."""
-    parts = shapely.get_parts(outlines())
-    touching = parts[shapely.STRtree(parts).query(area, predicate="intersects")]
+    polygons, _, tree = pieces()
+    touching = polygons[tree.query(area, predicate="intersects")]
     return shapes.polygons_only(shapely.union_all(touching).intersection(area))
+
+
+def piece_at(lon: Floats, lat: Floats) -> Ints:
+    """Which of `pieces` holds each point; -1 on water."""
+    polygons, _, tree = pieces()
+    point, piece = tree.query(shapely.points(lon, lat))
+    shapely.prepare(polygons[np.unique(piece)])
+    inside = shapely.intersects_xy(polygons[piece], lon[point], lat[point])
+    found = np.full(len(lon), -1)
+    found[point[inside]] = piece[inside]
+    return found
+
+
+def distances_km(lon: float, lat: float, within_km: float) -> dict[int, float]:
+    """The outlines within that distance of a point, nearest first, each with the distance to its land."""
+    polygons, outline, tree = pieces()
+    about = shapely.union_all(shapes.boxes_about(np.array([lon, lat, lon, lat]), within_km)[0])
+    near, found = tree.query(about, predicate="intersects"), {}
+    for number in np.unique(outline[near]).tolist():
+        own = polygons[near[outline[near] == number]]
+        if shapely.intersects_xy(own, lon, lat).any():
+            found[number] = 0.0
+        else:
+            rim = shapely.segmentize(shapely.intersection(shapely.boundary(own), about), within_km / 20_000)
+            found[number] = float(earth.distance_km(lon, lat, *shapely.get_coordinates(rim).T).min(initial=np.inf))
+    return {number: found[number] for number in sorted(found, key=found.__getitem__) if found[number] <= within_km}
+
+
+def outline_at(lon: float, lat: float) -> int:
+    """The number of the outline that holds a point, or else of the nearest."""
+    if (piece := piece_at(np.array([lon]), np.array([lat]))[0]) >= 0:
+        return int(pieces()[1][piece])
+    within_km = 10.0
+    while not (near := distances_km(lon, lat, within_km)):
+        within_km *= 3
+    return next(iter(near))

@@ -96,6 +96,18 @@ class _SortedStrokes:
     keys: Ints
     #: Running sums of unit vectors, from which any run's centre follows at once.
     running: Floats
+    #: The same with each stroke's weight, and the weights themselves as a fourth column; None without weights.
+    weighted: Floats | None = None
+
+    def sums(self, start: Ints, stop: Ints) -> tuple[Floats, Floats]:
+        """For each run, a vector towards its centre, and its mass."""
+        vectors = self.running[stop] - self.running[start]
+        if self.weighted is None:
+            return vectors, (stop - start).astype(float)
+        sums, total = self.weighted[stop] - self.weighted[start], self.weighted[-1, 3]
+        # Rounding in the running sums would misplace a run that weighs next to nothing.
+        faint = sums[:, 3:] < 1e-8 * total
+        return np.where(faint, vectors, sums[:, :3]), np.maximum(sums[:, 3], 1e-16 * total)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +119,16 @@ class StrokePartition(Partition):
     strokes: _SortedStrokes
 
     @classmethod
-    def whole(cls, lon: Floats, lat: Floats) -> Self:
+    def whole(cls, lon: Floats, lat: Floats, weights: Floats | None = None) -> Self:
         keys = zorder.keys(lon, lat)
         order = np.argsort(keys)
         running = np.zeros((len(keys) + 1, 3))
-        np.cumsum(earth.unit_vectors(lon[order], lat[order]), axis=0, out=running[1:])
-        return cls._measure(np.array([0]), np.array([len(keys)]), _SortedStrokes(keys[order], running))
+        vectors, weighted = earth.unit_vectors(lon[order], lat[order]), None
+        np.cumsum(vectors, axis=0, out=running[1:])
+        if weights is not None:
+            weighted, shares = np.zeros((len(keys) + 1, 4)), weights[order, None] / weights.max()
+            np.cumsum(np.hstack([vectors * shares, shares]), axis=0, out=weighted[1:])
+        return cls._measure(np.array([0]), np.array([len(keys)]), _SortedStrokes(keys[order], running, weighted))
 
     @staticmethod
     def _differing_bits(start: Ints, stop: Ints, strokes: _SortedStrokes) -> Ints:
@@ -120,10 +136,11 @@ class StrokePartition(Partition):
 
     @classmethod
     def _measure(cls, start: Ints, stop: Ints, strokes: _SortedStrokes) -> Self:
-        lon, lat = earth.lon_lat_of(strokes.running[stop] - strokes.running[start])
+        vectors, mass = strokes.sums(start, stop)
+        lon, lat = earth.lon_lat_of(vectors)
         bits = cls._differing_bits(start, stop, strokes)
         size_km = (bits > 0) * 2.0 ** ((bits + 1) // 2 - zorder.BITS) * 360 * earth.KM_PER_DEGREE
-        return cls(lon, lat, (stop - start).astype(float), size_km, start, stop, strokes)
+        return cls(lon, lat, mass, size_km, start, stop, strokes)
 
     def halves(self) -> Self:
         shared = self._differing_bits(self.start, self.stop, self.strokes) - 1

@@ -9,7 +9,7 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth
-from siteopt.arrays import Floats
+from siteopt.arrays import Bools, Floats, Ints
 
 WORLD = shapely.box(-180, -90, 180, 90)
 
@@ -77,6 +77,28 @@ def take_short_way(geometry: BaseGeometry) -> BaseGeometry:
 def bbox(west: float, south: float, east: float, north: float) -> BaseGeometry:
     """A box of longitude and latitude; west > east crosses 180°."""
     return cut_at_180(shapely.box(west, south, east if east > west else east + 360, north))
+
+
+def boxes_about(bounds: Floats, km: float) -> tuple[np.ndarray, Ints]:
+    """Boxes that hold all within a distance of each row (west, south, east, north), and the row of each box.
+
+    A box that runs past ±180 is given twice, once for each side of the map.
+    """
+    west, south, east, north = np.reshape(bounds, (-1, 4)).T
+    margin_deg = 1.1 * km / earth.KM_PER_DEGREE
+    south, north = south - margin_deg, north + margin_deg
+    margins_deg = margin_deg / np.cos(np.radians(np.minimum(np.maximum(-south, north), 89.999)))
+    west, east = np.maximum(west - margins_deg, -360), np.minimum(east + margins_deg, 360)
+    rows = np.arange(len(west)), np.flatnonzero(west < -180), np.flatnonzero(east > 180)
+    row, turn = np.concatenate(rows), np.repeat([0, 360, -360], [len(some) for some in rows])
+    return shapely.box(west[row] + turn, south[row], east[row] + turn, north[row]), row
+
+
+def may_be_within(geometries: np.ndarray, km: float, places: BaseGeometry) -> Bools:
+    """False for the geometries whose boxes show them to be farther than that from the places."""
+    boxes, row = boxes_about(shapely.bounds(geometries), km)
+    shapely.prepare(places)
+    return np.bincount(row[shapely.intersects(places, boxes)], minlength=len(geometries)) > 0
 
 
 def circle(lon: float, lat: float, radius_km: float, vertices: int = 720) -> BaseGeometry:

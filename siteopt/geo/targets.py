@@ -13,6 +13,7 @@ from siteopt.arrays import Bools, Floats
 from siteopt.geo import zorder
 from siteopt.geo.density import DensityGrid
 from siteopt.geo.partition import Partition, RegionPartition, StrokePartition
+from siteopt.geo.towns import Towns
 
 _P = TypeVar("_P", bound=Partition)
 
@@ -35,6 +36,14 @@ class Target:
     density: DensityGrid | None = None
     #: Longitudes and latitudes.
     strokes: tuple[Floats, Floats] | None = None
+    #: How much each stroke counts, all above 0; None if they count alike.
+    stroke_weights: Floats | None = None
+    #: Where the strokes stand for towns, those towns.
+    towns: Towns | None = None
+    #: Where the region is the land of countries, their names.
+    countries: tuple[str, ...] = ()
+    #: Whether the region is the user's own polygons, whose coasts may pass inland of a port.
+    is_drawn: bool = False
     _partitions: dict[int, Partition] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -43,7 +52,7 @@ class Target:
         whole: Partition = (
             RegionPartition.whole(self.region, self.density)
             if self.strokes is None
-            else StrokePartition.whole(*self.strokes)
+            else StrokePartition.whole(*self.strokes, self.stroke_weights)
         )
         limit_km = min(1000.0, whole.size_km.max(initial=0) / 6)
         return _halve_while(whole, lambda cells: cells.size_km > limit_km)

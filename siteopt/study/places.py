@@ -2,19 +2,54 @@
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth, limits
 from siteopt.errors import InputError, located, warn
-from siteopt.geo import Candidates, SiteRules, Target, Zone, land, shapes
+from siteopt.geo import Candidates, SiteRules, Target, Zone, land, shapes, towns
+from siteopt.io.tables import PointTable
 from siteopt.study import schema
 from siteopt.study.input_files import Inputs
 
 
+def _land_of(key: str, names: list[str]) -> BaseGeometry:
+    with located(key):
+        region = land.countries(names)
+    for name, apart in land.left_out(names).items():
+        listed = ", ".join(f'"{one}"' for one in apart)
+        warn(f'{key}: "{name}" leaves out land that Natural Earth draws apart. To include it, add {listed}.')
+    return region
+
+
+def _towns_target(key: str, names: list[str], entry: schema.TargetEntry) -> Target:
+    with located(key):
+        if empty := [f'"{name}"' for name in names if not towns.of_countries([name]).population.any()]:
+            raise InputError(
+                f"there is no built-in town with a known population in {', '.join(empty)}. Remove that name, or give "
+                "its land with countries, or your own points with strokes."
+            )
+    found = towns.of_countries(names)
+    found = found.take(found.population > 0)
+    name, weights = entry.name or f"Towns of {', '.join(names)}", found.population.astype(float)
+    return Target(name, entry.weight, strokes=(found.lon, found.lat), stroke_weights=weights, towns=found)
+
+
+def _strokes_target(name: str, weight: float, table: PointTable) -> Target:
+    if table.weight is None:
+        return Target(name, weight, strokes=(table.lon, table.lat))
+    counted = table.weight > 0
+    weights = table.weight[counted] if np.ptp(table.weight[counted]) else None
+    return Target(name, weight, strokes=(table.lon[counted], table.lat[counted]), stroke_weights=weights)
+
+
 def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Target:
     key, name = f"targets[{number}]", entry.name or ", ".join(entry.countries or [f"Target {number}"])
+    if entry.towns:
+        return _towns_target(f"{key}.towns", entry.towns, entry)
     if entry.strokes:
-        table = inputs.points(f"{key}.strokes", entry.strokes, entry, role="strokes")
-        return Target(name, entry.weight, strokes=(table.lon, table.lat))
+        return _strokes_target(
+            name, entry.weight, inputs.points(f"{key}.strokes", entry.strokes, entry, role="strokes")
+        )
     if source := entry.file or entry.geometry:
         region = shapely.union_all(inputs.shapes(f"{key}.file", source, entry, polygons_only=True))
     elif entry.circle:
@@ -22,10 +57,9 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
     elif entry.bbox:
         region = shapes.bbox(*entry.bbox)
     else:
-        with located(f"{key}.countries"):
-            region = land.countries(entry.countries or [])
+        region = _land_of(f"{key}.countries", entry.countries or [])
     density = inputs.density(f"{key}.density", entry.density, region) if entry.density else None
-    target = Target(name, entry.weight, region, density)
+    target = Target(name, entry.weight, region, density, countries=tuple(entry.countries or ()), is_drawn=bool(source))
     if not target.partition(1024).mass.size:
         cause = "its density is zero or missing all over its region" if density else "its region has no area"
         raise InputError(f"{key} has no sources: {cause}. Check the region and the file.")
@@ -60,8 +94,7 @@ def read_rules(table: schema.SitesTable, inputs: Inputs) -> SiteRules:
 
     inside = []
     if table.countries:
-        with located("sites.countries"):
-            inside.append(Zone("sites.countries", [land.countries(table.countries)]))
+        inside.append(Zone("sites.countries", [_land_of("sites.countries", table.countries)]))
     if table.within:
         polygons = [
             shape for source in table.within for shape in inputs.shapes("sites.within", source, polygons_only=True)

@@ -49,9 +49,10 @@ def _sensor(sensor: Sensor) -> list[float]:
 
 
 def _target(target: Target) -> list[Any]:
+    weights = 1.0 if target.stroke_weights is None else target.stroke_weights / target.stroke_weights.mean()
     found = [
         float(target.weight),
-        _shapes([target.region]) if target.strokes is None else _points(*target.strokes),
+        _shapes([target.region]) if target.strokes is None else _points(*target.strokes, weights),
     ]
     if (grid := target.density) is not None:
         found.append(_points(grid.lon_edges[None, 1:], grid.lat_edges[1:, None], grid.values))

@@ -66,6 +66,7 @@ class TargetEntry(ReadOptions):
     bbox: Annotated[list[Number], AfterValidator(_box)] | None = None
     circle: Circle | None = None
     countries: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    towns: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     file: Source | None = None
     geometry: Source | None = None
     strokes: Source | None = None
@@ -76,17 +77,19 @@ class TargetEntry(ReadOptions):
     def _one_kind(self) -> Self:
         given = [
             key
-            for key in ("bbox", "circle", "countries", "file", "geometry", "strokes")
+            for key in ("bbox", "circle", "countries", "file", "geometry", "strokes", "towns")
             if getattr(self, key) is not None
         ]
         if len(given) != 1:
             raise ValueError(
-                "needs exactly one of bbox, circle, countries, file and strokes, but has "
+                "needs exactly one of bbox, circle, countries, file, strokes and towns, but has "
                 f"{' and '.join(given) or 'none'}."
             )
         if self.strokes and self.density:
             raise ValueError("has both strokes and a density. Strokes are their own density: remove one.")
-        if given[0] in ("bbox", "circle", "countries") and self.read_options():
+        if self.towns and self.density:
+            raise ValueError("has both towns and a density. Towns are weighted by their population: remove one.")
+        if given[0] in ("bbox", "circle", "countries", "towns") and self.read_options():
             raise ValueError(
                 f"has {next(iter(self.read_options()))}, which applies only to a file or strokes. Remove it."
             )

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import shapely
+from samples import scattered, study_of
+
+import siteopt
+from benchmarks import twin
+from siteopt import InputError, SiteoptWarning
+from siteopt.geo import Target, land, make_cells, towns
+from siteopt.jobs.shared.places import place_of, site_caveats, towns_in_targets
+
+
+def site(name, lon, lat):
+    return siteopt.Site(name, lon, lat, "df")
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "town", "country"),
+    [
+        (131.25, 25.82, "Minamidaito", "Japan"),
+        (-69.98, -4.15, "Leticia", "Colombia"),
+        (103.85, 1.25, None, "Singapore"),  # at sea, with Batam beyond
+        (44.06, 9.56, "Hargeysa", "Somalia"),  # an outline with no ISO code
+        (34.1, 44.95, "Simferopol", "Ukraine"),  # within Russia's outline
+        (-52.33, 4.93, "Cayenne", "French Guiana"),
+        (180.05, -16.85, None, "Fiji"),
+    ],
+)
+def test_a_site_is_named_after_a_town_of_its_own_country(lon, lat, town, country):
+    place = place_of(lon, lat)
+    assert place.country == country
+    assert town in (None, place.town)
+
+
+def test_the_town_is_the_nearest_by_the_geodesic():
+    rng, own = np.random.default_rng(0), towns.of_countries(["CO"])
+    lon, lat = rng.uniform([-79, -4], [-67, 12], (60, 2)).T
+    inside = shapely.contains_xy(land.countries(["CO"]), lon, lat)
+    assert inside.sum() > 15
+    for x, y in zip(lon[inside], lat[inside], strict=True):
+        km = twin.GEOD.inv(np.full(len(own), x), np.full(len(own), y), own.lon, own.lat)[2] / 1000
+        place = place_of(x, y)
+        assert (place.town, place.km) == (own.names[km.argmin()], pytest.approx(km.min()))
+
+
+def test_a_country_with_no_town_says_so():
+    assert place_of(0, -80) is None
+    with pytest.raises(InputError, match=r'targets\[1\].towns: there is no built-in town .* in "Antarctica"'):
+        study_of(targets=[{"towns": ["Chile", "Antarctica"]}])
+
+
+def test_towns_keep_the_numbers_of_the_built_in_outlines():
+    some = towns.built_in().take(slice(None, None, 50))
+    piece = land.piece_at(some.lon, some.lat)
+    assert np.array_equal(piece < 0, some.offshore)
+    assert np.mean(land.pieces()[1][piece] == some.outline, where=piece >= 0) > 0.99
+
+
+def test_a_window_may_cross_180():
+    for west, east in (177, -171), (177, 189), (-183, -171):
+        found = towns.largest_within(west, -22, east, -13, most=20)
+        assert {"Suva", "Apia"} <= set(found.names)
+        assert (np.diff(found.population) <= 0).all()
+
+
+def test_continents_go_by_where_the_land_lies():
+    places = {"Paris": (2.35, 48.85), "Moscow": (37.6, 55.7), "Omsk": (73.4, 55), "Cayenne": (-52.33, 4.9)}
+    places |= {"Hargeysa": (44.06, 9.56), "Auckland": (174.75, -36.9), "Sydney": (151.1, -33.85)}
+    for name, expected in {
+        "europe": {"Paris", "Moscow"},
+        "Asia": {"Omsk"},
+        "South America": {"Cayenne"},
+        "Africa": {"Hargeysa"},
+        "Oceania": {"Auckland", "Sydney"},
+        "Australia": {"Sydney"},
+    }.items():
+        region = land.countries([name])
+        assert {town for town, at in places.items() if shapely.contains_xy(region, *at)} == expected
+        own = towns.of_countries([name])
+        assert set(own.take(own.population > 50_000).names) & set(places) == expected
+
+
+def test_land_that_a_code_leaves_out_is_pointed_out():
+    with pytest.warns(SiteoptWarning, match='sites.countries: "SO" leaves out .* add "Somaliland"'):
+        study_of(sites={"countries": ["SO", "KE"]})
+    assert not land.left_out(["SO", "Somaliland", "Africa", "Japan"])
+    assert "Hargeysa" in towns.of_countries(["SO"]).names
+
+
+def test_weights_count_as_repeated_strokes():
+    rng = np.random.default_rng(1)
+    lon, lat, counts = rng.uniform(120, 130, 3000), rng.uniform(20, 30, 3000), rng.integers(1, 30, 3000)
+    weighted = make_cells([Target("", strokes=(lon, lat), stroke_weights=counts * 0.25)], 500)
+    repeated = make_cells([Target("", strokes=(lon.repeat(counts), lat.repeat(counts)))], 500)
+    for column in "lon", "lat", "weight":
+        assert getattr(weighted, column) == pytest.approx(getattr(repeated, column))
+
+
+def test_a_faint_stroke_beside_a_heavy_one_keeps_its_place():
+    lon, lat = np.array([10.0, 50.0, 90.0]), np.array([5.0, 6.0, 7.0])
+    cells = make_cells([Target("", strokes=(lon, lat), stroke_weights=np.array([1e12, 1e-9, 1e-3]))], 100)
+    assert np.sort(cells.lon) == pytest.approx(lon)
+
+
+def test_a_count_column_weighs_the_strokes():
+    strokes = scattered(3).assign(count=[998, 0, 2])
+    study = study_of(targets=[{"strokes": strokes, "columns": {"weight": "count"}}])
+    assert np.sort(make_cells(study.targets, 100).weight) == pytest.approx([0.002, 0.998])
+
+
+def test_a_towns_target_is_weighted_by_population():
+    study, fiji = study_of(stations=[], targets=[{"towns": "FJ"}]), towns.of_countries(["Fiji"])
+    assert make_cells(study.targets, 4096).weight.max() == pytest.approx(fiji.population[0] / fiji.population.sum())
+
+
+def test_the_towns_in_each_kind_of_target():
+    def found(*targets):
+        return towns_in_targets(study_of(stations=[], targets=list(targets)))
+
+    indonesia = found({"countries": "Indonesia"})
+    assert indonesia.names[:2] == ["Jakarta", "Surabaya"]
+    assert set(indonesia.countries) == {"Indonesia"}
+    assert indonesia.offshore.any()
+    assert found({"geometry": land.countries(["Indonesia"])}).offshore.any()
+    assert found({"towns": "CO"}, {"bbox": [139, 35, 140, 36]}).names[:2] == ["Tokyo", "Bogotá"]
+    around_lima = found({"strokes": scattered(1).assign(lon=-77.0, lat=-12.0)})
+    assert around_lima.names[0] == "Lima"
+    assert np.hypot(around_lima.lon + 77, around_lima.lat + 12).max() < 0.24
+
+
+def test_awkward_sites_get_one_note_a_kind_unless_they_are_the_users_own():
+    sites = [site("Bogotá", -74.1, 4.6), site("Islet", 131.25, 25.83), site("Leticia", -69.98, -4.15)]
+    sites += [site(f"Desert {n}", 125 + n, -25) for n in range(6)]
+    remote, islet, border = site_caveats(study_of(), sites)
+    assert remote.startswith("6 sites are over 25 km") and "and 2 more" in remote and "sites.near_town" in remote
+    assert islet.startswith("One site") and "Islet" in islet and "sites.min_island_km2" in islet
+    assert border.startswith("One site") and "Leticia" in border and "sites.border_km" in border
+    assert not site_caveats(study_of(sites={"candidates": scattered(3)}), sites)

@@ -12,17 +12,15 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, warn
 from siteopt.geo import DensityGrid, shapes
-from siteopt.io.crs import settle_crs
-from siteopt.io.files import GZIP_MARK, ZIP_MARK, first_bytes
-from siteopt.io.grids import geotiff, netcdf
-from siteopt.io.grids.projected import average_projected
-from siteopt.io.grids.raster import AveragedGrid, Raster, ascending, average, lon_span, pixels_between
+from siteopt.io.grids.cell_sums import holds_cell_sums
+from siteopt.io.grids.mean_of_steps import MeanOfSteps
+from siteopt.io.grids.opening import open_grid
+from siteopt.io.grids.placement import Placement
+from siteopt.io.grids.projected import average_projected, map_area_per_km2
+from siteopt.io.grids.raster import AveragedGrid, Raster, Read, average, is_density, lon_span, missed, pixels_between
 
-# Each has the `MARKS` that its files start with, and `open_raster(path, variable, months)`.
-FORMATS = [geotiff, netcdf]
 MAX_PIXELS = 2_000_000
 _FULL_COVER = 0.99
-_HDF4_MARK = b"\x0e\x03\x13\x01"
 
 
 def read_density(
@@ -33,43 +31,55 @@ def read_density(
     months: Sequence[int] | None = None,
     crs: str | int | None = None,
 ) -> DensityGrid:
-    """The density over `region`, in the file's own unit. Pixels without data count as zero.
+    """The density over `region`, in the file's own unit, or per km² for sums. Pixels without data count as zero.
 
     `variable` names a NetCDF variable or a GeoTIFF band. `months` (1 to 12) are averaged; without them, all
     the times in a NetCDF variable are. `crs` is the grid's system, whatever the file says.
     """
-    label, mark = path.name, first_bytes(path)
     if months is not None and (not months or not set(months) <= set(range(1, 13))):
-        raise InputError(f"{label}: months = {list(months)} must list months from 1 to 12.")
-    if mark.startswith((GZIP_MARK, ZIP_MARK)):
-        raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
-    grid_format = next((known for known in FORMATS if mark.startswith(known.MARKS)), None)
-    if grid_format is None:
-        kind = "is HDF4, not" if mark.startswith(_HDF4_MARK) else "is not"
-        raise InputError(f"{label} {kind} NetCDF or GeoTIFF. Download or convert the grid in one of those.")
-    with grid_format.open_raster(path, variable, sorted(set(months)) if months else None) as raster:
-        raster = ascending(raster)
-        x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (raster.x_edges, raster.y_edges))
-        system = settle_crs(raster.crs, crs, x, y, label)
-        if system.is_projected:
-            part = average_projected(raster, system, region, MAX_PIXELS)
+        raise InputError(f"{path.name}: months = {list(months)} must list months from 1 to 12.")
+    with open_grid(path, variable, sorted(set(months)) if months else None, crs) as (raster, placement):
+        is_sums = holds_cell_sums(raster.quantity, raster.label)
+        mean = MeanOfSteps(raster)
+        if placement.is_lon_lat:
+            raster = replace(raster, y_edges=np.clip(raster.y_edges, -90, 90))
+        read = _per_area(raster, mean.read, placement) if is_sums else mean.read
+        if placement.is_lon_lat:
+            part = _average_geographic(raster, read, region)
         else:
-            part = _average_geographic(raster, region)
+            part = average_projected(raster, read, placement, region, MAX_PIXELS)
     if part is None:
-        raise InputError(f"{label} does not reach the target. Check the target's position and the grid's `crs`.")
-    _check_cover(part, region, label)
+        raise missed(raster, placement, region, "the target")
+    if is_sums and not placement.is_lon_lat:
+        part = replace(part, values=part.values * map_area_per_km2(placement, part.x_edges, part.y_edges))
+    mean.warn_of_doubts()
+    _check_cover(part, region, raster.label)
     return DensityGrid(part.x_edges, part.y_edges, part.values)
 
 
-def _average_geographic(raster: Raster, region: BaseGeometry) -> AveragedGrid | None:
-    raster = replace(raster, y_edges=np.clip(raster.y_edges, -90, 90))
+def _row_areas(lat_edges: Floats) -> Floats:
+    """In km² for each degree of longitude."""
+    return np.diff(lat_edges) * earth.km2_per_square_degree((lat_edges[1:] + lat_edges[:-1]) / 2)
+
+
+def _per_area(raster: Raster, read: Read, placement: Placement) -> Read:
+    """Sums divided by their cells' areas: in km², or on a projected grid in the map's own unit."""
+    widths = np.diff(raster.x_edges)
+    heights = _row_areas(raster.y_edges) if placement.is_lon_lat else np.diff(raster.y_edges)
+
+    def read_per_area(rows: slice, columns: slice, all_pixels: int) -> Floats:
+        sums = read(rows, columns, all_pixels)
+        return np.where(is_density(sums), sums / np.outer(heights[rows], widths[columns]), sums)
+
+    return read_per_area
+
+
+def _average_geographic(raster: Raster, read: Read, region: BaseGeometry) -> AveragedGrid | None:
     rows = pixels_between(raster.y_edges, region.bounds[1], region.bounds[3])
     lon_edges, runs = _columns_over(raster.x_edges, *lon_span(region))
     if rows.start == rows.stop or not runs:
         return None
-    lat_edges = raster.y_edges[rows.start : rows.stop + 1]
-    row_areas = np.diff(lat_edges) * earth.km2_per_square_degree((lat_edges[1:] + lat_edges[:-1]) / 2)
-    return average(raster, rows, runs, lon_edges, row_areas, MAX_PIXELS)
+    return average(raster, read, rows, runs, lon_edges, _row_areas(raster.y_edges)[rows], MAX_PIXELS)
 
 
 def _columns_over(edges: Floats, west: float, east: float) -> tuple[Floats, list[slice]]:

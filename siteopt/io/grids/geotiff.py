@@ -1,20 +1,23 @@
-"""A GeoTIFF as a raster. Side-car files are not opened, because they can link to anything."""
+"""A GeoTIFF as a raster. GDAL is kept from its side-car files, because they can link to anything."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from siteopt.arrays import Floats
-from siteopt.errors import InputError, import_extra
+from siteopt.errors import InputError, import_extra, library_warnings_ignored, warn
 from siteopt.io.cell_values import folded
 from siteopt.io.files import refusing
-from siteopt.io.grids.raster import Raster, mean_of_steps, nan_for_no_data
+from siteopt.io.grids.cell_sums import Quantity
+from siteopt.io.grids.raster import HOW_TO_DECLARE_FILL, Raster
 
 MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+_SIDE_CAR_TAGS = ("NoDataValue", "Scale", "Offset")
+_MAX_SIDE_CAR_BYTES = 50_000_000
 _GDAL_SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_PAM_ENABLED": "NO",
@@ -28,10 +31,10 @@ def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) 
     faults = (rasterio.errors.RasterioError, rasterio.errors.CRSError)
     damaged = refusing(faults, f"{path.name} is a damaged GeoTIFF", "Copy or export it again.")
     with damaged, rasterio.Env(**_GDAL_SETTINGS):
-        with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
+        with library_warnings_ignored():
             dataset = rasterio.open(path.absolute(), driver="GTiff", GEOREF_SOURCES="INTERNAL")
         with dataset:
-            yield _raster(dataset, path.name, _bands(dataset, path.name, variable, months))
+            yield _raster(dataset, path, _bands(dataset, path.name, variable, months))
 
 
 def _bands(dataset: Any, label: str, variable: str | None, months: Sequence[int] | None) -> list[int]:
@@ -54,22 +57,59 @@ def _bands(dataset: Any, label: str, variable: str | None, months: Sequence[int]
     raise InputError(f"{label} {problem}. Choose one with `variable`: {', '.join(names.values())}.{by_month}")
 
 
-def _raster(dataset: Any, label: str, bands: Sequence[int]) -> Raster:
-    place = dataset.transform
+def _side_car(path: Path) -> dict[int, dict[str, float]]:
+    """The numbers that an .aux.xml file gives for each band. Nothing else is taken from it."""
+    if path.with_name(f"{path.name}.msk").is_file():
+        warn(f"{path.name}.msk is not read, so the pixels that it hides count as data. {HOW_TO_DECLARE_FILL}")
+    side_car = path.with_name(f"{path.name}.aux.xml")
+    if not side_car.is_file():
+        return {}
+    with refusing(
+        (OSError, ValueError, ElementTree.ParseError), f"{side_car.name} cannot be read", "Mend or remove it."
+    ):
+        if side_car.stat().st_size > _MAX_SIDE_CAR_BYTES:
+            raise ValueError(f"it is over {_MAX_SIDE_CAR_BYTES / 1e6:.0f} MB")
+        text = side_car.read_text(encoding="utf-8-sig", errors="replace").strip()
+        if "<!DOCTYPE" in text or "\0" in text:
+            raise ValueError("it is not plain XML in UTF-8, without entities")
+        return {
+            int(band.get("band", 1)): {item.tag: float(item.text or "") for item in band if item.tag in _SIDE_CAR_TAGS}
+            for band in ElementTree.fromstring(text or "<PAMDataset/>").findall("PAMRasterBand")
+        }
+
+
+def _raster(dataset: Any, path: Path, bands: Sequence[int]) -> Raster:
+    label, place = path.name, dataset.transform
     if place.is_identity or not (place.a and place.e) or place.b or place.d:
         raise InputError(
-            f"{label} is rotated, or does not hold its own position (.tfw and .aux.xml files are not read). "
+            f"{label} is rotated, or does not hold its own position (none is taken from .tfw or .aux.xml files). "
             "Export it as a north-up GeoTIFF, for example with gdalwarp."
         )
 
-    def read(rows: slice, columns: slice) -> Floats:
-        window = ((rows.start, rows.stop), (columns.start, columns.stop))
-        return mean_of_steps(
-            nan_for_no_data(dataset.read(band, window=window, masked=True)) * dataset.scales[band - 1]
-            + dataset.offsets[band - 1]
-            for band in bands
-        )
+    side_car = _side_car(path)
+    beside = {band: side_car.get(band, {}) for band in bands}
+    unit = abs(beside[bands[0]].get("Scale", 1.0)) or 1.0
+    scales = {band: beside[band].get("Scale", dataset.scales[band - 1]) / unit for band in bands}
+    offsets = {band: beside[band].get("Offset", dataset.offsets[band - 1]) / unit for band in bands}
+
+    def read_steps(rows: slice, columns: slice) -> Iterator[Floats]:
+        for band in bands:
+            stored = dataset.read(band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
+            values = stored.data.astype(float) * scales[band] + offsets[band]
+            with np.errstate(over="ignore"):  # the fill value is rounded as the pixels were
+                is_fill = stored.data == beside[band].get("NoDataValue", np.nan)
+            values[is_fill | np.ma.getmaskarray(stored)] = np.nan
+            yield values
 
     x_edges = place.c + place.a * np.arange(dataset.width + 1)
     y_edges = place.f + place.e * np.arange(dataset.height + 1)
-    return Raster(label, x_edges, y_edges, dataset.crs.to_wkt() if dataset.crs else None, read)
+    first, crs = bands[0], dataset.crs.to_wkt() if dataset.crs else None
+    # A GeoTIFF that was made from NetCDF keeps the attributes as tags.
+    tags = dataset.tags() | dataset.tags(first)
+    quantity = Quantity(
+        dataset.units[first - 1] or tags.get("units", ""),
+        tags.get("cell_methods", ""),
+        dataset.descriptions[first - 1] or tags.get("long_name", ""),
+    )
+    packing = scales[first], offsets[first]
+    return Raster(label, x_edges, y_edges, crs, read_steps, [1.0] * len(bands), packing, quantity, unit)

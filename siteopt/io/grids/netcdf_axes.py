@@ -1,0 +1,110 @@
+"""Where a NetCDF grid lies: its two map axes, their cells' edges, and its CF grid mapping."""
+
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import ProjError
+
+from siteopt.arrays import Floats
+from siteopt.errors import InputError, warn
+from siteopt.io.headings import AXES, axis_candidates, is_plane_heading
+from siteopt.io.netcdf_files import declares_axis, decoded, is_numeric, text_of
+
+_PLANE_NAMES = {
+    "lon": ("projection_x_coordinate", "projection_x_angular_coordinate"),
+    "lat": ("projection_y_coordinate", "projection_y_angular_coordinate"),
+}
+_ROTATED_NAMES = {"lon": ("grid_longitude", "rlon"), "lat": ("grid_latitude", "rlat")}
+_AXIS_LETTERS = {"lon": "X", "lat": "Y"}
+_RADIANS = {"rad": 1, "radian": 1, "mrad": 1e-3, "urad": 1e-6, "µrad": 1e-6, "microradian": 1e-6}
+_METRES = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "m": 1, "meter": 1, "metre": 1}
+_REGRID = "Regrid it to longitude and latitude, or use a copy of the file that keeps its `grid_mapping`."
+
+
+def map_axes(dataset: Any, variable: Any) -> dict[str, Any]:
+    """The one-dimensional coordinate variables that place a variable, by axis; empty if it is no grid."""
+    found: dict[str, Any] = {}
+    vectors = [v for v in dataset.variables.values() if v.ndim == 1 and v.dimensions[0] in variable.dimensions]
+    for vector in sorted(filter(is_numeric, vectors), key=lambda v: v.name != v.dimensions[0]):
+        for axis in AXES:
+            if (
+                declares_axis(vector, axis)
+                or {text_of(vector, "standard_name"), vector.name} & {*_PLANE_NAMES[axis], *_ROTATED_NAMES[axis]}
+                or text_of(vector, "axis") == _AXIS_LETTERS[axis]
+                or axis_candidates([vector.name], axis)
+            ):
+                found.setdefault(axis, vector)
+    return found if len({vector.dimensions for vector in found.values()}) == 2 else {}
+
+
+def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) -> tuple[Floats, Floats, Any, str]:
+    """The edges in x and y, their system if the file gives it, and why there is none if that is a fault."""
+    along_x, mapping = axes["lon"], _grid_mapping(dataset, variable)
+    kind, unit = mapping.get("grid_mapping_name"), text_of(along_x, "units").lower().removesuffix("s")
+    standard_name = text_of(along_x, "standard_name")
+    is_rotated = bool({standard_name, along_x.name} & set(_ROTATED_NAMES["lon"]))
+    is_rotated |= "rotated" in text_of(along_x, "long_name").lower().split()
+    if kind == "rotated_latitude_longitude" and not is_rotated:
+        is_rotated = not declares_axis(along_x, "lon")
+        if not is_rotated:
+            warn(f'{label} names a rotated pole, but "{along_x.name}" is marked as true longitude and was read so.')
+    is_plane = (is_plane_heading(along_x.name) and "degree" not in unit) or unit in _METRES
+    is_plane = not is_rotated and (is_plane or standard_name in _PLANE_NAMES["lon"])
+    x, y = (_edges(dataset, axes[axis], label, wraps=axis == "lon" and not is_plane) for axis in AXES)
+    if is_rotated:
+        crs = _crs_of(mapping)
+        is_known = crs is not None and crs.is_geographic and crs.is_derived
+        return x, y, crs, "" if is_known else f"is on a rotated pole, but does not say where the pole is. {_REGRID}"
+    if not is_plane:
+        return (np.degrees(x), np.degrees(y), "EPSG:4326", "") if unit in ("rad", "radian") else (x, y, "EPSG:4326", "")
+    # CF gives the false origin in the unit of the axes, and PROJ takes metres.
+    metres = _METRES.get(unit, 1)
+    origin = {
+        key: mapping[key] * metres for key in ("false_easting", "false_northing") if np.isreal(mapping.get(key, ""))
+    }
+    crs = _crs_of(mapping | origin)
+    if unit in _RADIANS or "angular" in standard_name or (kind == "geostationary" and "degree" in unit):
+        height_m = crs.to_cf().get("perspective_point_height") if crs else None
+        if not height_m:
+            raise InputError(
+                f"{label} is in a satellite's scan angles, but does not say where the satellite is. {_REGRID}"
+            )
+        metres = height_m * (np.radians(1) if "degree" in unit else _RADIANS.get(unit, 1))
+    elif unit not in _METRES:
+        return x, y, crs, ""
+    unit_m = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1
+    return x * metres / unit_m, y * metres / unit_m, crs, ""
+
+
+def _grid_mapping(dataset: Any, variable: Any) -> dict[str, Any]:
+    """The attributes of the mapping that the variable names, as "crs" or "crs: x y", or else of the only one."""
+    names = [word.rstrip(":") for word in text_of(variable, "grid_mapping").split()[:1]]
+    mappings = [dataset.variables[name] for name in names if name in dataset.variables]
+    mappings = mappings or [other for other in dataset.variables.values() if text_of(other, "grid_mapping_name")]
+    return dict(mappings[0].__dict__) if len(mappings) == 1 else {}
+
+
+def _crs_of(mapping: dict[str, Any]) -> CRS | None:
+    try:
+        return CRS.from_cf(mapping)
+    except (ProjError, KeyError, ValueError, TypeError):
+        return None
+
+
+def _edges(dataset: Any, vector: Any, label: str, *, wraps: bool) -> Floats:
+    """The file's own bounds if they fit, or else half way between the centres."""
+    stored = decoded(vector)
+    centres = np.unwrap(stored, period=360) if wraps and np.abs(stored).max(initial=0) <= 720 else stored
+    steps = np.diff(centres)
+    if not steps.size or not ((steps > 0).all() or (steps < 0).all()):
+        name = vector.dimensions[0]
+        raise InputError(f'{label}: "{name}" must have two or more values, in order. Sort the grid by it.')
+    bounds = dataset.variables.get(text_of(vector, "bounds"))
+    if bounds is not None and bounds.shape == (len(centres), 2) and is_numeric(bounds):
+        ends = np.sort(decoded(bounds) + (centres - stored)[:, None])
+        hold_centres = ((ends[:, 0] <= centres) & (centres <= ends[:, 1]) & (ends[:, 0] < ends[:, 1])).all()
+        starts, stops = ends.T if steps[0] > 0 else ends.T[::-1]
+        if hold_centres and np.allclose(starts[1:], stops[:-1], rtol=0, atol=np.abs(steps).min() / 100):
+            return np.append(starts, stops[-1])
+    return np.concatenate([[centres[0] - steps[0] / 2], centres[:-1] + steps / 2, [centres[-1] + steps[-1] / 2]])

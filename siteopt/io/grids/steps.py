@@ -1,0 +1,149 @@
+"""The steps of a NetCDF grid: which months each covers, and which to use."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from siteopt.arrays import Floats
+from siteopt.errors import InputError, import_extra, warn
+from siteopt.io.grids.cell_sums import is_summed_over
+from siteopt.io.netcdf_files import decoded, is_numeric, text_of, texts
+
+_MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# A step up to this long belongs to the month of its middle; a longer one, to all that it covers.
+_LONGEST_SINGLE_MONTHS = 1.5
+# Calendar months differ by less than this, and count alike.
+_UNEQUAL_LENGTHS = 1.15
+
+
+def chosen_steps(
+    dataset: Any, variable: Any, dimensions: Sequence[str], months: Sequence[int] | None, place: str
+) -> tuple[list[dict[int, float]], list[str]]:
+    """The weight of each chosen index along each dimension; and words for the dimensions that are not times."""
+    steps, undated, has_months = [], [], False
+    for dimension in dimensions:
+        size, vector = len(dataset.dimensions[dimension]), _coordinate(dataset, dimension)
+        if not size:
+            raise InputError(f'{place} is empty along "{dimension}". Export it again.')
+        spans, chosen = _dated_spans(dataset, vector), list(range(size))
+        covered = _named_months(vector, dimension, size) if spans is None else [_months_in(*span) for span in spans]
+        if covered is None and _may_be_months(vector, dimension, size):
+            covered = [{month} for month in range(1, 13)]
+            if months:
+                warn(f'{place}: the 12 steps of "{dimension}" have no units, and were read as January to December.')
+        if covered is None and size > 1:
+            units = text_of(vector, "units")
+            undated.append(f'the {size} steps of "{dimension}"' + (f' (in "{units}")' if units else ""))
+        if covered is not None and months:
+            chosen, has_months = _steps_in(set(months), covered, place), True
+        lengths = np.ones(size) if spans is None else spans[:, 1]
+        is_sum = is_summed_over(text_of(variable, "cell_methods"), ("time", dimension))
+        if is_sum or not 0 < lengths.min() * _UNEQUAL_LENGTHS < lengths.max() or lengths.max() < 0.5:
+            lengths = np.ones(size)
+        steps.append({index: float(lengths[index]) for index in chosen})
+    if months and not has_months:
+        found = f", only {' and '.join(undated)}" if undated else ""
+        raise InputError(f"{place} has no months or dates{found}. Remove `months`, or use a monthly grid.")
+    return steps, undated
+
+
+def _steps_in(months: set[int], covered: Sequence[set[int]], place: str) -> list[int]:
+    if missing := months.difference(*covered):
+        raise InputError(f"{place} has no data for month {min(missing)}. Change `months`.")
+    for own in covered:
+        if own & months and not own <= months:
+            raise InputError(
+                f"{place} has a step that covers months {sorted(own)} together, and cannot be split. "
+                "List all or none of them in `months`, or use a monthly grid."
+            )
+    return [index for index, own in enumerate(covered) if own & months]
+
+
+def _coordinate(dataset: Any, dimension: str) -> Any:
+    """The variable that labels a dimension, if any: dates before all, whatever their name."""
+    along = [v for v in dataset.variables.values() if v.dimensions == (dimension,) or v.name == dimension]
+    along.sort(key=lambda vector: vector.name != dimension)
+    dated = [vector for vector in along if " since " in text_of(vector, "units").lower()]
+    return dated[0] if dated else dataset.variables.get(dimension)
+
+
+def _dated_spans(dataset: Any, vector: Any) -> Floats | None:
+    """The start and the length of each step, in months. The length is 0 where the file gives no bounds."""
+    if vector is None or vector.ndim != 1 or not is_numeric(vector):
+        return None
+    bounds = dataset.variables.get(text_of(vector, "climatology") or text_of(vector, "bounds"))
+    if bounds is None:  # tools that subset a file tend to drop the attribute
+        named = (dataset.variables.get(f"{vector.name}_{suffix}") for suffix in ("bnds", "bounds"))
+        bounds = next((variable for variable in named if variable is not None), None)
+    if bounds is not None and bounds.shape == (vector.size, 2) and is_numeric(bounds):
+        units = text_of(bounds, "units") if " since " in text_of(bounds, "units") else text_of(vector, "units")
+        ends = _in_months(np.sort(decoded(bounds)), units, text_of(vector, "calendar"))
+        if ends is not None:
+            starts, lengths = ends[:, 0], ends[:, 1] - ends[:, 0]
+            overlap = vector.size > 1 and np.ptp(starts) < lengths.min()
+            if text_of(vector, "climatology") or overlap:
+                # The bounds run from the start in the first year to the end in the last.
+                lengths = np.where(lengths > 12, 12 - (-lengths.round(6)) % 12, lengths)
+            return np.column_stack([starts, lengths])
+    stamps = _in_months(decoded(vector), text_of(vector, "units"), text_of(vector, "calendar"))
+    return None if stamps is None else np.column_stack([stamps, np.zeros(len(stamps))])
+
+
+def _in_months(values: Floats, units: str, calendar: str) -> Floats | None:
+    """Dates as months since the start of year 0, if they are dates."""
+    num2date = import_extra("netCDF4", "grids", "Reading dates").num2date
+    unit, _, origin = units.lower().partition(" since ")
+    if not np.isfinite(values).all():
+        return None
+    if unit.startswith("day as %y%m%d"):  # CDO's absolute times
+        return values // 10_000 * 12 + values // 100 % 100 - 1 + (values % 100 - 1).clip(0, 30.9) / 31
+    if unit.startswith(("month", "year")):  # which no calendar but the 360-day one defines
+        values, unit, calendar = values * (12 if unit.startswith("year") else 1), "months", "360_day"
+    # A climatology may count from a year 0, which the standard calendar lacks.
+    for name in (calendar.lower() or "standard", "proleptic_gregorian") if origin else ():
+        with suppress(ValueError, OverflowError, TypeError):
+            dates = num2date(values.ravel(), f"{unit} since {origin.upper()}", name)
+            months = [12 * d.year + d.month - 1 + (d.day - 1 + d.hour / 24 + d.minute / 1440) / 31 for d in dates]
+            return np.reshape(months, values.shape)
+    return None
+
+
+def _months_in(start: float, length: float) -> set[int]:
+    if length <= _LONGEST_SINGLE_MONTHS:
+        return {int((start + length / 2) % 12) + 1}
+    return {month % 12 + 1 for month in range(round(start), round(start + min(length, 12)))}
+
+
+def _named_months(vector: Any, dimension: str, size: int) -> list[set[int]] | None:
+    """The months of steps that have no dates, where their names, numbers or units settle them."""
+    if vector is not None and not is_numeric(vector):
+        names = [name.strip().lower()[:3] for name in texts(vector)]
+        if set(names) <= set(_MONTH_NAMES):
+            return [{_MONTH_NAMES.index(name) + 1} for name in names]
+    has_numbers = vector is not None and vector.ndim == 1 and is_numeric(vector)
+    values = decoded(vector) if has_numbers else np.arange(1.0, size + 1)
+    units = text_of(vector, "units").lower()
+    if units.startswith("day") and size == 12 and " since " not in units:  # of the year, one in each month
+        is_monthly = (np.abs(np.diff(values) - 30) <= 2).all() and values[0] >= 0 and values[-1] <= 366
+        return [{month} for month in range(1, 13)] if is_monthly else None
+    described = f"{dimension} {text_of(vector, 'long_name')}".lower()
+    if "mon" not in (described if units in ("", "1", "none", "unitless", "dimensionless", "index") else units):
+        return None
+    if (has_numbers or size == 12) and np.isin(values, np.arange(1, 13)).all():
+        return [{int(month)} for month in values]
+    if (values > 100_000).all() and np.isin(values % 100, np.arange(1, 13)).all():  # such as 202107
+        return [{int(value % 100)} for value in values]
+    return [{month} for month in range(1, 13)] if size == 12 else None
+
+
+def _may_be_months(vector: Any, dimension: str, size: int) -> bool:
+    """Twelve times of which the file says nothing but their order."""
+    if size != 12 or dimension.lower() != "time" or text_of(vector, "units") not in ("", "1"):
+        return False
+    if any(word in text_of(vector, "long_name").lower() for word in ("hour", "day", "year", "week")):
+        return False
+    if vector is None:
+        return True
+    return is_numeric(vector) and any(np.array_equal(decoded(vector), first + np.arange(12)) for first in (0, 0.5, 1))

@@ -87,7 +87,7 @@ def _grid_mapping(dataset: Any, variable: Any) -> dict[str, Any]:
 
 def _crs_of(mapping: dict[str, Any]) -> CRS | None:
     try:
-        return CRS.from_cf(mapping)
+        return CRS(CRS.from_cf(mapping).to_wkt())  # the subclass that it gives breaks in `to_2d`
     except (ProjError, KeyError, ValueError, TypeError):
         return None
 

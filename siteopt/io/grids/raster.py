@@ -84,7 +84,7 @@ def missed(raster: Raster, placement: Placement, region: BaseGeometry, region_wo
 
     return InputError(
         f"{raster.label} does not reach {region_words}: the grid covers {extent(span, lat.min(), lat.max())}, and "
-        f"that lies at {extent(lon_span(region), region.bounds[1], region.bounds[3])}. Use a grid that covers it."
+        f"{region_words} {extent(lon_span(region), region.bounds[1], region.bounds[3])}. Use a grid that covers it."
     )
 
 

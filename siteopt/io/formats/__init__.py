@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from siteopt.errors import InputError
-from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, lma, workbooks
+from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, lma, netcdf_points, workbooks
 from siteopt.io.formats.data_frames import read_data_frame
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import Columns
@@ -14,14 +14,14 @@ from siteopt.io.table_or_layer import Layer, Table
 
 # The first that `recognises(file)` is asked to `read(file)`: as a Table, a Layer, or the file packed inside.
 # Those that look at the file's text come after the binary ones.
-FORMATS = [gis_files, workbooks, archives, kml, json_files, lma, delimited]
+FORMATS = [netcdf_points, gis_files, workbooks, archives, kml, json_files, lma, delimited]
 _GRID = "is a grid, not a table or a vector layer. A grid goes under `density`."
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
     b"PAR1": "is a Parquet file. Save it as CSV or a GeoPackage.",
     b"%PDF": "is a PDF. Save its table as CSV.",
     **dict.fromkeys((b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."),
-    **dict.fromkeys((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"II*\x00", b"MM\x00*"), _GRID),
+    **dict.fromkeys((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"), _GRID),
 }
 
 

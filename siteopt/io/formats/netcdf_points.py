@@ -1,0 +1,142 @@
+"""Points in NetCDF: the flashes of GOES GLM and of LIS, or any longitude and latitude along one dimension."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from siteopt.errors import InputError, warn
+from siteopt.io import netcdf_files
+from siteopt.io.cell_values import clean_text, folded
+from siteopt.io.formats.source_file import SourceFile
+from siteopt.io.headings import AXES, is_plane_heading, words
+from siteopt.io.netcdf_files import declares_axis, decoded, is_numeric, text_of, texts
+from siteopt.io.table_or_layer import SAMPLED_ROWS, Block, Cells, Table, choose_layer
+
+_BLOCK_ROWS = 500_000
+_LAYER_WORDS = {
+    "flashes": {"flash", "flashes"},
+    "strokes": {"stroke", "strokes"},
+    "groups": {"group", "groups"},
+    "events": {"event", "events"},
+    "areas": {"area", "areas"},
+    "stations": {"station", "stations"},
+}
+# Where the instrument looked, which LIS records whether or not there was any lightning.
+_NOT_LIGHTNING = ("viewtime_", "bg_summary_", "one_second_")
+
+
+@dataclass(frozen=True)
+class _Points:
+    """The variables along one dimension that may be each coordinate."""
+
+    lon: list[Any]
+    lat: list[Any]
+
+    @property
+    def dimension(self) -> str:
+        return str(self.lat[0].dimensions[0])
+
+    @property
+    def path(self) -> str:
+        return f"{self.lat[0].group().path}/{self.dimension}".lstrip("/")
+
+    @property
+    def layer(self) -> str:
+        for name in (self.lat[0].name, self.path):
+            for layer, own_words in _LAYER_WORDS.items():
+                if own_words & set(words(name)):
+                    return layer
+        return self.path
+
+    @property
+    def variables(self) -> list[Any]:
+        """Those with one number or one text for each point."""
+        return [
+            variable
+            for variable in self.lat[0].group().variables.values()
+            if variable.dimensions[:1] == (self.dimension,)
+            and (variable.ndim <= 2 if variable.dtype == "S1" else variable.ndim == 1)
+            and (is_numeric(variable) or variable.dtype in (str, "S1"))
+        ]
+
+
+def recognises(file: SourceFile) -> bool:
+    return file.mark.startswith(netcdf_files.MARKS)
+
+
+def read(file: SourceFile) -> Table:
+    dataset = file.kept_open.enter_context(netcdf_files.open_dataset(file.path, file.label))
+    points = _chosen(_layers(dataset, file), file)
+    variables, count = points.variables, points.lat[0].size
+    if not count:
+        raise InputError(f"{file.label} has no {points.layer}. Use a file that has some.")
+    if text_of(points.lat[0], "bounds") and file.role == "strokes" and "weight" not in file.columns:
+        warn(
+            f"{file.label} lists the cells of a grid, and each counts once. "
+            'Weight them by their counts of lightning with columns = {weight = "VARIABLE"}.'
+        )
+
+    def blocks(indices: Sequence[int]) -> Iterator[Block]:
+        for start in range(0, count, _BLOCK_ROWS):
+            rows = slice(start, min(start + _BLOCK_ROWS, count))
+            yield Block(np.arange(start, rows.stop) + 1, {index: _cells(variables[index], rows) for index in indices})
+            file.report(rows.stop / count)
+
+    header = [clean_text(variable.name) for variable in variables]
+    known = {
+        axis: header.index(clean_text(found[0].name))
+        for axis, found in zip(AXES, (points.lon, points.lat), strict=True)
+        if len(found) == 1 and (declares_axis(found[0], axis) or not is_plane_heading(found[0].name))
+    }
+    first_rows = (map(clean_text, _cells(variable, slice(SAMPLED_ROWS))) for variable in variables)
+    return Table(file.label, "record", header, blocks, known, list(zip(*first_rows, strict=True)))
+
+
+def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:
+    found = [_Points(**axes) for axes in netcdf_files.point_sets(dataset)]
+    named = [dataset.variables.get(str(file.columns.get(axis))) for axis in AXES]
+    if all(variable is not None and variable.ndim == 1 for variable in named) and not found:
+        found = [_Points(named[:1], named[1:])] if named[0].dimensions == named[1].dimensions else []
+    lightning = [points for points in found if not points.lat[0].name.startswith(_NOT_LIGHTNING)]
+    if found and not lightning:
+        raise InputError(f"{file.label} has no flashes: the instrument saw none. Use a file that has some.")
+    if not found:
+        if any(is_numeric(variable) and variable.ndim > 1 for variable in dataset.variables.values()):
+            raise InputError(f"{file.label} is a grid, not a table or a vector layer. A grid goes under `density`.")
+        raise InputError(
+            f"{file.label} has no longitude and latitude along one dimension, among: "
+            f'{", ".join(list(dataset.variables)[:20])}. Name them, as in columns = {{lon = "a", lat = "b"}}.'
+        )
+    names = [points.layer for points in lightning]
+    return {points.layer if names.count(points.layer) == 1 else points.path: points for points in lightning}
+
+
+def _chosen(layers: dict[str, _Points], file: SourceFile) -> _Points:
+    """By `layer`, or else by the coordinates in `columns`, or else the usual one for the role."""
+    if file.layer is not None:
+        for layer, points in layers.items():
+            if folded(file.layer) in (folded(points.path), *_LAYER_WORDS.get(layer, ())):
+                return points
+        return layers[choose_layer(list(layers), file.layer, file.label)]
+    coordinates = {folded(file.columns[axis]) for axis in AXES if axis in file.columns}
+    named = [points for points in layers.values() if coordinates & {folded(v.name) for v in points.variables}]
+    if len(named) == 1:
+        return named[0]
+    usual = "stations" if file.role in ("stations", "candidates") else "flashes"
+    return layers[usual if usual in layers else choose_layer(list(layers), None, file.label)]
+
+
+def _cells(variable: Any, rows: slice) -> Cells:
+    if not is_numeric(variable):
+        return texts(variable, rows)
+    values = decoded(variable, rows)
+    is_angle = text_of(variable, "standard_name") in ("longitude", "latitude")
+    if is_angle and text_of(variable, "units").startswith("rad"):
+        return np.degrees(values)
+    if netcdf_files.packing(variable) != (1, 0):
+        return values
+    if variable.dtype.kind == "f":  # a single-precision 0.1 is to match 0.1 in `where`
+        return values.astype(variable.dtype.newbyteorder("="))
+    return values if np.isnan(values).any() else values.astype(np.int64)

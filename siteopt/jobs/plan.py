@@ -26,7 +26,7 @@ from siteopt.jobs.shared import (
     siting,
 )
 from siteopt.model import Network
-from siteopt.objective import OBJECTIVES, Integration, Metrics
+from siteopt.objective import OBJECTIVES, Integration, Integrator, Metrics
 from siteopt.progress import Control, Progress
 from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
@@ -67,7 +67,7 @@ class Plans(Result):
         ]
 
 
-def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
+def _plan(study: Study, space: SearchSpace, upgrade: Upgrade, integrator: Integrator) -> Plan:
     kept = upgrade.network[: len(study.stations)]
     add = siting.named(upgrade.network[len(kept) :], space, kept)
     change = [station for station in kept if station not in study.stations]
@@ -75,7 +75,7 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
     for sensor in dict.fromkeys(s.sensor.name for s in change):
         names = [s.name for s in change if s.sensor.name == sensor]
         parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
-    metrics = study.integrator.metrics(upgrade.network)
+    metrics = integrator.metrics(upgrade.network)
     return Plan(" + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add)
 
 
@@ -103,10 +103,19 @@ def _purchases(study: Study, budget: float) -> tuple[Purchases, int]:
     purchases = Purchases(space, OBJECTIVES[study.search.objective], existing, sensors, rules.min_separation_km, budget)
     if not purchases.additions(()).size:
         raise InputError(
-            f"a budget of {budget:g} buys nothing: the cheapest upgrade costs {purchases.cost.min():g}. "
+            f"a budget of {budget:,.12g} buys nothing: the cheapest upgrade costs {purchases.cost.min():,.12g}. "
             "Raise the budget, or check the costs in [sensors] and [sites]."
         )
     return purchases, most_new
+
+
+def _thinning_notes(price_step: float | None) -> list[str]:
+    if price_step is None:
+        return []
+    return [
+        f"So many plans differ by a little that only the best for each multiple of {price_step:,.12g} is listed, with "
+        "any that makes a large gain in between. For the best within another sum, give that as the budget."
+    ]
 
 
 @job
@@ -118,32 +127,33 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     seed = seed_of(study, seed)
     (purchases, most_new), control = _purchases(study, budget), Control()
     with control.catching_interrupt():
-        front, beaten, proven = find_front(purchases, most_new, seed, control)
-    found = [_plan(study, purchases.space, upgrade) for upgrade in front + beaten]
-    plans = found[: len(front)]
+        front = find_front(purchases, most_new, seed, control)
+    found = [_plan(study, purchases.space, upgrade, front.integrator) for upgrade in front.upgrades + front.beaten]
+    plans = found[: len(front.upgrades)]
     if plans[-1].metrics.fix_share == 0:
         raise InputError(
-            f"a budget of {budget:g} buys too few stations for any fix. Raise it, or check the sensors' ranges."
+            f"a budget of {budget:,.12g} buys too few stations for any fix. Raise it, or check the sensors' ranges."
         )
     ahead_of = [
         (i, j) for i in range(len(plans)) for j in range(len(found)) if j != i and found[j].cost <= found[i].cost
     ]
     names, networks = (
-        [f"{one.description} (cost {one.cost:g})" for one in found],
+        [f"{one.description} (cost {one.cost:,.12g})" for one in found],
         [one.network for one in found],
     )
-    integration = least_sure(study.integrator.assess(upgrade.network).integration for upgrade in front)
+    integration = least_sure(front.integrator.assess(upgrade.network).integration for upgrade in front.upgrades)
     return Plans(
         objective=study.search.objective,
         budget=budget,
         plans=tuple(plans),
-        beaten=tuple(found[len(front) :]),
-        optimality="proven" if proven else "best-found",
+        beaten=tuple(found[len(plans) :]),
+        optimality="proven" if front.proven else "best-found",
         sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
         integration=integration,
         seed=seed,
         interrupted=control.interrupted,
         notes=(
+            *_thinning_notes(front.price_step),
             *site_notes(study),
             *network_notes(study, networks),
             *accuracy_notes(integration),

@@ -5,19 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import optuna
 
-from siteopt.model import Network
-from siteopt.objective import IDLE_SHARE, Scorer
+from siteopt.model import Network, station_rows
+from siteopt.objective import IDLE_SHARE, Integrator
 from siteopt.progress import Control, report
 from siteopt.search.best import find_good
 from siteopt.search.exchange import Exchange
-from siteopt.search.plans.purchases import Basket, Purchases
+from siteopt.search.plans.archive import Basket
+from siteopt.search.plans.contenders import choose_contenders
+from siteopt.search.plans.purchases import Purchases
 from siteopt.search.problem import Layout, Problem, Slot
 from siteopt.search.trials import quiet_optuna, unit_square
 
 _MOST_BASKETS_TO_EXTEND = 5000
-_CALLS_A_ROUND = 2500
+_CALLS_A_ROUND = 2000
+_PRICE_BANDS = (12, 48)
+_BASKETS_A_SWEEP = 100
 _TRIALS = 120
-_MOST_CONTENDERS = 50
 _RIVALS = 8
 #: A dearer plan must gain more than rounding and refinement can fake.
 _LEAST_GAIN = 1e-4
@@ -28,6 +31,20 @@ class Upgrade:
     cost: float
     #: The existing stations in their order, some re-equipped; then the new ones, unnamed.
     network: Network
+
+
+@dataclass(frozen=True)
+class Front:
+    #: Cheapest first.
+    upgrades: list[Upgrade]
+    #: The best of some other mixes.
+    beaten: list[Upgrade]
+    #: Whether every basket was scored.
+    proven: bool
+    #: If the front was too long to give whole: it holds the best found for each multiple of this sum.
+    price_step: float | None
+    #: The one that ranked the upgrades, and holds their figures.
+    integrator: Integrator
 
 
 def _later_additions(purchases: Purchases, basket: Basket) -> np.ndarray:
@@ -51,7 +68,7 @@ def _every_extendable_basket(purchases: Purchases) -> list[Basket] | None:
 def _buy_greedily(purchases: Purchases, offered: np.ndarray) -> None:
     """Spend the whole budget on the offered items, each time on the most gain for its cost."""
     basket: Basket = ()
-    score = 0.0 if not purchases.existing else float(purchases.best_within(np.zeros(1))[0])
+    score = 0.0 if not purchases.existing else float(purchases.found.best_within(np.zeros(1))[0])
     while (items := np.intersect1d(purchases.additions(basket), offered)).size:
         scores = purchases.try_adding(basket, items)
         best = np.argmax((scores - score) / np.maximum(purchases.cost[items], 1e-9))
@@ -90,22 +107,26 @@ def _seed_from_fast_search(purchases: Purchases, most_new: int) -> None:
 
 
 def _exchange_items(purchases: Purchases, tried: set[Basket], control: Control) -> None:
-    """Pareto local search: add an item to, or swap an item of, each leading basket."""
+    """Pareto local search: add an item to, or swap an item of, each leading basket.
+
+    It begins with a few baskets spread over all prices, or the cheap end of a long front would take all the effort.
+    """
     last_call = purchases.calls + _CALLS_A_ROUND
-    while purchases.calls < last_call and not control.stopped:
-        neighbours = (
-            smaller
-            for basket in purchases.leaders(slack=0.25, each=1)
-            for smaller in (basket, *(basket[:i] + basket[i + 1 :] for i in range(len(basket))))
-        )
-        untried = [basket for basket in dict.fromkeys(neighbours) if basket not in tried][:12]
-        if not untried:
-            break
-        for basket in untried:
-            report("Exchanging purchases", 1 - (last_call - purchases.calls) / _CALLS_A_ROUND)
-            tried.add(basket)
-            if purchases.calls < last_call and (items := purchases.additions(basket)).size:
-                purchases.try_adding(basket, items)
+    for price_step in (*(purchases.budget / count for count in _PRICE_BANDS), 0.0):
+        while purchases.calls < last_call and not control.stopped:
+            neighbours = (
+                smaller
+                for basket in purchases.found.leaders(slack=0.005 if price_step else 0.25, price_step=price_step)
+                for smaller in (basket, *(basket[:i] + basket[i + 1 :] for i in range(len(basket))))
+            )
+            untried = [basket for basket in dict.fromkeys(neighbours) if basket not in tried]
+            if not untried:
+                break
+            for basket in untried[:_BASKETS_A_SWEEP]:
+                report("Exchanging purchases", 1 - (last_call - purchases.calls) / _CALLS_A_ROUND)
+                tried.add(basket)
+                if purchases.calls < last_call and (items := purchases.additions(basket)).size:
+                    purchases.try_adding(basket, items)
 
 
 def _evolve(purchases: Purchases, most_new: int, seed: int, control: Control) -> None:
@@ -134,7 +155,7 @@ def _evolve(purchases: Purchases, most_new: int, seed: int, control: Control) ->
             directions=["minimize", "maximize"],
             sampler=optuna.samplers.NSGAIISampler(population_size=24, seed=seed),
         )
-        for basket in purchases.leaders(slack=0.25, each=1)[:24]:
+        for basket in purchases.found.leaders(slack=0.25, price_step=purchases.budget / 24)[:24]:
             study.enqueue_trial(genes(basket))
         for number in range(_TRIALS):
             if control.stopped:
@@ -153,18 +174,21 @@ def _evolve(purchases: Purchases, most_new: int, seed: int, control: Control) ->
             study.tell(trial, [purchases.price(basket), score])
 
 
-def _contenders(purchases: Purchases) -> list[Basket]:
-    """The baskets that may be on the front. Where sites have many prices, finer cells first thin them out."""
-    baskets = purchases.leaders(each=4 if purchases.space.area is None else 1)
-    if len(baskets) <= _MOST_CONTENDERS:
-        return baskets
-    scorer = Scorer(purchases.space.cells("fine"), purchases.space.model, purchases.objective, (), smooth=False)
-    scores = {basket: scorer.score(purchases.rows(basket)) for basket in baskets[: 20 * _MOST_CONTENDERS] if basket}
-    kept: list[Basket] = []
-    for basket in sorted(scores, key=lambda basket: (purchases.price(basket), -scores[basket])):
-        if not kept or scores[basket] > scores[kept[-1]]:
-            kept.append(basket)
-    return kept
+def _search(purchases: Purchases, most_new: int, seed: int, control: Control) -> None:
+    tried: set[Basket] = set()
+    _seed_from_fast_search(purchases, most_new)
+    _exchange_items(purchases, tried, control)
+    _evolve(purchases, most_new, seed, control)
+    _exchange_items(purchases, tried, control)
+
+
+def _may_have_an_idle_station(purchases: Purchases, network: Network) -> bool:
+    """A quick look on coarse cells, which clears nearly every plan."""
+    rows, score = station_rows(network, purchases.space.model), purchases.scorer.score
+    if len(rows) < 2:
+        return True
+    least = score(rows) * (1 - _LEAST_GAIN)
+    return any(score(np.delete(rows, new, axis=0)) >= least for new in range(len(purchases.existing), len(rows)))
 
 
 def _upgrade(purchases: Purchases, basket: Basket, seed: int) -> Upgrade:
@@ -178,10 +202,7 @@ def _upgrade(purchases: Purchases, basket: Basket, seed: int) -> Upgrade:
     return Upgrade(purchases.price(basket), problem.network(layout))
 
 
-def find_front(
-    purchases: Purchases, most_new: int, seed: int, control: Control
-) -> tuple[list[Upgrade], list[Upgrade], bool]:
-    """The front, cheapest first; the best of some other mixes; and whether every basket was scored."""
+def find_front(purchases: Purchases, most_new: int, seed: int, control: Control) -> Front:
     baskets = _every_extendable_basket(purchases) if purchases.has_every_site else None
     for done, basket in enumerate(baskets or []):
         report("Scoring every plan", done / len(baskets or []))
@@ -189,25 +210,24 @@ def find_front(
             purchases.try_adding(basket, items)
     proven = baskets is not None and not control.stopped
     if baskets is None:
-        tried: set[Basket] = set()
-        _seed_from_fast_search(purchases, most_new)
-        _exchange_items(purchases, tried, control)
-        _evolve(purchases, most_new, seed, control)
-        _exchange_items(purchases, tried, control)
+        _search(purchases, most_new, seed, control)
 
-    contenders = _contenders(purchases)
+    contenders, price_step = choose_contenders(purchases, may_thin=not proven)
+    integrator = purchases.space.integrator
     # The purest alternatives answer "another site, or better sensors?": nothing re-equipped, or nothing new.
-    mixes = {purchases.mix(basket): basket for basket in reversed(purchases.leaders(slack=1, each=1))}
+    mixes = {purchases.mix(basket): basket for basket in reversed(purchases.found.leaders(slack=1))}
     unmixed = [basket for (new, refit), basket in mixes.items() if len(set(new)) + len(set(refit)) == 1]
     rivals = sorted(set(unmixed) - set(contenders), key=lambda basket: (len(basket), basket))[:_RIVALS]
+
+    def merit(upgrade: Upgrade) -> tuple[float, float]:
+        return purchases.objective.merit(integrator, upgrade.network)
+
     upgrades: list[Upgrade] = []
     chosen = list(dict.fromkeys([(), *contenders, *rivals]))
     for basket in chosen:
         report("Refining plans", len(upgrades) / len(chosen))
         upgrades.append(_upgrade(purchases, basket, seed))
-
-    def merit(upgrade: Upgrade) -> tuple[float, float]:
-        return purchases.objective.merit(purchases.space.integrator, upgrade.network)
+        merit(upgrades[-1])  # slow, and remembered: done here, it shows in the progress
 
     def beats(upgrade: Upgrade, cheaper: Upgrade) -> bool:
         (measure, reliability), (least_measure, least_reliability) = merit(upgrade), merit(cheaper)
@@ -216,7 +236,9 @@ def find_front(
         if not (gains or breaks_tie):
             return False
         # A station that adds nothing still shifts the cells, and with them the last digits.
-        shares_of_new = purchases.space.integrator.loss_shares(upgrade.network)[len(purchases.existing) :]
+        if not _may_have_an_idle_station(purchases, upgrade.network):
+            return True
+        shares_of_new = integrator.loss_shares(upgrade.network)[len(purchases.existing) :]
         return not (shares_of_new < IDLE_SHARE).any()
 
     front: list[Upgrade] = []
@@ -226,4 +248,6 @@ def find_front(
         if not front or beats(upgrade, front[-1]):
             front.append(upgrade)
         others.setdefault(purchases.mix(basket), upgrade)
-    return front, [upgrade for upgrade in others.values() if upgrade not in front], proven
+    return Front(
+        front, [upgrade for upgrade in others.values() if upgrade not in front], proven, price_step, integrator
+    )

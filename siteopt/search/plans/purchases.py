@@ -1,6 +1,5 @@
-"""What a budget can buy: re-equipping and new stations as items, and the best baskets of them found so far."""
+"""What a budget can buy: re-equipping and new stations as items, and baskets of them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,18 +9,16 @@ from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
 from siteopt.model import Network, Sensor, information
 from siteopt.objective import Objective, Scorer
+from siteopt.search.plans.archive import KEPT_EACH, SLACK, Archive, Basket, Entry, Mix, seldom_beaten
 from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
 from siteopt.search.space import SearchSpace
 
-#: Item numbers, ascending.
-Basket = tuple[int, ...]
-#: The sensor kinds of a basket's new stations, and those of its re-equipped ones.
-Mix = tuple[tuple[int, ...], tuple[int, ...]]
-
-#: Baskets this close to the best at their cost are kept, since finer cells may rank them first.
-_SLACK = 0.015
-_KEPT_EACH = 4
 _MOST_SITES = 1500
+
+
+def _rounded(price: float) -> float:
+    """So that sums tie which differ only in their order."""
+    return float(f"{price:.12g}")
 
 
 class Purchases:
@@ -64,17 +61,16 @@ class Purchases:
         self._rows = np.vstack([information.station_rows(refitted, space.model), *new_rows])
         self._existing_rows = information.station_rows(existing, space.model)
         self._clashes: dict[int, Bools] = {}
-        self._kept: dict[tuple[float, Mix], dict[Basket, float]] = defaultdict(dict)
-        self._best_at_cost: dict[float, float] = {}
+        self.found = Archive()
         #: Calls of the scorer so far, by which searches bound their effort.
         self.calls = 0
-        self.offer((), self.scorer.score(self._existing_rows) if existing else 0.0)
+        self.found.add([Entry((), self.mix(()), 0.0, self.scorer.score(self._existing_rows) if existing else 0.0)])
 
     def item(self, kind: int, site: int) -> int:
         return self.refit_count + kind * len(self.sites) + site
 
     def price(self, basket: Basket) -> float:
-        return float(f"{self.cost[list(basket)].sum():.12g}")
+        return _rounded(self.cost[list(basket)].sum())
 
     def mix(self, basket: Basket) -> Mix:
         kinds = [(int(self.kind[item]), item < self.refit_count) for item in basket]
@@ -115,44 +111,24 @@ class Purchases:
                 rows if station < 0 else np.delete(rows, station, axis=0), self._rows[items[at]]
             )
             self.calls += 1
-        costs = self.price(basket) + self.cost[items]
+        prices = self.cost[list(basket)].sum() + self.cost[items]
         mixes = 2 * self.kind[items] + (items < self.refit_count)
-        for mix in np.unique(mixes):
-            for i in self._worth_keeping(np.flatnonzero(mixes == mix), costs, scores):
-                self.offer(tuple(sorted((*basket, int(items[i])))), float(scores[i]))
+        for one_mix in np.unique(mixes):
+            at = mixes == one_mix
+            self._keep_the_good(basket, items[at], prices[at], scores[at])
         return scores
 
-    def _worth_keeping(self, among: Ints, costs: Floats, scores: Floats) -> list[int]:
+    def _keep_the_good(self, basket: Basket, items: Ints, prices: Floats, scores: Floats) -> None:
         """The best, which is shown beside the front, and those near the front that few others beat for less."""
-        best, *rest = among[np.argsort(-scores[among], kind="stable")].tolist()
-        near_front, kept = scores >= self.best_within(costs) * (1 - _SLACK), [best]
-        for i in rest:
-            if near_front[i] and np.count_nonzero(costs[kept] <= costs[i]) < _KEPT_EACH:
-                kept.append(i)
-        return kept
-
-    def offer(self, basket: Basket, score: float) -> None:
-        price = self.price(basket)
-        kept = self._kept[price, self.mix(basket)]
-        kept[basket] = score
-        if len(kept) > _KEPT_EACH:
-            del kept[min(kept, key=kept.__getitem__)]
-        self._best_at_cost[price] = max(self._best_at_cost.get(price, 0.0), score)
-
-    def best_within(self, costs: Floats) -> Floats:
-        """The best score known at or below each cost."""
-        prices, scores = np.array(sorted(self._best_at_cost.items())).T
-        return np.maximum.accumulate(scores)[np.searchsorted(prices, costs * (1 + 1e-11), side="right") - 1]
-
-    def leaders(self, slack: float = _SLACK, each: int = _KEPT_EACH) -> list[Basket]:
-        """The baskets within `slack` of the best for their cost, closest first; `each` for a cost and mix."""
-        best = self.best_within(np.array([price for price, _ in self._kept]))
-        shortfalls = [
-            (1 - kept[basket] / bar if bar > 0 else 0.0, price, basket)
-            for ((price, _), kept), bar in zip(self._kept.items(), best, strict=True)
-            for basket in sorted(kept, key=kept.__getitem__, reverse=True)[:each]
-        ]
-        return [basket for shortfall, _, basket in sorted(shortfalls) if shortfall <= slack]
+        near = np.flatnonzero(scores >= self.found.best_within(prices) * (1 - SLACK))
+        good = np.union1d(near[seldom_beaten(prices[near], scores[near], KEPT_EACH)], scores.argmax())
+        mix = self.mix((*basket, items[0]))
+        self.found.add(
+            [
+                Entry(tuple(sorted((*basket, item))), mix, _rounded(price), score)
+                for item, price, score in zip(*(each[good].tolist() for each in (items, prices, scores)), strict=True)
+            ]
+        )
 
     def problem(self, basket: Basket) -> tuple[Problem, Layout]:
         """The basket as the re-equipped network, with new stations that a search may still move."""

@@ -1,7 +1,8 @@
 """Geography: targets as weighted cells, site rules as an allowed area, and the built-in land and towns."""
 
-from siteopt.geo.allowed import DEFAULT_REACH_KM, AllowedArea, Candidates, NearTown, SiteRules, Zone, allowed_places
+from siteopt.geo.allowed import DEFAULT_REACH_KM, AllowedArea, Candidates, SiteRules, Zone, allowed_places
 from siteopt.geo.density import DensityGrid
+from siteopt.geo.near_towns import NearTown
 from siteopt.geo.shapes import simple_parts
 from siteopt.geo.spread import spread_order
 from siteopt.geo.targets import Cells, Foci, Target, make_cells

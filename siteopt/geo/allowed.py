@@ -1,8 +1,8 @@
 """Site rules, and the places that they leave for a new station."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import shapely
@@ -11,7 +11,8 @@ from shapely.geometry.base import BaseGeometry
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError
-from siteopt.geo import buffers, land, shapes
+from siteopt.geo import buffers, edges, land, shapes
+from siteopt.geo.near_towns import NearTown
 from siteopt.geo.targets import Target
 
 #: Proposed coordinates have this many decimals (about 1 m), and obey the rules as rounded.
@@ -44,12 +45,6 @@ class Candidates:
         return replace(
             self, lon=self.lon[chosen], lat=self.lat[chosen], cost=self.cost[chosen], names=self.names[chosen]
         )
-
-
-@dataclass(frozen=True)
-class NearTown:
-    km: float
-    min_population: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +83,10 @@ class SiteRules:
         if not self.practical_keys:
             return self
         return replace(self, near_town=None, border_km=None, coast_km=None, min_island_km2=None, limits=())
+
+    @cached_property
+    def _places_found(self) -> dict[tuple, "AllowedArea | Candidates"]:
+        return {}
 
 
 class AllowedArea:
@@ -161,47 +160,103 @@ def _default_land(targets: Sequence[Target], station_lon: Floats, station_lat: F
 def _zone_polygons(zone: Zone, keep_in: bool, places: BaseGeometry) -> BaseGeometry:
     """The zone with its buffer, as far as it can matter to the places. A national road layer is mostly skipped."""
     geometries = np.array(zone.geometries, dtype=object)
-    west, south, east, north = places.bounds
-    margin_deg = 1.1 * zone.km / earth.KM_PER_DEGREE
-    south, north = south - margin_deg, north + margin_deg
-    margin_deg /= np.cos(np.radians(min(max(-south, north), 89.999)))
-    about = shapes.cut_at_180(shapely.box(max(west - margin_deg, -360), south, min(east + margin_deg, 360), north))
+    about = shapely.union_all(shapes.boxes_about(np.array(places.bounds), zone.km)[0])
     return buffers.buffer(
         geometries[shapely.intersects(about, geometries)], zone.km, err="smaller" if keep_in else "larger"
     )
 
 
-def _emptied(label: str, keep_in: bool, before: str) -> InputError:
-    cure = "Widen or remove that rule" if keep_in else "Shrink or remove that rule"
-    return InputError(f"{label} leaves no place for a site: before it, the rules allowed {before}. {cure}.")
+@dataclass(frozen=True)
+class _Step:
+    """One rule: a shape to keep in or out of, which is worked out only about the places still allowed."""
+
+    label: str
+    keep_in: bool
+    shape_about: Callable[[BaseGeometry], BaseGeometry]
+    cure: str = ""
+    #: A quicker way to test points than by the shape.
+    allows: Callable[[Floats, Floats], Bools] | None = None
+
+    def emptied(self, before: str) -> InputError:
+        cure = self.cure or ("Widen or remove that rule" if self.keep_in else "Shrink or remove that rule")
+        return InputError(f"{self.label} leaves no place for a site: before it, the rules allowed {before}. {cure}.")
 
 
-def allowed_places(
+def _zone_step(zone: Zone, keep_in: bool) -> _Step:
+    return _Step(zone.label, keep_in, partial(_zone_polygons, zone, keep_in))
+
+
+def _practical_steps(rules: SiteRules) -> Iterator[_Step]:
+    """Those that cut the area into many parts come last, so that the others have little to cut."""
+    lower = "Lower or remove that rule"
+    if rules.min_island_km2:
+        large = partial(edges.large_landmasses, least_km2=rules.min_island_km2)
+        yield _Step("sites.min_island_km2", True, large, lower)
+    elif rules.coast_km:
+        yield _Step("sites.coast_km", True, partial(edges.large_landmasses, least_km2=0), "None is on land: remove it")
+    if rules.coast_km:
+        yield _Step("sites.coast_km", False, partial(edges.near_coast, km=rules.coast_km), lower)
+    if rules.border_km:
+        yield _Step("sites.border_km", False, partial(edges.near_two_countries, km=rules.border_km), lower)
+    if near := rules.near_town:
+        cure = (
+            f"None of that is within {near.km:g} km of a built-in town of {near.min_population:,} people in its own "
+            "country: raise km, lower min_population or remove the rule"
+        )
+        yield _Step("sites.near_town", True, near.area, cure, near.allows)
+    yield from (_zone_step(zone, True) for zone in rules.limits)
+
+
+def _squares_about(lon: Floats, lat: Floats) -> BaseGeometry:
+    """The squares of one degree that hold the points."""
+    corners = np.unique(np.floor(lon) + 1j * np.floor(lat))
+    return shapely.coverage_union_all(shapely.box(corners.real, corners.imag, corners.real + 1, corners.imag + 1))
+
+
+def _narrowed(places: AllowedArea | Candidates, step: _Step) -> AllowedArea | Candidates:
+    if isinstance(places, AllowedArea):
+        area, shape = places.polygons, step.shape_about(places.polygons)
+        left = shapes.polygons_only(area.intersection(shape) if step.keep_in else area.difference(shape))
+        if left.is_empty:
+            raise step.emptied(f"{shapes.area_km2(area):,.0f} km²")
+        return AllowedArea(left)
+    if step.allows:
+        kept = step.allows(places.lon, places.lat)
+    else:
+        shape = step.shape_about(_squares_about(places.lon, places.lat))
+        shapely.prepare(shape)
+        kept = shapely.intersects_xy(shape, places.lon, places.lat) == step.keep_in
+    if not kept.any():
+        raise step.emptied(f"{len(places):,} of the candidates")
+    return places.take(kept)
+
+
+def _find_places(
     rules: SiteRules, targets: Sequence[Target], station_lon: Floats, station_lat: Floats
 ) -> AllowedArea | Candidates:
-    """What every rule but the separation leaves: listed candidates if there are any, or else an area."""
-    zones = [(zone, True) for zone in (*rules.inside, *rules.near)] + [(zone, False) for zone in rules.exclude]
-    if (candidates := rules.candidates) is not None:
-        for zone, keep_in in zones:
-            points = shapely.multipoints(np.column_stack([candidates.lon, candidates.lat]))
-            shape = _zone_polygons(zone, keep_in, points.envelope.buffer(1e-6))
-            shapely.prepare(shape)
-            kept = shapely.intersects_xy(shape, candidates.lon, candidates.lat) == keep_in
-            if not kept.any():
-                raise _emptied(zone.label, keep_in, f"{len(candidates):,} of the candidates")
-            candidates = candidates.take(kept)
-        return candidates
-
+    if rules.practical_keys:
+        places = allowed_places(rules.without_practical, targets, station_lon, station_lat)
+        return reduce(_narrowed, _practical_steps(rules), places)
     area = _default_land(targets, station_lon, station_lat) if rules.uses_default_land else shapes.WORLD
     if area.is_empty:
         raise InputError(
             f"sites: there is no land within {DEFAULT_REACH_KM:.0f} km of a station or a target. "
             "Say where sites may be, with sites.countries, sites.within or sites.candidates."
         )
-    for zone, keep_in in zones:
-        shape = _zone_polygons(zone, keep_in, area)
-        left = shapes.polygons_only(area.intersection(shape) if keep_in else area.difference(shape))
-        if left.is_empty:
-            raise _emptied(zone.label, keep_in, f"{shapes.area_km2(area):,.0f} km²")
-        area = left
-    return AllowedArea(area)
+    steps = [_zone_step(zone, True) for zone in (*rules.inside, *rules.near)]
+    steps += [_zone_step(zone, False) for zone in rules.exclude]
+    places = AllowedArea(area) if rules.candidates is None else rules.candidates
+    return reduce(_narrowed, steps, places)
+
+
+def allowed_places(
+    rules: SiteRules, targets: Sequence[Target], station_lon: Floats, station_lat: Floats
+) -> AllowedArea | Candidates:
+    """What every rule but the separation leaves: listed candidates if there are any, or else an area.
+
+    The rules keep the answer, since large layers take seconds to buffer.
+    """
+    key = (*targets, station_lon.tobytes(), station_lat.tobytes()) if rules.uses_default_land else ()
+    if key not in rules._places_found:
+        rules._places_found[key] = _find_places(rules, targets, station_lon, station_lat)
+    return rules._places_found[key]

@@ -7,11 +7,17 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from siteopt import earth
-from siteopt.geo import shapes
+from siteopt import earth, progress
+from siteopt.arrays import Floats
+from siteopt.geo import shapes, zorder
 
 _TILE_DEG = 4.0
 _CHORDS_PER_QUARTER = 24
+#: About a second's work, after which progress is reported.
+_PARTS_AT_ONCE = 3000
+_STAGE = "Measuring distances for the site rules"
+#: Its sides cut 0.2% from the radius.
+_CORNERS_PER_DISC = 48
 #: Covers chords that cut their arcs (0.05%), simplifying (0.02%) and edges drawn straight on the map.
 _SLACK = 1.5e-3
 
@@ -30,7 +36,10 @@ def _tiles(parts: np.ndarray) -> Iterator[np.ndarray]:
         bounds = shapely.bounds(parts)
     _, tile = np.unique((bounds[:, :2] + bounds[:, 2:] + [360, 180]) // (2 * _TILE_DEG), axis=0, return_inverse=True)
     order = np.argsort(tile, kind="stable")
-    yield from np.split(parts[order], np.flatnonzero(np.diff(tile[order])) + 1)
+    for rows in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
+        if len(rows) > _PARTS_AT_ONCE:  # neighbours stay together, so that each group merges into few shapes
+            rows = rows[np.argsort(zorder.keys(*bounds[rows, :2].T), kind="stable")]
+        yield from np.array_split(parts[rows], -(-len(rows) // _PARTS_AT_ONCE))
 
 
 def _buffer_tile(parts: np.ndarray, km: float, sign: int) -> BaseGeometry:
@@ -62,5 +71,26 @@ def buffer(geometries: Iterable[BaseGeometry], km: float, *, err: Literal["large
     pieces = list(parts[is_polygon])
     if km > 0 and len(parts):
         edges = np.concatenate([parts[~is_polygon], shapes.simple_parts(shapely.boundary(parts[is_polygon]))])
-        pieces += [_buffer_tile(tile, km, 1 if err == "larger" else -1) for tile in _tiles(edges)]
+        tiles = list(_tiles(edges))
+        counts = np.array([len(tile) for tile in tiles])
+        for tile, done in zip(tiles, counts.cumsum() - counts, strict=True):
+            if counts.sum() > _PARTS_AT_ONCE:
+                progress.report(_STAGE, done / counts.sum())
+            pieces.append(_buffer_tile(tile, km, 1 if err == "larger" else -1))
+    return shapes.polygons_only(shapely.union_all(pieces))
+
+
+def within_km_of(lon: Floats, lat: Floats, km: float) -> BaseGeometry:
+    """As `buffer` of points, erring smaller, and quicker for thousands of them."""
+    # A polygon with its corners on the circle lies inside it, unless the map bends or cuts its sides.
+    bent = (km > 100) | (np.abs(lat) > 75) | (np.abs(lon) > 180 - 5 * km / earth.KM_PER_DEGREE)
+    pieces = [buffer(shapely.points(lon[bent], lat[bent]), km, err="smaller")]
+    rows = np.flatnonzero(~bent)[np.argsort(zorder.keys(lon[~bent], lat[~bent]), kind="stable")]
+    azimuths_deg = np.linspace(0, 360, _CORNERS_PER_DISC, endpoint=False)
+    for done in range(0, len(rows), _PARTS_AT_ONCE):
+        if len(rows) > _PARTS_AT_ONCE:
+            progress.report(_STAGE, done / len(rows))
+        some = rows[done : done + _PARTS_AT_ONCE, None]
+        corners = earth.destination(lon[some], lat[some], azimuths_deg, km * (1 - 2e-4))
+        pieces.append(shapely.union_all(shapely.polygons(np.stack(corners, axis=-1))))
     return shapes.polygons_only(shapely.union_all(pieces))

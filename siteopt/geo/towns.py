@@ -98,11 +98,7 @@ def largest_within(west: float, south: float, east: float, north: float, most: i
 
 
 def of_outline(number: int) -> Towns:
-    """The towns of one outline. Land drawn apart that has none takes those of the country around it."""
-    own = built_in().outline == number
-    if not own.any() and (code := land.DRAWN_APART.get(land.aliases()[number][0])):
-        own = np.isin(built_in().outline, land.numbers_of(code))
-    return built_in().take(own)
+    return built_in().take(built_in().outline == number)
 
 
 def _on_land_of(name: str) -> Bools:

@@ -17,7 +17,10 @@ class TargetFacts:
     #: West, south, east, north; west > east crosses 180°.
     bbox: tuple[float, ...]
     area_km2: float | None
+    #: The points, which may be towns.
     strokes: int | None
+    #: Of a target of towns.
+    population: int | None = None
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,22 @@ class Check(Result):
 def _target_facts(target: Target, total_weight: float) -> TargetFacts:
     share = target.weight / total_weight
     if target.strokes is not None:
-        return TargetFacts(target.name, share, earth.extent(*target.strokes), None, len(target.strokes[0]))
+        population = None if target.towns is None else int(target.towns.population.sum())
+        return TargetFacts(target.name, share, earth.extent(*target.strokes), None, len(target.strokes[0]), population)
     return TargetFacts(target.name, share, shapes.extent(target.region), shapes.area_km2(target.region), None)
+
+
+def _practical_notes(study: Study, places: AllowedArea | Candidates | None) -> list[str]:
+    if places is None or not study.rules.practical_keys:
+        return []
+    without = allowed_places(study.rules.without_practical, study.targets, *positions(study.stations))
+    keys = ", ".join(f"sites.{key}" for key in study.rules.practical_keys)
+    size = (
+        f"{len(without):,} candidates"
+        if isinstance(without, Candidates)
+        else f"{shapes.area_km2(without.polygons):,.0f} km²"
+    )
+    return [f"Without {keys}, the site rules would allow {size}."]
 
 
 @job
@@ -69,7 +86,7 @@ def check(study: Study) -> Check:
         targets=tuple(_target_facts(target, total_weight) for target in study.targets),
         allowed=allowed,
         scenarios=tuple(scenario.name for scenario in study.scenarios),
-        notes=(*notes, *network_notes(study, [study.stations])),
+        notes=(*notes, *_practical_notes(study, places), *network_notes(study, [study.stations])),
         places=places,
         study=study,
         network=study.stations,

@@ -1,13 +1,16 @@
 """A study's targets and site rules, from their tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth, limits
 from siteopt.errors import InputError, located, warn
-from siteopt.geo import Candidates, SiteRules, Target, Zone, land, shapes, towns
+from siteopt.geo import Candidates, NearTown, SiteRules, Target, Zone, land, shapes, towns
 from siteopt.io.tables import PointTable
+from siteopt.model import Network
 from siteopt.study import schema
 from siteopt.study.input_files import Inputs
 
@@ -87,7 +90,26 @@ def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Can
     return Candidates(table.lon, table.lat, cost, names)
 
 
-def read_rules(table: schema.SitesTable, inputs: Inputs) -> SiteRules:
+def _near_town(table: schema.SitesTable) -> NearTown | None:
+    if table.near_town is None:
+        return None
+    rule, names = NearTown(table.near_town.km, table.near_town.min_population), table.countries or []
+    if bare := [
+        f'"{name}"' for name in names if not (towns.on_land_of([name]).population >= rule.min_population).any()
+    ]:
+        lack = f"there is no built-in town of {rule.min_population:,} people or more in {', '.join(bare)}"
+        if len(bare) == len(names):
+            raise InputError(
+                f"sites.near_town leaves no place for a site: {lack}. Lower min_population, or give your own towns "
+                "with sites.near."
+            )
+        warn(f"sites.near_town: {lack}, so no site can be there.")
+    return rule
+
+
+def read_rules(
+    table: schema.SitesTable, inputs: Inputs, targets: Sequence[Target] = (), stations: Network = ()
+) -> SiteRules:
     def zone(key: str, source: schema.Source, km: float) -> Zone:
         label = f'{key} ("{source.file}")' if isinstance(source.file, str) else key
         return Zone(label, inputs.shapes(key, source, polygons_only=km == 0), km)
@@ -107,4 +129,8 @@ def read_rules(table: schema.SitesTable, inputs: Inputs) -> SiteRules:
         candidates=_candidates(table.candidates, table.cost, inputs) if table.candidates else None,
         min_separation_km=table.min_separation_km,
         cost=table.cost,
+        near_town=_near_town(table),
+        border_km=table.border_km,
+        coast_km=table.coast_km,
+        min_island_km2=table.min_island_km2,
     )

@@ -135,4 +135,6 @@ def test_awkward_sites_get_one_note_a_kind_unless_they_are_the_users_own():
     assert remote.startswith("6 sites are over 25 km") and "and 2 more" in remote and "sites.near_town" in remote
     assert islet.startswith("One site") and "Islet" in islet and "sites.min_island_km2" in islet
     assert border.startswith("One site") and "Leticia" in border and "sites.border_km" in border
+    ruled = study_of(sites={"near_town": {"km": 900}, "border_km": 0})
+    assert site_caveats(ruled, sites) == [islet]
     assert not site_caveats(study_of(sites={"candidates": scattered(3)}), sites)

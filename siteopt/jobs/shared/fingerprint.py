@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.arrays import Floats
-from siteopt.geo import Target, Zone
+from siteopt.geo import SiteRules, Target, Zone
 from siteopt.model import Sensor
 from siteopt.search import Problem
 from siteopt.study import Study
@@ -63,6 +63,17 @@ def _zones(zones: Sequence[Zone]) -> list[Any]:
     return [[float(zone.km), _shapes(zone.geometries)] for zone in zones]
 
 
+def _practical(rules: SiteRules) -> list[Any]:
+    figures = {
+        "near_town": rules.near_town and [float(rules.near_town.km), rules.near_town.min_population],
+        "border_km": rules.border_km,
+        "coast_km": rules.coast_km,
+        "min_island_km2": rules.min_island_km2,
+        "limits": _zones(rules.limits),
+    }
+    return [[key, figures[key]] for key in rules.practical_keys]
+
+
 def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
     model, rules, objective = study.model, study.rules, problem.objective
     listed = None if rules.candidates is None else _points(rules.candidates.lon, rules.candidates.lat)
@@ -81,5 +92,6 @@ def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
             _zones(rules.exclude),
             listed,
             float(problem.separation_km),
+            *_practical(rules),
         ],
     }

@@ -1,7 +1,7 @@
 """The keys of targets and site rules."""
 
 import os
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -29,6 +29,18 @@ class Exclusion(Source):
 
 class Nearness(Source):
     km: Annotated[BufferKm, Field(gt=0)]
+
+
+class NearTownTable(Table):
+    km: Annotated[BufferKm, Field(gt=0)]
+    min_population: Count = 1000
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_bare_number(cls, value: Any) -> Any:
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            raise ValueError(f"is {value:g}, but must be a table. Write near_town = {{km = {value:g}}}.")
+        return value
 
 
 class Density(Table):
@@ -102,5 +114,9 @@ class SitesTable(Table):
     candidates: Source | None = None
     exclude: OneOrMore[Exclusion] = []
     near: OneOrMore[Nearness] = []
+    near_town: NearTownTable | None = None
+    border_km: BufferKm | None = None
+    coast_km: BufferKm | None = None
+    min_island_km2: NotNegative | None = None
     min_separation_km: Km = 10
     cost: NotNegative = 1

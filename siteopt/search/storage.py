@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
+from optuna.storages.journal import JournalStorage
 
 from siteopt.errors import InputError, import_extra
+from siteopt.search.journal import Journal, locked
 from siteopt.search.trials import quiet_optuna
 
 FORMAT = 1
-_JOURNAL_START = b'{"op_code":'
+_SQLITE_PATIENCE_S = 30
 
 
 def is_url(storage: str) -> bool:
@@ -36,39 +37,30 @@ def without_password(storage: str) -> str:
     return f"{scheme}://{rest.rpartition('@')[2].partition('?')[0]}"
 
 
-def _journal(path: Path) -> JournalStorage:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # A killed process may leave its lock, and half a line.
-    lock = JournalFileOpenLock(str(path), grace_period=5)
-    lock.acquire()
-    try:
-        with path.open("ab+") as file:
-            file.seek(0)
-            content = file.read()
-            if not _JOURNAL_START.startswith(content[: len(_JOURNAL_START)]):
-                raise InputError(f"--storage: {path} is not a search journal, and was left as it is. Name a new file.")
-            if not content.endswith(b"\n"):
-                file.truncate(content.rfind(b"\n") + 1)
-    finally:
-        lock.release()
-    return JournalStorage(JournalFileBackend(str(path), lock))
-
-
-def _database(url: str) -> optuna.storages.RDBStorage:
+@contextmanager
+def _opened(storage: str) -> Iterator[optuna.storages.BaseStorage]:
+    """Inside the block no other process is opening the same database: both would create its tables."""
+    if not is_url(storage):
+        yield JournalStorage(Journal(Path(storage)))
+        return
     import sqlalchemy
 
-    if re.match(r"postgres(ql)?://", url):
+    if re.match(r"postgres(ql)?://", storage):
         import_extra("psycopg", "postgres", "--storage with PostgreSQL")
-        url = re.sub(r"^\w+", "postgresql+psycopg", url)
-    if "@" in (sqlalchemy.make_url(url).host or ""):
+        storage = re.sub(r"^\w+", "postgresql+psycopg", storage)
+    url = sqlalchemy.make_url(storage)
+    if "@" in (url.host or ""):
         raise InputError("--storage: the URL's password holds an @. Write it as %40.")
-    if not url.startswith("postgresql"):
-        return optuna.storages.RDBStorage(url)
-    # Processes that start together would race to create the tables.
-    engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
-    with engine.begin() as connection:
-        connection.execute(sqlalchemy.text("SELECT pg_advisory_xact_lock(hashtext('siteopt'))"))
-        return optuna.storages.RDBStorage(url, engine_kwargs={"pool_pre_ping": True})
+    if url.get_backend_name() == "postgresql":
+        with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).begin() as connection:
+            connection.execute(sqlalchemy.text("SELECT pg_advisory_xact_lock(hashtext('siteopt'))"))
+            yield optuna.storages.RDBStorage(storage, engine_kwargs={"pool_pre_ping": True})
+    elif url.get_backend_name() == "sqlite" and url.database and ":memory:" not in url.database:
+        waiting = {"connect_args": {"timeout": float(str(url.query.get("timeout", _SQLITE_PATIENCE_S)))}}
+        with locked(url.database.removeprefix("file:"), _SQLITE_PATIENCE_S):
+            yield optuna.storages.RDBStorage(storage, engine_kwargs=waiting)
+    else:
+        yield optuna.storages.RDBStorage(storage)
 
 
 def _same(stored: Any, current: Any) -> bool:
@@ -84,7 +76,11 @@ def _claim(study: optuna.Study, problem: dict[str, Any], shown: str) -> None:
     """Mark an empty study as this problem's, and refuse one that is another's."""
     if not study.user_attrs and not study.get_trials(deepcopy=False):
         study.set_user_attr("siteopt", {"format": FORMAT, "problem": problem})
-    stored = study.user_attrs.get("siteopt") or {"format": FORMAT, "problem": {}}
+    if not (stored := study.user_attrs.get("siteopt")):
+        raise InputError(
+            f"--storage: {shown} does not say what its trials are of, so they may be of a different problem. It is "
+            "damaged, or another program's. Name another storage, or another --search-name."
+        )
     if stored["format"] > FORMAT:
         raise InputError(f"--storage: {shown} was written by a later release. Upgrade siteopt.")
     current = json.loads(json.dumps(problem))
@@ -123,8 +119,7 @@ def stored_study(storage: str | os.PathLike[str], name: str, problem: dict[str, 
         )
 
     try:
-        with quiet_optuna():
-            backend = _database(storage) if is_url(storage) else _journal(Path(storage))
+        with quiet_optuna(), _opened(storage) as backend:
             study = optuna.create_study(storage=backend, study_name=name, direction="maximize", load_if_exists=True)
             _claim(study, problem, shown)
     except InputError:

@@ -20,7 +20,7 @@ from siteopt.study import Study
 
 def _write_tables(result: Result, shown: Presentation, folder: Path) -> None:
     (folder / "result.json").write_text(tables.json_text(result.to_dict()))
-    rows = tables.printable_rows(result.rows())
+    rows = tables.printable_rows(shown.rows(result))
     tables.write_csv(folder / f"{shown.rows_file}.csv", rows)
     for name, write in shown.extra_files.items():
         write(result, folder / name)

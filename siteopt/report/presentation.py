@@ -40,7 +40,8 @@ class Presentation:
     figures: Sequence[FigureKind]
     #: What the maps must hold.
     framing: Callable[[Any], MapMaker] = lambda result: MapMaker(result.study, [result.study.stations, result.network])
-    #: The stem of the CSV, GeoJSON and KML files of `result.rows()`.
+    #: What the CSV, GeoJSON and KML files hold, and their stem.
+    rows: Callable[[Any], list[dict[str, Any]]] = lambda result: result.rows()
     rows_file: str = "sites"
     most_placemarks: int | None = None
     #: By file name, what writes it to the given path. It need not write one for every result.

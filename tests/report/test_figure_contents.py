@@ -63,6 +63,14 @@ def test_the_scale_bar_is_as_long_as_it_says(proposal):
     assert float(label[:-3].replace(",", "")) == pytest.approx(length_km, rel=0.02)
 
 
+@pytest.mark.parametrize(("lon", "lat", "shown"), [(-101.85, 33.58, "^Lubbock$"), (-8, 22, r"km from .+, M")])
+def test_a_map_100_km_wide_names_a_town_even_in_a_desert(lon, lat, shown):
+    study = siteopt.build_study(targets=[{"circle": {"lon": lon, "lat": lat + 0.1, "radius_km": 45}}])
+    found = texts(siteopt.check(study).plot())
+    assert any(re.search(shown, text) for text in found)
+    assert any("GeoNames" in text for text in found)
+
+
 def test_land_shows_where_there_is_no_fix():
     study = siteopt.build_study(stations=[{"lon": 20, "lat": 0}], targets=[{"bbox": [-10, -20, 30, 20]}])
     result = siteopt.evaluate(study)

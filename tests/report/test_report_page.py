@@ -83,7 +83,7 @@ def read_at(page, across, down):
 
 
 def test_the_answer_comes_first_and_names_stay_text(page):
-    assert page.inner_text("#answer").startswith("Add 2 stations: Naha (26.21°N 127.69°E) and Wakkanai")
+    assert re.match(r"Add 2 stations: Naha \(.+ km from Naha, Japan\) and Wakkanai", page.inner_text("#answer"))
     assert {"</script><b>x", "$a_b$", "=1+1", "Naha"} <= set(page.evaluate(DRAWN, "names")["text"])
     assert "$a_b$" in page.locator("table").first.inner_text()
     assert page.locator("b").count() == 0
@@ -140,6 +140,16 @@ def test_zoomed_in_the_edges_give_coordinates_and_the_bar_a_true_distance(page):
     (lon1, lat1, _), (lon2, lat2, _) = (read_at(page, across, 0.5) for across in (0.1, 0.9))
     km_per_pixel = Geodesic.WGS84.Inverse(lat1, lon1, lat2, lon2)["s12"] / 1000 / (0.8 * frame["width"])
     assert float(page.inner_text("#distance")[:-3]) == pytest.approx(bar["width"] * km_per_pixel, rel=0.02)
+
+
+def test_zooming_in_brings_out_smaller_towns(page):
+    whole = set(page.evaluate(DRAWN, "landmarks")["text"])
+    assert "Tokyo" in whole
+    for _ in range(3):
+        page.click("#zoom-in")
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    assert set(page.evaluate(DRAWN, "landmarks")["text"]) - whole
+    assert "GeoNames" in page.inner_text("footer")
 
 
 def test_every_map_can_be_chosen(page):

@@ -57,3 +57,24 @@ def test_a_source_with_no_fix_does_not_disagree_with_the_theory(plans):
     agreeing, unfixed = summarise(siteopt.simulate(plans.study, [(135, 36), (-45, -30)], draws=2000)).answer
     assert agreeing.startswith("At 1 of 1 source with a fix")
     assert unfixed.startswith("The network has no fix for 1 source")
+
+
+def test_a_proposal_opens_with_its_sites_places_and_cost():
+    towns = pd.DataFrame({"lon": [141.3, 127.69], "lat": [43.0, 26.21], "cost": [1e6, 429_998]})
+    study = siteopt.build_study(targets=[{"bbox": [126, 26, 144, 42]}], sites={"candidates": towns}, search={"add": 2})
+    summary = summarise(siteopt.propose(study))
+    assert re.match(
+        r"Add 2 stations: New 1 \(.+ from Naha, Japan\) and New 2 \(\d km from .+, Japan\)", summary.answer[0]
+    )
+    assert "The cost is 1,430,000," in summary.answer[0]
+    assert any("GeoNames" in note for note in summary.notes)
+
+
+def test_every_file_of_sites_gives_the_place_and_keeps_the_name(proposal_folder):
+    row = pd.read_csv(proposal_folder / "sites.csv").iloc[0]
+    assert row["name"] == "Naha"
+    assert row["place"].endswith("km from Naha, Japan")
+    for kind in "csv", "geojson", "kml":
+        text = (proposal_folder / f"sites.{kind}").read_text(encoding="utf-8")
+        assert row["place"] in text
+        assert "GeoNames" in text

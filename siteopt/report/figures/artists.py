@@ -20,6 +20,8 @@ _MOST_VECTOR_DOTS = 3000
 _MOST_NAMES = 60
 _MOST_LANDMARKS, _LANDMARKS_APART_PT = 22, 32
 _DETAIL_PT = 0.5
+#: Above the scale bar.
+_NAMED_ZORDER = 4
 
 
 def _line(style: Style) -> dict[str, Any]:
@@ -106,7 +108,7 @@ def draw_panel(axes: Axes, panel: Panel, view: View, width_pt: float, shrink: fl
     km_per_pt = view.width_km / width_pt
     for order, layer in enumerate(panel.layers):
         for artist in _artists(layer, shrink, _DETAIL_PT * km_per_pt):
-            artist.set_zorder(order / len(panel.layers))
+            artist.set_zorder(order / len(panel.layers) + _NAMED_ZORDER * bool(layer.style.marker and layer.names))
             axes.add_artist(artist)
     wanted = [label for label in _labels(panel, view, shrink) if view.holds(np.array([label.x, label.y]))]
     size_pt = max(5.5, (7.5 if len(wanted) <= 15 else 6.5) * shrink) if len(wanted) <= 40 else 5.5

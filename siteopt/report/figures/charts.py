@@ -137,5 +137,5 @@ def accuracy_curves(
         right.set_yticks([])
         remark(right, "Under half of the sources have a fix")
     for axes in left, right:
-        axes.locator_params("x", nbins=8 if max(x) < 10_000 else 3)
+        axes.locator_params("x", nbins=8 if max(x) < 10_000 else 4)
     return Drawing(caption + " An unbounded ρ is not drawn." * (math.inf in p95_km), figure)

@@ -18,7 +18,7 @@ from siteopt.report.presentation import Drawing
 _RIGHT, _GAP = 8, 7
 _TICK_PT, _SUBTITLE_ROW = 6.5, 10
 _TALLEST_MAP, _TALLEST_MAPS = 400, 520
-_SCALE_HEIGHT, _LEGEND_ROW, _CREDIT_HEIGHT = 36, 13, 14
+_SCALE_HEIGHT, _LEGEND_ROW, _CREDIT_HEIGHT = 36, 13, 21
 
 
 def _arrangement(count: int, aspect: float, room: float, heading: float) -> tuple[int, float]:
@@ -150,6 +150,6 @@ def draw(map_figure: MapFigure) -> Drawing:
             handlelength=1.8,
             handletextpad=0.5,
         )
-    credit = f"{view.description}. {basemap.CREDIT}."
-    figure.write(WIDTH_PT - _RIGHT, figure.height_pt - 4, credit, 5.5, ha="right", color=styles.GREY)
+    for above, text in (11, basemap.description(view)), (4, basemap.CREDIT):
+        figure.write(WIDTH_PT - _RIGHT, figure.height_pt - above, f"{text}.", 5.5, ha="right", color=styles.GREY)
     return Drawing(map_figure.caption, figure, map_figure)

@@ -38,10 +38,12 @@ def summary(result: Check) -> Summary:
         [
             t.name,
             percent(t.weight_share),
-            f"{t.strokes:,} strokes" if t.area_km2 is None else f"{words.figure(t.area_km2)} km²",
+            f"{t.strokes:,} {'strokes' if target.towns is None else 'towns'}"
+            if t.area_km2 is None
+            else f"{words.figure(t.area_km2)} km²",
             _bbox(t.bbox),
         ]
-        for t in result.targets
+        for t, target in zip(result.targets, result.study.targets, strict=True)
     ]
     tables = [
         words.inputs_table(result.study),

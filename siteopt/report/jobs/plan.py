@@ -5,11 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from siteopt.jobs.plan import Plan, Plans
+from siteopt.jobs.shared import Site
 from siteopt.objective import OBJECTIVES
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, Panel, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table
+
+_SITE_HEADER = ("Name", "Place", "Lon", "Lat", "Sensor")
+
+
+def _cells(site: Site) -> list[str]:
+    return [site.name, places.where(site), words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
 
 
 def summary(result: Plans) -> Summary:
@@ -26,23 +33,18 @@ def summary(result: Plans) -> Summary:
     if best.add or best.change:
         answer = [
             f"The best plan within a budget of {budget} costs {words.plain(best.cost)}: {best.description}.",
+            *([places.sentence("Add", best.add)] if best.add else []),
             words.what_it_buys(result.plans[0].metrics, best.metrics, goal_km),
         ]
     purchases = [
-        [action, site.name, words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
-        for action, sites in (("Add", best.add), ("Re-equip", best.change))
-        for site in sites
+        [action, *_cells(site)] for action, sites in (("Add", best.add), ("Re-equip", best.change)) for site in sites
     ]
-    sites = [
-        [words.plain(plan.cost), site.name, words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
-        for plan in result.plans[:-1]
-        for site in plan.add
-    ]
+    sites = [[words.plain(plan.cost), *_cells(site)] for plan in result.plans[:-1] for site in plan.add]
     tables = [
-        Table("The recommended plan", ["Action", "Name", "Lon", "Lat", "Sensor"], purchases, may_be_cut=False),
+        Table("The recommended plan", ["Action", *_SITE_HEADER], purchases, may_be_cut=False),
         words.metrics_table("Accuracy", {"Before": result.plans[0].metrics, "After": best.metrics}, goal_km),
         plans_table("The best plan at each cost", result.plans),
-        Table("The cheaper plans' new stations", ["Plan's cost", "Name", "Lon", "Lat", "Sensor"], sites),
+        Table("The cheaper plans' new stations", ["Plan's cost", *_SITE_HEADER], sites),
         plans_table("Other purchases, which those plans beat", result.beaten),
         cases,
     ]
@@ -51,7 +53,12 @@ def summary(result: Plans) -> Summary:
         if result.optimality == "proven"
         else f"Best found (seed {result.seed}): the search cannot prove that no plan is better."
     )
-    return Summary(f"Upgrade plans for {OBJECTIVES[result.objective].seeks}", [*answer, verdict], tables, [certainty])
+    return Summary(
+        f"Upgrade plans for {OBJECTIVES[result.objective].seeks}",
+        [*answer, verdict],
+        tables,
+        [certainty, places.CREDIT_NOTE],
+    )
 
 
 def _shown(result: Plans) -> list[Plan]:
@@ -102,5 +109,6 @@ PRESENTATION = Presentation(
         FigureKind("cost", costs),
     ],
     framing=lambda result: MapMaker(result.study, [result.study.stations, *(plan.network for plan in _shown(result))]),
+    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {"budget": result.budget, "seed": result.seed},
 )

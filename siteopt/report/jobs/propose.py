@@ -2,32 +2,45 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Site
 from siteopt.objective import OBJECTIVES, Metrics
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.report.jobs import siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, km
 
 
-def _places(sites: Sequence[Site], most: int = 6) -> str:
-    return words.listing([f"{site.name} ({words.position(site.lon, site.lat)})" for site in sites], most) or "no change"
+def _positions(sites: Sequence[Site]) -> str:
+    return words.listing([f"{site.name} ({words.position(site.lon, site.lat)})" for site in sites], 12) or "no change"
+
+
+def _cost(result: Proposal, new: Sequence[Site]) -> str:
+    """Each sensor's price and its site's, as `plan` counts them."""
+    sensor, rules = result.study.search.sensor, result.study.rules
+    site_costs = [rules.cost] * len(new)
+    if (listed := rules.candidates) is not None:
+        site_costs = [listed.cost[np.hypot(listed.lon - site.lon, listed.lat - site.lat).argmin()] for site in new]
+    total = words.plain(len(new) * sensor.cost + sum(site_costs))
+    sites = f"{words.plain(site_costs[0])} for each site" if len(set(site_costs)) == 1 else "each site's own price"
+    return f"The cost is {total}, counting {words.plain(sensor.cost)} for each {sensor.name} sensor and {sites}."
 
 
 def summary(result: Proposal) -> Summary:
     goal_km, existing = result.study.model.goal_rho_km, {station.name for station in result.study.stations}
     moved, new = ([site for site in result.sites if (site.name in existing) == wanted] for wanted in (True, False))
-    actions = [f"Add {words.counted(len(new), 'station')}: {_places(new)}."] * bool(new) + [
-        f"Move {_places(moved)}."
-    ] * bool(moved)
+    actions = [places.sentence(verb, sites) for verb, sites in (("Add", new), ("Move", moved)) if sites]
+    if new:
+        actions.append(_cost(result, new))
     steps, previous = [], 0.0
     for count, metrics in _by_count(result).items():
         steps.append([str(count), *words.brief(metrics), words.change(previous, metrics.reliability_per_km)])
         previous = metrics.reliability_per_km
     others = [
-        [_places(one.sites, 12), km(one.after.median_rho_km), f"{one.loss_share:.2%}"] for one in result.alternatives
+        [_positions(one.sites), km(one.after.median_rho_km), f"{one.loss_share:.2%}"] for one in result.alternatives
     ]
     tables = [
         siting.sites_table(result),
@@ -85,6 +98,7 @@ PRESENTATION = Presentation(
         FigureKind("steps", steps, lambda result, _: len(result.steps) > 1),
     ],
     extra_files={"surfaces.csv": siting.write_surfaces},
+    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {
         "add": len(result.network) - len(result.study.stations),
         "objective": result.objective,

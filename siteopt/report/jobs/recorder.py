@@ -7,13 +7,13 @@ import numpy as np
 
 from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
 from siteopt.model import without_ranges
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.report.jobs import siting
 from siteopt.report.maps import MapFigure, MapMaker, Panel, scales, styles
 from siteopt.report.presentation import Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
 
-_CLASS_NAMES = ("ρ/D up to 10%", "10% to 20%", "20% to 30%", "Over 30%", "Out of range")
+_CLASS_NAMES = ("0–10%", "10–20%", "20–30%", "Over 30%", "Out of range")
 
 
 def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]]:
@@ -56,7 +56,7 @@ def summary(result: RecorderChoice) -> Summary:
     tables = [
         siting.sites_table(result),
         Table(
-            "Sources by ρ/D, for the best site, its alternatives and each existing station",
+            "Sources in each band of ρ/D, for the best site, its alternatives and each existing station",
             ["Recorder", "Usable", *_CLASS_NAMES, "Accuracy score"],
             rows,
         ),
@@ -64,8 +64,9 @@ def summary(result: RecorderChoice) -> Summary:
             "Accuracy with the recorder's range added", {"Before": result.before, "After": result.after}, goal_km
         ),
     ]
+    near = f", {where}" if (where := places.where(site)) != words.position(site.lon, site.lat) else ""
     listed_as = "" if site.name.startswith("Recorder") else f" ({site.name})"
-    answer = [f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}.", benefit]
+    answer = [f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}{near}.", benefit]
     purpose = "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
     return Summary(f"A waveform recorder's site, to {purpose}", answer, tables, siting.notes(result))
 
@@ -101,7 +102,7 @@ def classes_chart(result: RecorderChoice, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
     options = _options(result)[: charts.MOST_BARS]
-    figure, axes = charts.bar_rows("Sources by ρ/D", [name for name, _ in options], footer_pt=16)
+    figure, axes = charts.bar_rows("Sources in each band of ρ/D", [name for name, _ in options], footer_pt=16)
     shares = 100 * np.array([list(one.classes.values()) for _, one in options])
     starts, colours = shares.cumsum(axis=1) - shares, [*scales.error_ratio_scale().colours, styles.WHITE]
     for name, width, start, colour in zip(_CLASS_NAMES, shares.T, starts.T, colours, strict=True):
@@ -129,5 +130,6 @@ PRESENTATION = Presentation(
         FigureKind("classes", classes_chart),
     ],
     extra_files={"surfaces.csv": siting.write_surfaces},
+    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {"purpose": result.purpose, "seed": result.seed},
 )

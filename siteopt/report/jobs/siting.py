@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from siteopt.arrays import Floats
 from siteopt.jobs.shared.siting import SitingResult
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
 from siteopt.report.tables import write_csv
@@ -21,6 +22,7 @@ def sites_table(result: SitingResult) -> Table:
     rows = [
         [
             site.name,
+            places.where(site),
             words.coordinate(site.lon),
             words.coordinate(site.lat),
             site.sensor,
@@ -29,7 +31,9 @@ def sites_table(result: SitingResult) -> Table:
         ]
         for site in result.sites
     ]
-    return Table("Sites", ["Name", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False)
+    return Table(
+        "Sites", ["Name", "Place", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False
+    )
 
 
 def notes(result: SitingResult) -> list[str]:
@@ -41,7 +45,7 @@ def notes(result: SitingResult) -> list[str]:
     else:
         certainty = f"Best found (seed {result.seed}): the search cannot prove that no layout is better."
     leeway = "Leeway is how far a site may move, in any direction, before the objective loses 1%."
-    return [certainty, leeway]
+    return [certainty, leeway, places.CREDIT_NOTE]
 
 
 def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.NEW) -> MapFigure:
@@ -52,10 +56,14 @@ def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.N
     return maps.error_figure(caption, [*(maps.existing_panel(result.before) if changed else []), after])
 
 
+def _least_framed(shares: Floats) -> float:
+    """Remote places that are also poor ones would shrink the part that matters. Most may tie, by adding nothing."""
+    return float(max(np.quantile(shares, 0.3), shares.min() + 0.01 * np.ptp(shares)))
+
+
 def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
     shown = result.surfaces[:_MOST_SURFACES]
-    # Remote places that are also poor ones would shrink the part that matters.
-    good = [np.column_stack([s.lon, s.lat])[s.score_share >= np.quantile(s.score_share, 0.3)] for s in shown]
+    good = [np.column_stack([s.lon, s.lat])[s.score_share >= _least_framed(s.score_share)] for s in shown]
     maps = MapMaker(result.study, [], view=study_layers.view_of(np.vstack(good)))
     losses = [100 * (1 - surface.score_share) for surface in shown]
     edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)

@@ -1,4 +1,4 @@
-"""What lies under every map: land, coasts, borders and the graticule."""
+"""What lies under every map: land, coasts, borders, towns and the graticule."""
 
 import functools
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ import shapely
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.geo import land
+from siteopt.geo import land, towns
+from siteopt.report import words
 from siteopt.report.maps import paths, styles
 from siteopt.report.maps.parts import Layer
 from siteopt.report.maps.view import View
 
-CREDIT = "Coasts and borders: Natural Earth"
+CREDIT = f"Coasts and borders: Natural Earth. {towns.CREDIT}"
+#: The largest town is kept from each square of a grid with this many across, so that zooming in brings out more.
+_TOWNS_ACROSS, _MOST_TOWNS = 60, 40_000
 _STEPS_DEG = (*(step * 10.0**power for power in range(-3, 1) for step in (1, 2, 5)), 10, 15, 20, 30, 60)
 
 
@@ -84,6 +87,24 @@ def span(view: View) -> tuple[float, ...]:
     return tuple(
         map(float, (view.lon + west, -90 if has_south else south, view.lon + east, 90 if has_north else north))
     )
+
+
+@functools.lru_cache(maxsize=4)
+def town_layer(view: View) -> Layer:
+    west, south, east, north = span(view)
+    found = towns.largest_within(west, south, east, north, _MOST_TOWNS)
+    points = view.project(found.lon, found.lat)
+    kept = np.sort(view.distinct(points, _TOWNS_ACROSS))
+    return Layer(styles.TOWN, points=points[kept], names=found.take(kept).names)
+
+
+@functools.lru_cache(maxsize=4)
+def description(view: View) -> str:
+    """The projection; and the nearest town, if the map shows none."""
+    if view.worldwide or town_layer(view).names:
+        return view.description
+    town, km = towns.built_in().nearest(view.lon, view.lat)
+    return f"{view.description}, {words.km(km)} from {town.names[0]}, {town.countries[0]}"
 
 
 @functools.lru_cache(maxsize=4)

@@ -74,7 +74,13 @@ class MapMaker:
         return study_layers.network_layers(self.view, network, self.study.stations, new)
 
     def lines(self) -> list[Layer]:
-        return [basemap.graticule(self.view).layer, basemap.coast_layer(self.view), basemap.border_layer(self.view)]
+        view = self.view
+        return [
+            basemap.graticule(view).layer,
+            basemap.coast_layer(view),
+            basemap.border_layer(view),
+            basemap.town_layer(view),
+        ]
 
     def on_land(self, *layers: Layer) -> list[Layer]:
         return [basemap.land_layer(self.view), *self.lines(), *layers]

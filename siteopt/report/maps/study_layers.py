@@ -117,6 +117,8 @@ def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[L
     strokes = [np.column_stack(target.strokes) for target in targets if target.strokes is not None]
     outlines = [view.project(*target_places(target).T) for target in targets]
     small = [xy.mean(axis=0) for xy in outlines if np.ptp(xy, axis=0).max() < _VISIBLE * view.width_km]
+    of_towns = {target.towns is not None for target in targets if target.strokes is not None}
+    kinds = " and ".join(("strokes", "target towns")[is_towns] for is_towns in sorted(of_towns)).capitalize()
     every = np.vstack([paths.EMPTY, *strokes])
     dots = view.project(*every[:: 1 + len(every) // _MOST_STROKES].T)  # a sample keeps their density
     return [
@@ -125,7 +127,7 @@ def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[L
             area=np.vstack([paths.EMPTY, *(region.area for region in regions)]),
             line=np.vstack([paths.EMPTY, *(region.line for region in regions)]),
         ),
-        Layer(_for_count(styles.STROKES, len(dots)), points=dots),
+        Layer(replace(_for_count(styles.STROKES, len(dots)), label=kinds), points=dots),
         Layer(styles.SMALL_TARGET, points=np.reshape(small, (-1, 2))),
     ]
 

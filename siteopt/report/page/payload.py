@@ -11,7 +11,7 @@ from scipy.ndimage import zoom
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.report.maps import Layer, MapFigure, View
+from siteopt.report.maps import Layer, MapFigure, View, basemap
 from siteopt.report.tables import one_line
 
 #: This keeps the page small, however many maps it has.
@@ -34,7 +34,7 @@ def _view(view: View) -> dict[str, Any]:
     normals = np.moveaxis(earth.unit_vectors(lon, lat), -1, 0)
     return {
         "frame": view.frame_km,
-        "projection": view.description,
+        "projection": basemap.description(view),
         "across": across,
         "normals": [*map(_packed, normals)],
     }

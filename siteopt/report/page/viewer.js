@@ -4,7 +4,9 @@
 const byId = (id) => document.getElementById(id);
 const PIXELS_PER_POINT = 1.6;
 const NAME_HEIGHT = 15;
-const LANDMARKS_APART = 70;
+const LANDMARKS_APART = 42;
+// Lesser towns are not tried, so that a village never stands where a city found no room.
+const LANDMARKS_TRIED = 70;
 const GAP = 2 ** 16 - 1;
 const HINT = "Point at the map, or tap it, to read it.";
 
@@ -142,7 +144,7 @@ class Viewer {
     };
     this.fill("names", marks.filter((mark) => !mark.isLandmark && fits(mark)).flatMap((mark) => place(mark, 13)));
     const landmarks = [];
-    for (const mark of marks.filter((mark) => mark.isLandmark && fits(mark))) {
+    for (const mark of marks.filter((mark) => mark.isLandmark && fits(mark)).slice(0, LANDMARKS_TRIED)) {
       const isApart = landmarks.every((other) => Math.hypot(other.left - mark.left, other.top - mark.top) > LANDMARKS_APART);
       if (isApart && !taken.some((other) => clash(mark, other))) landmarks.push(...place(mark, 11));
     }

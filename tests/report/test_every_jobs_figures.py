@@ -1,5 +1,6 @@
 """Each job draws all its figures, in the cases that have least or most to show."""
 
+import io
 import re
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import siteopt
-from siteopt.report import figures
+from siteopt.report import figures, page
 from siteopt.report.jobs import presentation_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::siteopt.SiteoptWarning")
@@ -137,3 +138,12 @@ print(repr(siteopt.check(siteopt.build_study())), *sys.modules)
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert printed.startswith("What the study holds")
     assert not {"matplotlib", "bokeh"} & set(printed.split())
+
+
+def test_a_report_that_is_too_large_gets_smaller_pictures(tmp_path):
+    noise = io.BytesIO()
+    Image.fromarray(np.random.default_rng(0).integers(256, size=(2000, 2000), dtype=np.uint8)).save(noise, "png")
+    result = siteopt.check(siteopt.build_study(targets=TARGETS))
+    drawings = figures.draw_all(result, presentation_of(result).framing(result))
+    page.write_page(tmp_path / "report.html", result, drawings, [noise.getvalue()])
+    assert noise.tell() * 4 / 3 + 1e6 > 6e6 > (tmp_path / "report.html").stat().st_size

@@ -96,3 +96,10 @@ def small_png(picture: Image.Image) -> bytes:
     reduced.putpalette([255 if level > 251 else level for level in reduced.getpalette() or []])
     reduced.save(file, "png")
     return file.getvalue()
+
+
+def shrunk_png(png: bytes, share: float) -> bytes:
+    picture = Image.open(io.BytesIO(png)).convert("RGB")
+    return small_png(
+        picture.resize((round(share * picture.width), round(share * picture.height)), Image.Resampling.BOX)
+    )

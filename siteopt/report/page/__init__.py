@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Sequence
+from functools import partial
 from importlib import resources
 from pathlib import Path
 
@@ -12,9 +13,13 @@ from siteopt import __version__
 from siteopt.errors import printable
 from siteopt.jobs.shared import Result
 from siteopt.report import display, words
+from siteopt.report.figures import canvas
 from siteopt.report.maps import basemap
 from siteopt.report.page import payload, provenance, viewer
 from siteopt.report.presentation import Drawing
+
+#: A report must go by email. One that is larger has its pictures cut to these shares of their width, in turn.
+_MOST_BYTES, _PICTURE_SHARES = 6_000_000, (1, 0.7, 0.5, 0.35)
 
 
 def _own_file(name: str) -> str:
@@ -34,10 +39,10 @@ def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: S
     environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
     environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.from_string(_own_file("report.html.jinja")).render(
+    render = partial(
+        environment.from_string(_own_file("report.html.jinja")).render,
         summary=display.summarise(result),
         warnings=result.study.warnings,
-        figures=list(zip(drawings, drawings.values(), pngs, strict=True)),
         maps=payload.maps_as_json({name: one.map for name, one in drawings.items() if one.map}),
         plot=viewer.empty_plot(),
         sensors=provenance.sensors_table(result),
@@ -52,4 +57,9 @@ def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: S
             Markup(script) for script in (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "viewer.js")))
         ],
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    for share in _PICTURE_SHARES:
+        pictures = pngs if share == 1 else [canvas.shrunk_png(png, share) for png in pngs]
+        page = render(figures=list(zip(drawings, drawings.values(), pictures, strict=True))).encode(errors="replace")
+        if len(page) < _MOST_BYTES:
+            break
+    path.write_bytes(page)

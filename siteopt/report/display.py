@@ -3,7 +3,7 @@
 import html
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rich import box
 from rich.console import Console
@@ -36,36 +36,39 @@ def summarise(result: Result) -> Summary:
     return Summary(title or summary.title, [*warning, *summary.answer], tables, notes, summary.title if title else "")
 
 
-def _text(text: str) -> Text:
-    return Text(printable(text))
-
-
 def is_numeric(table: Table, column: int) -> bool:
     return all(_NUMBER.fullmatch(row[column]) for row in table.rows)
 
 
-def show(result: Result, console: Console) -> None:
+def show(result: Result, console: Console, spell: Callable[[str], str] = str) -> None:
+    """`spell` rewrites what the output's encoding lacks, before the columns are measured."""
     summary = summarise(result)
-    console.print(_text(summary.title), style="bold")
+
+    def text(plain: str) -> Text:
+        return Text(spell(printable(plain)))
+
+    console.print(text(summary.title), style="bold")
     for sentence in filter(None, [summary.subtitle, *summary.answer]):
-        console.print(_text(sentence))
+        console.print(text(sentence))
     for table in summary.tables:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, name in enumerate(table.header):
             numeric = is_numeric(table, column)
             # Folding, unlike Rich's ellipsis, never hides a digit; and a number is never folded.
             width = (
-                max(len(word) for word in [*name.split(), *(row[column] for row in table.rows)]) if numeric else None
+                max(len(spell(word)) for word in [*name.split(), *(row[column] for row in table.rows)])
+                if numeric
+                else None
             )
-            grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
+            grid.add_column(text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
         for row in table.rows:
-            grid.add_row(*map(_text, row))
+            grid.add_row(*map(text, row))
         console.print()
-        console.print(_text(table.title), style="bold")
+        console.print(text(table.title), style="bold")
         console.print(grid)
     console.print()
     for note in summary.notes:
-        console.print(_text(f"• {note}"))
+        console.print(text(f"• {note}"))
 
 
 def as_text(result: Result) -> str:

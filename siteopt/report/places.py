@@ -23,8 +23,8 @@ def _from_town(lon: float, lat: float) -> str | None:
 def where(site: Site) -> str:
     """In a country with no built-in town, its position.
 
-    >>> where(Site("New 1", 141.4, 43.8, "df")), where(Site("New 2", 0, -85, "df"))
-    ('12 km from Mashike, Japan', '85.00°S 0.00°E')
+    >>> where(Site("New 1", 127.68, 26.21, "df")), where(Site("New 2", 0, -85, "df"))
+    ('under 1 km from Naha, Japan', '85.00°S 0.00°E')
     """
     return _from_town(site.lon, site.lat) or words.position(site.lon, site.lat)
 

@@ -136,7 +136,10 @@ def test_an_island_is_whole_across_borders_and_180(lon, lat):
         ({"countries": "Luxembourg", "border_km": 40}, r"sites.border_km leaves no place.*2,6\d\d km²"),
         ({"countries": "Malta", "coast_km": 10}, "sites.coast_km leaves no place"),
         ({"within": shapely.box(-40, 20, -39, 21), "coast_km": 1}, "sites.coast_km leaves no place.*None is on land"),
-        ({"within": shapely.box(-40, 20, -39, 21), "near_town": {"km": 5}}, "sites.near_town leaves no place.*raise km"),
+        (
+            {"within": shapely.box(-40, 20, -39, 21), "near_town": {"km": 5}},
+            "sites.near_town leaves no place.*raise km",
+        ),
         ({"countries": "Antarctica", "near_town": {"km": 5}}, 'no built-in town of 1,000 people .* "Antarctica"'),
         ({"near_town": 15}, r"Write near_town = \{km = 15\}"),
     ],

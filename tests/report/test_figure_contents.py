@@ -65,8 +65,9 @@ def test_the_scale_bar_is_as_long_as_it_says(proposal):
 
 @pytest.mark.parametrize(("lon", "lat", "shown"), [(-101.85, 33.58, "^Lubbock$"), (-8, 22, r"km from .+, M")])
 def test_a_map_100_km_wide_names_a_town_even_in_a_desert(lon, lat, shown):
-    study = siteopt.build_study(targets=[{"circle": {"lon": lon, "lat": lat + 0.1, "radius_km": 45}}])
-    found = texts(siteopt.check(study).plot())
+    circle = {"lon": lon, "lat": lat, "radius_km": 45}
+    study = siteopt.build_study(stations=[{"lon": lon + 0.3, "lat": lat}], targets=[{"circle": circle}])
+    found = texts(siteopt.evaluate(study).plot())
     assert any(re.search(shown, text) for text in found)
     assert any("GeoNames" in text for text in found)
 

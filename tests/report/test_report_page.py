@@ -12,6 +12,7 @@ from siteopt.report.page import provenance
 SIZES = """() => ["areas", "lines", "marks"]
     .map(name => Bokeh.documents[0].get_model_by_name(name).data)
     .map(data => data.xs ? data.xs.map(xs => xs.length) : data.x).join()"""
+NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 DRAWN = "name => Bokeh.documents[0].get_model_by_name(name).data"
 
 
@@ -128,7 +129,7 @@ def test_a_laptop_shows_the_answer_the_map_and_the_readout_at_once(page):
 def test_zoomed_in_the_edges_give_coordinates_and_the_bar_a_true_distance(page):
     for _ in range(3):
         page.click("#zoom-in")
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    page.evaluate(NEXT_FRAME)
     frame, bar = (page.locator(part).bounding_box() for part in ("#map", "#distance"))
     for kind, axis in ("meridian", 0), ("parallel", 1):
         marks = page.locator(f"#edges .{kind}").all()
@@ -143,11 +144,12 @@ def test_zoomed_in_the_edges_give_coordinates_and_the_bar_a_true_distance(page):
 
 
 def test_zooming_in_brings_out_smaller_towns(page):
+    page.evaluate(NEXT_FRAME)
     whole = set(page.evaluate(DRAWN, "landmarks")["text"])
     assert "Tokyo" in whole
     for _ in range(3):
         page.click("#zoom-in")
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    page.evaluate(NEXT_FRAME)
     assert set(page.evaluate(DRAWN, "landmarks")["text"]) - whole
     assert "GeoNames" in page.inner_text("footer")
 

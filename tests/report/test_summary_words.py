@@ -1,15 +1,17 @@
 """What summaries say, and in which order."""
 
+import io
 import re
 from dataclasses import replace
 
 import pandas as pd
 import pytest
+from rich.console import Console
 
 import siteopt
 from siteopt.jobs.shared.sensitivity import Case, Reversal, Sensitivity
 from siteopt.report import words
-from siteopt.report.display import summarise
+from siteopt.report.display import show, summarise
 
 
 @pytest.fixture(scope="module")
@@ -78,3 +80,12 @@ def test_every_file_of_sites_gives_the_place_and_keeps_the_name(proposal_folder)
         text = (proposal_folder / f"sites.{kind}").read_text(encoding="utf-8")
         assert row["place"] in text
         assert "GeoNames" in text
+
+
+def test_columns_are_measured_as_they_are_spelled(plans):
+    console = Console(file=io.StringIO(), width=110)
+    show(plans, console, lambda text: text.replace("ρ", "rho"))
+    lines = console.file.getvalue().splitlines()
+    rows = [line.rstrip() for line in lines if line.startswith(("Median location error rho", "Sources with a fix"))]
+    assert len(rows) == 2
+    assert len(rows[0]) == len(rows[1])

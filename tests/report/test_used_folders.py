@@ -6,6 +6,7 @@ import subprocess
 import sys
 import unicodedata
 import warnings
+from dataclasses import replace
 
 import pytest
 
@@ -43,10 +44,10 @@ def test_another_jobs_files_are_named_and_kept(tmp_path, undrawn):
 
 
 def test_a_locked_file_is_named_and_the_rest_are_written(tmp_path, undrawn, monkeypatch):
-    def replace_as_on_windows(source, target, replace=os.replace):
+    def replace_as_on_windows(source, target, move=os.replace):
         if os.path.basename(target) == "sites.csv":
             raise PermissionError(13, "Access is denied")
-        replace(source, target)
+        move(source, target)
 
     result = siteopt.check(siteopt.build_study(stations=STATIONS))
     (tmp_path / "sites.csv").write_text("old")
@@ -93,8 +94,10 @@ with staged(pathlib.Path(sys.argv[1])) as scratch:
 
 
 def test_control_characters_reach_no_file(tmp_path):
-    stations = [STATIONS[0] | {"name": "A\x1b[2J\x00\x9b"}, STATIONS[1] | {"name": "B\r\nnorth\tmast"}]
-    siteopt.check(siteopt.build_study(stations=stations)).save(tmp_path)
+    study = siteopt.build_study(stations=STATIONS)
+    names = "A\x1b[2J\x00\x9b", "B\r\nnorth\tmast"  # put in after loading, which has a guard of its own
+    stations = tuple(replace(station, name=name) for station, name in zip(study.stations, names, strict=True))
+    siteopt.check(replace(study, stations=stations)).save(tmp_path)
     for name in "sites.csv", "sites.kml", "sites.geojson", "report.html":
         text = (tmp_path / name).read_text(encoding="utf-8").split("<script>")[0]
         assert {letter for letter in text if unicodedata.category(letter) == "Cc"} == {"\n"}

@@ -91,15 +91,17 @@ def _labels(panel: Panel, view: View, shrink: float) -> list[labels.Label]:
 
 def _draw_landmarks(axes: Axes, layer: Layer, shrink: float, km_per_pt: float, taken: Floats) -> None:
     """The foremost that are well apart, and whose names find room."""
-    chosen: list[int] = []
+    chosen, most = list[int](), round(_MOST_LANDMARKS * shrink**3)
     for row, point in enumerate(layer.points):
+        if len(chosen) == most:
+            break
         if (np.hypot(*(layer.points[chosen] - point).T) > _LANDMARKS_APART_PT * km_per_pt).all():
             chosen.append(row)
     wanted = [
         labels.Label(x, y, layer.names[row], 1.5, faint=True)
         for row, (x, y) in zip(chosen, layer.points[chosen], strict=True)
     ]
-    named, _ = labels.place(axes, wanted, 6 * max(shrink, 0.85), round(_MOST_LANDMARKS * shrink**3), taken)
+    named, _ = labels.place(axes, wanted, 6 * max(shrink, 0.85), most, taken)
     axes.add_artist(Line2D([one.x for one in named], [one.y for one in named], zorder=0.99, **_dots(layer.style)))
 
 

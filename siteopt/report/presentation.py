@@ -48,7 +48,7 @@ class Presentation:
     extra_files: Mapping[str, Callable[[Any, Path], None]] = field(default_factory=dict)
     #: The (lon, lat) rows of ellipses.geojson.
     ellipses_at: Callable[[Any, MapMaker], Floats] = lambda _, maps: ellipses.lattice(maps.view, maps.study.targets)[0]
-    #: Of the command that repeats the run.
+    #: Of the command that repeats the run. A list repeats its flag.
     options: Callable[[Any], dict[str, object]] = lambda _: {}
     needs_study: bool = True
 

@@ -39,7 +39,8 @@ def _command(result: Result) -> str:
     elif shown.needs_study:
         return ""
     for option, value in shown.options(result).items():
-        parts += [f"--{option}", _setting(value)]
+        for one in value if isinstance(value, list) else [value]:
+            parts += [f"--{option}", _setting(one)]
     return shlex.join(parts)
 
 

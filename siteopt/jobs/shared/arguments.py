@@ -37,8 +37,10 @@ def one_of(key: str, value: str, choices: Collection[str]) -> Any:
 
 
 def whole_number(key: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) < 2**32:
+    if not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{key} is {value!r}, but must be a whole number, {least} or more.")
+    if int(value) >= 2**32:
+        raise InputError(f"{key} is {value!r}, which is too large. Give a whole number from {least} to {2**32 - 1}.")
     return int(value)
 
 

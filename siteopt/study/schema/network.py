@@ -3,20 +3,44 @@
 from typing import Annotated, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     model_validator,
 )
 
 from siteopt.study.schema.files import ReadOptions, Source
-from siteopt.study.schema.values import Error, Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table
+from siteopt.study.schema.values import Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table, error_from
 
-HearingKm = Annotated[Number, Field(gt=0, le=1e15)]
+
+def _within_half_a_turn(sigma_deg: float) -> float:
+    if sigma_deg > 180:
+        raise ValueError(
+            f"is {sigma_deg:g}, which is too large: a bearing cannot be out by more than 180°. Give it in degrees."
+        )
+    return sigma_deg
+
+
+def _some_distance(km: float) -> float:
+    if km <= 0:
+        raise ValueError(
+            f"is {km:g}, but must be greater than 0. Give the distance in km at which the station hears half as many "
+            "strokes as at its best, or remove the key."
+        )
+    return km
+
+
+HearingKm = Annotated[Number, Field(le=1e15), AfterValidator(_some_distance)]
+# The kernels take information under 2e-14 of the largest term for rounding. With one station at a tenth of the least
+# timing error, or a hundredth of the others, ordinary stations about it lose fixes.
+BearingSigma = Annotated[Number, AfterValidator(_within_half_a_turn), error_from(1e-4, "in degrees")]
+RangeSigma = Annotated[Number, error_from(1e-5, "a share of the distance")]
+TimingSigma = Annotated[Number, error_from(1e-3, "in microseconds")]
 
 
 class SensorKeys(Table):
-    bearing_sigma_deg: Annotated[Error, Field(le=180)] | None = None
-    range_sigma_fraction: Error | None = None
-    timing_sigma_us: Error | None = None
+    bearing_sigma_deg: BearingSigma | None = None
+    range_sigma_fraction: RangeSigma | None = None
+    timing_sigma_us: TimingSigma | None = None
     timing_sigma_us_per_1000km: NotNegative | None = None
     min_range_km: Km | None = None
     max_range_km: Annotated[Km, Field(gt=0)] | None = None

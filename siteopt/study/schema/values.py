@@ -16,6 +16,8 @@ from pydantic_core import ErrorDetails
 from siteopt.errors import InputError, suggest
 
 FORMAT = 1
+LARGEST_SEED = 2**32 - 1
+_LARGEST_ERROR = 1e6
 _T = TypeVar("_T")
 
 
@@ -25,12 +27,31 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _measurable(error: float) -> float:
-    if not 1e-7 <= error <= 1e6:
-        raise ValueError(
-            f"is {error:g}, but an error must be greater than 0 (from 1e-7 to 1e6). Give its standard deviation."
-        )
-    return error
+def error_from(least: float, unit: str) -> AfterValidator:
+    """A measurement's standard deviation, no less than the kernels can carry."""
+
+    def check(error: float) -> float:
+        if error <= 0:
+            raise ValueError(f"is {error:g}, but an error must be greater than 0. Give its standard deviation.")
+        if error < least:
+            raise ValueError(
+                f"is {error:g}, which is too small to compute with: beside so exact a measurement the others are lost "
+                f"to rounding, and fixes with them. Check that it is {unit}, and give at least {least:g}."
+            )
+        if error > _LARGEST_ERROR:
+            raise ValueError(
+                f"is {error:g}, which is too large to say anything of where a stroke is. Check that it is {unit}, and "
+                f"give at most {_LARGEST_ERROR:,.0f}."
+            )
+        return error
+
+    return AfterValidator(check)
+
+
+def _seed(seed: int) -> int:
+    if seed > LARGEST_SEED:
+        raise ValueError(f"is {seed}, which is too large: a seed has 32 bits. Give one from 0 to {LARGEST_SEED}.")
+    return seed
 
 
 def _share(value: float) -> float:
@@ -55,7 +76,7 @@ def _as_list(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0)]
-Error = Annotated[Number, AfterValidator(_measurable)]
+Seed = Annotated[Count, AfterValidator(_seed)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
 Share = Annotated[Number, AfterValidator(_share)]
 Km = Annotated[Number, Field(ge=0, le=20_040)]

@@ -1,23 +1,27 @@
 """Running a job for the command: progress, warnings, errors, output and the exit status."""
 
-import io
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 from rich.console import Console
 
+from siteopt.cli.streams import SafeStream
 from siteopt.errors import InputError, SiteoptWarning, printable
 from siteopt.progress import Progress, reported_to
 
 if TYPE_CHECKING:
     from siteopt.jobs.shared import Result
 
-BAD_INPUT, INTERRUPTED = 2, 130
+PIPE_CLOSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_QUICK_STAGE_S, _LONGEST_SILENT_START_S = 1.0, 10.0
+_JUST_BEGUN = 0.01
 
 
 def tell(message: str) -> None:
@@ -25,12 +29,34 @@ def tell(message: str) -> None:
 
 
 @contextmanager
+def checked_output() -> Iterator[None]:
+    """Let the work go on whatever becomes of what it prints, and say at the end what was lost."""
+    if isinstance(sys.stdout, SafeStream):
+        yield
+        return
+    output, errors = SafeStream(sys.stdout), SafeStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            yield
+        finally:
+            output.flush()
+            if escaping := [stream.spell.encoding for stream in (output, errors) if stream.spell.has_escaped]:
+                tell(
+                    f"Warning: letters that {escaping[0]} lacks are shown by their Unicode numbers, after a backslash. "
+                    "To see them, set the environment variable PYTHONIOENCODING to utf-8."
+                )
+            if isinstance(output.failure, BrokenPipeError):  # as to `head`, which has all it wants
+                sys.exit(PIPE_CLOSED)
+            if output.failure:
+                reason = output.failure.strerror or output.failure
+                tell(f"Error: cannot write to standard output: {reason}. Free some space, or send it elsewhere.")
+                sys.exit(BAD_INPUT)
+
+
+@contextmanager
 def plain_errors() -> Iterator[None]:
     """Warnings and bad input as one line each on standard error, with no traceback."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no ρ
-    with warnings.catch_warnings():
+    with checked_output(), warnings.catch_warnings():
         warnings.simplefilter("always", SiteoptWarning)
         warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
         try:
@@ -44,30 +70,45 @@ def plain_errors() -> Iterator[None]:
 
 
 @contextmanager
-def _progress() -> Iterator[Progress]:
-    """A bar on a terminal; elsewhere a line as each stage starts."""
+def _announcements(opening: str) -> Iterator[Progress]:
+    """A line as each stage starts. One that is already well on when first heard of must last a while."""
+    first_heard: dict[str, float] = {}
+    announced: set[str] = set()
+    silence = threading.Timer(_LONGEST_SILENT_START_S, tell, [f"{opening}..."])
+
+    def announce(stage: str, share_done: float) -> None:
+        lasted_s = time.monotonic() - first_heard.setdefault(stage, time.monotonic())
+        if stage not in announced and (share_done < _JUST_BEGUN or lasted_s > _QUICK_STAGE_S):
+            silence.cancel()
+            announced.add(stage)
+            tell(f"{stage}...")
+
+    silence.start()
+    try:
+        yield announce
+    finally:
+        silence.cancel()
+
+
+@contextmanager
+def _progress(opening: str) -> Iterator[Progress]:
+    """A bar on a terminal, and lines elsewhere. `opening` stands for the work before the first report."""
     console = Console(stderr=True)
     if not console.is_terminal:
-        seen: set[str] = set()
-
-        def announce(stage: str, _: float) -> None:
-            if stage not in seen:
-                seen.add(stage)
-                tell(f"{stage}...")
-
-        yield announce
+        with _announcements(opening) as announce:
+            yield announce
         return
     from rich import progress
 
     columns = (
         progress.SpinnerColumn(),
-        progress.TextColumn("{task.description}"),
+        progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TimeElapsedColumn(),
     )
     with progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task("Preparing (the first run also compiles)", total=1.001)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+        task = bar.add_task(opening, total=1.001)
+        yield lambda stage, share: bar.update(task, description=printable(stage), completed=share)
 
 
 def _print(result: "Result", as_json: bool) -> None:
@@ -78,7 +119,11 @@ def _print(result: "Result", as_json: bool) -> None:
     else:
         from siteopt.report import show
 
-        show(result, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+        show(
+            result,
+            Console(highlight=False, width=None if sys.stdout.isatty() else 110),
+            getattr(sys.stdout, "spell", str),
+        )
     sys.stdout.flush()
 
 
@@ -88,12 +133,12 @@ def run(job: Callable[[], "Result"], *, as_json: bool, out: Path | None) -> None
 
         if out is not None:
             require_writable(out)
-        with _progress() as progress, reported_to(progress):
+        with _progress("Preparing (the first run also compiles)") as progress, reported_to(progress):
             result = job()
-        try:
-            _print(result, as_json)
-        finally:  # a pipe that closes early, as to `head`, must not cost the files
-            if out is not None:
-                tell(f"Wrote to {out}: {', '.join(path.name for path in result.save(out))}")
+        _print(result, as_json)
+        if out is not None:
+            with _progress("Drawing the maps and writing the files") as progress, reported_to(progress):
+                written = result.save(out)
+            tell(f"Wrote to {out}: {', '.join(path.name for path in written)}")
     if getattr(result, "interrupted", False):
         raise typer.Exit(INTERRUPTED)

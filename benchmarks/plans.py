@@ -55,7 +55,8 @@ def shares_of_longer_search(study: siteopt.Study, plans: Any, budget: float) -> 
     with mock.patch.object(front, "_CALLS_A_ROUND", 5 * front._CALLS_A_ROUND):
         front._search(purchases, most_new, 1, Control())
     scorer = Scorer(purchases.space.cells("fine"), study.model, purchases.objective, (), smooth=False)
-    longer = [(purchases.price(basket), purchases.rows(basket)) for basket in purchases.found.leaders(0) if basket]
+    baskets = purchases.found.leaders(slack=1e-5)  # a basket scored twice differs in its last digits
+    longer = [(purchases.price(basket), purchases.rows(basket)) for basket in baskets if basket]
     ours = [(plan.cost, station_rows(plan.network, study.model)) for plan in plans[1:]]
 
     def best_within_each_budget(priced_rows: list[tuple[float, np.ndarray]]) -> np.ndarray:

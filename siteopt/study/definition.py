@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 from siteopt.errors import InputError
 from siteopt.geo import SiteRules, Target
@@ -60,6 +61,9 @@ class Study:
     text: str = ""
     warnings: tuple[str, ...] = ()
     title: str = ""
+    #: The checked tables as they were given, and the folder that their paths start from, for writing a study anew.
+    tables: Any = None
+    folder: Path = Path()
 
     @cached_property
     def integrator(self) -> Integrator:

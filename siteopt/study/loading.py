@@ -37,7 +37,7 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
     with located("plan.sensors"):
         plan_sensors = tuple(dict.fromkeys(sensor_named(name, sensors) for name in tables.plan.sensors or []))
     targets = tuple(read_target(i, entry, inputs) for i, entry in enumerate(tables.targets, 1))
-    rules = read_rules(tables.sites, inputs)
+    rules = read_rules(tables.sites, inputs, targets, stations)
     add = (0 if move else 1) if tables.search.add is None else tables.search.add
     return Study(
         model=Model(
@@ -73,9 +73,10 @@ def _with_clean_names(value: Any, key: str = "") -> Any:
 def _build(values: dict[str, Any], folder: Path) -> Study:
     """The study, which keeps the warnings that its reading raised, so that results can repeat them."""
     with collecting_warnings() as raised:
-        study = _resolve(schema.validate(schema.StudyTables, _with_clean_names(values)), Inputs(folder))
+        tables = schema.validate(schema.StudyTables, _with_clean_names(values))
+        study = _resolve(tables, Inputs(folder))
         warn_of_likely_mistakes(study)
-    return replace(study, warnings=tuple(raised))
+    return replace(study, warnings=tuple(raised), tables=tables, folder=folder.absolute())
 
 
 def build_study(**tables: Any) -> Study:

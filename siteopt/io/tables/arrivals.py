@@ -1,0 +1,130 @@
+"""A network's log: which stations heard each stroke, when, and from what bearing."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.errors import InputError
+from siteopt.io.cell_values import decimal_mark, folded, has_no_value, parse_number, plain_numbers
+from siteopt.io.tables.points import PointTable, read_points
+
+_FIELDS = ("stroke", "station", "delay_us", "bearing_deg", "night")
+_NIGHT_WORDS = dict.fromkeys(("1", "true", "yes", "night"), True) | dict.fromkeys(("0", "false", "no", "day"), False)
+#: The rows of one stroke may differ by rounding.
+_SAME_FIX_DEG = 0.011
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    label: str
+    #: What was read, in words.
+    layout: str
+    station_names: list[str]
+    # One for each stroke, in the order of time.
+    lon: Floats
+    lat: Floats
+    night: Bools | None
+    # One for each arrival, in any order. A measurement that was not made is NaN.
+    stroke: Ints
+    station: Ints
+    delay_us: Floats
+    bearing_deg: Floats
+    #: A row of lon and lat for each station, if the log gives them.
+    station_positions: Floats | None = None
+    #: Where a stroke's list of arrivals is cut off, if it is.
+    most_listed: int | None = None
+    repeated_strokes: int = 0
+
+
+def numbered(cells: list[Any]) -> tuple[list[Any], Ints]:
+    """The distinct values as they first appear, and each cell's place among them."""
+    places = {value: place for place, value in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), dtype=int, count=len(cells))
+
+
+def _labels(table: PointTable, field: str) -> tuple[list[str], Ints]:
+    values, places = numbered(table.fields[field])
+    if None in values:
+        raise InputError(f"{table.place(table.fields[field].index(None))}: the {field} is missing. Correct the row.")
+    return values, places
+
+
+def _measurements(table: PointTable, field: str) -> Floats:
+    values, cells = np.full(len(table.lon), np.nan), table.fields.get(field, [])
+    rows = np.flatnonzero(np.fromiter(map(bool, cells), dtype=bool))
+    texts = [cell for cell in cells if cell]
+    mark = decimal_mark(texts[:1000]) or decimal_mark(texts[:1000], below_1000=True)
+    values[rows] = plain_numbers(
+        [text.replace(",", ".") if "." not in text else "" for text in texts] if mark == "," else texts
+    )
+    for row in rows[~np.isfinite(values[rows])].tolist():
+        try:
+            values[row] = np.nan if has_no_value(cells[row]) else parse_number(str(cells[row]).rstrip("°"), mark)
+        except ValueError as reason:
+            raise InputError(
+                f'{table.place(row)}: {field} "{str(cells[row])[:40]}" {reason}. Write a plain number, or leave the '
+                "cell empty."
+            ) from None
+    return values
+
+
+def _night(table: PointTable) -> Bools | None:
+    values, places = numbered(table.fields.get("night", []))
+    if not any(values):
+        return None
+    meanings = [_NIGHT_WORDS.get(re.sub(r"[.,]0+$", "", folded(value))) for value in values]
+    if None in meanings:
+        row = int(np.argmax(places == meanings.index(None)))
+        raise InputError(f'{table.place(row)}: night is "{table.fields["night"][row] or ""}", but must be 0 or 1.')
+    return np.array(meanings)[places]
+
+
+def _order_of_time(names: list[str], stroke: Ints) -> Ints:
+    """Numbered strokes go by their numbers; others as they stand, or by name if their rows are mixed."""
+    if np.isfinite(numbers := plain_numbers(names)).all():
+        return np.argsort(numbers, kind="stable")
+    if np.mean(np.diff(stroke) < 0) < 0.01 and np.count_nonzero(np.diff(stroke)) < 1.5 * len(names):
+        return np.arange(len(names))
+    return np.argsort([re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), name) for name in names])
+
+
+def read_long_table(content: Any, columns: Mapping[str, str | int], **options: Any) -> Arrivals:
+    """One row for each stroke at each station that heard it."""
+    table = read_points(content, role="strokes", text_fields=_FIELDS, columns={"weight": "", **columns}, **options)
+    for field in "stroke", "station":
+        if field not in table.fields:
+            raise InputError(
+                f'{content.label} has no "{field}" column. A log has a row for each stroke at each station that heard '
+                f"it, with stroke, lon, lat and station. Name the column with `columns`, as in --columns {field}=NAME."
+            )
+    (strokes, stroke), (stations, station) = _labels(table, "stroke"), _labels(table, "station")
+    first_rows = np.unique(stroke, return_index=True)[1]
+    east_deg, north_deg = (degrees - degrees[first_rows][stroke] for degrees in (table.lon, table.lat))
+    for row in np.flatnonzero(np.maximum(np.abs((east_deg + 180) % 360 - 180), np.abs(north_deg)) > _SAME_FIX_DEG)[:1]:
+        raise InputError(
+            f'{table.place(row)}: stroke "{strokes[stroke[row]]}" has another position in an earlier row. lon and lat '
+            "are the stroke's fix, not the station's position, and no two strokes may share a name."
+        )
+    order, night = _order_of_time(strokes, stroke), _night(table)
+    first_rows, bearing_deg = first_rows[order], _measurements(table, "bearing_deg")
+    for row in np.flatnonzero(np.abs(bearing_deg) > 720)[:1]:
+        raise InputError(
+            f"{table.place(row)}: bearing_deg is {bearing_deg[row]:g}, which is no bearing in degrees. Convert the "
+            "column, or leave the cell empty if there is no bearing."
+        )
+    return Arrivals(
+        content.label,
+        "columns: " + ", ".join(f"{role} = {column}" for role, column in table.columns_used.items()),
+        stations,
+        table.lon[first_rows],
+        table.lat[first_rows],
+        None if night is None else night[first_rows],
+        np.argsort(order)[stroke],
+        station,
+        _measurements(table, "delay_us"),
+        bearing_deg,
+    )

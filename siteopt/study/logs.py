@@ -1,0 +1,77 @@
+"""A network's log beside its study: reading it, and telling which station is which."""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from siteopt import earth, limits
+from siteopt.arrays import Ints
+from siteopt.errors import InputError, suggest, warn
+from siteopt.io.cell_values import first_few
+from siteopt.io.tables import Arrivals, read_arrivals
+from siteopt.model import Network, Station, positions
+from siteopt.study.definition import InputFile, Study, unused_name
+from siteopt.study.stations import station_named
+
+_SAME_SITE_KM, _ELSEWHERE_KM = 0.1, 1.0
+
+
+def read_log(source: Any, **options: Any) -> tuple[Arrivals, InputFile]:
+    """From a path or a data frame, with the options of `read_arrivals`."""
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    arrivals, digest = read_arrivals(source if path is None else path, **options), ""
+    if path is not None:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    counts = (
+        f"{len(arrivals.stroke):,} arrivals of {len(arrivals.lon):,} strokes at {len(arrivals.station_names)} stations"
+    )
+    return arrivals, InputFile("log", "" if path is None else os.fspath(source), digest, f"{counts}; {arrivals.layout}")
+
+
+def _in_study(name: str, place: Any, stations: Network, log_names: list[str]) -> Station | None:
+    """By name; or else the one station that stands there, unless the log has it by name."""
+    with suppress(InputError):
+        return station_named(name, stations)
+    if stations and np.isfinite(place).all():
+        close = np.flatnonzero(earth.distance_km(place[0], place[1], *positions(stations)) < _SAME_SITE_KM)
+        if len(close) == 1 and stations[close[0]].name not in log_names:
+            return stations[close[0]]
+    return None
+
+
+def stations_of_log(study: Study, arrivals: Arrivals) -> tuple[Network, Ints]:
+    """The study's stations, then any that only the log places; and the number among them of each name in the log."""
+    names, label = arrivals.station_names, arrivals.label
+    places = np.full((len(names), 2), np.nan) if arrivals.station_positions is None else arrivals.station_positions
+    if arrivals.station_positions is not None:
+        cure = "Pick one region's strokes, as with --where region=1."
+        limits.refuse_over(len(names), limits.MOST_STATIONS, f"{label}, stations", cure)
+    network, numbers, unknown, moved = list(study.stations), [], list[str](), []
+    for name, place in zip(names, places, strict=True):
+        # A name that is not found costs a search for a likely one.
+        station = _in_study(name, place, study.stations, names) if len(unknown) < limits.MOST_STATIONS else None
+        if station is None and np.isfinite(place).all():
+            own_name = unused_name(name, (one.name for one in network))
+            network.append(station := Station(own_name, float(place[0]), float(place[1]), study.sensors["toa"]))
+        if station is None:
+            unknown.append(name)
+            continue
+        if np.isfinite(place).all() and earth.distance_km(place[0], place[1], station.lon, station.lat) > _ELSEWHERE_KM:
+            moved.append(f'"{name}"')
+        numbers.append(network.index(station))
+    if unknown:
+        listed = first_few([f'"{name[:40]}"' for name in unknown[:21]], 20)
+        hint = suggest(unknown[0], (s.name for s in study.stations)) if study.stations else "It has no station."
+        raise InputError(
+            f"{label} names {len(unknown):,} unknown station(s), which the study does not have: {listed}. {hint} Give "
+            "each a [[stations]] table, or correct its name."
+        )
+    if moved:
+        warn(f"{label} places {first_few(moved, 5)} over 1 km from where the study does. The study's position is used.")
+    limits.refuse_over(len(network), limits.MOST_STATIONS, f"{label}, with the study's stations", "Remove some.")
+    return tuple(network), np.array(numbers, dtype=int)

@@ -1,0 +1,75 @@
+"""The stations that look worth mending. Each test asks that the whole interval be beyond its limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from siteopt.calibration.faults import Finding
+from siteopt.calibration.log import Log
+from siteopt.calibration.network import NetworkFit
+
+#: As shares of the usual figure among the others.
+_DEAF_RANGE, _LOW_PEAK = 0.6, 0.75
+#: A smaller site error is not worth a visit, however good the station.
+_LEAST_SITE_ERROR_DEG = 1.0
+
+
+def off_share(fit: NetworkFit, log: Log, station: int) -> float:
+    return float((np.diff(fit.outages[station]) + 1).sum() / log.strokes)
+
+
+def _usual(fit: NetworkFit, log: Log, station: int, key: str) -> float:
+    """The median among the other stations with its sensor. NaN if there are none."""
+    sensor = log.network[station].sensor.name
+    others = [
+        figures[key].value
+        for other, figures in enumerate(fit.figures)
+        if other != station and key in figures and log.network[other].sensor.name == sensor
+    ]
+    return float(np.median(others)) if others else np.nan
+
+
+def _of_hearing(fit: NetworkFit, log: Log, station: int) -> Iterator[Finding]:
+    name, figures = log.network[station].name, fit.figures[station]
+    key = "hearing_range_km" if "hearing_range_km" in figures else "night_hearing_range_km"
+    if key in figures and figures[key].high < _DEAF_RANGE * (usual := _usual(fit, log, station, key)):
+        text = f"Its hearing range is {figures[key].value:,.0f} km, where its sensor's usual one is {usual:,.0f} km."
+        yield Finding(name, "deaf", text)
+    if len(outages := fit.outages[station]):
+        first, last = outages[np.diff(outages).argmax()] + 1
+        when = "from" if len(outages) == 1 else f"in {len(outages)} stretches, the longest from"
+        share = off_share(fit, log, station)
+        text = f"It was off for {share:.0%} of the log's strokes, {when} number {first:,} to {last:,} in order."
+        yield Finding(name, "intermittent", text)
+    key = "peak_hearing_share"
+    if key in figures and figures[key].high < _LOW_PEAK * (usual := _usual(fit, log, station, key)):
+        text = f"At best it hears {figures[key].value:.0%} of strokes, where its sensor's usual share is {usual:.0%}."
+        yield Finding(name, "intermittent", text)
+
+
+def _of_errors(fit: NetworkFit, log: Log, station: int) -> Iterator[Finding]:
+    name, figures = log.network[station].name, fit.figures[station]
+    curve, sigma = fit.errors.site_curves.get(station), figures.get("bearing_sigma_deg")
+    if curve and sigma and curve.rms_deg.low > max(sigma.value, _LEAST_SITE_ERROR_DEG):
+        text = (
+            f"Its site error is {curve.rms_deg.value:.1f}° rms, with a constant turn of {curve.terms[0]:+.1f}°. "
+            f"Correcting it would take its bearing error from {np.hypot(sigma.value, curve.rms_deg.value):.1f}° to "
+            f"{sigma.value:.1f}°."
+        )
+        yield Finding(name, "misaligned", text)
+    offset, sigma = fit.errors.timing_offsets_us.get(station), figures.get("timing_sigma_us")
+    if offset and sigma and max(offset.low, -offset.high) > 2 * sigma.value:
+        text = (
+            f"Its times are {abs(offset.value):.1f} µs {'later' if offset.value > 0 else 'earlier'} than the others'."
+        )
+        yield Finding(name, "clock_offset", text)
+
+
+def findings(fit: NetworkFit, log: Log) -> list[Finding]:
+    found = list(fit.faults)
+    for station, arrivals in enumerate(log.per_station()):
+        if not arrivals:
+            text = "It has no arrival in the log. The calibrated study counts it as working: remove it if it is not."
+            found.append(Finding(log.network[station].name, "silent", text))
+        found += [*_of_hearing(fit, log, station), *_of_errors(fit, log, station)]
+    return found

@@ -1,0 +1,59 @@
+"""Which sets of stations locate a stroke. A log holds no other strokes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from siteopt.arrays import Bools, Ints
+from siteopt.model import Sensor
+
+_STROKES_FOR_A_RULE = 10
+
+
+def least_stations(counts: Ints, min_stations: int) -> int:
+    """The fewest stations for which the log lists a stroke, which may be more than the study asks for.
+
+    A few stray short lists do not count. To take too high a number is safe, since shorter lists are then left out. But
+    only many lists of the least length show a rule: a thin log's shortest may be chance.
+
+    >>> least_stations(np.array([1] + [4] * 600 + [5] * 400), 2), least_stations(np.array([9, 14, 20]), 2)
+    (4, 2)
+    """
+    strokes = np.bincount(counts, minlength=1)
+    is_usual = (strokes > np.append(strokes[1:], 0) / 10) & (np.cumsum(strokes) > len(counts) / 500)
+    least = int(is_usual.argmax())
+    return max(min_stations, least) if strokes[least] >= _STROKES_FOR_A_RULE else min_stations
+
+
+def tally_steps(others: Ints, timed: Bools, min_stations: int, measurements: int = 2) -> Ints:
+    """A tally of who has heard: `steps[tally, station]` is the tally once that station has heard too.
+
+    It starts at 0, and its last value, `len(steps) - 1`, means located: by so many stations and independent
+    measurements. Each station has a time or not, and `others` of bearing and range.
+    """
+    done, tallies, rows = (min_stations, measurements, True), [(0, 0, False)], []
+    for stations, measured, has_time in tallies:
+        row = []
+        for other, time in zip(others.tolist(), timed.tolist(), strict=True):
+            # The first time is spent on the stroke's own.
+            count = min(measured + other + (time and has_time), measurements)
+            after = min(stations + 1, min_stations), count, has_time or time or count == measurements
+            if after != done and after not in tallies:
+                tallies.append(after)
+            row.append(-1 if after == done else tallies.index(after))
+        rows.append(row)
+    return np.array([*rows, [-1] * len(timed)]) % (len(rows) + 1)
+
+
+def steps_of_sensors(sensors: Sequence[Sensor], min_stations: int, measurements: int = 2) -> Ints:
+    """By default, the tally for the model's own rule, `could_fix`."""
+    others = np.array([sensor.measures("bearing") + sensor.measures("range") for sensor in sensors])
+    return tally_steps(others, np.array([sensor.measures("timing") for sensor in sensors]), min_stations, measurements)
+
+
+def is_located(heard: Bools, steps: Ints) -> Bools:
+    """For each row of strokes by stations."""
+    tally = np.zeros(len(heard), dtype=int)
+    for station, hears in enumerate(heard.T):
+        tally[hears] = steps[tally[hears], station]
+    return tally == len(steps) - 1

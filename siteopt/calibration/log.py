@@ -1,0 +1,85 @@
+"""A network's log as arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from siteopt import earth
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.model import Network, positions
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Strokes are in the order of time, and arrivals in the order of their strokes."""
+
+    network: Network
+    # One for each stroke.
+    lon: Floats
+    lat: Floats
+    #: None if the log does not say.
+    night: Bools | None
+    # One for each arrival. A measurement that was not made is NaN.
+    stroke: Ints
+    station: Ints
+    delay_us: Floats
+    bearing_deg: Floats
+    #: Where a stroke's list of arrivals is cut off, if it is.
+    most_listed: int | None = None
+
+    @property
+    def strokes(self) -> int:
+        return len(self.lon)
+
+    @cached_property
+    def paths(self) -> tuple[Floats, Floats, Floats]:
+        """For each arrival: the fix's azimuth from the station, the station's from the fix, and the km between."""
+        lon, lat = positions(self.network)
+        azimuth_deg, back_deg, km = earth.inverse(
+            lon[self.station], lat[self.station], self.lon[self.stroke], self.lat[self.stroke]
+        )
+        return azimuth_deg, back_deg, np.maximum(km, 1e-3)
+
+    def per_stroke(self, chosen: Bools | slice = slice(None)) -> Ints:
+        return np.bincount(self.stroke[chosen], minlength=self.strokes)
+
+    def per_station(self, chosen: Bools | slice = slice(None)) -> Ints:
+        return np.bincount(self.station[chosen], minlength=len(self.network))
+
+    def by_station(self, chosen: Bools) -> list[Ints]:
+        """The indices of each station's chosen arrivals."""
+        rows = np.flatnonzero(chosen)
+        return np.split(rows[np.argsort(self.station[rows], kind="stable")], np.cumsum(self.per_station(chosen))[:-1])
+
+    def with_arrivals(self, kept: Bools) -> "Log":
+        return replace(
+            self, **{key: getattr(self, key)[kept] for key in ("stroke", "station", "delay_us", "bearing_deg")}
+        )
+
+    def with_strokes(self, kept: Bools) -> "Log":
+        if kept.all():
+            return self
+        log, night = self.with_arrivals(kept[self.stroke]), None if self.night is None else self.night[kept]
+        return replace(log, lon=self.lon[kept], lat=self.lat[kept], night=night, stroke=np.cumsum(kept)[log.stroke] - 1)
+
+
+def evenly(count: int, most: int) -> Bools:
+    """Picks at most so many of `count` things, evenly spread."""
+    picked = np.zeros(count, dtype=bool)
+    picked[np.linspace(0, count - 1, min(count, most)).round().astype(int)] = True
+    return picked
+
+
+def wrap_deg(angle_deg: Floats) -> Floats:
+    return (angle_deg + 180) % 360 - 180
+
+
+def sensor_figures(network: Network, key: str, absent: float = 0.0) -> Floats:
+    """One sensor key for each station."""
+    return np.array([absent if (value := getattr(s.sensor, key)) is None else value for s in network], dtype=float)
+
+
+def sensor_groups(network: Network) -> Ints:
+    """A number for each station, shared by those with the same sensor."""
+    return np.unique([station.sensor.name for station in network], return_inverse=True)[1]

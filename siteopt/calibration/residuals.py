@@ -1,0 +1,82 @@
+"""The likelihood of what the fixes leave unexplained: restricted maximum likelihood, or REML.
+
+A fix takes up part of each measurement's error: its leverage. Projecting the fix's place and time out of each stroke's
+measurements corrects for that exactly, whatever mix of bearings and times it has, however the network weighted them.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from siteopt.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """One row a measurement, in the order of the strokes. The matrices have a column for each unknown."""
+
+    #: The first row of each stroke, and the end of the last.
+    starts: Ints
+    #: Measured less predicted, at the fix.
+    residual: Floats
+    #: How the prediction changes with the stroke's time, and with its place east and north. Three rows.
+    slopes: Floats
+    #: The systematic error is `bias @ x`.
+    bias: sparse.csr_array
+    #: The variance is `variance @ exp(2 x)`.
+    variance: sparse.csr_array
+
+    def _along(self, axis: Floats, values: Floats) -> Floats:
+        """The part of each stroke's values that lies along its unit vector."""
+        return axis * np.repeat(np.add.reduceat(axis * values, self.starts[:-1]), np.diff(self.starts))
+
+    def _squares(self, x: Floats) -> Floats:
+        return np.exp(2 * np.clip(x, -30, 15))
+
+    def sigma(self, x: Floats) -> Floats:
+        return np.sqrt(self.variance @ self._squares(x) + 1e-12)
+
+    def _project(self, x: Floats) -> tuple[Floats, Floats, Floats, float]:
+        """Each σ; what is left, in σ; each stroke's orthonormal axes of the fix; and log det F summed over strokes."""
+        sigma = self.sigma(x)
+        left, axes, log_determinant = (self.residual - self.bias @ x) / sigma, self.slopes / sigma, 0.0
+        for number, axis in enumerate(axes):
+            for earlier in axes[:number]:
+                axis -= self._along(earlier, axis)
+            length2 = np.add.reduceat(axis**2, self.starts[:-1]) + 1e-30  # a stroke may have no times
+            axis /= np.repeat(np.sqrt(length2), np.diff(self.starts))
+            left -= self._along(axis, left)
+            log_determinant += np.log(length2).sum()
+        return sigma, left, axes, log_determinant
+
+    def likelihood(self, x: Floats) -> tuple[float, Floats]:
+        sigma, left, axes, log_determinant = self._project(x)
+        excess = left**2 - (1 - (axes**2).sum(axis=0))
+        gradient = (left / sigma) @ self.bias + (excess / sigma**2) @ self.variance * self._squares(x)
+        return -np.log(sigma).sum() - (log_determinant + left @ left) / 2, gradient
+
+    def information(self, x: Floats) -> Floats:
+        """Fisher's."""
+        sigma, _, axes, _ = self._project(x)
+        rows = np.arange(len(sigma))
+
+        def own(matrix: sparse.csr_array, weights: Floats) -> Floats:
+            return (matrix.T @ (sparse.diags_array(weights) @ matrix)).toarray()
+
+        def by_stroke(matrix: sparse.csr_array, weights: Floats) -> Floats:
+            sums = sparse.csr_array((weights, rows, self.starts)) @ matrix
+            return (sums.T @ sums).toarray()
+
+        of_bias = own(self.bias, sigma**-2) - sum(by_stroke(self.bias, axis / sigma) for axis in axes)
+        of_variance = own(self.variance, (1 - 2 * (axes**2).sum(axis=0)) / sigma**4)
+        for i, j in combinations_with_replacement(range(3), 2):
+            of_variance += (1 + (i != j)) * by_stroke(self.variance, axes[i] * axes[j] / sigma**2)
+        return of_bias + 2 * of_variance * np.outer(self._squares(x), self._squares(x))
+
+    def corrected(self, x: Floats) -> tuple[Floats, Floats]:
+        """The residuals scaled up to the size of errors, and the share of its variance that each had kept."""
+        sigma, left, axes, _ = self._project(x)
+        kept_share = np.maximum(1 - (axes**2).sum(axis=0), 1e-9)
+        return sigma * left / np.sqrt(kept_share), kept_share

@@ -1,4 +1,5 @@
 from .errors import InputError as InputError, SiteoptWarning as SiteoptWarning
+from .jobs.calibrate import Calibration as Calibration, calibrate as calibrate
 from .jobs.check import Check as Check, check as check
 from .jobs.compare import Comparison as Comparison, compare as compare
 from .jobs.error import LocationErrors as LocationErrors, location_error as location_error

@@ -2,7 +2,6 @@
 
 import gc
 import os
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ import typer
 
 import siteopt
 from siteopt.cli import terminal
-from siteopt.cli.sources import read_sources
+from siteopt.cli.sources import read_options, read_sources
 
 app = typer.Typer(
     help="Where to put the stations of a lightning location network. Start with: siteopt init",
@@ -33,6 +32,7 @@ Columns = Annotated[
 ]
 Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Only the file's rows with this value.")]
 Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, such as EPSG:32654.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's encoding, such as euc-kr.")]
 
 
 def _run(job: str, study: Path, as_json: bool, out: Path | None, **options: Any) -> None:
@@ -150,6 +150,36 @@ def plan(
 
 
 @app.command()
+def calibrate(
+    study: StudyFile,
+    log: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="A table with a row for each stroke at each station, or Blitzortung's JSON.",
+            readable=False,
+        ),
+    ],
+    columns: Columns = None,
+    where: Where = None,
+    crs: Crs = None,
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="The file's sheet or layer.")] = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the calibrated study.toml, pictures and report.html here.")
+    ] = None,
+) -> None:
+    """Fit each station's hearing and errors to the network's own log."""
+
+    def job() -> Any:
+        options = read_options(columns, where, crs, encoding)
+        return siteopt.calibrate(siteopt.load_study(study), log, layer=layer, **options)
+
+    terminal.run(job, as_json=as_json, out=out)
+
+
+@app.command()
 def error(
     study: StudyFile,
     at: At = None,
@@ -157,11 +187,15 @@ def error(
     columns: Columns = None,
     where: Where = None,
     crs: Crs = None,
+    encoding: Encoding = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Give the location error and 50% ellipse at sources."""
-    sources = partial(read_sources, at, points, columns, where, crs)
+
+    def sources() -> Any:
+        return read_sources(at, points, read_options(columns, where, crs, encoding))
+
     terminal.run(lambda: siteopt.location_error(siteopt.load_study(study), sources()), as_json=as_json, out=out)
 
 
@@ -175,11 +209,15 @@ def simulate(
     columns: Columns = None,
     where: Where = None,
     crs: Crs = None,
+    encoding: Encoding = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Set simulated fixes beside the theory."""
-    sources = partial(read_sources, at, points, columns, where, crs)
+
+    def sources() -> Any:
+        return read_sources(at, points, read_options(columns, where, crs, encoding))
+
     terminal.run(
         lambda: siteopt.simulate(siteopt.load_study(study), sources(), draws=draws, seed=seed), as_json=as_json, out=out
     )
@@ -197,6 +235,7 @@ def main() -> None:
     # Sweeping the libraries' many objects, as they load and at exit, would take a fifth of a short run.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="siteopt")
+        with terminal.checked_output():
+            app(prog_name="siteopt")
     finally:
         gc.freeze()

@@ -1,6 +1,7 @@
-"""The sources that `--at` and `--points` give."""
+"""The sources that `--at` and `--points` give, and the options that say how to read a file."""
 
 from pathlib import Path
+from typing import Any
 
 from siteopt.errors import InputError
 
@@ -12,9 +13,22 @@ def _pairs(option: str, entries: list[str]) -> list[tuple[str, str]]:
     return [(key.strip(), value.strip()) for key, _, value in (entry.partition("=") for entry in entries)]
 
 
-def read_sources(
-    at: list[str] | None, points: Path | None, columns: list[str] | None, where: list[str] | None, crs: str | None
-) -> list[tuple[float, float]]:
+def read_options(
+    columns: list[str] | None, where: list[str] | None, crs: str | None, encoding: str | None
+) -> dict[str, Any]:
+    """As the readers take them."""
+    mapped = _pairs("--columns", [entry for option in columns or [] for entry in option.split(",")])
+    wanted = _pairs("--where", where or [])
+    return {
+        "columns": {key: int(value) if value.isdecimal() else value for key, value in mapped},
+        "where": {key: [value for other, value in wanted if other == key] for key, _ in wanted},
+        "crs": crs,
+        "encoding": encoding,
+    }
+
+
+def read_sources(at: list[str] | None, points: Path | None, options: dict[str, Any]) -> Any:
+    """(lon, lat) pairs; or a DataFrame with lon, lat and name, if the file names its points."""
     found = []
     for text in at or []:
         try:
@@ -27,18 +41,17 @@ def read_sources(
     if points is not None:
         from siteopt.io.tables import read_points
 
-        mapped = _pairs("--columns", [entry for option in columns or [] for entry in option.split(",")])
-        wanted = _pairs("--where", where or [])
-        table = read_points(
-            points,
-            role="points",
-            columns={key: int(value) if value.isdecimal() else value for key, value in mapped},
-            where={key: [value for other, value in wanted if other == key] for key, _ in wanted},
-            crs=crs,
-        )
+        table = read_points(points, role="points", text_fields=["name"], **options)
+        names = [""] * len(found) + [name or "" for name in table.fields.get("name", [])]
         found += zip(table.lon.tolist(), table.lat.tolist(), strict=True)
-    elif columns or where or crs:
-        raise InputError("--columns, --where and --crs apply only to --points FILE. --at is always in WGS84 degrees.")
+        if any(names):
+            import pandas
+
+            return pandas.DataFrame(found, columns=["lon", "lat"]).assign(name=names)
+    elif any(options.values()):
+        raise InputError(
+            "--columns, --where, --crs and --encoding apply only to --points FILE. --at is always in WGS84 degrees."
+        )
     if not found:
         raise InputError("no source is given. Add --at LON,LAT or --points FILE.")
     return found

@@ -27,6 +27,7 @@ def files_of(example: str) -> list[Path]:
         )
     study = FOLDER / f"{name}.toml"
     named = re.findall(r'^[^#\n]*"([\w-]+\.\w+)"', study.read_text("utf-8"), flags=re.MULTILINE)
+    named += re.findall(r"--log ([\w-]+\.\w+)", study.read_text("utf-8"))
     return [study, *(FOLDER / file for file in dict.fromkeys(named))]
 
 

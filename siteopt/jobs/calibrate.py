@@ -1,0 +1,307 @@
+"""Each station's hearing and errors, from the network's own log."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from siteopt import calibration
+from siteopt.calibration import FITTED_KEYS, Basis, Estimate, Finding, Log, NetworkFit, Validation, rounded
+from siteopt.errors import collecting_warnings, located, warn
+from siteopt.io.tables import Arrivals
+from siteopt.jobs.shared import INTERNAL, Result, job
+from siteopt.model import Network, Station
+from siteopt.progress import Progress
+from siteopt.study import Study
+from siteopt.study.logs import read_log, stations_of_log
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class SiteError:
+    """Measured less true bearing: a constant, and sines and cosines of one and two cycles a turn of azimuth."""
+
+    constant_deg: float
+    sin_deg: float
+    cos_deg: float
+    sin2_deg: float
+    cos2_deg: float
+    #: Over the bearings in the log.
+    rms_deg: float
+    intervals: dict[str, Interval]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibratedStation:
+    name: str
+    lon: float
+    lat: float
+    sensor: str
+    arrivals: int
+    hearing_range_km: float | None
+    night_hearing_range_km: float | None
+    peak_hearing_share: float
+    attenuation_db_per_1000km: float
+    spreading_exponent: float
+    timing_sigma_us: float | None
+    timing_sigma_us_per_1000km: float
+    #: Once the site error is corrected.
+    bearing_sigma_deg: float | None
+    bearing_sigma_with_site_error_deg: float | None = None
+    site_error: SiteError | None
+    timing_offset_us: float | None = None
+    #: Of the log's strokes.
+    off_share: float
+    false_matches: int
+    #: 90%, by key.
+    intervals: dict[str, Interval]
+    basis: dict[str, Basis]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibratedDetection:
+    stroke_spread_db: float
+    scatter_db: float
+    night_share: float
+    strokes_per_flash: float
+    #: Those of most stations.
+    attenuation_db_per_1000km: float
+    spreading_exponent: float
+    intervals: dict[str, Interval]
+    basis: dict[str, Basis]
+
+
+@dataclass(frozen=True)
+class LogCounts:
+    """Repeats are counted apart from the rest."""
+
+    strokes: int
+    arrivals: int
+    repeated_strokes: int
+    repeated_arrivals: int
+    false_matches: int
+    #: The fewest stations that a stroke was taken to need.
+    min_stations: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Calibration(Result):
+    job: ClassVar[str] = "calibrate"
+    stations: tuple[CalibratedStation, ...]
+    detection: CalibratedDetection
+    #: By sensor, the figures for a new station that differ from the study's.
+    sensors: dict[str, dict[str, float]]
+    findings: tuple[Finding, ...]
+    validation: Validation
+    log: LogCounts
+    #: For new stations, if the study names none and no station has the default.
+    search_sensor: str | None = field(metadata=INTERNAL)
+    fit: NetworkFit = field(compare=False, metadata=INTERNAL)
+    read_options: dict[str, Any] = field(compare=False, metadata=INTERNAL)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """All that a study needs of each station. A built-in round figure is left empty, and so stays one."""
+        rows = []
+        for station, row in zip(self.network, self.stations, strict=True):
+            sensor, keys = station.sensor, (*FITTED_KEYS, "range_sigma_fraction", "min_range_km", "max_range_km")
+            figures = {key: None if key in sensor.round_figures else getattr(sensor, key) for key in keys}
+            if "night_hearing_range_km" in self.sensors.get(sensor.name, {}):  # which an empty cell would take
+                figures["night_hearing_range_km"] = sensor.night_hearing_range_km or sensor.hearing_range_km
+            rows.append({key: getattr(row, key) for key in ("name", "lon", "lat", "sensor", "arrivals")} | figures)
+        return rows
+
+
+def _names(stations: list[Station]) -> str:
+    return ", ".join(f'"{s.name}"' for s in stations[:5]) + (f" and {len(stations) - 5} more" if stations[5:] else "")
+
+
+def _with_logged_measurements(log: Log, label: str) -> Log:
+    """A station measures whatever the log has from it. The error given here is only where its fit starts."""
+    network = list(log.network)
+    for column, key, start in ("delay_us", "timing_sigma_us", 3.0), ("bearing_deg", "bearing_sigma_deg", 2.0):
+        logged = np.flatnonzero(log.per_station(np.isfinite(getattr(log, column))))
+        lacking = [i for i in logged if getattr(network[i].sensor, key) is None]
+        for i in lacking:
+            network[i] = replace(network[i], sensor=network[i].sensor.with_figures(**{key: start}))
+        if lacking:
+            warn(
+                f"{label} has {column} from {_names([network[i] for i in lacking])}, whose sensor has no {key}. One "
+                "is fitted where the log allows. If the network's fixes do not use that column, remove it."
+            )
+    return replace(log, network=tuple(network))
+
+
+def _log_of(arrivals: Arrivals, network: Network, numbers: np.ndarray) -> Log:
+    """Of repeated rows, the first stands."""
+    station = numbers[arrivals.station]
+    rows = np.unique(arrivals.stroke * len(network) + station, return_index=True)[1]
+    if repeats := len(station) - len(rows):
+        warn(f"{arrivals.label}: {repeats:,} repeated row(s), of the same stroke at the same station, count only once.")
+    columns = arrivals.stroke[rows], station[rows], arrivals.delay_us[rows], arrivals.bearing_deg[rows]
+    log = Log(network, arrivals.lon, arrivals.lat, arrivals.night, *columns, arrivals.most_listed)
+    return _with_logged_measurements(log, arrivals.label)
+
+
+def _intervals(estimates: Mapping[str, Estimate]) -> dict[str, Interval]:
+    return {key: (rounded(estimate.low), rounded(estimate.high)) for key, estimate in estimates.items()}
+
+
+def _site_error(curve: calibration.SiteCurve) -> SiteError:
+    terms = map(Estimate.normal, curve.terms, np.sqrt(np.diag(curve.covariance)))
+    estimates = dict(zip(("constant_deg", "sin_deg", "cos_deg", "sin2_deg", "cos2_deg"), terms, strict=True))
+    estimates["rms_deg"] = curve.rms_deg
+    return SiteError(**{key: rounded(one.value) for key, one in estimates.items()}, intervals=_intervals(estimates))
+
+
+def _station(log: Log, fit: NetworkFit, number: int, station: Station, pooled: list[str]) -> CalibratedStation:
+    fitted, curve, beside = fit.figures[number], fit.errors.site_curves.get(number), {}
+    if curve and "bearing_sigma_deg" in fitted:
+        beside["bearing_sigma_with_site_error_deg"] = fitted["bearing_sigma_deg"].in_quadrature(curve.rms_deg)
+    if number in fit.errors.timing_offsets_us:
+        beside["timing_offset_us"] = fit.errors.timing_offsets_us[number]
+    basis: dict[str, Basis] = {
+        key: fitted[key].basis if key in fitted else "pooled" if key in pooled else "kept" for key in FITTED_KEYS
+    }
+    return CalibratedStation(
+        name=station.name,
+        lon=station.lon,
+        lat=station.lat,
+        sensor=station.sensor.name,
+        arrivals=int(np.count_nonzero(log.station == number)),
+        **{key: getattr(station.sensor, key) for key in FITTED_KEYS},
+        **{key: rounded(estimate.value) for key, estimate in beside.items()},
+        site_error=_site_error(curve) if curve else None,
+        off_share=rounded(calibration.off_share(fit, log, number)),
+        false_matches=int(np.count_nonzero(log.station[fit.errors.refixed.false] == number)),
+        intervals=_intervals(fitted | beside),
+        basis=basis,
+    )
+
+
+def _detection(study: Study, fit: NetworkFit, network: Network) -> CalibratedDetection:
+    shared, given = ("attenuation_db_per_1000km", "spreading_exponent"), study.model.detection
+    bands = {i: tuple(getattr(network[i].sensor, key) for key in shared) for i in fit.curves}
+    usual = max(bands, key=lambda i: list(bands.values()).count(bands[i]))
+    figures = {
+        key: getattr(given, key) for key in ("stroke_spread_db", "scatter_db", "night_share", "strokes_per_flash")
+    }
+    figures |= zip(shared, bands[usual], strict=True)
+    fitted = {key: fit.figures[usual][key] for key in shared if key in fit.figures[usual]}
+    if fit.scatter_db:
+        fitted["scatter_db"], figures["scatter_db"] = fit.scatter_db, rounded(fit.scatter_db.value)
+    basis: dict[str, Basis] = {key: "fitted" if key in fitted else "kept" for key in figures}
+    return CalibratedDetection(**figures, intervals=_intervals(fitted), basis=basis)
+
+
+def _notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -> Iterator[str]:
+    yield (
+        "A log cannot show the strokes that the network missed, nor its true location error. Both follow from the "
+        "fitted model, and only an independent reference can check them."
+    )
+    yield (
+        f"Decibels are on the scale of stroke_spread_db = {study.model.detection.stroke_spread_db:g}, which a log "
+        "cannot tell apart from the rest. Intervals assume that the model holds."
+    )
+    if fit.errors.site_curves or fit.errors.timing_offsets_us:
+        yield "The calibrated errors are those left once site errors and constant timing offsets are corrected."
+    if log.night is None:
+        yield "The log does not tell night from day, so hearing_range_km is that of the hours that it covers."
+    if log.most_listed and (full := int(np.sum(log.per_stroke() >= log.most_listed))):
+        yield f"{full:,} list(s) stop at {log.most_listed} arrivals. Farther stations count there as unknown, not deaf."
+    if fit.least_stations > max(study.model.min_stations, 3):
+        yield (
+            f"The log has next to no strokes with under {fit.least_stations} stations, and the fit allows for that. If "
+            f"that is the network's rule, set model.min_stations = {fit.least_stations}."
+        )
+    elif (shortest := int(log.per_stroke().min())) > max(study.model.min_stations, 3):
+        yield (
+            f"Every stroke has {shortest} stations or more. If the network reports none with fewer, set "
+            "model.min_stations and calibrate again: otherwise the ranges may come out too long."
+        )
+    if fit.sampled:
+        yield f"Hearing was fitted to an even sample of {fit.strokes_used:,} strokes."
+    elif left_out := log.strokes - fit.strokes_used:
+        yield (
+            f"{left_out:,} stroke(s) were left out of the hearing, as their fixes could not be checked or lay far "
+            "beyond the rest. The fit allows for that."
+        )
+    if search_sensor:
+        yield f'The study names no search.sensor, so the calibrated study adds stations of "{search_sensor}".'
+
+
+def _usual_figures(study: Study, network: Network, fit: NetworkFit) -> dict[str, dict[str, float]]:
+    """For each sensor that the study uses."""
+    stations = [*network, *(station for scenario in study.scenarios for station in scenario.network)]
+    used = {station.sensor.name for station in stations} | {_search_sensor(study, network) or study.search.sensor.name}
+    used |= {sensor.name for sensor in study.plan_sensors if study.tables.plan.sensors}
+    sensors = [sensor for sensor in study.sensors.values() if sensor.name in used]
+    usual = {sensor.name: calibration.usual_figures(sensor, network, fit.figures) for sensor in sensors}
+    return {name: figures for name, figures in usual.items() if figures}
+
+
+def _search_sensor(study: Study, network: Network) -> str | None:
+    counts = Counter(station.sensor.name for station in network)
+    is_chosen = "sensor" in study.tables.search.model_fields_set or study.search.sensor.name in counts
+    return None if is_chosen else counts.most_common(1)[0][0]
+
+
+@job
+def calibrate(
+    study: Study,
+    log: Any,
+    *,
+    columns: Mapping[str, str | int] | None = None,
+    where: Mapping[str, object] | None = None,
+    crs: str | int | None = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Fit each station's hearing and errors to a log: a path or a DataFrame, with a row for each arrival."""
+    options = {"columns": columns, "where": where, "crs": crs, "layer": layer, "encoding": encoding}
+    with collecting_warnings() as raised:
+        arrivals, file = read_log(log, **options)
+        with located(arrivals.label):
+            calibration.require_strokes(len(arrivals.lon))
+        network, numbers = stations_of_log(study, arrivals)
+        logged = _log_of(arrivals, network, numbers)
+        with located(arrivals.label):
+            fit = calibration.fit_network(logged, study.model)
+        for fault in fit.faults:
+            warn(f'{arrivals.label}, station "{fault.station}": {fault.text} They were left out of the fit.')
+        if fit.out_of_range:
+            warn(
+                f"{arrivals.label}: {fit.out_of_range:,} arrival(s) lie outside their stations' min_range_km to "
+                "max_range_km, and were left out of the hearing. Widen those limits if the arrivals are real."
+            )
+    usual, search_sensor = _usual_figures(study, network, fit), _search_sensor(study, network)
+    after = [
+        calibration.calibrated(station, figures, usual.get(station.sensor.name, {}))
+        for station, figures in zip(network, fit.figures, strict=True)
+    ]
+    stations = tuple(_station(logged, fit, number, *one) for number, one in enumerate(after))
+    network = tuple(station for station, _ in after)
+    return Calibration(
+        stations=stations,
+        detection=_detection(study, fit, network),
+        sensors=usual,
+        findings=tuple(calibration.findings(fit, logged)),
+        validation=fit.validation,
+        log=LogCounts(
+            logged.strokes,
+            len(logged.stroke),
+            arrivals.repeated_strokes,
+            len(arrivals.stroke) - len(logged.stroke),
+            sum(station.false_matches for station in stations),
+            fit.least_stations,
+        ),
+        search_sensor=search_sensor,
+        fit=fit,
+        read_options=options,
+        notes=tuple(_notes(study, logged, fit, search_sensor)),
+        study=replace(study, inputs=(*study.inputs, file), warnings=(*study.warnings, *raised)),
+        network=network,
+    )

@@ -1,6 +1,8 @@
 """A study's targets and site rules, from their tables."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -8,9 +10,10 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth, limits
 from siteopt.errors import InputError, located, warn
-from siteopt.geo import Candidates, NearTown, SiteRules, Target, Zone, land, shapes, towns
+from siteopt.geo import AllowedArea, Candidates, NearTown, SiteRules, Target, Zone, allowed_places, land, shapes, towns
+from siteopt.io.grids import read_area_within
 from siteopt.io.tables import PointTable
-from siteopt.model import Network
+from siteopt.model import Network, positions
 from siteopt.study import schema
 from siteopt.study.input_files import Inputs
 
@@ -107,9 +110,24 @@ def _near_town(table: schema.SitesTable) -> NearTown | None:
     return rule
 
 
-def read_rules(
-    table: schema.SitesTable, inputs: Inputs, targets: Sequence[Target] = (), stations: Network = ()
-) -> SiteRules:
+def _limits(table: schema.SitesTable, places: AllowedArea | Candidates, inputs: Inputs) -> Iterator[Zone]:
+    region = (
+        places.polygons
+        if isinstance(places, AllowedArea)
+        else shapely.multipoints(np.column_stack([places.lon, places.lat]))
+    )
+    for number, limit in enumerate(table.limits, 1):
+        key = f"sites.limits[{number}]"
+        with located(key):
+            found = inputs._find(limit.file)
+            area = read_area_within(
+                found, region=region, least=limit.min, most=limit.max, variable=limit.variable, crs=limit.crs
+            )
+        inputs._record(key, limit.file, found, f"{shapes.area_km2(area):,.0f} km² within the limits")
+        yield Zone(f'{key} ("{os.fspath(limit.file)}")', [area])
+
+
+def read_rules(table: schema.SitesTable, inputs: Inputs, targets: Sequence[Target], stations: Network) -> SiteRules:
     def zone(key: str, source: schema.Source, km: float) -> Zone:
         label = f'{key} ("{source.file}")' if isinstance(source.file, str) else key
         return Zone(label, inputs.shapes(key, source, polygons_only=km == 0), km)
@@ -122,7 +140,7 @@ def read_rules(
             shape for source in table.within for shape in inputs.shapes("sites.within", source, polygons_only=True)
         ]
         inside.append(Zone("sites.within", polygons))
-    return SiteRules(
+    rules = SiteRules(
         inside=tuple(inside),
         near=tuple(zone(f"sites.near[{i}]", rule, rule.km) for i, rule in enumerate(table.near, 1)),
         exclude=tuple(zone(f"sites.exclude[{i}]", rule, rule.buffer_km) for i, rule in enumerate(table.exclude, 1)),
@@ -134,3 +152,8 @@ def read_rules(
         coast_km=table.coast_km,
         min_island_km2=table.min_island_km2,
     )
+    if not table.limits:
+        return rules
+    # A grid is read only about the places that are known without a buffer.
+    places = allowed_places(SiteRules(rules.inside, candidates=rules.candidates), targets, *positions(stations))
+    return replace(rules, limits=tuple(_limits(table, places, inputs)))

@@ -180,6 +180,47 @@ def test_a_stored_search_is_refused_once_a_rule_or_a_weight_differs(tmp_path):
         run("a")
 
 
+@pytest.fixture
+def heights(tmp_path):
+    """Pixels of 0.1° from 179°E to 179°W and 17°S to 16°S, whose values are their numbers. The first has no data."""
+    rasterio = pytest.importorskip("rasterio")
+    placement, values = rasterio.Affine(0.1, 0, 179, 0, -0.1, -16), np.arange(200, dtype="int16").reshape(10, 20)
+    with rasterio.open(tmp_path / "heights.tif", "w", "GTiff", 20, 10, 1, "EPSG:4326", placement, "int16", 0) as file:
+        file.write(values, 1)
+    return tmp_path / "heights.tif"
+
+
+def test_limits(heights):
+    def margin(lon, lat):
+        column, row = (lon % 360 - 179) // 0.1, (-16 - lat) // 0.1
+        value = np.where((column >= 0) & (column < 20) & (row >= 0), 20 * row + column, 0)
+        return np.where((value > 0) & (value <= 112), 1, -1)
+
+    assert_rule_is({"limits": [{"file": heights, "max": 112}]}, shapely.box(178.8, -16.9, 180.7, -15.9), margin)
+
+
+def test_limits_on_the_default_land(heights):
+    limits = {"file": heights, "min": 100}
+    result = siteopt.check(study_of(stations=[], targets=[{"countries": "Fiji"}], sites={"limits": limits}))
+    expected = land.countries(["Fiji"]).intersection(shapes.bbox(179, -17, -179, -16.5))
+    assert result.allowed.area_km2 == pytest.approx(shapes.area_km2(expected), rel=0.01)
+    assert [file.key for file in result.study.inputs] == ["sites.limits[1]"]
+
+
+@pytest.mark.parametrize(
+    ("country", "limit", "message"),
+    [
+        ("Fiji", {"min": 500}, r'sites.limits\[1\] \(".*heights.tif"\) leaves no place'),
+        ("Malta", {"max": 50}, r"sites.limits\[1\]: .*the area where sites may be"),
+        ("Fiji", {}, "needs min, max or both"),
+        ("Fiji", {"min": 2, "max": 1}, "has min 2 above max 1"),
+    ],
+)
+def test_a_limit_at_fault_is_named(heights, country, limit, message):
+    with pytest.raises(InputError, match=message):
+        allowed(countries=country, limits=[{"file": heights, **limit}])
+
+
 def test_a_long_buffer_reports_its_progress(monkeypatch):
     monkeypatch.setattr(buffers, "_PARTS_AT_ONCE", 20)
     points, shares = np.random.default_rng(0).uniform(1, 2, (100, 2)), []

@@ -50,6 +50,22 @@ class Density(Table):
     crs: str | int | None = None
 
 
+class Limit(Table):
+    file: str | os.PathLike[str]
+    min: Number | None = None
+    max: Number | None = None
+    variable: str | None = None
+    crs: str | int | None = None
+
+    @model_validator(mode="after")
+    def _a_range(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError('needs min, max or both, as in {file = "heights.tif", max = 2500}.')
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"has min {self.min:g} above max {self.max:g}. Swap them.")
+        return self
+
+
 class Circle(Table):
     lon: Lon
     lat: Lat
@@ -118,5 +134,6 @@ class SitesTable(Table):
     border_km: BufferKm | None = None
     coast_km: BufferKm | None = None
     min_island_km2: NotNegative | None = None
+    limits: OneOrMore[Limit] = []
     min_separation_km: Km = 10
     cost: NotNegative = 1

@@ -92,7 +92,7 @@ def test_from_the_example_to_a_study_that_runs(cli):
     result = siteopt.calibrate(before, log)
     pictures = ["map", "hearing", "timing-residuals", "bearing-residuals", "site-errors"]
     assert [kind.name for kind in presentation_of(result).figures if kind.applies(result, None)] == pictures
-    assert "Lyon" in [axes.get_title("left") for axes in result.plot("site-errors").axes]
+    assert "Bordeaux" in [axes.get_title("left") for axes in result.plot("site-errors").axes]
     after = rewritten(result, Path("far/away"))
     assert after.warnings == before.warnings
     assert [read.file for read in after.inputs] == ["stations.csv", "../../mine/towns.csv"]

@@ -99,7 +99,11 @@ def summary(result: Calibration) -> Summary:
     marks = 'Brackets hold 90% intervals. "kept" is the study\'s value, which the log could not better.'
     if any("pooled" in station.basis.values() for station in stations):
         marks += " A * marks a figure that rests mostly on the other stations of the same sensor."
-    answer = [read, _verdict(result), mend if named else "No station looks deaf, intermittent or misaligned."]
+    answer = [
+        read,
+        _verdict(result),
+        mend if named else "The log shows no station to be deaf, intermittent or misaligned.",
+    ]
     return Summary("Calibration", answer, tables, [marks])
 
 

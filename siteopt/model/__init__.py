@@ -1,5 +1,6 @@
 """The error model: sensors, the information kernels, ellipses and simulated fixes."""
 
+from siteopt.model.draws import Draws, make_draws, make_listeners
 from siteopt.model.hearing import flash_share, hearing_share, margin_db
 from siteopt.model.information import Ellipses, Sources, ellipses, nearest_in_range_km, positions, station_rows
 from siteopt.model.kernels import BLOCK
@@ -16,7 +17,9 @@ from siteopt.model.network import (
     Spec,
     Station,
     could_fix,
+    misses_strokes,
     with_error_scaled,
     without_ranges,
 )
 from siteopt.model.simulate import simulate_fixes
+from siteopt.model.strokes import PlaceFigures, Strokes, at_places, over_strokes

@@ -1,5 +1,7 @@
 """Which strokes a station hears: the plain equations. docs/model.md explains them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,6 +41,6 @@ def hearing_share(
     return in_range * sensor.peak_hearing_share * ndtr((margin + strength_db) / detection.scatter_db)
 
 
-def flash_share(stroke_share: Floats, strokes_per_flash: float) -> Floats:
+def flash_share(stroke_share: Any, strokes_per_flash: float) -> Any:
     """The share of flashes with a located stroke, if the number of a flash's strokes is geometric."""
     return strokes_per_flash * stroke_share / (1 + (strokes_per_flash - 1) * stroke_share)

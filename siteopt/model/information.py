@@ -12,11 +12,13 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.compiled import in_threads
 from siteopt.model import kernels
+from siteopt.model.hearing import margin_db
 from siteopt.model.kernels import BLOCK
 from siteopt.model.network import Geometry, Model, Network, Sensor
 
 LIGHT_KM_PER_US = 0.299792458
 _SAME_PLACE_KM = 1e-6
+_ALWAYS_HEARD_DB = 1e6
 
 
 def in_blocks(values: Floats, fill: float | None = None) -> Floats:
@@ -48,6 +50,15 @@ class Sources:
         self.blocks[:, kernels.BALL_KM] = np.sqrt(((xyz - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
 
 
+def _margin_columns(sensor: Sensor) -> Floats:
+    """`margin_db` in the kernels' form."""
+    if (day_km := sensor.hearing_range_km) is None:
+        return np.array([_ALWAYS_HEARD_DB, _ALWAYS_HEARD_DB, 0, 0])
+    exponent, attenuation = sensor.spreading_exponent, sensor.attenuation_db_per_1000km
+    at_1_km = margin_db(1, [day_km, sensor.night_hearing_range_km or day_km], exponent, attenuation)
+    return np.array([*at_1_km + attenuation / 1000, margin_db(1, math.sqrt(2), exponent, 0), attenuation / 1000])
+
+
 def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
     return (
         math.radians(sensor.bearing_sigma_deg) ** -2 if sensor.bearing_sigma_deg else 0.0,
@@ -58,6 +69,9 @@ def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
         sensor.max_range_km,
         model.near_km**2,
         get_args(Geometry).index(model.geometry),
+        sensor.peak_hearing_share,
+        *_margin_columns(sensor) / model.detection.scatter_db,
+        sensor.reach_km,
     )
 
 
@@ -85,53 +99,35 @@ def positions(network: Network) -> tuple[Floats, Floats]:
     return np.array([s.lon for s in network], dtype=float), np.array([s.lat for s in network], dtype=float)
 
 
-def sums(blocks: Floats, rows: Floats, *, with_losses: bool = False, start: Floats | None = None) -> Floats:
-    """The six sums and the station count, indexed [block, case, :], on top of the sums `start`.
+def deafened(rows: Floats) -> Floats:
+    """The same rows, reaching nothing. They keep the places of the rows after them, and so those rows' draws."""
+    rows = rows.copy()
+    rows[..., kernels.MAX_KM] = -1e6
+    return rows
 
-    Case 0 is the whole network. With losses, case 1 + s lacks station s.
-    """
-    out = np.zeros((len(blocks), 1 + with_losses * len(rows), kernels.SUMS_SIZE))
-    if start is not None:
-        out[:, :1] = start
+
+def sums(blocks: Floats, rows: Floats, start: Floats | None = None) -> Floats:
+    """Each block's six sums and its station count, with every station in range hearing, on top of `start`."""
+    out = np.zeros((len(blocks), kernels.SUMS_SIZE)) if start is None else start.copy()
     pairs = len(blocks) * BLOCK * len(rows)
     in_threads(lambda part: kernels.accumulate(blocks[part], rows, out[part]), len(blocks), pairs)
     return out
 
 
-def reliability_of_sums(summed: Floats, model: Model) -> Floats:
-    """1/ρ per km, 0 for no fix, indexed [case, source], the blocks' padding included."""
-    out = np.empty((summed.shape[1], len(summed), BLOCK))
+def _reliability_of(summed: Floats, model: Model) -> Floats:
+    out = np.empty((len(summed), BLOCK))
     kernels.reliabilities(summed, float(model.min_stations), out)
-    return out.reshape(len(out), -1)
+    return out.ravel()
 
 
 def reliability(sources: Sources, network: Network, model: Model) -> Floats:
-    """1/ρ per km at each source, 0 for no fix."""
-    summed = sums(sources.blocks, station_rows(network, model))
-    return reliability_of_sums(summed, model)[0, : sources.count]
+    """1/ρ per km at each source with every station in range hearing, 0 for no fix."""
+    return _reliability_of(sums(sources.blocks, station_rows(network, model)), model)[: sources.count]
 
 
 def rho_km(reliability_per_km: ArrayLike) -> Floats:
     with np.errstate(divide="ignore"):
         return np.divide(1.0, reliability_per_km)
-
-
-def mean_reliability_after_each_loss(sources: Sources, weights: Floats, network: Network, model: Model) -> Floats:
-    """The weighted sum of 1/ρ with each station lost in turn."""
-    rows, block_weights = station_rows(network, model), in_blocks(weights, 0.0)
-    step = max(1, 512 // (1 + len(rows)))  # blocks whose sums stay in cache
-    firsts = range(0, len(sources.blocks), step)
-    partial = np.empty((len(firsts), len(rows)))
-
-    def run(part: slice) -> None:
-        for index in range(part.start, part.stop):
-            chunk = slice(firsts[index], firsts[index] + step)
-            summed = sums(sources.blocks[chunk], rows, with_losses=True)
-            after_loss = reliability_of_sums(summed, model)[1:]
-            partial[index] = np.einsum("ks,s->k", after_loss, block_weights[chunk].ravel())
-
-    in_threads(run, len(firsts), sources.count * len(rows))
-    return partial.sum(axis=0)
 
 
 def nearest_in_range_km(sources: Sources, network: Network) -> Floats:
@@ -160,7 +156,7 @@ class Ellipses:
 def ellipses(sources: Sources, network: Network, model: Model, probability: float = 0.5) -> Ellipses:
     """The ellipse about each source that holds a fix with the given probability."""
     summed = sums(sources.blocks, station_rows(network, model))
-    inverse_rho = reliability_of_sums(summed, model)[0, : sources.count]
+    inverse_rho = _reliability_of(summed, model)[: sources.count]
     by_quantity = summed.reshape(len(summed), -1, BLOCK).transpose(1, 0, 2).reshape(-1, len(summed) * BLOCK)
     xx, xy, yy, sx, sy, sw, _ = by_quantity[:, : sources.count]
     sw = np.where(sw > 0, sw, 1.0)

@@ -15,6 +15,8 @@ from siteopt.earth import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_KM
 
 BLOCK = 64
 MAX_RHO_KM = 20_000.0
+#: The semi-axes of the 50% ellipse, in standard deviations.
+HALF_ELLIPSE = math.sqrt(2 * math.log(2))
 
 # A block of sources: Earth-centred position, the sines and cosines that make its axes, and the squared
 # radius within which a cell is too coarse to resolve a station; then a ball that holds the whole block.
@@ -27,7 +29,10 @@ XX, XY, YY, SX, SY, SW, COUNT, SUMS_SIZE = (BLOCK * i for i in range(8))
 # A station's row: its place as for a source, then 1/σ², 1/f², (cτ)² at no distance and its growth with D²,
 # the range limits, near_km² and the geometry. An absent measurement has 0.
 AT_X, AT_Y, AT_Z, AT_SIN_LON, AT_COS_LON, AT_SIN_LAT, AT_COS_LAT, PLACE_SIZE = range(8)
-BEARING, RANGE, TIMING2, TIMING2_SLOPE, MIN_KM, MAX_KM, NEAR2, GEOMETRY, STATION_SIZE = range(PLACE_SIZE, 16)
+BEARING, RANGE, TIMING2, TIMING2_SLOPE, MIN_KM, MAX_KM, NEAR2, GEOMETRY, HEARING = range(PLACE_SIZE, 16)
+# Then its hearing: the peak share, and a margin, in units of the scatter, of
+# DAY_MARGIN (or NIGHT_MARGIN) − SPREADING log₂ D² − ATTENUATION D; and the sensor's `reach_km`.
+PEAK, DAY_MARGIN, NIGHT_MARGIN, SPREADING, ATTENUATION, REACH_KM, STATION_SIZE = range(HEARING, HEARING + 7)
 GEODESIC, TANGENT_PLANE, NAKAI_TABLE = range(3)
 NO_SOURCE, SOME_SOURCES, EVERY_SOURCE = range(3)
 
@@ -85,24 +90,38 @@ def arc_over_chord(h: float, c: tuple[float, ...]) -> float:
 
 
 @inlined
-def _add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
+def place_of(rows: Floats, s: int) -> tuple[float, ...]:
+    """As a tuple, which stays in registers where an array would not."""
+    xyz = rows[s, AT_X], rows[s, AT_Y], rows[s, AT_Z]
+    return (*xyz, rows[s, AT_SIN_LON], rows[s, AT_COS_LON], rows[s, AT_SIN_LAT], rows[s, AT_COS_LAT])
+
+
+@inlined
+def distance2(block: Floats, j: int, at: tuple[float, ...]) -> float:
+    """The squared geodesic distance from source j to a station's place."""
+    x, y, z, sin_lon, cos_lon, sin_lat, cos_lat = at
+    dx, dy, dz = block[X + j] - x, block[Y + j] - y, block[Z + j] - z
+    s_lon, c_lon, s_lat, c_lat = axes(block, j)
+    cos_arc = s_lat * sin_lat + c_lat * cos_lat * (c_lon * cos_lon + s_lon * sin_lon)
+    stretch = arc_over_chord(math.sqrt(max(0.5 + 0.5 * cos_arc, 0.0)), ARC_OVER_CHORD)
+    return (dx * dx + dy * dy + dz * dz) * stretch * stretch
+
+
+@inlined
+def add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
     """Add station s's terms to a block of sums.
 
     The chord, projected on the source's tangent plane, has nearly the geodesic's direction u and nearly its
     reduced length m. A bearing adds v vᵀ m² / (σ (m² + near²))², a range u uᵀ / (f D)², an arrival time w u uᵀ.
     """
-    x, y, z = stations[s, AT_X], stations[s, AT_Y], stations[s, AT_Z]
-    sin_lon, cos_lon = stations[s, AT_SIN_LON], stations[s, AT_COS_LON]
-    sin_lat, cos_lat = stations[s, AT_SIN_LAT], stations[s, AT_COS_LAT]
+    x, y, z, sin_lon, cos_lon, sin_lat, cos_lat = at = place_of(stations, s)
     bearing, ranging, near2 = stations[s, BEARING], stations[s, RANGE], stations[s, NEAR2]
     timing2, slope = stations[s, TIMING2], stations[s, TIMING2_SLOPE]
     min2, max2, geometry = stations[s, MIN_KM] ** 2, stations[s, MAX_KM] ** 2, stations[s, GEOMETRY]
     for j in range(BLOCK):
         dx, dy, dz = block[X + j] - x, block[Y + j] - y, block[Z + j] - z
         s_lon, c_lon, s_lat, c_lat = axes(block, j)
-        cos_arc = s_lat * sin_lat + c_lat * cos_lat * (c_lon * cos_lon + s_lon * sin_lon)
-        stretch = arc_over_chord(math.sqrt(max(0.5 + 0.5 * cos_arc, 0.0)), ARC_OVER_CHORD)
-        d2 = (dx * dx + dy * dy + dz * dz) * stretch * stretch
+        d2 = distance2(block, j, at)
         part = 1.0 if (d2 >= min2) & (d2 <= max2) else 0.0
         if geometry == NAKAI_TABLE:
             s_lon, c_lon, s_lat, c_lat = sin_lon, cos_lon, sin_lat, cos_lat
@@ -152,42 +171,42 @@ def reliability(sums: Floats, j: int, min_stations: float) -> float:
     return math.sqrt(squared if fixed else 0.0)
 
 
+@inlined
+def least_information(sums: Floats, j: int) -> float:
+    """The smaller eigenvalue of F, which sets the semi-major axis."""
+    xx, xy, yy = information(sums, j)
+    larger = (xx + yy) / 2 + math.sqrt((xx - yy) * (xx - yy) / 4 + xy * xy)
+    return (xx * yy - xy * xy) / max(larger, _TINY)
+
+
+@inlined
+def remove(sums: Floats, terms: Floats, heard: Floats, out: Floats) -> None:
+    """The sums less one station's terms, where it heard. What only rounding leaves is cleared, lest it make a fix."""
+    for j in range(BLOCK):
+        part = heard[j]
+        xx, yy = sums[XX + j] - part * terms[XX + j], sums[YY + j] - part * terms[YY + j]
+        xy, sw = sums[XY + j] - part * terms[XY + j], sums[SW + j] - part * terms[SW + j]
+        sx, sy = sums[SX + j] - part * terms[SX + j], sums[SY + j] - part * terms[SY + j]
+        timed = 1.0 if sw > 1e-13 * sums[SW + j] else 0.0
+        noise = rounding(sums, j) * part
+        out[XX + j], out[XY + j], out[YY + j] = xx - noise, xy, yy - noise
+        out[SX + j], out[SY + j], out[SW + j] = timed * sx, timed * sy, timed * sw
+        out[COUNT + j] = sums[COUNT + j] - part * terms[COUNT + j]
+
+
 @kernel
 def accumulate(sources: Floats, stations: Floats, out: Floats) -> None:
-    """Add all stations to out[block, 0]. If there is room, out[block, 1 + s] gets all but station s.
-
-    Losses are built from the stations before and after s: subtracting would leave rounding that looks like a fix.
-    """
-    count, with_losses = len(stations), out.shape[1] > 1
-    terms = np.empty((count if with_losses else 0, SUMS_SIZE))
-    later = np.empty(SUMS_SIZE)
+    """Add all stations to each block's sums."""
     for b in range(len(sources)):
-        block, total = sources[b], out[b, 0]
-        for s in range(count):
-            into = terms[s] if with_losses else total
-            if with_losses:
-                for j in range(SUMS_SIZE):
-                    into[j] = 0.0
-            if reach(block, stations, s) != NO_SOURCE:
-                _add_station(block, stations, s, into)
-            if with_losses:
-                for j in range(SUMS_SIZE):
-                    out[b, 1 + s, j] = total[j]
-                    total[j] += into[j]
-        if with_losses:
-            for j in range(SUMS_SIZE):
-                later[j] = 0.0
-            for s in range(count - 1, -1, -1):
-                for j in range(SUMS_SIZE):
-                    out[b, 1 + s, j] += later[j]
-                    later[j] += terms[s, j]
+        for s in range(len(stations)):
+            if reach(sources[b], stations, s) != NO_SOURCE:
+                add_station(sources[b], stations, s, out[b])
 
 
 @kernel
 def reliabilities(sums: Floats, min_stations: float, out: Floats) -> None:
-    """out[case, block] = 1/ρ from sums[block, case]."""
-    for b in range(sums.shape[0]):
-        for case in range(sums.shape[1]):
-            summed, into = sums[b, case], out[case, b]
-            for j in range(BLOCK):
-                into[j] = reliability(summed, j, min_stations)
+    """Each block's 1/ρ from its sums."""
+    for b in range(len(sums)):
+        summed, into = sums[b], out[b]
+        for j in range(BLOCK):
+            into[j] = reliability(summed, j, min_stations)

@@ -1,7 +1,8 @@
 """Sensors, stations and the settings of the error model."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 Geometry = Literal["geodesic", "tangent-plane", "nakai-table"]
@@ -73,18 +74,27 @@ class Sensor:
     spreading_exponent: float = 1.0
     attenuation_db_per_1000km: float = 3.0
     peak_hearing_share: float = 1.0
+    #: As `round_figures`, for keys that matter only with a hearing range.
+    round_hearing: tuple[str, ...] = field(default=("spreading_exponent", "attenuation_db_per_1000km"), compare=False)
 
     @property
     def misses_strokes(self) -> bool:
         """Whether a stroke in its range can go unheard."""
         return self.hearing_range_km is not None or self.peak_hearing_share < 1
 
+    @property
+    def reach_km(self) -> float:
+        """How far it is of much use: its range limit, or where it hears few strokes."""
+        hearing_km = max(self.hearing_range_km or math.inf, self.night_hearing_range_km or 0)
+        return min(self.max_range_km, 2 * hearing_km)
+
     def measures(self, kind: Measurement) -> bool:
         return getattr(self, ERROR_KEYS[kind][0]) is not None
 
     def with_figures(self, **figures: Any) -> "Sensor":
         still_round = tuple(key for key in self.round_figures if key not in figures)
-        return replace(self, **figures, round_figures=still_round)
+        still_hearing = tuple(key for key in self.round_hearing if key not in figures)
+        return replace(self, **figures, round_figures=still_round, round_hearing=still_hearing)
 
     def with_error_scaled(self, kind: Measurement, factor: float) -> "Sensor":
         if not self.measures(kind):
@@ -141,3 +151,8 @@ def without_ranges(network: Network) -> Network:
     """The network as it would be with no waveform ranging."""
     stripped = (replace(s, sensor=replace(s.sensor, range_sigma_fraction=None)) for s in network)
     return tuple(s for s in stripped if s.sensor.measures("bearing") or s.sensor.measures("timing"))
+
+
+def misses_strokes(network: Network) -> bool:
+    """Whether hearing plays any part, so that figures come from drawn strokes."""
+    return any(station.sensor.misses_strokes for station in network)

@@ -7,8 +7,9 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools, Floats
+from siteopt.model.hearing import hearing_share
 from siteopt.model.information import LIGHT_KM_PER_US, positions
-from siteopt.model.network import Model, Network
+from siteopt.model.network import Model, Network, misses_strokes
 
 _MOST_STEPS = 80
 _LONGEST_STEP_KM = 2000.0
@@ -23,6 +24,7 @@ class _Measurements:
         heard = (distance_km > 0) & (distance_km >= limits_km[:, 0]) & (distance_km <= limits_km[:, 1])
         stations = tuple(station for station, hears in zip(network, heard, strict=True) if hears)
         self._lon, self._lat = positions(stations)
+        self._stations, self._detection = stations, model.detection
         self._limits_km, self._min_stations = limits_km[heard], model.min_stations
         self._azimuth_deg, _, self._distance_km = earth.inverse(self._lon, self._lat, lon, lat)
 
@@ -37,36 +39,53 @@ class _Measurements:
         self._takes = self._bearing_deg > 0, self._range_km > 0, self._timing_km > 0
         self.count = int(np.sum(self._takes))
 
-    def residuals(self, lon: Floats, lat: Floats, noise: Floats) -> Floats:
-        """Predicted less measured, in standard deviations, one row a draw."""
+    def draw_hearing(self, count: int, rng: np.random.Generator) -> Bools:
+        """Which stations (columns) hear each of so many strokes."""
+        if not misses_strokes(self._stations):
+            return np.ones((count, len(self._stations)), dtype=bool)
+        strength_db, night = (
+            rng.normal(0, self._detection.stroke_spread_db, count),
+            rng.random(count) < self._detection.night_share,
+        )
+        chances = [
+            hearing_share(station.sensor, self._detection, km, strength_db, night)
+            for station, km in zip(self._stations, self._distance_km, strict=True)
+        ]
+        return rng.random((count, len(chances))) < np.transpose(chances)
+
+    def residuals(self, lon: Floats, lat: Floats, noise: Floats, heard: Bools) -> Floats:
+        """Predicted less measured, in standard deviations, one row a draw; 0 for a station that did not hear."""
         azimuth_deg, _, distance_km = earth.inverse(self._lon, self._lat, lon[:, None], lat[:, None])
         bearing, ranging, timing = self._takes
         bearing_noise, range_noise, timing_noise = np.split(noise, np.cumsum([bearing.sum(), ranging.sum()]), axis=1)
         sigma_deg, farther_km = self._bearing_deg[bearing], distance_km - self._distance_km
         turn_deg = (azimuth_deg - self._azimuth_deg)[:, bearing] - bearing_noise * sigma_deg
-        per_km = 1 / self._timing_km[timing]
-        late = farther_km[:, timing] * per_km - timing_noise
-        if timing.any():  # the stroke's own time is fitted too
-            late -= np.outer((late * per_km).sum(axis=1) / np.sum(per_km**2), per_km)
+        per_km = heard[:, timing] / self._timing_km[timing]
+        late = farther_km[:, timing] * per_km - timing_noise * heard[:, timing]
+        # The stroke's own time is fitted too.
+        late -= ((late * per_km).sum(axis=1) / np.maximum(np.sum(per_km**2, axis=1), 1e-300))[:, None] * per_km
         return np.hstack(
             [
-                ((turn_deg + 180) % 360 - 180) / sigma_deg,
-                farther_km[:, ranging] / self._range_km[ranging] - range_noise,
+                heard[:, bearing] * ((turn_deg + 180) % 360 - 180) / sigma_deg,
+                heard[:, ranging] * (farther_km[:, ranging] / self._range_km[ranging] - range_noise),
                 late,
             ]
         )
 
-    def in_range(self, lon: Floats, lat: Floats) -> Bools:
-        """Whether enough of the stations to make a fix could have heard a source at each point."""
-        distance_km = earth.distance_km(self._lon, self._lat, lon[:, None], lat[:, None])
-        heard = (distance_km >= self._limits_km[:, 0]) & (distance_km <= self._limits_km[:, 1])
+    def are_enough(self, heard: Bools) -> Bools:
+        """Whether the stations that hear each stroke can make a fix."""
         bearings, ranges, times = ((heard & takes).sum(axis=1) for takes in self._takes)
         return (bearings + ranges + np.maximum(times - 1, 0) >= 2) & (heard.sum(axis=1) >= self._min_stations)
 
+    def in_range(self, lon: Floats, lat: Floats) -> Bools:
+        """Which stations could have heard a source at each point."""
+        distance_km = earth.distance_km(self._lon, self._lat, lon[:, None], lat[:, None])
+        return (distance_km >= self._limits_km[:, 0]) & (distance_km <= self._limits_km[:, 1])
 
-def _solve(measured: _Measurements, lon: Floats, lat: Floats, noise: Floats, scale_km: float) -> Bools:
+
+def _solve(measured: _Measurements, lon: Floats, lat: Floats, noise: Floats, heard: Bools, scale_km: float) -> Bools:
     """Gauss–Newton with step halving, on all draws at once, which SciPy cannot do. Moves lon and lat in place."""
-    residuals, probe_km = measured.residuals(lon, lat, noise), float(np.clip(scale_km / 1000, 1e-5, 1e-2))
+    residuals, probe_km = measured.residuals(lon, lat, noise, heard), float(np.clip(scale_km / 1000, 1e-5, 1e-2))
     converged, reach_km, active = (
         np.zeros(len(lon), dtype=bool),
         np.full(len(lon), _LONGEST_STEP_KM),
@@ -74,7 +93,10 @@ def _solve(measured: _Measurements, lon: Floats, lat: Floats, noise: Floats, sca
     )
     for _ in range(_MOST_STEPS):
         at, now = (lon[active], lat[active]), residuals[active]
-        probes = (measured.residuals(*earth.destination(*at, azimuth, probe_km), noise[active]) for azimuth in (90, 0))
+        probes = (
+            measured.residuals(*earth.destination(*at, azimuth, probe_km), noise[active], heard[active])
+            for azimuth in (90, 0)
+        )
         jacobian = np.stack([(probe - now) / probe_km for probe in probes], axis=-1)
         normal, slope = np.einsum("dmi,dmj->dij", jacobian, jacobian), np.einsum("dmi,dm->di", jacobian, now)
         normal += np.eye(2) * (1e-14 * np.trace(normal, axis1=1, axis2=2) + 1e-30)[:, None, None]
@@ -83,7 +105,7 @@ def _solve(measured: _Measurements, lon: Floats, lat: Floats, noise: Floats, sca
         converged[active] = (length_km < scale_km / 1000) | (reach_km[active] < scale_km / 10_000)
         taken_km = np.minimum(length_km, reach_km[active])
         new_lon, new_lat = earth.destination(*at, np.degrees(np.arctan2(*step_km.T)), taken_km)
-        after = measured.residuals(new_lon, new_lat, noise[active])
+        after = measured.residuals(new_lon, new_lat, noise[active], heard[active])
         better = (after**2).sum(axis=1) < (now**2).sum(axis=1)
         moved = active[better]
         lon[moved], lat[moved], residuals[moved] = new_lon[better], new_lat[better], after[better]
@@ -101,14 +123,23 @@ def simulate_fixes(
     rho_km: float,
     draws: int,
     rng: np.random.Generator,
-) -> Floats:
-    """Each fix's km east and north of the source, or NaN where it failed. `rho_km` only scales the tolerances."""
-    measured, offsets = _Measurements(lon, lat, network, model), []
+) -> tuple[Floats, Bools]:
+    """Each fix's km east and north of the source, or NaN where it failed; and whether enough stations heard it.
+
+    `rho_km` only scales the tolerances.
+    """
+    measured, offsets, detected = _Measurements(lon, lat, network, model), [], []
     for first in range(0, draws, 20_000):
         noise = rng.standard_normal((min(20_000, draws - first), measured.count))
-        fix_lon, fix_lat = np.full(len(noise), float(lon)), np.full(len(noise), float(lat))
-        succeeded = _solve(measured, fix_lon, fix_lat, noise, rho_km) & measured.in_range(fix_lon, fix_lat)
-        offsets.append(
-            np.where(succeeded[:, None], np.column_stack(earth.east_north_km(lon, lat, fix_lon, fix_lat)), np.nan)
-        )
-    return np.vstack(offsets)
+        heard = measured.draw_hearing(len(noise), rng)
+        enough, found_km = measured.are_enough(heard), np.full((len(noise), 2), np.nan)
+        if enough.any():
+            fix_lon, fix_lat = np.full(enough.sum(), float(lon)), np.full(enough.sum(), float(lat))
+            succeeded = _solve(measured, fix_lon, fix_lat, noise[enough], heard[enough], rho_km)
+            succeeded &= measured.are_enough(heard[enough] & measured.in_range(fix_lon, fix_lat))
+            found_km[enough] = np.where(
+                succeeded[:, None], np.column_stack(earth.east_north_km(lon, lat, fix_lon, fix_lat)), np.nan
+            )
+        offsets.append(found_km)
+        detected.append(enough)
+    return np.vstack(offsets), np.concatenate(detected)

@@ -17,10 +17,11 @@ from siteopt.compiled import inlined
 from siteopt.model import kernels as k
 from siteopt.model.kernels import BLOCK
 
-# A turned block: position from the block's centre, the two axes and the normal, the turn from east,
-# λ₁ and λ₂, Σwu/Σw and Σw, 1/ρ as it stands, the least 1/ρ² that would be a fix, and the blur.
-X, Y, Z, X1, Y1, Z1, X2, Y2, Z2, X3, Y3, Z3, COS, SIN = (BLOCK * i for i in range(14))
-L1, L2, MEAN1, MEAN2, SW, BEFORE, FLOOR, BLUR2, TURNED_SIZE = (BLOCK * i for i in range(14, 23))
+# Turned information: the turn from east, λ₁ and λ₂, Σwu/Σw and Σw, 1/ρ as it stands, and the least 1/ρ² that
+# would be a fix.
+COS, SIN, L1, L2, MEAN1, MEAN2, SW, BEFORE, FLOOR, INFORMATION_SIZE = (BLOCK * i for i in range(10))
+# A turned block goes on with the position from the block's centre, the two axes and the normal, and the blur.
+X, Y, Z, X1, Y1, Z1, X2, Y2, Z2, X3, Y3, Z3, BLUR2, TURNED_SIZE = (INFORMATION_SIZE + BLOCK * i for i in range(14))
 
 Site = tuple[float, ...]
 
@@ -30,9 +31,8 @@ _ARC_OVER_CHORD = tuple(f32(c) for c in k.ARC_OVER_CHORD)
 
 
 @inlined
-def turn(block: Floats, sums: Floats, min_stations: float, out: Floats) -> None:
-    """Prepare a block of sources and their sums for `reliability_with`."""
-    centre_x, centre_y, centre_z = block[k.BALL_X], block[k.BALL_Y], block[k.BALL_Z]
+def turn_information(sums: Floats, min_stations: float, out: Floats) -> None:
+    """Prepare a block's sums for `updated`."""
     for j in range(BLOCK):
         xx, xy, yy = k.information(sums, j)
         half, noise = (xx - yy) / 2, k.rounding(sums, j)
@@ -41,21 +41,29 @@ def turn(block: Floats, sums: Floats, min_stations: float, out: Floats) -> None:
         cos, sin = (max(half + spread, 1e-100), xy) if half >= 0 else (xy, spread - half)
         to_unit = 1 / math.sqrt(cos * cos + sin * sin)
         cos, sin = cos * to_unit, sin * to_unit
+        out[COS + j], out[SIN + j] = cos, sin
+        out[L1 + j], out[L2 + j] = larger if larger > abs(noise) else 0.0, smaller if smaller > abs(noise) else 0.0
+        per_weight = 1 / max(sums[k.SW + j], 1e-100)
+        out[MEAN1 + j] = (cos * sums[k.SX + j] + sin * sums[k.SY + j]) * per_weight
+        out[MEAN2 + j] = (cos * sums[k.SY + j] - sin * sums[k.SX + j]) * per_weight
+        out[SW + j], out[BEFORE + j] = sums[k.SW + j], k.reliability(sums, j, min_stations)
+        out[FLOOR + j] = k.MAX_RHO_KM**-2 if sums[k.COUNT + j] + 1 >= min_stations else 1e30
+
+
+@inlined
+def turn_axes(block: Floats, out: Floats) -> None:
+    """Complete a turned block, whose COS and SIN are set."""
+    centre_x, centre_y, centre_z = block[k.BALL_X], block[k.BALL_Y], block[k.BALL_Z]
+    for j in range(BLOCK):
+        cos, sin = out[COS + j], out[SIN + j]
         s_lon, c_lon, s_lat, c_lat = k.axes(block, j)
         out[X + j] = block[k.X + j] - centre_x
         out[Y + j] = block[k.Y + j] - centre_y
         out[Z + j] = block[k.Z + j] - centre_z
         out[X1 + j], out[Y1 + j] = -cos * s_lon - sin * s_lat * c_lon, cos * c_lon - sin * s_lat * s_lon
         out[X2 + j], out[Y2 + j] = sin * s_lon - cos * s_lat * c_lon, -sin * c_lon - cos * s_lat * s_lon
-        out[Z1 + j], out[Z2 + j], out[COS + j], out[SIN + j] = sin * c_lat, cos * c_lat, cos, sin
+        out[Z1 + j], out[Z2 + j], out[BLUR2 + j] = sin * c_lat, cos * c_lat, block[k.BLUR2 + j]
         out[X3 + j], out[Y3 + j], out[Z3 + j] = c_lat * c_lon, c_lat * s_lon, s_lat
-        out[L1 + j], out[L2 + j] = larger if larger > noise else 0.0, smaller if smaller > noise else 0.0
-        per_weight = 1 / max(sums[k.SW + j], 1e-100)
-        out[MEAN1 + j] = (cos * sums[k.SX + j] + sin * sums[k.SY + j]) * per_weight
-        out[MEAN2 + j] = (cos * sums[k.SY + j] - sin * sums[k.SX + j]) * per_weight
-        out[SW + j], out[BLUR2 + j] = sums[k.SW + j], block[k.BLUR2 + j]
-        out[BEFORE + j] = k.reliability(sums, j, min_stations)
-        out[FLOOR + j] = k.MAX_RHO_KM**-2 if sums[k.COUNT + j] + 1 >= min_stations else 1e30
 
 
 @inlined
@@ -98,15 +106,20 @@ def distances(turned: Floats, site: Site, out: Floats) -> None:
 
 
 @inlined
-def _outcome(turned: Floats, j: int, det: float, trace: float, d2: float) -> float:
+def inverse_rho(turned: Floats, j: int, det: float, trace: float) -> float:
     squared = det / max(trace, _TINY)
-    after = np.sqrt(squared if squared >= turned[FLOOR + j] else _ZERO)
+    return np.sqrt(squared if squared >= turned[FLOOR + j] else _ZERO)
+
+
+@inlined
+def _outcome(turned: Floats, j: int, det: float, trace: float, d2: float) -> float:
+    after = inverse_rho(turned, j, det, trace)
     return after if d2 > 0 else turned[BEFORE + j]
 
 
 @inlined
-def _with_measurements(turned: Floats, j: int, site: Site, d2: float, in_full: bool) -> float:
-    """The module's formula. Short of `in_full`: the default geometry, no range, and a flat timing error."""
+def path(turned: Floats, j: int, site: Site, d2: float, in_full: bool) -> tuple[float, float, float, float, float]:
+    """u, b, a and the timing's variance. Short of `in_full`: the default geometry, no range, and flat timing."""
     p, q = _along_axes(turned, j, site)
     if in_full and site[k.GEOMETRY] == k.NAKAI_TABLE:
         dx, dy, dz = _chord(turned, j, site)
@@ -115,18 +128,31 @@ def _with_measurements(turned: Floats, j: int, site: Site, d2: float, in_full: b
         p, q = east * turned[COS + j] + north * turned[SIN + j], north * turned[COS + j] - east * turned[SIN + j]
     m2 = max(p * p + q * q, _TINY)
     to_unit = _ONE / np.sqrt(m2)
-    u1, u2, l1, l2, sw = p * to_unit, q * to_unit, turned[L1 + j], turned[L2 + j], turned[SW + j]
     arm2 = d2 if in_full and site[k.GEOMETRY] != k.GEODESIC else m2
     softened = max(arm2, turned[BLUR2 + j]) + site[k.NEAR2] + _TINY
     b = site[k.BEARING] * arm2 / (softened * softened)
     a = site[k.RANGE] / max(d2, turned[BLUR2 + j], _TINY) if in_full else _ZERO
     variance = site[k.TIMING2] + site[k.TIMING2_SLOPE] * d2 if in_full else site[k.TIMING2]
-    t = sw / (_ONE + sw * variance) if site[k.TIMING2] > 0 else _ZERO
+    return p * to_unit, q * to_unit, b, a, variance
+
+
+@inlined
+def updated(turned: Floats, j: int, u1: float, u2: float, b: float, a: float, variance: float) -> tuple[float, float]:
+    """The module's formula for the determinant, and the trace. A variance of 0 is for no timing."""
+    l1, l2, sw = turned[L1 + j], turned[L2 + j], turned[SW + j]
+    t = sw / (_ONE + sw * variance) if variance > 0 else _ZERO
     e1, e2 = u1 - turned[MEAN1 + j], u2 - turned[MEAN2 + j]
     dot, cross = u1 * e1 + u2 * e2, u1 * e2 - u2 * e1
     det = l1 * l2 + b * (l1 * u1 * u1 + l2 * u2 * u2) + a * (l1 * u2 * u2 + l2 * u1 * u1 + b)
     det += t * (l1 * e2 * e2 + l2 * e1 * e1 + b * dot * dot + a * cross * cross)
-    return _outcome(turned, j, det, l1 + l2 + b + a + t * (e1 * e1 + e2 * e2), d2)
+    return det, l1 + l2 + b + a + t * (e1 * e1 + e2 * e2)
+
+
+@inlined
+def _with_measurements(turned: Floats, j: int, site: Site, d2: float, in_full: bool) -> float:
+    u1, u2, b, a, variance = path(turned, j, site, d2, in_full)
+    det, trace = updated(turned, j, u1, u2, b, a, variance)
+    return _outcome(turned, j, det, trace, d2)
 
 
 @inlined

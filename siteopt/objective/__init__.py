@@ -1,5 +1,7 @@
 """The model integrated over cells: converged figures for people, and fast scores for the search."""
 
+from dataclasses import replace
+
 from siteopt.objective.base import Objective
 from siteopt.objective.coverage import Coverage
 from siteopt.objective.integrator import (
@@ -8,15 +10,21 @@ from siteopt.objective.integrator import (
     RECORDER_CLASSES,
     Integration,
     Integrator,
-    Metrics,
+    Losses,
     beyond_linear_theory,
     error_ratio,
 )
-from siteopt.objective.outage import Outage
+from siteopt.objective.metrics import Metrics
 from siteopt.objective.p95 import P95
-from siteopt.objective.reliability import Reliability
+from siteopt.objective.reliability import Outage, Reliability
 from siteopt.objective.scorer import Scorer
+from siteopt.objective.spec import Specification
 from siteopt.objective.usable import Usable
 
 #: Those that a study may ask for.
-OBJECTIVES = {objective.name: objective for objective in (Reliability(), Coverage(), P95(), Outage())}
+OBJECTIVES = {one.name: one for one in (Reliability(), Coverage(), P95(), Outage(), Specification())}
+
+
+def objective_of(name: str, outages: int) -> Objective:
+    objective = replace(OBJECTIVES[name], outages=outages or OBJECTIVES[name].outages)
+    return Outage() if objective == Reliability(outages=1) else objective

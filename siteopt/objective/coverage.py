@@ -1,31 +1,30 @@
-"""The share of sources with ρ within the study's goal."""
+"""The share of sources with ρ within a goal."""
+
+from dataclasses import dataclass
 
 from siteopt.arrays import Floats
 from siteopt.model import Model
 from siteopt.objective.base import Objective
-from siteopt.objective.integrator import Metrics
-from siteopt.objective.scorer import Scorer, with_ties_broken
+from siteopt.objective.metrics import Metrics
+from siteopt.objective.scorer import Scorer
 
 
+@dataclass(frozen=True, kw_only=True)
 class Coverage(Objective):
     name = "coverage"
-    seeks = "the largest share of sources within the goal"
-    label, gain_unit = "Sources within the goal (%)", "share"
+    aim = "the largest share of sources within the goal"
+    noun, unit, gain_unit = "share within the goal", "%", "share"
+    is_stepped = True
+
+    #: For a stand-in's scores; otherwise the goal is the study's.
+    goal_km: float | None = None
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.coverage_share
 
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        reliability, share = scorer.totals(scorer.sums(others), sites, self.setting(scorer.model))
-        return with_ties_broken(share, reliability)
-
-    def shown(self, metrics: Metrics) -> float:
-        return 100 * metrics.coverage_share
+        reliability, share = scorer.reliability_and_share(others, sites, self.goal_km or self.setting(scorer.model))
+        return scorer.judged(share, reliability)
 
     def setting(self, model: Model) -> float:
         return float(model.goal_rho_km)
-
-    def shortfall(self, best: Metrics) -> str | None:
-        if best.coverage_share == 0:
-            return "No layout found brings any source within model.goal_rho_km, so reliability chose among them."
-        return None

@@ -1,14 +1,33 @@
 """Integrating the error model over the targets, on cells fine enough that the figures stand."""
 
+import math
+from collections import ChainMap
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.geo import Cells, Foci, Target, make_cells
-from siteopt.model import Model, Network, Sources, Station, information, without_ranges
+from siteopt.model import (
+    Draws,
+    Model,
+    Network,
+    Sources,
+    Station,
+    Strokes,
+    hearing_share,
+    information,
+    make_draws,
+    misses_strokes,
+    over_strokes,
+    tally,
+    without_ranges,
+)
+from siteopt.objective.metrics import Metrics, Tally, as_share, share_sampling_error, single_losses
 
 #: Linear theory is not trusted where ρ exceeds this share of the distance to the nearest station in range.
 #: benchmarks/linearity.py derives it from simulated fixes.
@@ -19,32 +38,29 @@ IDLE_SHARE = 1e-9
 
 RECORDER_CLASSES = ("up_to_10", "up_to_20", "up_to_30", "over_30", "out_of_range")
 
-_CELL_COUNTS = (2**11, 2**13, 2**15, 2**17, 2**19, 2**21)
+# Cells and draws in each: where every stroke in range is heard, where they are drawn, and where a specification
+# judges each cell by its own draws.
+_LEVELS = ((2**11, 1), (2**13, 1), (2**15, 1), (2**17, 1), (2**19, 1), (2**21, 1))
+_DRAWN_LEVELS = ((2**9, 128), (2**11, 256), (2**13, 256), (2**15, 256))
+_SPEC_LEVELS = ((2**10, 128), (2**12, 256), (2**13, 1024), (2**14, 2048))
+#: Strokes times cases, beyond which there is no level after the third.
+_MOST_WORK = 5e8
+_ROUGH_CELLS = 2**17
 # Half of what is promised, since one change between grids is only an estimate of the next.
 _RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE = 0.0025, 0.01, 0.0025
 
 
 @dataclass(frozen=True)
-class Metrics:
-    """A network's accuracy, weighted by source. Sources with no fix count as infinite ρ."""
-
-    reliability_per_km: float
-    median_rho_km: float
-    p95_rho_km: float
-    coverage_share: float
-    fix_share: float
-    outage_reliability_per_km: float
-
-
-@dataclass(frozen=True)
 class Integration:
-    """The number of cells behind some figures, and their estimated error: how far they moved as cells were halved."""
+    """The cells and draws behind some figures, and their estimated error, from both the cells and the sampling."""
 
     cells: int
     reliability_relative_error: float
     quantile_relative_error: float
     share_error: float
     converged: bool
+    #: Strokes drawn in each cell; 0 where every stroke in range is heard, and nothing is sampled.
+    draws: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,26 +69,23 @@ class Assessment:
     integration: Integration
 
 
-def _share(weights: Floats, chosen: Bools) -> float:
-    # Rounded, so that a whole is exactly 1 and equal shares tie.
-    return round(float(weights[chosen].sum()), 12)
+@dataclass(frozen=True)
+class Losses:
+    """A network without each of its stations in turn."""
+
+    metrics: tuple[Metrics, ...]
+    integration: Integration
 
 
-def _metrics(cells: Cells, network: Network, model: Model) -> Metrics:
-    sources = Sources(cells.lon, cells.lat)
-    reliability = information.reliability(sources, network, model)
-    rho_km = information.rho_km(reliability)
-    order = np.argsort(rho_km)
-    median_km, p95_km = rho_km[order[np.searchsorted(np.cumsum(cells.weight[order]), [0.5 - 1e-12, 0.95 - 1e-12])]]
-    after_loss = information.mean_reliability_after_each_loss(sources, cells.weight, network, model)
-    return Metrics(
-        reliability_per_km=float(np.sum(cells.weight * reliability)),
-        median_rho_km=float(median_km),
-        p95_rho_km=float(p95_km),
-        coverage_share=_share(cells.weight, rho_km <= model.goal_rho_km),
-        fix_share=_share(cells.weight, reliability > 0),
-        outage_reliability_per_km=float(after_loss.min()) if network else 0.0,
-    )
+#: Cells, and draws in each.
+Level = tuple[int, int]
+
+
+class Figures(NamedTuple):
+    values: dict[str, float]
+    #: What sampling adds to the error of each kind of figure.
+    sampling_errors: Floats
+    cells: int
 
 
 def _changes(coarse: dict[str, float], fine: dict[str, float]) -> Floats:
@@ -81,96 +94,237 @@ def _changes(coarse: dict[str, float], fine: dict[str, float]) -> Floats:
     for key, value in fine.items():
         kind = 0 if key.endswith("_per_km") else 1 if key.endswith("_km") else 2
         low, high = sorted([value, coarse[key]])
-        if low != high:
+        if low < high:
             changes[kind] = max(changes[kind], high - low if kind == 2 else 1 - low / high)
     return changes
+
+
+def _numbers(metrics: Metrics, prefix: str = "") -> dict[str, float]:
+    return {prefix + key: value for key, value in vars(metrics).items() if value is not None}
+
+
+def _in_order(network: Network) -> tuple[Network, Ints]:
+    """The stations from west to east, so that their order does not choose their draws; and where each went."""
+    order = sorted(range(len(network)), key=lambda i: (network[i].lon, network[i].lat, repr(network[i].sensor)))
+    return tuple(replace(network[i], name="") for i in order), np.argsort(order)
 
 
 class Integrator:
     """Figures for any network over one set of targets. Each depends on its own network alone."""
 
     def __init__(self, targets: Sequence[Target], model: Model) -> None:
-        self.targets, self.model = targets, model
-        self._assessments: dict[Network, Assessment] = {}
+        self.targets, self.model, self._is_rough = targets, model, False
+        self._at_level: dict[tuple[Network, int], Figures] = {}
+        self._losses: dict[tuple[Network, bool], Losses] = {}
         self._recorder_shares: dict[tuple[Network, Station, float], dict[str, float]] = {}
+
+    @cached_property
+    def rough(self) -> "Integrator":
+        """For side figures. It gives the same, but gives up sooner on those that are slow to settle."""
+        rough = Integrator(self.targets, self.model)
+        rough._is_rough, rough._at_level = True, self._at_level
+        return self if self._is_rough else rough
 
     def cells_about(self, network: Network, count: int) -> Cells:
         """Cells that shrink towards the stations, where 1/ρ peaks."""
         lon, lat = information.positions(network)
-        shortest_range_km = min((station.sensor.max_range_km for station in network), default=0)
+        shortest_range_km = min((station.sensor.reach_km for station in network), default=0)
         return make_cells(self.targets, count, Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km)))
 
-    def converge(
-        self, network: Network, figures: Callable[[Cells], dict[str, float]]
+    def _levels(self, network: Network, *, for_spec: bool) -> Sequence[Level]:
+        if not misses_strokes(network):
+            return _LEVELS
+        return _SPEC_LEVELS if for_spec and self.model.spec else _DRAWN_LEVELS
+
+    def _sample(self, network: Network, level: Level) -> tuple[Cells, Draws]:
+        """Each level has draws of its own, and no search has seen them."""
+        cells, draws = level
+        sensors = [station.sensor for station in network]
+        return self.cells_about(network, cells), make_draws(sensors, self.model, draws, seed=-cells)
+
+    def _converge(
+        self, network: Network, figures: Callable[[Level], Figures], *, for_spec: bool = False, cases: int = 0
     ) -> tuple[dict[str, float], Integration]:
-        """Halve the cells until the figures settle. Two changes must be small, as one can be so by chance."""
-        tolerances = np.array([_RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE])
-        found, change = figures(self.cells_about(network, _CELL_COUNTS[0])), np.full(3, np.inf)
-        for count in _CELL_COUNTS[1:]:
-            cells, coarser, earlier_change = self.cells_about(network, count), found, change
-            found = figures(cells)
-            change = _changes(coarser, found)
-            error = np.maximum(change, earlier_change / 4)
-            if np.all(error <= tolerances):
+        """Refine the cells and draws until the figures settle. Two changes must be small, as one can be by chance."""
+        levels = self._levels(network, for_spec=for_spec)
+        is_sampled = levels is not _LEVELS
+        tolerances = np.array([_RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE]) * (1 + is_sampled / 2)
+        found, change, cases = figures(levels[0]), np.full(3, np.inf), cases or len(network) * is_sampled
+        for number, level in enumerate(levels[1:], 1):
+            coarser, earlier_change, found = found, change, figures(level)
+            change = _changes(coarser.values, found.values)
+            error = np.hypot(np.maximum(change, earlier_change / 4), found.sampling_errors)
+            reliability_settled, quantile_settled, share_settled = error <= tolerances
+            # A quantile on the edge of no fix never settles, so it alone does not earn the finest level.
+            quantile_settled |= number + 2 >= len(levels)
+            if number + 1 == len(levels) or (reliability_settled and quantile_settled and share_settled):
+                break
+            too_fine = self._is_rough and (is_sampled or level[0] >= _ROUGH_CELLS)
+            if number >= 2 and (too_fine or math.prod(levels[number + 1]) * cases > _MOST_WORK):
                 break
         reliability, quantile, share = error.tolist()
-        return found, Integration(len(cells), reliability, quantile, share, bool(np.all(error <= 2 * tolerances)))
+        converged = bool(np.all(error <= 2 * tolerances))
+        return found.values, Integration(found.cells, reliability, quantile, share, converged, level[1] * is_sampled)
 
     def assess(self, network: Network) -> Assessment:
-        if network not in self._assessments:
-            figures, integration = self.converge(network, lambda cells: asdict(_metrics(cells, network, self.model)))
-            self._assessments[network] = Assessment(Metrics(**figures), integration)
-        return self._assessments[network]
+        network, _ = _in_order(network)
+
+        def figures(level: Level) -> Figures:
+            if (key := (network, level[0])) not in self._at_level:
+                cells, draws = self._sample(network, level)
+                found = Tally(cells, network, self.model, draws, single_losses(len(network)))
+                metrics = found.metrics(further=1 + np.arange(len(network)))
+                self._at_level[key] = Figures(_numbers(metrics), found.sampling_errors(), len(cells))
+            return self._at_level[key]
+
+        found, integration = self._converge(network, figures, for_spec=True)
+        return Assessment(Metrics(**found), integration)
 
     def metrics(self, network: Network) -> Metrics:
         return self.assess(network).metrics
 
-    def _reliability(self, cells: Cells, network: Network) -> Floats:
-        return information.reliability(Sources(cells.lon, cells.lat), network, self.model)
+    def _worst_second_losses(self, network: Network) -> Ints:
+        """Pairs of stations: each in turn with the one that it would hurt most to lose next, by each outage figure.
+
+        In a large network only the most critical stations and the nearest are tried.
+        """
+        count, level = len(network), self._levels(network, for_spec=False)[1]
+        sample, singles = self._sample(network, level), single_losses(count)
+        alone = Tally(sample[0], network, self.model, sample[1], singles, 0).totals[1:, tally.RELIABILITY]
+        each = int(np.clip(_MOST_WORK / 4 / math.prod(level) / count, 4, count))
+        lon, lat = information.positions(network)
+        nearest = np.argsort(earth.rough_distances_km(lon, lat, lon, lat), axis=1)[:, : each + 1]
+        tried = np.hstack([nearest, np.tile(np.argsort(alone)[:each], (count, 1))])
+        pairs = np.sort(np.column_stack([np.repeat(np.arange(count), tried.shape[1]), tried.ravel()]), axis=1)
+        pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+        runs = np.array_split(pairs, 1 + len(pairs) // 500)
+        totals = np.vstack([Tally(sample[0], network, self.model, sample[1], run, 0).totals[1:] for run in runs])
+        worst = []
+        for column in [tally.RELIABILITY, tally.SPEC][: 1 + bool(self.model.spec)]:
+            left = np.full((count, count), np.inf)
+            left[*pairs.T] = left[*pairs.T[::-1]] = totals[:, column]
+            worst.append(np.column_stack([np.arange(count), left.argmin(axis=1)]))
+        return np.vstack(worst)
+
+    def losses(self, network: Network, *, in_full: bool = False) -> Losses:
+        """All on the same cells and draws. Short of `in_full`, their own outage figures are NaN."""
+        (network, went_to), count = _in_order(network), len(network)
+        if (network, in_full) not in self._losses:
+            pairs = self._worst_second_losses(network) if in_full and count > 1 else np.empty((0, 2), dtype=int)
+            cases = np.vstack([single_losses(count), pairs])
+            latest: list[Metrics] = []
+
+            def figures(level: Level) -> Figures:
+                cells, draws = self._sample(network, level)
+                found = Tally(cells, network, self.model, draws, cases, 1 + count)
+                further = [1 + count + np.flatnonzero(pairs[:, 0] == i) if in_full else None for i in range(count)]
+                latest[:] = [found.metrics(1 + i, further[i]) for i in range(count)]
+                numbers = [_numbers(metrics, f"{i} ") for i, metrics in enumerate(latest)]
+                return Figures(dict(ChainMap(*numbers)), found.sampling_errors(), len(cells))
+
+            _, integration = self._converge(network, figures, for_spec=True, cases=len(cases))
+            self._losses[network, in_full] = Losses(tuple(latest), integration)
+        found = self._losses[network, in_full]
+        return Losses(tuple(found.metrics[i] for i in went_to), found.integration)
 
     def loss_shares(self, network: Network) -> Floats:
         """The share of the reliability that goes with each station, all on the same cells."""
-        cells = self.cells_about(network, _CELL_COUNTS[2])
-        sources = Sources(cells.lon, cells.lat)
-        whole = np.sum(cells.weight * information.reliability(sources, network, self.model))
-        left = information.mean_reliability_after_each_loss(sources, cells.weight, network, self.model)
-        return 1 - left / whole if whole else np.zeros(len(network))
+        levels = self._levels(network, for_spec=False)
+        cells, draws = self._sample(network, levels[2 if levels is _LEVELS else 1])
+        whole, *left = Tally(cells, network, self.model, draws, single_losses(len(network)), 0).totals[
+            :, tally.RELIABILITY
+        ]
+        return 1 - np.array(left) / whole if whole else np.zeros(len(network))
 
-    def share_where(self, network: Network, holds: Callable[[Sources], Bools]) -> float:
-        """The share of sources for which a condition on the network holds."""
-        shares, _ = self.converge(
-            network, lambda cells: {"share": _share(cells.weight, holds(Sources(cells.lon, cells.lat)))}
-        )
-        return shares["share"]
+    def shares(self, network: Network, parts: Callable[[Sources, Draws], dict[str, Floats]]) -> dict[str, float]:
+        """Shares of all the strokes, from the part of each place's that counts."""
+
+        def figures(level: Level) -> Figures:
+            cells, draws = self._sample(network, level)
+            found = parts(Sources(cells.lon, cells.lat), draws)
+            shares = {name: as_share(np.sum(cells.weight * part)) for name, part in found.items()}
+            return Figures(shares, np.array([0, 0, share_sampling_error(cells, draws)]), len(cells))
+
+        # With draws these are side figures, which do not earn the finest levels.
+        sampled = misses_strokes(network)
+        return self._converge(network, figures, cases=int(_MOST_WORK) * sampled)[0]
 
     def nonlinear_share(self, network: Network) -> float:
-        return self.share_where(network, lambda sources: beyond_linear_theory(sources, network, self.model))
+        """The share of strokes whose ρ is too large, for their distance, to be trusted."""
+        rows = information.station_rows(network, self.model)
+
+        def parts(sources: Sources, draws: Draws) -> dict[str, Floats]:
+            limit_km = np.minimum(LINEAR_LIMIT * information.nearest_in_range_km(sources, network), 1e9)
+
+            def doubtful(strokes: Strokes) -> Floats:
+                return draws.weights @ (
+                    (strokes.inverse_rho > 0) & (strokes.inverse_rho * limit_km[strokes.places] < 1)
+                )
+
+            return {"share": over_strokes(sources, rows, self.model, draws, doubtful)}
+
+        return self.shares(network, parts)["share"]
+
+    def detection_by_strength(self, network: Network, strengths_db: Floats) -> Floats:
+        """The share of strokes that is located, as [period, strength]. There are two periods if night differs."""
+        cells, rows = self.cells_about(network, 2**11), information.station_rows(network, self.model)
+        sources, draws = Sources(cells.lon, cells.lat), make_draws([s.sensor for s in network], self.model, 32)
+
+        def located(strokes: Strokes) -> Floats:
+            return (
+                (strokes.inverse_rho > 0)
+                .reshape(len(draws.period_shares), -1, strokes.inverse_rho.shape[1])
+                .mean(axis=1)
+            )
+
+        found = []
+        for strength in strengths_db / self.model.detection.scatter_db:
+            alike = draws._replace(strengths=np.full_like(draws.strengths, strength))
+            found.append(over_strokes(sources, rows, self.model, alike, located) @ cells.weight)
+        return np.transpose(found)
 
     def better_and_worse_shares(self, before: Network, after: Network) -> tuple[float, float]:
-        """The shares of sources whose ρ falls, and rises, by more than 1%."""
+        """The shares of sources whose ρ falls, and rises, by more than 1%. With draws, ρ is 1 over the mean of 1/ρ."""
+        # A station keeps its row, and so its draws.
+        old, new = ({station.name: station for station in network} for network in (before, after))
+        both = tuple((old | new).values())
+        old_rows, new_rows = information.station_rows(before, self.model), information.station_rows(both, self.model)
+        gone = [i for i, station in enumerate(both) if station.name not in new]
+        new_rows[gone] = information.deafened(new_rows[gone])
 
-        def figures(cells: Cells) -> dict[str, float]:
-            old, new = self._reliability(cells, before), self._reliability(cells, after)
-            return {
-                "better": _share(cells.weight, 0.99 * new > old),
-                "worse": _share(cells.weight, 1.01 * new < old),
-            }
+        def parts(sources: Sources, draws: Draws) -> dict[str, Floats]:
+            was, now = (
+                over_strokes(sources, rows, self.model, draws, lambda strokes: draws.weights @ strokes.inverse_rho)
+                for rows in (old_rows, new_rows)
+            )
+            return {"better": 0.99 * now > was, "worse": 1.01 * now < was}  # type: ignore[dict-item]
 
-        shares = self.converge((*before, *after), figures)[0]
+        shares = self.shares((*before, *after), parts)
         return shares["better"], shares["worse"]
 
     def recorder_shares(self, network: Network, recorder: Station, max_error_ratio: float) -> dict[str, float]:
-        """The "usable" share, and that of each class of ρ/D, with ρ from the network less any waveform ranging."""
+        """The "usable" share, and that of each class of ρ/D, with ρ from the network less any waveform ranging.
 
-        def figures(cells: Cells) -> dict[str, float]:
-            ratio = error_ratio(cells.lon, cells.lat, network, recorder, self.model)
-            kind = np.where(np.isnan(ratio), 4, np.searchsorted([0.1, 0.2, 0.3], ratio))
-            classes = {name: _share(cells.weight, kind == i) for i, name in enumerate(RECORDER_CLASSES)}
-            return {"usable": _share(cells.weight, ratio <= max_error_ratio), **classes}
+        Strokes that the recorder does not hear are out of its range.
+        """
+        rows = information.station_rows(without_ranges(network), self.model)
+
+        def parts(sources: Sources, draws: Draws) -> dict[str, Floats]:
+            distance_km = earth.distance_km(recorder.lon, recorder.lat, sources.lon, sources.lat)
+
+            def within_ratios(strokes: Strokes) -> Floats:
+                km, night = distance_km[strokes.places], draws.night[:, None]
+                heard = hearing_share(recorder.sensor, self.model.detection, km, strokes.strength_db, night)
+                within = [strokes.inverse_rho * km * ratio >= 1 for ratio in (max_error_ratio, 0.1, 0.2, 0.3)]
+                return np.array([draws.weights @ part for part in (*(heard * np.array(within)), heard)])
+
+            usable, *running = over_strokes(sources, rows, self.model, draws, within_ratios)
+            classes = np.diff(running, axis=0, prepend=0, append=1)
+            return {"usable": usable, **dict(zip(RECORDER_CLASSES, classes, strict=True))}
 
         key = network, recorder, max_error_ratio
         if key not in self._recorder_shares:
-            self._recorder_shares[key] = self.converge((*network, recorder), figures)[0]
+            self._recorder_shares[key] = self.shares((*network, recorder), parts)
         return self._recorder_shares[key]
 
 

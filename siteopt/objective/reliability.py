@@ -1,19 +1,31 @@
 """The default objective: the mean of 1/ρ."""
 
+from dataclasses import dataclass
+
 from siteopt.arrays import Floats
 from siteopt.objective.base import Objective
-from siteopt.objective.integrator import Metrics
+from siteopt.objective.metrics import Metrics
 from siteopt.objective.scorer import Scorer
 
 
+@dataclass(frozen=True, kw_only=True)
 class Reliability(Objective):
     name = "reliability"
-    seeks = "the best overall accuracy (the mean of 1/ρ)"
-    label = "Reliability, mean 1/ρ (per km)"
-    has_default_rival = False
+    aim = "the best accuracy score (the mean of 1/ρ)"
+    noun, unit, gain_unit = "accuracy score", "per km", "per km"
+    outage_key = "outage_reliability_per_km"
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.reliability_per_km
 
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        return scorer.totals(scorer.sums(others), sites)[0]
+        reliability, _ = scorer.reliability_and_share(others, sites)
+        return scorer.judged(reliability, reliability) if self.outages else reliability[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outage(Reliability):
+    """Reliability with outages, under a name of its own."""
+
+    name = "outage"
+    outages: int = 1

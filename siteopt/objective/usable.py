@@ -2,29 +2,34 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from siteopt.arrays import Floats
-from siteopt.model import Network, information, without_ranges
+from siteopt.model import Network, without_ranges
+from siteopt.model.scan_draws import RELIABILITY, SHARE
 from siteopt.objective.base import Objective
 from siteopt.objective.integrator import Integrator
-from siteopt.objective.scorer import Scorer, with_ties_broken
+from siteopt.objective.scorer import Scorer
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Usable(Objective):
     """The recorder comes last in its network."""
 
     name = "usable"
+    aim = "the largest usable share"
+    noun, unit, gain_unit = "usable share", "%", "share"
     has_default_rival = False
+
     max_error_ratio: float
 
-    def merit(self, integrator: Integrator, network: Network) -> tuple[float, float]:
-        shares = integrator.recorder_shares(network[:-1], network[-1], self.max_error_ratio)
-        return shares["usable"], integrator.metrics(network).reliability_per_km
+    def value(self, integrator: Integrator, network: Network) -> float:
+        return integrator.recorder_shares(network[:-1], network[-1], self.max_error_ratio)["usable"]
+
+    def share_lost(self, integrator: Integrator, network: Network, station: int) -> float:
+        return float(self.value(integrator, network) > 0)
+
+    def counted(self, fixed: Network) -> Network:
+        return without_ranges(fixed)
 
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        rho_km = information.rho_km(information.reliability(scorer.sources, without_ranges(scorer.fixed), scorer.model))
-        least_km2 = information.in_blocks(np.minimum(rho_km / self.max_error_ratio, 1e6) ** 2).astype(np.float32)
-        reliability, share = scorer.totals(scorer.sums(others), sites, least_km2=least_km2)
-        return with_ties_broken(share, reliability)
+        totals = scorer.totals(others, sites, usable_ratio=float(self.max_error_ratio))
+        return scorer.judged(totals[:, :, SHARE], totals[:, :, RELIABILITY])

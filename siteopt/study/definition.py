@@ -9,7 +9,7 @@ from typing import Any, Literal
 from siteopt.errors import InputError
 from siteopt.geo import SiteRules, Target
 from siteopt.model import Model, Network, Sensor
-from siteopt.objective import Integrator
+from siteopt.objective import Integrator, Objective, objective_of
 
 Purpose = Literal["validate", "fuse"]
 
@@ -69,10 +69,16 @@ class Study:
     def integrator(self) -> Integrator:
         if not self.targets:
             raise InputError(
-                "targets: the study has no target. Add a [[targets]] table with one of bbox, circle, countries, file "
-                "and strokes, such as bbox = [118, 24, 130, 34]."
+                "targets: the study has no target. Add a [[targets]] table with one of bbox, circle, countries, "
+                "file, strokes and towns, such as bbox = [118, 24, 130, 34]."
             )
         return Integrator(self.targets, self.model)
+
+    def objective(self, name: str | None = None) -> Objective:
+        """That of `[search]`, or the named one, with the study's outages."""
+        objective = objective_of(name or self.search.objective, self.search.outages)
+        objective.require(self.model)
+        return objective
 
     def require_stations(self) -> None:
         if not self.stations:

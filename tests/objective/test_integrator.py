@@ -103,7 +103,9 @@ def test_the_search_kernel_agrees_with_the_plain_one(model, seed):
 def test_the_search_scores_each_objective_by_its_measure(objective):
     study, judge = study_of(), Judge()
     sites = stations_at(scattered(5).itertuples(), study.search.sensor)
-    scorer = Scorer(make_cells(study.targets, 30_000), study.model, OBJECTIVES[objective], study.stations, smooth=False)
+    scorer = Scorer(
+        make_cells(study.targets, 30_000), study.model, OBJECTIVES[objective], study.stations, sharpness=np.inf
+    )
     found = scorer.scores(
         information.station_rows(sites[:1], study.model), information.station_rows(sites[1:], study.model)
     )

@@ -1,0 +1,181 @@
+"""A network's figures on one set of cells and draws, whole and with stations lost."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from siteopt.arrays import Floats, Ints
+from siteopt.compiled import in_threads
+from siteopt.geo import Cells
+from siteopt.model import Draws, Model, Network, Sources, Spec, information, make_listeners, over_strokes, tally
+
+#: A cell's stratified draws err by about two thirds of independent ones, so this is some three standard errors.
+_ERRORS_OF_INDEPENDENT_DRAWS = 2
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """A network's accuracy, over strokes. One that is not located counts as infinite ρ."""
+
+    reliability_per_km: float
+    median_rho_km: float
+    p95_rho_km: float
+    coverage_share: float
+    #: The stroke detection efficiency.
+    fix_share: float
+    outage_reliability_per_km: float
+    flash_detection_share: float = math.nan
+    #: Of the 50% ellipse, among the located strokes.
+    median_semi_major_km: float = math.nan
+    #: None with no specification.
+    spec_share: float | None = None
+    outage_spec_share: float | None = None
+    #: None unless some station hears differently by night.
+    day_fix_share: float | None = None
+    night_fix_share: float | None = None
+    day_flash_detection_share: float | None = None
+    night_flash_detection_share: float | None = None
+    day_median_semi_major_km: float | None = None
+    night_median_semi_major_km: float | None = None
+
+
+def as_share(total: float) -> float:
+    # Rounded, so that a whole is exactly 1 and equal shares tie.
+    return round(float(total), 12)
+
+
+def single_losses(stations: int) -> Ints:
+    return np.column_stack([np.arange(stations), np.full(stations, -1)])
+
+
+def _binned_quantiles(histogram: Floats, shares: Floats) -> Floats:
+    """Infinite for a share beyond the histogram's whole."""
+    running = np.concatenate([[0], np.cumsum(histogram[: tally.BINS])])
+    upper = np.clip(np.searchsorted(np.maximum.accumulate(running), shares - 1e-10), 1, tally.BINS)
+    inside = (shares - running[upper - 1]) / np.maximum(running[upper] - running[upper - 1], 1e-30)
+    low_km, high_km = tally.BIN_EDGES_KM[upper - 1], tally.BIN_EDGES_KM[upper]
+    found_km = low_km + np.clip(inside, 0, 1) * (high_km - low_km)
+    return np.where((shares > 0) & (shares <= running[-1] + 1e-10), found_km, np.inf)
+
+
+def _exact_quantiles(km: Floats, weights: Floats, shares: list[float]) -> list[float]:
+    order = np.argsort(km)
+    return km[order[np.searchsorted(np.cumsum(weights[order]), np.subtract(shares, 1e-12))]].tolist()
+
+
+class Tally:
+    """The figures of a network, as case 0, and of the same less the one or two stations in each row of `losses`.
+
+    The first `with_quantiles` cases can give their `metrics`; the rest have only `totals`.
+    """
+
+    def __init__(
+        self, cells: Cells, network: Network, model: Model, draws: Draws, losses: Ints, with_quantiles: int = 1
+    ) -> None:
+        self._cells, self._model, self._draws = cells, model, draws
+        self._sources, self._rows = Sources(cells.lon, cells.lat), information.station_rows(network, model)
+        # A lone case with nothing sampled has exact quantiles, from a sort.
+        binned = with_quantiles if draws.is_sampled or with_quantiles > 1 else 0
+        self.totals, self._histograms = self._run(np.vstack([[-1, -1], losses]), binned)
+
+    def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats]:
+        """Threads share out the cells. The groups do not depend on the threads, so neither does the rounding."""
+        model, spec, blocks = self._model, self._model.spec or Spec(), self._sources.blocks
+        settings = (
+            float(model.min_stations),
+            float(model.goal_rho_km),
+            float(model.detection.strokes_per_flash),
+            float(spec.flash_detection_share or 0),
+            float(spec.median_semi_major_km or 1e9),
+        )
+        weights, groups = information.in_blocks(self._cells.weight, 0.0), min(len(blocks), 2 if binned > 32 else 8)
+        totals = np.zeros((groups, len(losses), tally.TOTALS_SIZE))
+        histograms = np.zeros((groups, binned, tally.HISTOGRAMS, tally.BINS + 1))
+
+        def run(part: slice) -> None:
+            work = make_listeners(len(self._rows))
+            for group in range(part.start, part.stop):
+                at = slice(len(blocks) * group // groups, len(blocks) * (group + 1) // groups)
+                question = self._rows, losses, self._draws, settings
+                tally.tally(blocks[at], at.start, weights[at], *question, work, totals[group], histograms[group])
+
+        in_threads(run, groups, len(self._cells) * self._draws.size * len(losses))
+        summed = histograms.sum(axis=0)
+        summed[1:] += summed[:1]
+        return totals.sum(axis=0), summed
+
+    def _quantiles_km(self, case: int, shift: float = 0.0) -> list[float]:
+        """The median and 95th percentile of ρ; then the median semi-major axis, in all and in each period.
+
+        Each share is moved by `shift` times its standard deviation.
+        """
+        located, shares = self.totals[case, tally.FIX :: 2], self._draws.period_shares
+        located = np.array([shares @ located[: len(shares)], *located])
+        if not len(self._histograms):
+            inverse_rho, semi_major_km = over_strokes(
+                self._sources,
+                self._rows,
+                self._model,
+                self._draws,
+                lambda s: np.vstack([s.inverse_rho, s.semi_major_km]),
+            )
+            weights = self._cells.weight
+            of_rho = _exact_quantiles(information.rho_km(inverse_rho), weights, [0.5, 0.95])
+            return of_rho + _exact_quantiles(semi_major_km, weights, [located[0] / 2])
+        of_rho, *in_periods = self._histograms[case]
+        in_periods = [one * len(shares) / self._draws.size for one in in_periods[: len(shares)]]
+        rho_shares = np.array([0.5, 0.95])
+        found = _binned_quantiles(of_rho, rho_shares + shift * np.sqrt(rho_shares * (1 - rho_shares))).tolist()
+        for histogram, share in zip([shares @ np.array(in_periods), *in_periods], located, strict=False):
+            found += _binned_quantiles(histogram, np.array([as_share(share + shift * share**0.5) / 2])).tolist()
+        return found
+
+    def metrics(self, case: int = 0, further: Ints | None = None) -> Metrics:
+        """`further` are the cases with one more station lost, the worst of which give the outage figures."""
+        totals, shares, has_spec = self.totals[case], self._draws.period_shares, self._model.spec is not None
+        fix, flash = totals[tally.FIX :: 2][: len(shares)], totals[tally.FLASH :: 2][: len(shares)]
+        worst = np.full(len(totals), np.nan) if further is None else self.totals[further].min(axis=0, initial=np.inf)
+        worst[np.isinf(worst)] = 0  # no station is left to lose
+        median_km, p95_km, semi_major_km, *in_periods_km = self._quantiles_km(case)
+        metrics = Metrics(
+            reliability_per_km=float(totals[tally.RELIABILITY]),
+            median_rho_km=median_km,
+            p95_rho_km=p95_km,
+            coverage_share=as_share(totals[tally.COVERAGE]),
+            fix_share=as_share(shares @ fix),
+            outage_reliability_per_km=float(worst[tally.RELIABILITY]),
+            flash_detection_share=as_share(shares @ flash),
+            median_semi_major_km=semi_major_km,
+            spec_share=as_share(totals[tally.SPEC]) if has_spec else None,
+            outage_spec_share=as_share(worst[tally.SPEC]) if has_spec else None,
+        )
+        if len(shares) == 1:
+            return metrics
+        return replace(
+            metrics,
+            day_fix_share=as_share(fix[0]),
+            night_fix_share=as_share(fix[1]),
+            day_flash_detection_share=as_share(flash[0]),
+            night_flash_detection_share=as_share(flash[1]),
+            day_median_semi_major_km=in_periods_km[0],
+            night_median_semi_major_km=in_periods_km[1],
+        )
+
+    def sampling_errors(self) -> Floats:
+        """What the draws and the bins add to the error of a reliability and a quantile (relative), and of a share."""
+        if not self._draws.is_sampled:
+            return np.array([0, tally.BIN_RELATIVE_WIDTH * bool(len(self._histograms)), 0])
+        totals, times = self.totals[0], _ERRORS_OF_INDEPENDENT_DRAWS
+        shift = share_sampling_error(self._cells, self._draws) * 2
+        pairs = zip(self._quantiles_km(0, -shift), self._quantiles_km(0, shift), strict=True)
+        quantile = max(1 - min(low, 1e30) / min(high, 1e30) for low, high in pairs) / 2
+        reliability = times * math.sqrt(max(totals[tally.RELIABILITY_VARIANCE], 0)) / (totals[tally.RELIABILITY] or 1)
+        spec = times * math.sqrt(totals[tally.SPEC_VARIANCE]) if self._model.spec else 0.0
+        return np.array([reliability, math.hypot(quantile, tally.BIN_RELATIVE_WIDTH), max(shift / 2, spec)])
+
+
+def share_sampling_error(cells: Cells, draws: Draws) -> float:
+    """A bound for any share of the strokes, which is at its least sure at one half."""
+    variance = np.sum(cells.weight**2) * np.sum(draws.weights**2) / 4
+    return _ERRORS_OF_INDEPENDENT_DRAWS * math.sqrt(variance) if draws.is_sampled else 0.0

@@ -1,0 +1,51 @@
+"""The share of the targets that meets the study's specification."""
+
+from dataclasses import dataclass
+
+from siteopt.arrays import Floats
+from siteopt.errors import InputError
+from siteopt.model import Model
+from siteopt.model.scan_draws import FIX, RELIABILITY, SHARE
+from siteopt.objective.base import Objective
+from siteopt.objective.metrics import Metrics
+from siteopt.objective.scorer import Scorer
+
+#: So much of the share with a fix leads the way where nothing passes yet.
+_FIX_WEIGHT = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specification(Objective):
+    name = "spec"
+    aim = "the largest share that meets the specification"
+    noun, unit, gain_unit = "share that meets the specification", "%", "share"
+    outage_key = "outage_spec_share"
+    relative_cost, is_stepped = 2, True
+    draws = 64  # each place is judged by its own
+
+    def measure(self, metrics: Metrics) -> float:
+        return metrics.spec_share or 0.0
+
+    def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
+        spec = scorer.model.spec
+        assert spec is not None
+        totals = scorer.totals(
+            others,
+            sites,
+            least_flash_share=float(spec.flash_detection_share or -1),
+            semi_major_km=float(spec.median_semi_major_km or 1e6),
+            strokes_per_flash=float(scorer.model.detection.strokes_per_flash),
+        )
+        guide = _FIX_WEIGHT / scorer.steepness * totals[:, :, FIX]
+        return scorer.judged(totals[:, :, SHARE] + guide, totals[:, :, RELIABILITY])
+
+    def require(self, model: Model) -> None:
+        if model.spec is None:
+            raise InputError(
+                "spec: the study has no specification. Add a [spec] table with a flash_detection_share, a "
+                "median_semi_major_km or both; `siteopt init tender` shows how."
+            )
+
+    def setting(self, model: Model) -> list[float | None]:
+        assert model.spec is not None
+        return [model.spec.flash_detection_share, model.spec.median_semi_major_km, model.detection.strokes_per_flash]

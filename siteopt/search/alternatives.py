@@ -7,77 +7,79 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Bools
 from siteopt.progress import Control, report
-from siteopt.search.exchange import Exchange
-from siteopt.search.problem import Layout, Problem, distinct
-from siteopt.search.refine import refine
+from siteopt.search.problem import Layout, Problem, distinct, gap_km
+from siteopt.search.refine import best_elsewhere
 
-FEWEST, _MOST = 3, 5
+_FEWEST = 3
 
 
-def different_km(problem: Problem) -> float:
+def _different_km(problem: Problem) -> float:
     """How far a site must move to be another. Listed candidates are places of their own at the separation."""
-    valley_km = problem.space.valley_km
-    return valley_km if problem.space.area is not None else min(valley_km, problem.apart_km)
+    km = min(problem.space.valley_km, problem.spacing_km / 3)
+    return km if problem.space.area is not None else min(km, problem.apart_km)
 
 
 def _given_up(problem: Problem, best: Layout, other: Layout) -> Bools:
     """Which of the best layout's new places the other does without."""
     distances_km = earth.rough_distances_km(best[:, 0], best[:, 1], other[:, 0], other[:, 1])
-    return (distances_km.min(axis=1) >= different_km(problem)) & ~problem.at_home(best)
+    return (distances_km.min(axis=1) >= _different_km(problem)) & ~problem.at_home(best)
 
 
-def _without(problem: Problem, start: Layout, banned: Layout) -> Layout | None:
-    """The best layout that exchange finds from `start`, once the banned sites and their surroundings are gone."""
-    ban_km, space = 1.05 * different_km(problem), problem.space
-    narrowed = replace(problem, bans=tuple((lon, lat, ban_km) for lon, lat in banned.tolist()))
-    start = start.copy()
-    start[~narrowed.clear_of_fixed(start) & ~problem.at_home(start)] = np.nan
-    nearby = space.sites_near(banned[0], 3 * ban_km, 60)
-    layout, score = Exchange(narrowed, np.vstack([space.pool, nearby])).improve(start)
-    return refine(narrowed, problem.scorer("medium"), layout) if score > 0 else None
-
-
-def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
-    """With the best layout's own sites wherever they do as well, so that what differs is what matters."""
-    scorer = problem.scorer("medium")
-    least = scorer.score(problem.rows(layout)) * (1 - 2e-4)
-    distances_km = earth.rough_distances_km(layout[:, 0], layout[:, 1], best[:, 0], best[:, 1])
-    for slot in np.flatnonzero((distances_km.min(axis=1) < different_km(problem) / 3) & ~problem.at_home(layout)):
-        tidier = layout.copy()
-        tidier[slot] = best[distances_km[slot].argmin()]
-        if scorer.score(problem.rows(tidier)) >= least and problem.obeys_rules(tidier):
-            layout = tidier
-    return layout
+def _without(problem: Problem, best: Layout, slot: int, banned: Layout) -> Layout | None:
+    """The best layout with one slot moved away from the banned places, while the others stay."""
+    narrowed = replace(problem, bans=tuple((lon, lat, 1.05 * _different_km(problem)) for lon, lat in banned.tolist()))
+    coarse, medium = (problem.scorer(grid).standing_in(problem.rows(best)) for grid in ("coarse", "medium"))
+    return best_elsewhere(
+        narrowed, coarse, coarse if problem.is_costly else medium, best, slot, 3 * _different_km(problem)
+    )
 
 
 def fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]:
-    """The best that can be done without each site in turn. With few sites, also without its stand-ins."""
+    """For each site in turn, its best stand-in."""
     slots, found = np.flatnonzero(~problem.at_home(best)).tolist(), []
-    turns = (slots * FEWEST)[: min(max(len(slots), FEWEST), _MOST)]
-    latest = dict.fromkeys(slots, best)
-    banned: dict[int, Layout] = dict.fromkeys(slots, best[:0])
-    for done, slot in enumerate(turns):
+    for done, slot in enumerate(slots):
         if control.interrupted:
             break
-        report("Finding alternatives", done / len(turns))
-        banned[slot] = np.vstack([banned[slot], latest[slot][slot]])
-        if (layout := _without(problem, latest[slot], banned[slot])) is not None:
-            latest[slot] = layout
+        report("Finding alternatives", done / len(slots))
+        if (layout := _without(problem, best, slot, best[[slot]])) is not None:
             found.append(layout)
     return found
 
 
-def choose(problem: Problem, best: Layout, others: list[Layout]) -> list[Layout]:
-    """Really different layouts, best first: the leading few, and then any that alone do without some site."""
-    worse = [tidy for other in others if problem.merit(tidy := _tidied(problem, other, best)) <= problem.merit(best)]
-    ranked = sorted((other for other in worse if problem.merit(other)[1] > 0), key=problem.merit, reverse=True)
-    chosen: list[Layout] = []
-    covered = np.zeros(len(best), dtype=bool)
-    for other in distinct([best, *ranked], different_km(problem), len(ranked) + 1)[1:]:
-        given_up = _given_up(problem, best, other)
-        # Each site that has no fallback yet keeps a place for one.
-        room = len(chosen) < min(FEWEST, _MOST - np.sum(~covered))
-        if len(chosen) < _MOST and (room or (given_up & ~covered).any()):
-            chosen.append(other)
-            covered |= given_up
-    return chosen
+def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
+    """With the best layout's own sites wherever they do nearly as well, so that what differs is what matters."""
+    least = problem.score(layout) * (1 - 1e-3)
+    distances_km = earth.rough_distances_km(layout[:, 0], layout[:, 1], best[:, 0], best[:, 1])
+    for slot in np.flatnonzero((distances_km.min(axis=1) < _different_km(problem)) & ~problem.at_home(layout)):
+        tidier = layout.copy()
+        tidier[slot] = best[distances_km[slot].argmin()]
+        if problem.score(tidier) >= least and problem.obeys_rules(tidier):
+            layout = tidier
+    return layout
+
+
+def choose(
+    problem: Problem, best: Layout, found: list[Layout], runners: list[Layout], control: Control
+) -> list[Layout]:
+    """Best first: the fallbacks, then runners-up for any site that has none, and enough of both to make a few."""
+    km, chosen = _different_km(problem), [layout for layout in found if problem.merit(layout)[1] > 0]
+    covered = problem.at_home(best)
+    for layout in chosen:
+        covered |= _given_up(problem, best, layout)
+    if len(chosen) < _FEWEST or not covered.all():
+        others = [_tidied(problem, other, best) for other in distinct([best, *runners], km, 1 + 2 * _FEWEST)[1:]]
+        for layout in chosen if len(chosen) < _FEWEST else ():  # stand-ins for the stand-ins
+            slot = int((layout != best).any(axis=1).argmax())
+            banned = np.vstack([best[slot], layout[slot]])
+            while len(banned) <= 1 + _FEWEST - len(chosen) and not control.interrupted:
+                if (further := _without(problem, best, slot, banned)) is None:
+                    break
+                others.append(further)
+                banned = np.vstack([banned, further[slot]])
+        for other in sorted(others, key=problem.score, reverse=True):
+            needed = len(chosen) < _FEWEST or (_given_up(problem, best, other) & ~covered).any()
+            is_new = needed and all(gap_km(other, kept) >= km for kept in [best, *chosen])
+            if is_new and problem.merit(other)[1] > 0 and problem.merit(other) <= problem.merit(best):
+                chosen.append(other)
+                covered |= _given_up(problem, best, other)
+    return sorted(chosen, key=problem.merit, reverse=True)

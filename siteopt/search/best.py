@@ -11,10 +11,16 @@ from siteopt.progress import Control, report
 from siteopt.search import alternatives
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
-from siteopt.search.problem import Layout, Problem, distinct
+from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
 from siteopt.search.refine import refine, refine_roughly
+from siteopt.search.rugged import Breeder
 from siteopt.search.trials import default_trial_count, finished_layouts, quiet_optuna, run_trials
+
+#: Scores closer than this share are the same optimum's.
+_TIE = 2e-4
+#: With more stations, another objective's own search always passes the default's answer by far.
+_MOST_FOR_A_DEFAULT_RIVAL = 4
 
 
 @dataclass(frozen=True)
@@ -27,17 +33,31 @@ class Effort:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     best: Layout
-    #: Really different runners-up, best first.
+    #: Runners-up, best first.
     alternatives: list[Layout]
     proof: Proof | None
     proof_cut_short: bool
     trials: int
 
 
-def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout], within: float = 1.0) -> list[Layout]:
-    """Best first, without those that score more than the share `within` below the best."""
-    scores = np.array([scorer.score(problem.rows(layout)) for layout in layouts])
-    return [layouts[i] for i in np.argsort(-scores, kind="stable") if scores[i] >= scores.max() * (1 - within)]
+def _ranked(problem: Problem, scorer: Scorer, layouts: list[Layout]) -> list[Layout]:
+    return sorted(layouts, key=lambda layout: -scorer.score(problem.rows(layout)))
+
+
+def _leaders(problem: Problem, layouts: list[Layout], most: int, within: float) -> list[Layout]:
+    """Those that were among the best few distinct ones when they came, and are within a share of the very best.
+
+    Later layouts never push out an earlier one that could still win, so more trials never give a worse answer.
+    """
+    kept: list[tuple[float, Layout]] = []
+    for layout in layouts:
+        score = problem.score(layout)
+        as_good = [other for other_score, other in kept if other_score >= score * (1 - _TIE)]
+        valleys = distinct(as_good, problem.space.valley_km, most)
+        if len(valleys) < most and all(gap_km(layout, other) >= problem.space.valley_km for other in as_good):
+            kept.append((score, layout))
+    best = max(score for score, _ in kept)
+    return [layout for score, layout in kept if score >= best * (1 - within)]
 
 
 def _unique(problem: Problem, layouts: list[Layout]) -> list[Layout]:
@@ -57,19 +77,20 @@ def _proof(
 
 
 def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[Layout]:
-    """The most promising layouts, refined on the medium cells, best first."""
+    """The promising layouts, refined on the medium cells, in the order in which they came."""
     space, medium, refined = problem.space, problem.scorer("medium"), []
-    leading = _ranked(problem, problem.scorer("coarse"), layouts)[:200]
-    promising = distinct(_ranked(problem, medium, leading, 0.02), space.valley_km, 8)
+    promising = _leaders(problem, layouts, 1 if problem.is_rugged else 4, 0.02 * problem.objective.leverage)
     every_site = Exchange(problem, space.sites) if space.area is None and len(space.sites) > len(space.pool) else None
-    for done, layout in enumerate(promising):
+    best = 0.0
+    for done, layout in enumerate(promising[:: -1 if control.interrupted else 1]):
         if done and control.interrupted:
             break
         report("Refining", done / len(promising))
         refined.append(refine(problem, medium, layout))
-        if every_site and done < 3:
+        if every_site and (score := problem.score(layout)) > best * 0.995:
             refined.append(refine(problem, medium, every_site.improve(layout)[0]))
-    return _ranked(problem, medium, refined)
+            best = max(best, score)
+    return refined
 
 
 def _polished(problem: Problem, layout: Layout) -> Layout:
@@ -80,25 +101,26 @@ def _default_answer(problem: Problem, effort: Effort, control: Control, study: o
     """What the default objective would propose. It gets a third of any time limit, and is stored like a trial."""
     if (stored := study.user_attrs.get("default_answer")) and problem.obeys_rules(np.array(stored)):
         return np.array(stored)
-    usual_count = default_trial_count(problem)
     with control.within_share(1 / 3):
-        effort = replace(effort, trials=min(effort.trials or usual_count, usual_count))
-        best = find_best(replace(problem, objective=Reliability()), effort, control).best
+        usual = replace(problem, objective=Reliability())
+        best = find_best(usual, replace(effort, trials=default_trial_count(usual)), control).best
         if not control.stopped:
             study.set_user_attr("default_answer", best.tolist())
     return best
 
 
 def _finalists(problem: Problem, runners: list[Layout], control: Control) -> list[Layout]:
-    close, polished = _ranked(problem, problem.scorer("medium"), runners, 0.003), []
-    for done, layout in enumerate(distinct(close, problem.space.valley_km, 1 if control.interrupted else 3)):
-        report("Refining on fine cells", done / 3)
+    close, polished = _leaders(problem, runners, 1 if problem.is_rugged else 2, 0.003 * problem.objective.leverage), []
+    for done, layout in enumerate([max(close, key=problem.score)] if control.interrupted else close):
+        report("Refining on fine cells", done / len(close))
         polished.append(_polished(problem, layout))
     return polished
 
 
-def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None) -> Outcome:
-    """The best layout and its alternatives. Trials go to `study`, which may already hold some."""
+def find_best(
+    problem: Problem, effort: Effort, control: Control, study: optuna.Study | None = None, rival: Layout | None = None
+) -> Outcome:
+    """The best layout, which is no worse than `rival`. Trials go to `study`, which may already hold some."""
     if len(problem.space.sites) < sum(slot.home is None for slot in problem.slots):
         packed_layout(problem)  # explains what does not fit
     cell_count = proof_cell_count(problem, control.time_limit_s)
@@ -106,9 +128,14 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
     count = effort.trials or (math.inf if open_ended else default_trial_count(problem))
     # These stand as finalists, so the answer is never worse than they are.
     rivals = [np.array([slot.home for slot in problem.slots])] if all(slot.home for slot in problem.slots) else []
+    rivals += [] if rival is None else [rival]
     with quiet_optuna():
         study = study or optuna.create_study(direction="maximize")
-        if problem.objective.has_default_rival:
+        if (
+            problem.objective != Reliability()
+            and problem.objective.has_default_rival
+            and len(problem.slots) <= _MOST_FOR_A_DEFAULT_RIVAL
+        ):
             rivals.append(_default_answer(problem, effort, control, study))
         run_trials(problem, study, control, count=count, seed=effort.seed)
         tried = finished_layouts(study)
@@ -118,33 +145,49 @@ def find_best(problem: Problem, effort: Effort, control: Control, study: optuna.
 
     if proof:
         # Steps in a score make coarse cells noisy, so the trials' best gets a second hearing too.
-        hopeful = refine(problem, problem.scorer("fine"), _ranked(problem, problem.scorer("medium"), layouts)[0])
+        hopeful = refine(problem, problem.scorer("fine"), max(layouts, key=problem.score))
         runners = _ranked(problem, problem.scorer("fine"), _unique(problem, [hopeful, *leaders]))
         finalists = runners[:4]
     else:
-        improved = [Exchange(problem, problem.space.pool).improve(rival)[0] for rival in rivals]
-        runners = _refined(problem, [*layouts, *leaders, *rivals, *improved], control)
+        improved = (
+            [] if problem.is_rugged else [Exchange(problem, problem.space.pool).improve(one)[0] for one in rivals]
+        )
+        runners = _refined(problem, [*rivals, *improved, *layouts, *leaders], control)
         finalists = _finalists(problem, runners, control)
+        runners.sort(key=problem.score, reverse=True)
     best = max(finalists + rivals, key=problem.merit)
-
-    others = distinct([best, *finalists, *runners], alternatives.different_km(problem), 1 + alternatives.FEWEST)
-    others += alternatives.fallbacks(problem, best, control)
-    if (leader := max(others, key=problem.merit)) is not best:  # the search for a fallback found better
-        best = leader if proof else _polished(problem, leader)
-    proof_cut_short = cell_count is not None and proof is None
-    return Outcome(best, alternatives.choose(problem, best, others), proof, proof_cut_short, len(tried))
+    return Outcome(best, [*finalists, *runners], proof, cell_count is not None and proof is None, len(tried))
 
 
-def find_good(problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3) -> Layout | None:
+def with_alternatives(problem: Problem, outcome: Outcome, control: Control) -> Outcome:
+    """With really different runners-up, among them a fallback for each site."""
+    best = outcome.best
+    fallbacks = alternatives.fallbacks(problem, best, control)
+    for _ in range(2):
+        if (leader := max([best, *fallbacks], key=problem.merit)) is best:
+            break
+        best = leader if outcome.proof else _polished(problem, leader)  # the search for a fallback found better
+        fallbacks = alternatives.fallbacks(problem, best, control)
+    return replace(
+        outcome, best=best, alternatives=alternatives.choose(problem, best, fallbacks, outcome.alternatives, control)
+    )
+
+
+def find_good(
+    problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3, kicks: int = 0
+) -> Layout | None:
     """A quick search, for side questions. Starts may have slots of NaN. None if the stations found no room."""
     exchange, rng = Exchange(problem, problem.space.pool), np.random.default_rng(seed)
     for _ in range(random_starts):
         starts = [*starts, np.full((len(problem.slots), 2), np.nan)]
         starts[-1][0] = rng.choice(exchange.points)
+    if problem.is_rugged:
+        filled = [layout for start in starts if (layout := exchange.filled(start)) is not None]
+        return Breeder(problem).improved(max(filled, key=problem.score), rng, kicks) if filled else None
     layout, score = max((exchange.improve(start) for start in starts), key=lambda found: found[1])
     if score == -np.inf:
         return None
-    for _ in range(random_starts * (len(layout) > 1)):
+    for _ in range((random_starts + kicks) * (len(layout) > 1)):
         layout, score = exchange.shake(layout, score, rng)
     refiner = refine if len(layout) <= 4 else refine_roughly
     return refiner(problem, problem.scorer("medium"), layout)

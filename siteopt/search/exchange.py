@@ -65,12 +65,17 @@ class Exchange:
         layout[slot] = points[best]
         return moved, float(scores[best])
 
+    def filled(self, layout: Layout) -> Layout | None:
+        """With each slot of NaN in turn at its best site. None if one found no room."""
+        layout = layout.copy()
+        placed = [self.place(layout, slot)[1] > -np.inf for slot in np.flatnonzero(np.isnan(layout[:, 0])).tolist()]
+        return layout if all(placed) else None
+
     def improve(self, layout: Layout, first: int = 0, *, quickly: bool = False) -> tuple[Layout, float]:
         """A layout that no single move betters, and its score: -inf if a slot of NaN found no room."""
-        layout, count, settled, score = layout.copy(), len(layout), 0, -np.inf
-        for slot in np.flatnonzero(np.isnan(layout[:, 0])).tolist():
-            if self.place(layout, slot)[1] == -np.inf:
-                return layout, -np.inf
+        if (filled := self.filled(layout)) is None:
+            return layout, -np.inf
+        layout, count, settled, score = filled, len(layout), 0, -np.inf
         for step in range(first, first + _MOST_SWEEPS * count):
             moved, score = self.place(layout, step % count, step + step // count if quickly else None)
             settled = 1 if moved else settled + 1

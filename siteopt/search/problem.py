@@ -1,6 +1,6 @@
 """What a search is asked: stations to place, where they may stand, and what they should achieve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ Layout = Floats
 
 #: Two new stations never share a site, even where no separation is asked.
 LEAST_APART_KM = 0.001
+#: Kept from every limit, so that rounding the coordinates breaks none.
+MARGIN_KM = 0.002
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,13 @@ class Problem:
 
     def scorer(self, grid: Grid) -> Scorer:
         if grid not in self._scorers:
-            self._scorers[grid] = Scorer(self.space.cells(grid), self.space.model, self.objective, self.fixed)
+            self._scorers[grid] = self.space.scorer(self.objective, self.fixed, grid)
         return self._scorers[grid]
 
     def scorer_about(self, layout: Layout) -> Scorer:
         """On fine cells that shrink towards this layout's stations."""
         cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count("fine"))
-        return Scorer(cells, self.space.model, self.objective, self.fixed)
+        return self.space.scorer(self.objective, self.fixed, "fine", cells)
 
     def stations(self, layout: Layout) -> Network:
         return tuple(
@@ -79,6 +81,40 @@ class Problem:
         return scorer.scores(np.delete(self.rows(layout), slot, axis=0), self.site_rows(slot, points))
 
     @property
+    def is_rugged(self) -> bool:
+        """Whether moving one station at a time to its best site would stop far short of the best layout."""
+        return len(self.slots) > 1 and bool(
+            self.objective.is_stepped or self.objective.outages or self.space.is_sampled
+        )
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a score takes many strokes at each cell."""
+        return self.space.is_sampled and (self.objective.draws >= 64 or self.objective.outages > 0)
+
+    @property
+    def kicks(self) -> int:
+        """How often a side question's search is shaken out of its first optimum."""
+        return 0 if self.is_costly else 2
+
+    def score(self, layout: Layout) -> float:
+        """What compares whole layouts. Their draws differ, and so it takes more of them."""
+        return self.scorer("fine" if self.space.is_sampled and not self.is_costly else "medium").score(
+            self.rows(layout)
+        )
+
+    def resized(self, count: int, sensor: Sensor) -> "Problem":
+        """The same, with so many new stations."""
+        return replace(self, slots=(*(slot for slot in self.slots if slot.home), *[Slot(sensor)] * count))
+
+    @property
+    def spacing_km(self) -> float:
+        """About half the distance between neighbouring stations."""
+        return min(
+            self.space.scale_km / len(self.slots) ** 0.5 / 2, max(slot.sensor.reach_km for slot in self.slots) / 1.5
+        )
+
+    @property
     def apart_km(self) -> float:
         return max(self.separation_km, LEAST_APART_KM)
 
@@ -92,7 +128,9 @@ class Problem:
         return earth.closer_than(km, points[:, 0], points[:, 1], lon, lat).sum(axis=1) == 0
 
     def at_home(self, layout: Layout) -> Bools:
-        return np.array([slot.home == tuple(point) for slot, point in zip(self.slots, layout.tolist(), strict=True)])
+        return np.array(
+            [slot.home == tuple(point) for slot, point in zip(self.slots, layout.tolist(), strict=True)], dtype=bool
+        )
 
     def clear(self, layout: Layout, slot: int, points: Floats) -> Bools:
         """Whether the slot may stand at each point, for the separation. Rows of NaN are not yet placed."""
@@ -104,6 +142,8 @@ class Problem:
         return ~close.any(axis=1) & (stays | self.clear_of_fixed(points))
 
     def obeys_rules(self, layout: Layout) -> bool:
+        if not len(layout):
+            return True
         allowed = self.at_home(layout) | self.space.allows(layout)
         return bool(allowed.all()) and all(self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout)))
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from siteopt.arrays import Bools, Floats
-from siteopt.objective import Scorer
 from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem
@@ -38,8 +37,13 @@ def proof_cell_count(problem: Problem, seconds: float | None) -> int | None:
     alike = Counter(problem.slots)
     combinations = math.prod(math.comb(choices + (slot.home is not None), count) for slot, count in alike.items())
     calls = combinations * alike[problem.slots[-1]] / max(choices - alike[problem.slots[-1]] + 1, 1)
-    cost = problem.objective.relative_cost
-    per_cell, overhead = cost * (combinations + 20 * calls), cost * 2e5 * calls
+    objective, stations = problem.objective, len(problem.fixed) + len(problem.slots)
+    cost = (
+        objective.relative_cost
+        * (1 + objective.outages * stations)
+        * (2 * objective.draws if problem.space.is_sampled else 1)
+    )
+    per_cell, overhead = cost * (combinations + 20 * calls), min(cost, 4) * 2e5 * calls
     least = problem.space.cell_count("coarse")
     if per_cell * least + overhead > max(_MOST_WORK, (seconds or 0) * _WORK_PER_SECOND):
         return None
@@ -67,7 +71,8 @@ def _prefixes(exchange: Exchange, layout: Layout, slot: int, first: int) -> Iter
 def enumerate_layouts(problem: Problem, cell_count: int, control: Control) -> tuple[list[Layout], Proof | None]:
     """The leading layouts, best first. There is no proof if the search was stopped before the end."""
     space, last = problem.space, len(problem.slots) - 1
-    scorer = Scorer(space.cells(cell_count), space.model, problem.objective, problem.fixed, smooth=False)
+    sharpness = 1 if space.is_sampled else math.inf
+    scorer = space.scorer(problem.objective, problem.fixed, "coarse", space.cells(cell_count), sharpness=sharpness)
     exchange, layout = Exchange(problem, space.sites), np.full((last + 1, 2), np.nan)
     rows = problem.site_rows(last, exchange.points)
     leaders: list[tuple[float, int, Layout]] = []

@@ -6,10 +6,9 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea
 from siteopt.objective import Scorer
-from siteopt.search.problem import Layout, Problem
+from siteopt.search.problem import MARGIN_KM, Layout, Problem
+from siteopt.search.rugged import climb
 
-#: Kept from every limit, so that rounding the coordinates breaks none.
-_MARGIN_KM = 0.002
 _RING_AZIMUTHS = np.arange(0, 360, 45.0)
 
 
@@ -49,17 +48,25 @@ def _allowed_near(area: AllowedArea, discs: Floats, lon: Floats, lat: Floats) ->
             disc_lon, disc_lat, disc_km = discs[depth_km[inside].argmax(axis=1)].T
             azimuth, _, km = earth.inverse(disc_lon, disc_lat, lon[inside], lat[inside])
             lon[inside], lat[inside] = earth.destination(
-                disc_lon, disc_lat, azimuth, np.maximum(km, disc_km + _MARGIN_KM)
+                disc_lon, disc_lat, azimuth, np.maximum(km, disc_km + MARGIN_KM)
             )
     lon, lat, allowed = area.pull_in(lon, lat)
     return np.column_stack([lon, lat])[allowed]
 
 
 def _pattern_search(
-    problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, first_km: float, last_km: float
+    problem: Problem,
+    scorer: Scorer,
+    area: AllowedArea,
+    layout: Layout,
+    first_km: float,
+    last_km: float,
+    only: int | None = None,
 ) -> Layout:
     """Needs no gradient, so it works on capes, against separation limits and across the steps of range limits."""
     layout, step_km = layout.copy(), np.full(len(layout), first_km)
+    if only is not None:
+        step_km[np.arange(len(layout)) != only] = 0
     for sweep in range(40):
         for slot in np.flatnonzero(step_km >= last_km).tolist():
             azimuths = np.concatenate([_RING_AZIMUTHS, _RING_AZIMUTHS + 22.5]) + 17 * sweep
@@ -114,7 +121,7 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
         slopes[np.arange(len(disc)), station] = -np.exp(1j * np.radians(90 - to_disc))
         slopes[pairs, variable[disc[pairs]]] = -np.exp(1j * np.radians(90 - from_disc[pairs]))
         slopes[len(disc) + np.arange(count), np.arange(count)] = -side * np.exp(1j * np.radians(90 - to_edge))
-        slack = np.concatenate([disc_km - discs[disc, 2] - 10 * _MARGIN_KM, side * edge_km])
+        slack = np.concatenate([disc_km - discs[disc, 2] - 10 * MARGIN_KM, side * edge_km])
         return slack / unit_km, slopes.view(float)
 
     best, best_score = layout, start_score
@@ -141,6 +148,22 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
     return best
 
 
+def best_elsewhere(
+    problem: Problem, coarse: Scorer, finer: Scorer, layout: Layout, slot: int, km: float
+) -> Layout | None:
+    """With one slot at the best site that the rules and bans leave, if any, sought most closely within `km`."""
+    space, layout = problem.space, layout.copy()
+    anywhere = space.pool if space.area is not None or len(space.sites) > 2000 else space.sites
+    points = problem.with_home(slot, np.vstack([space.sites_near(layout[slot], km, 200), anywhere]))
+    if not len(points := points[problem.clear(layout, slot, points)]):
+        return None
+    points = points[np.argsort(-problem.scores(coarse, layout, slot, points), kind="stable")[:16]]
+    layout[slot] = points[problem.scores(finer, layout, slot, points).argmax()]
+    if space.area is None or problem.at_home(layout)[slot]:
+        return layout
+    return _pattern_search(problem, finer, space.area, layout, km / 8, km / 60, slot)
+
+
 def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
     """The first stage of `refine`, and all of it for listed candidates."""
     area, scale_km = problem.space.area, problem.space.scale_km
@@ -148,10 +171,23 @@ def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
     return layout if area is None else _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
 
 
+def _climbed(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, finely: bool) -> Layout:
+    km, rng = problem.spacing_km, np.random.default_rng(0)
+    if not finely:
+        layout = _hop(problem, scorer.standing_in(problem.rows(layout)), layout, km / 3)
+        return climb(problem, scorer, layout, 30, km / 30, km / 200, rng)
+    if problem.space.is_sampled:  # a pattern search would only fit the draws
+        return climb(problem, scorer, layout, 16, km / 100, km / 500, rng)
+    layout = climb(problem, scorer, layout, 30, km / 80, km / 500, rng)
+    return _pattern_search(problem, scorer.standing_in(problem.rows(layout)), area, layout, km / 100, km / 2000)
+
+
 def refine(problem: Problem, scorer: Scorer, layout: Layout, *, finely: bool = False) -> Layout:
-    """A layout close by that scores no less, and obeys every rule if the given one does."""
+    """A better layout close by, which obeys every rule if the given one does."""
     area, scale_km = problem.space.area, problem.space.scale_km
-    layout = refine_roughly(problem, scorer, layout)
+    if problem.is_rugged and area is not None:
+        return _climbed(problem, scorer, area, layout, finely)
+    layout = refine_roughly(problem, scorer.standing_in(problem.rows(layout)), layout)
     if area is None:
         return layout
     step_km = float(np.clip(np.median(scorer.cells.size_km), scale_km / 1000, scale_km / 100))

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError
 from siteopt.geo import AllowedArea, Candidates, Cells, Foci, SiteRules, allowed_places, make_cells, spread
 from siteopt.model import Network, Sensor, information
-from siteopt.objective import Integrator
+from siteopt.objective import Integrator, Objective, Scorer
 
 Grid = Literal["coarse", "medium", "fine"]
+_SHARPNESS = {"coarse": 1, "medium": 2, "fine": 4}
+_DRAWS_TIMES = {"coarse": 1, "medium": 2, "fine": 4}
 
 
 class NoRoomError(InputError):
@@ -38,9 +40,10 @@ class SearchSpace:
         fixed: Network,
         sensors: Sequence[Sensor],
         separation_km: float,
+        other_sensors: Sequence[Sensor] = (),
     ) -> None:
-        """`sensors` has one entry for each station to place."""
-        self.integrator, self.model = integrator, integrator.model
+        """`sensors` has one entry for each station to place; `other_sensors` are further kinds that may be tried."""
+        self.integrator, self.model = integrator.rough, integrator.model
         places = allowed_places(rules, integrator.targets, *information.positions(existing))
         self.places = places
         self.area = places if isinstance(places, AllowedArea) else None
@@ -67,9 +70,12 @@ class SearchSpace:
 
         # Cells must resolve the gaps between stations, and the reach of the shortest-range sensor.
         area_km2 = 0.6 * np.sum(self._first_cells.size_km**2)
-        reach_km = min(sensor.max_range_km for sensor in sensors)
-        wanted = max(1200, 50 * min(len(sensors) + len(fixed), 60), 60 * float(area_km2) / (np.pi * reach_km**2))
-        self._coarse_count = int(min(wanted, 12_000))
+        reach_km = min(sensor.reach_km for sensor in sensors)
+        wanted = max(50 * min(len(sensors) + len(fixed), 60), 60 * float(area_km2) / (np.pi * reach_km**2))
+        self.sensors = (*dict.fromkeys([*sensors, *other_sensors, *(station.sensor for station in existing)]),)
+        self.is_sampled = any(sensor.misses_strokes for sensor in self.sensors)
+        # Hearing has no cliffs, so fewer cells serve.
+        self._coarse_count = int(np.clip(wanted, 400, 3000) if self.is_sampled else np.clip(wanted, 1200, 12_000))
 
     @cached_property
     def pool_extent_km(self) -> float:
@@ -89,7 +95,31 @@ class SearchSpace:
         return self.scale_km / 20
 
     def cell_count(self, grid: Grid) -> int:
-        return {"coarse": self._coarse_count, "medium": max(2**13, 2 * self._coarse_count), "fine": 2**15}[grid]
+        medium, fine = (2**11, 2**13) if self.is_sampled else (2**13, 2**15)
+        return {"coarse": self._coarse_count, "medium": max(medium, 2 * self._coarse_count), "fine": fine}[grid]
+
+    def scorer(
+        self,
+        objective: Objective,
+        fixed: Network,
+        grid: Grid,
+        cells: Cells | None = None,
+        seed: int = 0,
+        sharpness: float = 0,
+    ) -> Scorer:
+        """On the grid's cells, unless others are given. Each grid and seed has draws of its own."""
+        draws, seed = objective.draws * _DRAWS_TIMES[grid], 3 * seed + get_args(Grid).index(grid)
+        cells = self.cells(grid) if cells is None else cells
+        return Scorer(
+            cells,
+            self.model,
+            objective,
+            fixed,
+            self.sensors,
+            draws=draws,
+            seed=seed,
+            sharpness=sharpness or _SHARPNESS[grid],
+        )
 
     def cells(self, grid: Grid | int) -> Cells:
         """Cells that favour no layout. They shrink towards the network where that is small beside the targets."""
@@ -119,11 +149,21 @@ class SearchSpace:
 
     def sites_near(self, point: Floats, km: float, most: int) -> Floats:
         """Up to `most` sites: those nearest to the point, and a sample of the rest within `km`."""
-        cosines = np.einsum("sk,k->s", self._normals, earth.unit_vectors(*point))
+        cosines = np.einsum("sk,k->s", self.normals, earth.unit_vectors(*point))
         nearest = np.argpartition(-cosines, min(most // 2, len(cosines) - 1))[: most // 2]
         within = np.flatnonzero(cosines >= np.cos(km / earth.MEAN_RADIUS_KM))
         return self.sites[np.union1d(nearest, within[:: 1 + 2 * len(within) // most])]
 
     @cached_property
-    def _normals(self) -> Floats:
+    def normals(self) -> Floats:
         return earth.unit_vectors(*self.sites.T)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.normals)
+
+    def nearest_sites(self, directions: Floats) -> Ints:
+        """The index in `sites` of the nearest to each direction from the Earth's centre, given along the last axis."""
+        return self._tree.query(directions / np.linalg.norm(directions, axis=-1, keepdims=True))[1]

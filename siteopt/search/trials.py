@@ -1,9 +1,9 @@
 """The global search as an Optuna study: a sampler proposes where stations start, and exchange takes it from there."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 
 import numpy as np
 import optuna
@@ -15,6 +15,7 @@ from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem
+from siteopt.search.rugged import Breeder
 
 #: Makes the sampler for a seed and a trial number.
 SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
@@ -55,7 +56,7 @@ class Starts:
     def __init__(self, exchange: Exchange) -> None:
         self.exchange, self._square = exchange, unit_square(exchange.points)
 
-    @cached_property
+    @functools.cached_property
     def _packed(self) -> Layout:
         return packed_layout(self.exchange.problem)
 
@@ -72,12 +73,27 @@ class Starts:
 def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
     count = len(problem.slots)
+    if problem.is_rugged:
+        return min(3 * count, 12 if problem.space.is_sampled else 20 if problem.objective.outages else 40)
     return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
+
+
+def _is_fresh(problem: Problem, number: int) -> bool:
+    """Whether a rugged problem's trial starts anew. The first third do, and then now and then."""
+    return number < max(default_trial_count(problem) // 3, 3) or number % 8 == 7
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:
     trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
     return [np.array(trial.user_attrs["layout"], dtype=float) for trial in trials]
+
+
+def _exchanged(exchange: Exchange, start: Layout, rng: np.random.Generator, control: Control) -> Layout:
+    layout, score = exchange.improve(start, quickly=True)
+    for _ in range(_SHAKES * (len(layout) > 1)):
+        if not control.interrupted:
+            layout, score = exchange.shake(layout, score, rng)
+    return exchange.improve(layout)[0]
 
 
 def run_trials(
@@ -90,20 +106,23 @@ def run_trials(
     sampler: SamplerMaker = default_sampler,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
-    exchange = Exchange(problem, problem.space.pool)
-    starts = Starts(exchange)
+    exchange, breeder = Exchange(problem, problem.space.pool), Breeder(problem) if problem.is_rugged else None
+    starts, obeys_rules = Starts(exchange), functools.cache(lambda layout: problem.obeys_rules(np.array(layout)))
     while (done := len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))) < count:
         if done and control.stopped:
             break
         report("Searching", max(done / count, control.share_of_time_used))
         trial = study.ask()
-        study.sampler = sampler(seed, trial.number)
-        wishes = [[trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))]
-        layout, score = exchange.improve(starts.layout(np.array(wishes)), quickly=True)
         rng = np.random.default_rng([seed, trial.number])
-        for _ in range(_SHAKES * (len(layout) > 1)):
-            if not control.interrupted:
-                layout, score = exchange.shake(layout, score, rng)
-        layout, score = exchange.improve(layout)
+        found = [one for one in finished_layouts(study) if obeys_rules(tuple(map(tuple, one)))] if breeder else []
+        if breeder and found and not _is_fresh(problem, done):
+            layout = breeder.bred(found, rng, min(done / default_trial_count(problem), 1))
+        else:
+            study.sampler = sampler(seed, trial.number)
+            wishes = [
+                [trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))
+            ]
+            start = starts.layout(np.array(wishes))
+            layout = breeder.fresh(start, found, rng) if breeder else _exchanged(exchange, start, rng, control)
         trial.set_user_attr("layout", layout.tolist())
-        study.tell(trial, score)
+        study.tell(trial, exchange.scorer.score(problem.rows(layout)))

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from siteopt.arrays import Bools, Floats
-from siteopt.objective import Scorer
 from siteopt.progress import report
 from siteopt.search.plans.archive import KEPT_EACH, Basket, seldom_beaten
 from siteopt.search.plans.purchases import Purchases
@@ -41,7 +40,7 @@ def _landmarks(prices: Floats, scores: Floats, price_step: float) -> Bools:
 
 
 def _scored(purchases: Purchases, baskets: list[Basket], grid: Grid) -> tuple[Floats, Floats]:
-    scorer = Scorer(purchases.space.cells(grid), purchases.space.model, purchases.objective, (), smooth=False)
+    scorer = purchases.space.scorer(purchases.objective, (), grid, sharpness=np.inf)
     scores = np.empty(len(baskets))
     for i, basket in enumerate(baskets):
         report("Ranking plans", i / len(baskets))

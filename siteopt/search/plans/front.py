@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 
 from siteopt.model import Network, station_rows
-from siteopt.objective import IDLE_SHARE, Integrator
+from siteopt.objective import IDLE_SHARE
 from siteopt.progress import Control, report
 from siteopt.search.best import find_good
 from siteopt.search.exchange import Exchange
@@ -17,9 +17,8 @@ from siteopt.search.problem import Layout, Problem, Slot
 from siteopt.search.trials import quiet_optuna, unit_square
 
 _MOST_BASKETS_TO_EXTEND = 5000
-_CALLS_A_ROUND = 2000
-_PRICE_BANDS = (12, 48)
-_BASKETS_A_SWEEP = 100
+_CALLS_A_ROUND = 2500
+_BASKETS_A_SWEEP = 40
 _TRIALS = 120
 _RIVALS = 8
 #: A dearer plan must gain more than rounding and refinement can fake.
@@ -43,8 +42,6 @@ class Front:
     proven: bool
     #: If the front was too long to give whole: it holds the best found for each multiple of this sum.
     price_step: float | None
-    #: The one that ranked the upgrades, and holds their figures.
-    integrator: Integrator
 
 
 def _later_additions(purchases: Purchases, basket: Basket) -> np.ndarray:
@@ -107,16 +104,13 @@ def _seed_from_fast_search(purchases: Purchases, most_new: int) -> None:
 
 
 def _exchange_items(purchases: Purchases, tried: set[Basket], control: Control) -> None:
-    """Pareto local search: add an item to, or swap an item of, each leading basket.
-
-    It begins with a few baskets spread over all prices, or the cheap end of a long front would take all the effort.
-    """
+    """Pareto local search: add an item to, or swap an item of, each leading basket."""
     last_call = purchases.calls + _CALLS_A_ROUND
-    for price_step in (*(purchases.budget / count for count in _PRICE_BANDS), 0.0):
+    for slack in 0.001, 0.25:  # the front first, which is quick to list and may take all the effort
         while purchases.calls < last_call and not control.stopped:
             neighbours = (
                 smaller
-                for basket in purchases.found.leaders(slack=0.005 if price_step else 0.25, price_step=price_step)
+                for basket in purchases.found.leaders(slack)
                 for smaller in (basket, *(basket[:i] + basket[i + 1 :] for i in range(len(basket))))
             )
             untried = [basket for basket in dict.fromkeys(neighbours) if basket not in tried]
@@ -248,6 +242,4 @@ def find_front(purchases: Purchases, most_new: int, seed: int, control: Control)
         if not front or beats(upgrade, front[-1]):
             front.append(upgrade)
         others.setdefault(purchases.mix(basket), upgrade)
-    return Front(
-        front, [upgrade for upgrade in others.values() if upgrade not in front], proven, price_step, integrator
-    )
+    return Front(front, [upgrade for upgrade in others.values() if upgrade not in front], proven, price_step)

@@ -8,7 +8,7 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
 from siteopt.model import Network, Sensor, information
-from siteopt.objective import Objective, Scorer
+from siteopt.objective import Objective
 from siteopt.search.plans.archive import KEPT_EACH, SLACK, Archive, Basket, Entry, Mix, seldom_beaten
 from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
 from siteopt.search.space import SearchSpace
@@ -33,7 +33,7 @@ class Purchases:
     ) -> None:
         self.space, self.objective, self.existing, self.sensors = space, objective, existing, sensors
         self.separation_km, self.budget = separation_km, budget * (1 + 1e-12)
-        self.scorer = Scorer(space.cells("coarse"), space.model, objective, ())
+        self.scorer = space.scorer(objective, (), "coarse")
         self.has_every_site = space.area is None and len(space.sites) <= _MOST_SITES
         chosen = space.pool_index
         if space.area is None:  # a well-spread sample, and the cheapest

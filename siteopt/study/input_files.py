@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError, located
 from siteopt.geo import DensityGrid
-from siteopt.io.grids import read_density
+from siteopt.io.grids import read_area_within, read_density
 from siteopt.io.tables import PointTable, read_points
 from siteopt.io.vectors import read_shapes
 from siteopt.study.definition import InputFile
@@ -92,6 +92,15 @@ class Inputs:
             f"{len(geometries):,} features; {_extent(*shapely.total_bounds(geometries))}",
         )
         return geometries
+
+    def area_within(self, key: str, file: Any, region: BaseGeometry, **options: Any) -> BaseGeometry:
+        """Where a grid's values are within limits. The options are those of `read_area_within`."""
+        with located(key):
+            found = self._find(file)
+            area = read_area_within(found, region=region, **options)
+        contents = "no pixel within the limits" if area.is_empty else f"within the limits: {_extent(*area.bounds)}"
+        self._record(key, file, found, contents)
+        return area
 
     def density(self, key: str, density: Density, region: BaseGeometry) -> DensityGrid:
         with located(key):

@@ -11,7 +11,6 @@ from shapely.geometry.base import BaseGeometry
 from siteopt import earth, limits
 from siteopt.errors import InputError, located, warn
 from siteopt.geo import AllowedArea, Candidates, NearTown, SiteRules, Target, Zone, allowed_places, land, shapes, towns
-from siteopt.io.grids import read_area_within
 from siteopt.io.tables import PointTable
 from siteopt.model import Network, positions
 from siteopt.study import schema
@@ -118,12 +117,9 @@ def _limits(table: schema.SitesTable, places: AllowedArea | Candidates, inputs: 
     )
     for number, limit in enumerate(table.limits, 1):
         key = f"sites.limits[{number}]"
-        with located(key):
-            found = inputs._find(limit.file)
-            area = read_area_within(
-                found, region=region, least=limit.min, most=limit.max, variable=limit.variable, crs=limit.crs
-            )
-        inputs._record(key, limit.file, found, f"{shapes.area_km2(area):,.0f} km² within the limits")
+        area = inputs.area_within(
+            key, limit.file, region, least=limit.min, most=limit.max, variable=limit.variable, crs=limit.crs
+        )
         yield Zone(f'{key} ("{os.fspath(limit.file)}")', [area])
 
 

@@ -12,7 +12,7 @@ from siteopt.io.table_or_layer import choose_layer
 # In order of preference: beside a Shapefile, a text file is its documentation.
 _PACKED_SUFFIXES = (
     (".shp", ".gpkg", ".kml", ".geojson", ".fgb"),
-    (".csv", ".tsv", ".xlsx", ".json", ".jsonl", ".loc", ".dat"),
+    (".csv", ".tsv", ".xlsx", ".json", ".jsonl", ".loc", ".dat", ".nc", ".nc4"),
     (".txt",),
 )
 

@@ -20,7 +20,9 @@ _COUNT = "(counts?|cnt|total|sum|anzahl|回?数|次数|횟수)"
 _PLAIN_COUNT = re.compile(f"({_NUMBER_OF})?{_KIND}({_MANY}{_COUNT}?|{_ONE}{_COUNT}){_KIND}")
 _POSSIBLE_WORD = re.compile(f"{_MANY}|counts?|cnt|anzahl|weights?|freq|frequency|density|multiplicity|.*[回件次]数")
 _POSSIBLE_HEADING = re.compile(f"n|num|total|sum|events|{_NUMBER_OF}({_ONE}|events)|{_ONE}(rate|density)")
-_COUNTS_SOMETHING_ELSE = re.compile("(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?|[km]?hz|id")
+_COUNTS_SOMETHING_ELSE = re.compile(
+    "(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?|[km]?hz|id|(grand)?child"
+)
 _HOW_TO_IGNORE = 'columns = {weight = ""} counts each row once'
 
 

@@ -1,5 +1,6 @@
 """Compare the study's scenarios with the existing network."""
 
+import math
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, ClassVar
@@ -9,16 +10,21 @@ from siteopt.jobs.shared import (
     INTERNAL,
     Result,
     Sensitivity,
+    WorstOutage,
     accuracy_notes,
     as_json,
     job,
     least_sure,
+    meets_spec,
     network_notes,
+    objective_value,
     sensitivity,
     sites_of,
+    worst_outage,
 )
 from siteopt.model import Network
-from siteopt.objective import OBJECTIVES, Integration, Metrics
+from siteopt.objective import Integration, Metrics
+from siteopt.progress import report
 from siteopt.study import Scenario, Study, unused_name
 
 
@@ -35,6 +41,12 @@ class ScenarioResult:
     better_share: float
     worse_share: float
     network: Network = field(repr=False, compare=False, metadata=INTERNAL)
+    #: The objective's own figure: per km, a share, or km for p95. With outages it is that after the worst loss.
+    objective_value: float = math.nan
+    #: By the objective.
+    worst_outage: WorstOutage | None = None
+    #: None with no specification.
+    met: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,6 +59,7 @@ class Comparison(Result):
     ranking: tuple[str, ...]
     sensitivity: Sensitivity
     integration: Integration
+    outages: int = 0
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -59,16 +72,17 @@ class Comparison(Result):
 @job
 def compare(study: Study) -> Comparison:
     """Each scenario beside the existing network, ranked by the study's `search.objective`."""
-    integrator, goal, existing = study.integrator, study.search.objective, study.stations
+    integrator, objective, existing = study.integrator, study.objective(), study.stations
     if not study.scenarios:
         raise InputError(
             "scenarios: the study has none. Add a [[scenarios]] table with add, remove or change; `siteopt init "
             "upgrades` shows how."
         )
     found: list[ScenarioResult] = []
-    for scenario in (Scenario("Existing network", existing, 0.0), *study.scenarios):
+    for done, scenario in enumerate((Scenario("Existing network", existing, 0.0), *study.scenarios)):
+        report("Judging scenarios", done / (1 + len(study.scenarios)))
         network, metrics = scenario.network, integrator.metrics(scenario.network)
-        gain = OBJECTIVES[goal].gain(integrator.metrics(existing), metrics)
+        gain = objective.gain(objective.value(integrator, existing), objective.value(integrator, network))
         found.append(
             ScenarioResult(
                 unused_name(scenario.name, (other.name for other in found)),
@@ -79,16 +93,20 @@ def compare(study: Study) -> Comparison:
                 network[int(integrator.loss_shares(network).argmax())].name if network else None,
                 *integrator.better_and_worse_shares(existing, network),
                 network,
+                objective_value(integrator, objective, network),
+                worst_outage(integrator, objective, network),
+                meets_spec(study, metrics, objective.outages),
             )
         )
     networks, names = [one.network for one in found], [one.name for one in found]
-    order = sorted(range(len(found)), key=lambda i: OBJECTIVES[goal].merit(integrator, networks[i]), reverse=True)
+    order = sorted(range(len(found)), key=lambda i: objective.merit(integrator, networks[i]), reverse=True)
     integration = least_sure(integrator.assess(network).integration for network in networks)
     return Comparison(
-        objective=goal,
+        objective=study.search.objective,
+        outages=objective.outages,
         scenarios=tuple(found),
         ranking=tuple(names[i] for i in order),
-        sensitivity=sensitivity(integrator, OBJECTIVES[goal], names, networks, list(combinations(order, 2))),
+        sensitivity=sensitivity(integrator, objective, names, networks, list(combinations(order, 2))),
         integration=integration,
         notes=(*network_notes(study, networks), *accuracy_notes(integration)),
         study=study,

@@ -1,22 +1,23 @@
 """The location error at given sources."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from siteopt import earth, limits
 from siteopt.arrays import Floats
-from siteopt.errors import InputError
+from siteopt.errors import InputError, printable
 from siteopt.jobs.shared import Result, as_json, job, network_notes
-from siteopt.model import Sources, ellipses
+from siteopt.model import Sources, at_places, ellipses
 from siteopt.objective import LINEAR_LIMIT, beyond_linear_theory
 from siteopt.study import Study
 
 
 @dataclass(frozen=True)
 class PointError:
-    """The 50% ellipse. With no fix the lengths are infinite and the azimuth is NaN."""
+    """ρ and the 50% ellipse, were all in range to hear. With no fix the lengths are infinite and the azimuth NaN."""
 
     lon: float
     lat: float
@@ -26,6 +27,14 @@ class PointError:
     azimuth_deg: float
     #: Whether ρ is too large here, for its distance, to trust the linear theory.
     nonlinear: bool
+    _: KW_ONLY
+    #: Over the strokes there, as stations hear them. The medians are among those that are located.
+    detection_share: float = math.nan
+    flash_detection_share: float = math.nan
+    reliability_per_km: float = math.nan
+    median_semi_major_km: float = math.nan
+    median_rho_km: float = math.nan
+    name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -53,12 +62,18 @@ def _lon_lat(points: Any) -> tuple[Floats, Floats]:
         )
     limits.refuse_over(len(pairs), limits.MOST_POINTS, "points", "Split them, or make them a target's strokes.")
     lon, lat = pairs.T
-    for row in np.flatnonzero(~((lon >= -180) & (lon <= 360) & (np.abs(lat) <= 90)))[:1]:
+    for row in np.flatnonzero(~((np.abs(lon) <= 360) & (np.abs(lat) <= 90)))[:1]:
         raise InputError(
-            f"point {row + 1} is lon {lon[row]:g}, lat {lat[row]:g}, but lon must lie from -180 to 360 and lat from "
+            f"point {row + 1} is lon {lon[row]:g}, lat {lat[row]:g}, but lon must lie from -360 to 360 and lat from "
             "-90 to 90. Longitude comes first."
         )
     return earth.wrap_lon(lon), lat
+
+
+def _names(points: Any, count: int) -> list[str]:
+    if "name" not in getattr(points, "columns", ()):
+        return [""] * count
+    return [printable(str(name)) for name in points["name"].astype(object).where(points["name"].notna(), "")]
 
 
 def errors_at(study: Study, points: Any) -> LocationErrors:
@@ -77,7 +92,19 @@ def errors_at(study: Study, points: Any) -> LocationErrors:
             f"At {nonlinear.sum():,} of {len(nonlinear):,} point(s), ρ is over {LINEAR_LIMIT:.0%} of the distance to "
             "the nearest station. There the linear theory is not to be trusted, and real errors may be larger."
         )
-    found = tuple(PointError(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
+    over_strokes = vars(at_places(sources, study.stations, study.model)).copy()
+    if (draws := over_strokes.pop("draws")) > 1:
+        notes.append(
+            "ρ and the ellipse are those with every station in range hearing. The other figures are from "
+            f"{draws:,} drawn strokes at each point, which leaves a share unsure by under {1 / math.sqrt(draws):.3f}."
+        )
+    by_key: dict[str, list[Any]] = {key: values.tolist() for key, values in over_strokes.items()} | {
+        "name": _names(points, sources.count)
+    }
+    found = tuple(
+        PointError(*row, **{key: values[i] for key, values in by_key.items()})
+        for i, row in enumerate(zip(*(column.tolist() for column in columns), strict=True))
+    )
     return LocationErrors(points=found, notes=tuple(notes), study=study, network=study.stations)
 
 

@@ -1,15 +1,33 @@
 """Evaluate the network as it stands."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from siteopt.jobs.shared import BlindArea, Result, accuracy_notes, as_json, blind_areas, job, network_notes
-from siteopt.objective import Integration, Integrator, Metrics
+from siteopt.jobs.shared import (
+    BlindArea,
+    Result,
+    UnservedTown,
+    WorstOutage,
+    accuracy_notes,
+    as_json,
+    blind_areas,
+    job,
+    least_sure,
+    meets_spec,
+    network_notes,
+    no_fix_cause,
+    unserved_towns,
+)
+from siteopt.model import Network
+from siteopt.objective import Integration, Integrator, Losses, Metrics
 from siteopt.progress import Progress, report
 from siteopt.study import Study
 
 #: In a larger network, only the most critical losses get their blind areas traced.
 _OUTAGES_TRACED = 8
+#: Up to so many stations, each outage is integrated as a network of its own. More share their cells.
+_MOST_INTEGRATED_APART = 12
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,9 @@ class Outage:
     loss_share: float
     #: None where they were not traced.
     blind_areas: tuple[BlindArea, ...] | None
+    #: The figure that the study's objective seeks, without the station, and the share of its measure that is lost.
+    objective_value: float = math.nan
+    objective_loss_share: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -40,6 +61,14 @@ class Evaluation(Result):
     blind_areas: tuple[BlindArea, ...]
     nonlinear_share: float
     integration: Integration
+    objective: str = "reliability"
+    #: The whole network's; the loss of the station that hurts it most; and the study's `search.outages`.
+    objective_value: float = math.nan
+    worst_outage: WorstOutage | None = None
+    search_outages: int = 0
+    #: None with no specification.
+    met: bool | None = None
+    unserved_towns: tuple[UnservedTown, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -48,48 +77,66 @@ class Evaluation(Result):
         ]
 
 
+def _losses(integrator: Integrator, network: Network) -> Losses:
+    if len(network) > _MOST_INTEGRATED_APART:
+        report("Losing each station in turn", 0)
+        return integrator.losses(network, in_full=True)
+    found = []
+    for i in range(len(network)):
+        report("Losing each station in turn", i / len(network))
+        found.append(integrator.metrics(network[:i] + network[i + 1 :]))
+    return Losses(tuple(found), integrator.assess(network).integration)
+
+
+def _share_lost(whole: float, left: float) -> float:
+    return max(1 - left / whole, 0.0) if whole else 0.0
+
+
 @job
 def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     """The network's metrics, overall, for each target and with each station lost, and where it is blind."""
     integrator, network = study.integrator, study.stations
     study.require_stations()
-    assessment, left = integrator.assess(network), {}
-    whole = assessment.metrics.reliability_per_km
-    for i, station in enumerate(network):
-        report("Losing each station in turn", i / len(network))
-        left[station.name] = network[:i] + network[i + 1 :]
-        integrator.assess(left[station.name])
-    by_harm = sorted(left, key=lambda name: integrator.metrics(left[name]).reliability_per_km)
-    outages = tuple(
-        Outage(
-            name,
-            integrator.metrics(rest),
-            max(1 - integrator.metrics(rest).reliability_per_km / whole, 0.0) if whole else 0.0,
-            blind_areas(integrator, rest)[1] if name in by_harm[:_OUTAGES_TRACED] else None,
-        )
-        for name, rest in left.items()
-    )
+    objective, metrics, losses = study.objective(), integrator.metrics(network), _losses(integrator, network)
+    integration = least_sure([integrator.assess(network).integration, losses.integration])
+    whole, worst = metrics.reliability_per_km, objective.worst(losses.metrics)
+    by_harm = sorted(range(len(network)), key=lambda i: losses.metrics[i].reliability_per_km)
+    by_objective = sorted(by_harm, key=lambda i: objective.measure(losses.metrics[i]))
+    traced, outages = {*by_harm[:_OUTAGES_TRACED], *by_objective[:3]}, []
+    for i, (station, left) in enumerate(zip(network, losses.metrics, strict=True)):
+        report("Finding blind areas", i / len(network))
+        areas = blind_areas(integrator.rough, network[:i] + network[i + 1 :])[1] if i in traced else None
+        measure = objective.measure(left)
+        judged = objective.reported(measure), _share_lost(objective.measure(metrics), measure)
+        outages.append(Outage(station.name, left, _share_lost(whole, left.reliability_per_km), areas, *judged))
     each_target = (
         [integrator] if len(study.targets) == 1 else [Integrator([target], study.model) for target in study.targets]
     )
     blind_share, areas = blind_areas(integrator, network)
     nonlinear_share = integrator.nonlinear_share(network)
-    no_fix = [
-        "The network has no fix for any source. Check the number of stations, their ranges and model.min_stations."
-    ]
+    cause = no_fix_cause(
+        (s.sensor for s in network), "Check the number of stations, their ranges and model.min_stations."
+    )
+    no_fix = [f"The network has no fix for any source. {cause}"]
     return Evaluation(
-        metrics=assessment.metrics,
+        metrics=metrics,
         targets=tuple(TargetMetrics(one.targets[0].name, one.metrics(network)) for one in each_target),
-        outages=outages,
-        most_critical_station=by_harm[0] if whole else None,
+        outages=tuple(outages),
+        most_critical_station=network[by_harm[0]].name if whole else None,
         blind_share=blind_share,
         blind_areas=areas,
         nonlinear_share=nonlinear_share,
-        integration=assessment.integration,
+        integration=integration,
+        objective=study.search.objective,
+        objective_value=objective.reported(objective.measure(metrics)),
+        worst_outage=WorstOutage(network[worst].name, losses.metrics[worst]) if whole else None,
+        search_outages=objective.outages,
+        met=meets_spec(study, metrics, objective.outages),
+        unserved_towns=unserved_towns(study, network),
         notes=(
             *no_fix * (not whole),
             *network_notes(study, [network]),
-            *accuracy_notes(assessment.integration, nonlinear_share),
+            *accuracy_notes(integration, nonlinear_share),
         ),
         study=study,
         network=network,

@@ -1,5 +1,6 @@
 """Plan upgrades: the best use of each sum up to a budget."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
@@ -17,16 +18,22 @@ from siteopt.jobs.shared import (
     as_json,
     job,
     least_sure,
+    meets_spec,
     network_notes,
+    no_fix_cause,
+    objective_value,
     positive_number,
+    proposed_sites,
+    range_notes,
     seed_of,
     sensitivity,
+    site_caveats,
     site_notes,
     sites_of,
     siting,
 )
 from siteopt.model import Network
-from siteopt.objective import OBJECTIVES, Integration, Integrator, Metrics
+from siteopt.objective import Integration, Metrics, Objective
 from siteopt.progress import Control, Progress
 from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
@@ -41,6 +48,10 @@ class Plan:
     #: Existing stations, each with its new sensor.
     change: tuple[Site, ...]
     network: Network = field(repr=False, compare=False, metadata=INTERNAL)
+    #: The objective's own figure: per km, a share, or km for p95. With outages it is that after the worst loss.
+    objective_value: float = math.nan
+    #: None with no specification.
+    met: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,6 +68,7 @@ class Plans(Result):
     integration: Integration
     seed: int
     interrupted: bool
+    outages: int = 0
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -67,7 +79,7 @@ class Plans(Result):
         ]
 
 
-def _plan(study: Study, space: SearchSpace, upgrade: Upgrade, integrator: Integrator) -> Plan:
+def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
     kept = upgrade.network[: len(study.stations)]
     add = siting.named(upgrade.network[len(kept) :], space, kept)
     change = [station for station in kept if station not in study.stations]
@@ -75,32 +87,44 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade, integrator: Integr
     for sensor in dict.fromkeys(s.sensor.name for s in change):
         names = [s.name for s in change if s.sensor.name == sensor]
         parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
-    metrics = integrator.metrics(upgrade.network)
-    return Plan(" + ".join(parts) or "no change", upgrade.cost, metrics, sites_of(add), sites_of(change), kept + add)
+    metrics, objective = space.integrator.metrics(upgrade.network), study.objective()
+    judged = (
+        objective_value(space.integrator, objective, upgrade.network),
+        meets_spec(study, metrics, objective.outages),
+    )
+    return Plan(
+        " + ".join(parts) or "no change",
+        upgrade.cost,
+        metrics,
+        proposed_sites(add),
+        sites_of(change),
+        kept + add,
+        *judged,
+    )
 
 
-def _purchases(study: Study, budget: float) -> tuple[Purchases, int]:
+def _purchases(study: Study, budget: float, objective: Objective) -> tuple[Purchases, int]:
     """What is on offer, and the most new stations that the budget buys."""
     sensors, rules, existing = study.plan_sensors, study.rules, study.stations
     site_costs = (
         np.full(limits.MOST_CANDIDATES, rules.cost) if rules.candidates is None else np.sort(rules.candidates.cost)
     )
     most_new = int(np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12)))
-    limit, shortest = limits.MOST_STATIONS_IN_A_PLAN, min(sensors, key=lambda sensor: sensor.max_range_km)
+    limit, shortest = limits.MOST_STATIONS_IN_A_PLAN, min(sensors, key=lambda sensor: sensor.reach_km)
     to_place = [shortest] * min(max(most_new, 1), limit)
     try:
-        space = SearchSpace(study.integrator, rules, existing, existing, to_place, rules.min_separation_km)
+        space = SearchSpace(study.integrator, rules, existing, existing, to_place, rules.min_separation_km, sensors)
     except NoRoomError:
         if all(station.sensor == sensor for station in existing for sensor in sensors):
             raise
         # Re-equipping needs no room.
-        space, most_new = SearchSpace(study.integrator, rules, existing, existing, to_place, 0), 0
+        space, most_new = SearchSpace(study.integrator, rules, existing, existing, to_place, 0, sensors), 0
     if most_new > limit and len(pack(space.sites, max(rules.min_separation_km, LEAST_APART_KM), limit + 1)) <= limit:
         most_new = limit
     limits.refuse_over(
         most_new, limit, "the new stations that the budget buys", "Lower it, check the costs, or use propose."
     )
-    purchases = Purchases(space, OBJECTIVES[study.search.objective], existing, sensors, rules.min_separation_km, budget)
+    purchases = Purchases(space, objective, existing, sensors, rules.min_separation_km, budget)
     if not purchases.additions(()).size:
         raise InputError(
             f"a budget of {budget:,.12g} buys nothing: the cheapest upgrade costs {purchases.cost.min():,.12g}. "
@@ -125,15 +149,18 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
     budget = positive_number("the budget", budget)
     seed = seed_of(study, seed)
-    (purchases, most_new), control = _purchases(study, budget), Control()
+    objective, control = study.objective(), Control()
+    purchases, most_new = _purchases(study, budget, objective)
     with control.catching_interrupt():
         front = find_front(purchases, most_new, seed, control)
-    found = [_plan(study, purchases.space, upgrade, front.integrator) for upgrade in front.upgrades + front.beaten]
+        reached = objective.value(study.integrator.rough, front.upgrades[-1].network)
+        if fallback := objective.fallback(reached):
+            front = find_front(_purchases(study, budget, fallback)[0], most_new, seed, control)
+    found = [_plan(study, purchases.space, upgrade) for upgrade in front.upgrades + front.beaten]
     plans = found[: len(front.upgrades)]
     if plans[-1].metrics.fix_share == 0:
-        raise InputError(
-            f"a budget of {budget:,.12g} buys too few stations for any fix. Raise it, or check the sensors' ranges."
-        )
+        cause = no_fix_cause(study.plan_sensors, "Raise it, or check the sensors' ranges.")
+        raise InputError(f"a budget of {budget:,.12g} buys too few stations for any fix. {cause}")
     ahead_of = [
         (i, j) for i in range(len(plans)) for j in range(len(found)) if j != i and found[j].cost <= found[i].cost
     ]
@@ -141,19 +168,26 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         [f"{one.description} (cost {one.cost:,.12g})" for one in found],
         [one.network for one in found],
     )
-    integration = least_sure(front.integrator.assess(upgrade.network).integration for upgrade in front.upgrades)
+    integration = least_sure(
+        purchases.space.integrator.assess(upgrade.network).integration for upgrade in front.upgrades
+    )
+    added = plans[-1].network[len(study.stations) :]
     return Plans(
         objective=study.search.objective,
+        outages=objective.outages,
         budget=budget,
         plans=tuple(plans),
         beaten=tuple(found[len(plans) :]),
-        optimality="proven" if front.proven else "best-found",
+        optimality="proven" if front.proven and not purchases.space.is_sampled else "best-found",
         sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
         integration=integration,
         seed=seed,
         interrupted=control.interrupted,
         notes=(
             *_thinning_notes(front.price_step),
+            *filter(None, [objective.shortfall(reached)]),
+            *(range_notes(study, objective, plans[-1].network) if added else ()),
+            *site_caveats(study, added),
             *site_notes(study),
             *network_notes(study, networks),
             *accuracy_notes(integration),

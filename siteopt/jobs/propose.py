@@ -1,34 +1,53 @@
 """Propose sites for new stations, and for existing ones that may move."""
 
+import math
 import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import ClassVar
-
-import numpy as np
+from typing import Any, ClassVar
 
 from siteopt import limits
 from siteopt.errors import InputError
 from siteopt.jobs.shared import (
     Alternative,
     Site,
+    UnservedTown,
+    WorstOutage,
     accuracy_notes,
     job,
+    meets_spec,
     network_notes,
+    no_fix_cause,
+    objective_value,
     one_of,
     positive_number,
+    proposed_sites,
+    range_notes,
     seed_of,
-    site_notes,
-    sites_of,
     siting,
+    unserved_towns,
     whole_number,
+    worst_outage,
 )
 from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
-from siteopt.objective import OBJECTIVES, Metrics
-from siteopt.progress import Control, Progress, report
-from siteopt.search import Effort, Layout, Problem, SearchSpace, Slot, find_best, find_good, stored_study
-from siteopt.study import Study
+from siteopt.objective import OBJECTIVES, Metrics, Objective
+from siteopt.progress import Control, Progress
+from siteopt.search import (
+    Answer,
+    Effort,
+    Layout,
+    Outcome,
+    Problem,
+    SearchSpace,
+    Slot,
+    default_trial_count,
+    find_best,
+    find_steps,
+    stored_study,
+    with_alternatives,
+)
+from siteopt.study import Study, site_cost
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,8 @@ class Step:
     add: int
     sites: tuple[Site, ...]
     after: Metrics
+    #: The objective's own figure: per km, a share, or km for p95. With outages it is that after the worst loss.
+    objective_value: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -49,6 +70,17 @@ class Proposal(siting.SitingResult):
     #: The share of sources, afterwards, for which the linear theory is not to be trusted.
     nonlinear_share: float
     trials: int
+    #: Of the new sensors, and of every new site.
+    cost: float = 0.0
+    outages: int = 0
+    #: As a Step's, before and after.
+    objective_value_before: float = math.nan
+    objective_value: float = math.nan
+    #: None without outages.
+    worst_outage: WorstOutage | None = None
+    #: None with no specification.
+    met: bool | None = None
+    unserved_towns: tuple[UnservedTown, ...] = ()
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
@@ -73,21 +105,56 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
         )
     separation_km = study.rules.min_separation_km
     space = SearchSpace(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
-    return Problem(space, OBJECTIVES[objective], fixed, slots, separation_km)
+    return Problem(space, study.objective(objective), fixed, slots, separation_km)
 
 
-def _smaller_layouts(problem: Problem, best: Layout, seed: int, control: Control) -> list[tuple[Problem, Layout]]:
-    """A good layout for each smaller number of new stations, each started from the next without its least useful."""
-    moving = sum(slot.home is not None for slot in problem.slots)
-    found = [(problem, best)] * (len(best) > moving)
-    while found and len(found[-1][1]) > moving + 1 and not control.interrupted:
-        report("Finding what each station buys", len(found) / (len(best) - moving))
-        smaller, layout = replace(problem, slots=found[-1][0].slots[:-1]), found[-1][1]
-        starts = [np.delete(layout, slot, axis=0) for slot in range(moving, len(layout))]
-        start = max(starts, key=lambda start: smaller.scorer("coarse").score(smaller.rows(start)))
-        good = find_good(smaller, [start], seed, random_starts=2 if len(start) <= 6 else 0)
-        found.append((smaller, start if good is None else good))
-    return found[::-1]
+def proposal_fields(
+    study: Study, objective: Objective, problem: Problem, outcome: Outcome, steps: list[Answer], control: Control
+) -> dict[str, Any]:
+    """The fields of a Proposal that follow from a finished search. `problem` may seek `objective`'s fallback."""
+    integrator, existing, best = study.integrator, study.stations, outcome.best
+    changed = siting.changed_stations(problem, best, existing)
+    fields = siting.outcome_fields(study, problem, outcome, changed)
+    network, names = fields["network"], {station.name for station in existing}
+    nonlinear_share = integrator.nonlinear_share(network)
+
+    def step(part: Problem, layout: Layout) -> Step:
+        judge, sites = (
+            integrator if layout is best else integrator.rough,
+            siting.changed_stations(part, layout, existing),
+        )
+        value = objective_value(judge, objective, part.network(layout))
+        return Step(
+            len(layout) + len(part.fixed) - len(existing),
+            proposed_sites(sites),
+            judge.metrics(part.network(layout)),
+            value,
+        )
+
+    return fields | {
+        "alternatives": tuple(
+            Alternative(**siting.alternative_fields(study, problem, best, one)) for one in outcome.alternatives
+        ),
+        "steps": tuple(step(*answer) for answer in steps),
+        "nonlinear_share": nonlinear_share,
+        "trials": outcome.trials,
+        "cost": float(sum(site_cost(s, study.rules) + s.sensor.cost * (s.name not in names) for s in changed)),
+        "outages": objective.outages,
+        "objective_value_before": objective_value(integrator, objective, existing),
+        "objective_value": objective_value(integrator, objective, network),
+        "worst_outage": worst_outage(integrator, problem.objective, network) if objective.outages else None,
+        "met": meets_spec(study, fields["after"], objective.outages),
+        "unserved_towns": unserved_towns(study, network),
+        "notes": (
+            *siting.usefulness_notes(study, network, changed),
+            *filter(None, [objective.shortfall(objective.value(integrator, network))]),
+            *(range_notes(study, problem.objective, network) if changed else ()),
+            *siting.search_notes(study, problem, outcome, changed, control),
+            *network_notes(study, [network]),
+            *accuracy_notes(fields["integration"], nonlinear_share),
+        ),
+        "interrupted": control.interrupted,
+    }
 
 
 @job
@@ -117,7 +184,7 @@ def propose(
     )
     control = Control(None if time_limit_s is None else positive_number("the time limit", time_limit_s))
     problem = problem_of(study, whole_number("add", study.search.add if add is None else add, 0), goal)
-    integrator = study.integrator
+    objective_sought = problem.objective
     with control.catching_interrupt():
         with (
             nullcontext()
@@ -125,52 +192,21 @@ def propose(
             else stored_study(storage, search_name, fingerprint(study, problem)) as stored
         ):
             outcome = find_best(problem, effort, control, stored)
-        assessment = integrator.assess(problem.network(outcome.best))
-        if assessment.metrics.fix_share == 0:
-            raise InputError(
-                "no allowed layout gives a fix for any source: too few stations are in range of the targets. Raise "
-                "search.add "
-                "or the sensor's max_range_km, lower model.min_stations, or allow sites nearer the targets."
+        if fallback := problem.objective.fallback(problem.merit(outcome.best)[0]):
+            problem, trials = replace(problem, objective=fallback), outcome.trials
+            again = find_best(
+                problem, replace(effort, trials=min(trials, default_trial_count(problem))), control, rival=outcome.best
             )
-
-        def sites(part: Problem, layout: Layout) -> tuple[Site, ...]:
-            return sites_of(siting.changed_stations(part, layout, study.stations))
-
-        changed = siting.changed_stations(problem, outcome.best, study.stations)
-        network = siting.with_changes(study.stations, changed)
-        notes = siting.usefulness_notes(study, network, changed)
-        if outcome.proof_cut_short and not control.interrupted:
-            notes.append("The time limit cut short a proof, which a longer limit or none would finish.")
-        steps = [
-            Step(
-                len(layout) - len(study.search.move),
-                sites(part, layout),
-                integrator.metrics(part.network(layout)),
+            outcome = replace(again, trials=trials)
+        if problem.merit(outcome.best)[1] == 0:
+            cause = (
+                "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, lower "
+                "model.min_stations, or allow sites nearer the targets."
             )
-            for part, layout in _smaller_layouts(problem, outcome.best, effort.seed, control)
-        ]
-        nonlinear_share = integrator.nonlinear_share(network)
-        return Proposal(
-            **siting.outcome_fields(study, problem, outcome, changed),
-            objective=goal,
-            alternatives=tuple(
-                Alternative(
-                    sites(problem, other),
-                    integrator.metrics(problem.network(other)),
-                    siting.loss_share(problem, outcome.best, other),
-                )
-                for other in outcome.alternatives
-            ),
-            steps=tuple(steps),
-            nonlinear_share=nonlinear_share,
-            seed=effort.seed,
-            trials=outcome.trials,
-            notes=(
-                *notes,
-                *filter(None, [problem.objective.shortfall(assessment.metrics)]),
-                *site_notes(study),
-                *network_notes(study, [network]),
-                *accuracy_notes(assessment.integration, nonlinear_share),
-            ),
-            interrupted=control.interrupted,
-        )
+            sensors = [station.sensor for station in problem.network(outcome.best)]
+            raise InputError(f"no allowed layout gives a fix for any source. {no_fix_cause(sensors, cause)}")
+        steps = find_steps(problem, outcome.best, effort.seed, control)
+        outcome = with_alternatives(problem, replace(outcome, best=steps[-1][1]) if steps else outcome, control)
+        steps[-1:] = [(problem, outcome.best)] * bool(steps)
+        fields = proposal_fields(study, objective_sought, problem, outcome, steps, control)
+    return Proposal(**fields, objective=goal, seed=effort.seed)

@@ -12,16 +12,15 @@ from siteopt.jobs.shared import (
     accuracy_notes,
     job,
     network_notes,
+    no_fix_cause,
     one_of,
     seed_of,
-    site_notes,
-    sites_of,
     siting,
 )
 from siteopt.model import Station, information, without_ranges
 from siteopt.objective import RECORDER_CLASSES, Metrics, Reliability, Usable
 from siteopt.progress import Control, Progress
-from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best
+from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best, with_alternatives
 from siteopt.study import Purpose, Study
 
 
@@ -93,12 +92,12 @@ def choose_recorder(
             'Add stations with propose first, or use the purpose "fuse".'
         )
     space = SearchSpace(integrator, study.rules, existing, existing, [sensor], separation_km=0)
-    objective = Usable(study.max_error_ratio) if goal == "validate" else Reliability()
+    objective = Usable(max_error_ratio=study.max_error_ratio) if goal == "validate" else Reliability()
     problem, control = Problem(space, objective, existing, (Slot(sensor),), 0), Control()
 
     def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:
         recorder = replace(recorder, name="")  # as the search knew it, so that nothing is integrated twice
-        shares = integrator.recorder_shares(existing, recorder, study.max_error_ratio)
+        shares = integrator.rough.recorder_shares(existing, recorder, study.max_error_ratio)
         return (
             shares["usable"],
             {name: shares[name] for name in RECORDER_CLASSES},
@@ -106,15 +105,15 @@ def choose_recorder(
         )
 
     with control.catching_interrupt():
-        outcome = find_best(problem, Effort(seed), control)
+        outcome = with_alternatives(problem, find_best(problem, Effort(seed), control), control)
         (recorder,) = siting.changed_stations(problem, outcome.best, existing, "Recorder")
         usable_share, classes, after = figures(recorder)
         if goal == "validate" and usable_share == 0:
             raise InputError(f"no site makes any source usable: {_why_nothing_is_usable(study, space)}")
         if after.fix_share == 0:
             raise InputError(
-                "stations: the network has no fix for any source, even with a recorder. Add stations with propose "
-                "first."
+                "stations: the network has no fix for any source, even with a recorder. "
+                + no_fix_cause([sensor, *(s.sensor for s in existing)], "Add stations with propose first.")
             )
         network, notes = (*existing, recorder), []
         if usable_share == 0:
@@ -126,10 +125,10 @@ def choose_recorder(
         alternatives = []
         for layout in outcome.alternatives:
             stations = siting.changed_stations(problem, layout, existing, "Recorder")
-            share, its_classes, its_after = figures(stations[0])
+            share, its_classes, _ = figures(stations[0])
             if share > 0 or goal == "fuse":
-                loss = siting.loss_share(problem, outcome.best, layout)
-                alternatives.append(RecorderAlternative(sites_of(stations), its_after, loss, share, its_classes))
+                common = siting.alternative_fields(study, problem, outcome.best, layout, "Recorder")
+                alternatives.append(RecorderAlternative(**common, usable_share=share, classes=its_classes))
         shared = [SharedSite(station.name, *figures(replace(station, sensor=sensor))) for station in existing]
         shared.sort(
             key=lambda site: (site.usable_share * (goal == "validate"), site.after.reliability_per_km),
@@ -147,7 +146,7 @@ def choose_recorder(
             seed=seed,
             notes=(
                 *notes,
-                *site_notes(study),
+                *siting.search_notes(study, problem, outcome, (recorder,), control),
                 *network_notes(study, [network]),
                 *accuracy_notes(integration),
             ),

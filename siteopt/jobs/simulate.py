@@ -23,9 +23,13 @@ class SimulatedPoint(PointError):
     simulated_rms_km: float
     simulated_median_km: float
     inside_ellipse_share: float
+    #: Strokes that too few stations heard are among the failures.
     failed_share: float
     #: Some fixes, in km east and north of the source; NaN where they failed.
     offsets_km: Floats = field(repr=False, compare=False, metadata=INTERNAL)
+    #: The share of strokes that enough stations heard, and the median miss of the fixes that succeeded.
+    simulated_detection_share: float = math.nan
+    simulated_located_median_km: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -38,9 +42,11 @@ class Simulation(LocationErrors):
 
 def _simulated(study: Study, point: PointError, draws: int, rng: np.random.Generator) -> SimulatedPoint:
     if math.isinf(point.rho_km):
-        offsets_km = np.full((1, 2), np.nan)
+        offsets_km, detected = np.full((1, 2), np.nan), np.zeros(1, dtype=bool)
     else:
-        offsets_km = simulate_fixes(point.lon, point.lat, study.stations, study.model, point.rho_km, draws, rng)
+        offsets_km, detected = simulate_fixes(
+            point.lon, point.lat, study.stations, study.model, point.rho_km, draws, rng
+        )
     failed = np.isnan(offsets_km[:, 0])
     east_km, north_km = offsets_km[~failed].T
     miss_km, (sine, cosine) = (
@@ -57,6 +63,8 @@ def _simulated(study: Study, point: PointError, draws: int, rng: np.random.Gener
         simulated_median_km=float(np.median(np.append(miss_km, np.full(failed.sum(), np.inf)))),
         inside_ellipse_share=float(np.sum(np.hypot(along, across) <= 1) / len(failed)),
         failed_share=float(failed.mean()),
+        simulated_detection_share=float(detected.mean()),
+        simulated_located_median_km=float(np.median(miss_km)) if miss_km.size else math.inf,
         offsets_km=offsets_km[:_FIXES_KEPT].copy(),
     )
 

@@ -129,7 +129,7 @@ def read_stations(
     return tuple(network[len(beside) :])
 
 
-def _site_cost(station: Station, rules: SiteRules) -> float:
+def site_cost(station: Station, rules: SiteRules) -> float:
     if (listed := rules.candidates) is not None:
         here = earth.rough_distances_km(listed.lon, listed.lat, *positions((station,)))[:, 0] < 0.01
         if here.any():
@@ -145,7 +145,7 @@ def _changed(
     after, cost = replace(station, sensor=sensor), sensor.cost if change.sensor else 0.0
     if change.lon is not None and change.lat is not None:
         after = replace(after, lon=float(earth.wrap_lon(change.lon)), lat=change.lat)
-        cost += _site_cost(after, rules) * ((after.lon, after.lat) != (station.lon, station.lat))
+        cost += site_cost(after, rules) * ((after.lon, after.lat) != (station.lon, station.lat))
     if change.cost is not None:  # the price of the new equipment, whatever it is
         return after, cost + change.cost * (not change.sensor)
     return after, None if change.figures() else cost
@@ -171,7 +171,7 @@ def read_scenario(
             kept[name], cost = _changed(kept[name], change, sensors, rules)
             costs.append(cost)
     added = read_stations(f"{key}.add", entry.add, sensors, inputs, beside=tuple(kept.values()))
-    costs += [station.sensor.cost + _site_cost(station, rules) for station in added]
+    costs += [station.sensor.cost + site_cost(station, rules) for station in added]
     summed = None if None in costs else float(sum(filter(None, costs)))
     return Scenario(
         entry.name or f"Scenario {number}",

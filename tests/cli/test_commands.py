@@ -41,7 +41,7 @@ def test_init_keeps_an_edited_study(cli, tmp_path):
 def test_propose_as_json_and_in_words(cli):
     document = cli("propose", CONFIGS / "shortlist.toml", "--add", 1, "--json").document
     (site,) = document["sites"]
-    assert set(document["before"]) == set(document["after"]) == set(document["alternatives"][0]["after"]) == METRICS
+    assert set(document["before"]) == set(document["after"]) == set(document["alternatives"][0]["after"]) >= METRICS
     assert document == siteopt.propose(siteopt.load_study(CONFIGS / "shortlist.toml"), add=1).to_dict()
     result = cli("propose", CONFIGS / "shortlist.toml", "--add", 1)
     for shown in site["name"], f"{site['lon']:.5f}", f"{document['after']['median_rho_km']:.1f} km", "Proven: all 20":

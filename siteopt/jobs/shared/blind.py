@@ -7,12 +7,14 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
-from siteopt.model import Model, Network, Sources, could_fix, information
+from siteopt.model import Model, Network, Sources, at_places, could_fix, information, misses_strokes
 from siteopt.objective import Integrator
 
 #: A source is blind with no fix, or with ρ beyond this share of the distance to the nearest station:
 #: the limit of the paper's worst class.
 BLIND_RATIO = 0.3
+#: A place is also blind, and a town unserved, where a smaller share of its strokes is located.
+LEAST_DETECTION_SHARE = 0.5
 _MOST_AREAS = 6
 _LEAST_SHARE = 0.001
 
@@ -27,11 +29,18 @@ class BlindArea:
     cause: str
 
 
+def _unheard(sources: Sources, network: Network, model: Model) -> Bools:
+    """Where most strokes go unlocated because stations miss them."""
+    if not misses_strokes(network):
+        return np.zeros(sources.count, dtype=bool)
+    return at_places(sources, network, model, most_draws=256).detection_share < LEAST_DETECTION_SHARE
+
+
 def is_blind(sources: Sources, network: Network, model: Model) -> Bools:
     rho_km = information.rho_km(information.reliability(sources, network, model))
     # Right beside a station, even a good fix is large against the distance.
     limit_km = np.maximum(BLIND_RATIO * information.nearest_in_range_km(sources, network), model.goal_rho_km)
-    return np.isinf(rho_km) | (rho_km > limit_km)
+    return np.isinf(rho_km) | (rho_km > limit_km) | _unheard(sources, network, model)
 
 
 def _patches(normals: Floats, size_km: Floats, kind: Bools) -> Ints:
@@ -83,7 +92,7 @@ def _poor_geometry(lon: float, lat: float, heard: Network) -> str:
 def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[BlindArea, ...]]:
     """The blind share of the sources, and the largest patches of it."""
     model = integrator.model
-    share = integrator.share_where(network, lambda sources: is_blind(sources, network, model))
+    share = integrator.shares(network, lambda sources, _: {"blind": 1.0 * is_blind(sources, network, model)})["blind"]
     cells = integrator.cells_about(network, 2**13)
     blind = is_blind(Sources(cells.lon, cells.lat), network, model)
     if not blind.any() or not network:
@@ -93,13 +102,17 @@ def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[
     lon, lat, weight, normals = cells.lon[blind], cells.lat[blind], cells.weight[blind], all_normals[blind]
     in_range = _in_range(lon, lat, network)
     too_few = _too_few(in_range, network, model)
-    patch = _patches(normals, np.maximum(cells.size_km[blind], least_km), too_few)
+    unheard = _unheard(Sources(lon, lat), network, model)
+    patch = _patches(normals, np.maximum(cells.size_km[blind], least_km), too_few | unheard)
     shares, areas = np.bincount(patch, weight) * share / weight.sum(), []
     for number in np.argsort(-shares, kind="stable")[:_MOST_AREAS]:
         if shares[number] >= _LEAST_SHARE:
             members = np.flatnonzero(patch == number)
             middle = members[np.argmax(normals[members] @ (weight[members] @ normals[members]))]
             at, heard = (float(lon[middle]), float(lat[middle])), tuple(compress(network, in_range[middle]))
-            cause = "too few stations in range" if too_few[middle] else _poor_geometry(*at, heard)
+            if too_few[middle] or unheard[middle]:
+                cause = "too few stations in range" if too_few[middle] else "too few stations hear most strokes"
+            else:
+                cause = _poor_geometry(*at, heard)
             areas.append(BlindArea(round(at[0], 5), round(at[1], 5), float(shares[number]), cause))
     return share, tuple(areas)

@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.arrays import Floats
 from siteopt.geo import SiteRules, Target, Zone
 from siteopt.model import Sensor
+from siteopt.objective import OBJECTIVES
 from siteopt.search import Problem
 from siteopt.study import Study
 
@@ -82,7 +83,11 @@ def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
         hearing = [model.detection.stroke_spread_db, model.detection.scatter_db, model.detection.night_share]
     return {
         "model": [model.geometry, float(model.near_km), model.min_stations, *hearing],
-        "objective": [objective.name, objective.setting(model)],
+        "objective": [
+            objective.name,
+            objective.setting(model),
+            *["outages"] * (objective != OBJECTIVES[objective.name]),
+        ],
         "stations": sorted([float(s.lon), float(s.lat), *_sensor(s.sensor)] for s in problem.fixed),
         "stations to place": [[slot.home, _sensor(slot.sensor)] for slot in problem.slots],
         "targets": [_target(target) for target in study.targets],

@@ -1,12 +1,108 @@
 """Caveats that several jobs share."""
 
-from collections.abc import Iterable
-from dataclasses import astuple
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, replace
 
 from siteopt.geo import DEFAULT_REACH_KM
-from siteopt.model import Network
-from siteopt.objective import LINEAR_LIMIT, Integration
+from siteopt.model import BEARING_RANGE_LIMIT_KM, Network, Sensor, station_rows
+from siteopt.objective import LINEAR_LIMIT, Integration, Objective, Scorer
 from siteopt.study import Study
+
+EVERY_STROKE_IS_HEARD = (
+    "These figures assume that every stroke in range is heard, which no real network does. Give the sensors a "
+    "hearing_range_km."
+)
+#: Timing finer than this is a mapping array's, whose sources are kilometres above the ground.
+_FINE_TIMING_US = 0.2
+#: Real LF stations hear little beyond this, and VLF ones miss many strokes.
+_LONG_PATH_KM = 2000.0
+
+
+def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
+    notes, hearing = [], [sensor for sensor in sensors if sensor.hearing_range_km]
+    if sensors and not hearing:
+        notes.append(EVERY_STROKE_IS_HEARD)
+    elif unlimited := dict.fromkeys(sensor.name for sensor in sensors if not sensor.hearing_range_km):
+        notes.append(
+            f"Stations with no hearing_range_km ({', '.join(unlimited)}) are taken to hear at any distance in "
+            "their range."
+        )
+    if hearing:
+        detection, by_night = study.model.detection, any(sensor.night_hearing_range_km for sensor in hearing)
+        figures = [
+            f"{key} = {getattr(detection, key):g}"
+            for key in detection.round_figures
+            if by_night or key != "night_share"
+        ]
+        for key in "spreading_exponent", "attenuation_db_per_1000km":
+            figures += {f"{key} = {getattr(sensor, key):g}" for sensor in hearing if key in sensor.round_hearing}
+        if figures:
+            notes.append(
+                f"Hearing rests on built-in round figures ({'; '.join(figures)}). `siteopt calibrate` fits it to "
+                "a network's own log."
+            )
+    if any((sensor.timing_sigma_us or math.inf) < _FINE_TIMING_US for sensor in sensors):
+        notes.append(
+            f"Sources are taken to be on the ground. With timing under {_FINE_TIMING_US:g} µs their height "
+            "matters, and it is "
+            "ignored: do not site a lightning mapping array, which needs stations under its sources, by these figures."
+        )
+    return notes
+
+
+def range_notes(study: Study, objective: Objective, network: Network) -> list[str]:
+    """Whether a layout leans on range limits, or on the lack of any, which no real station's hearing is like."""
+    cells, model = study.integrator.cells_about(network, 2**11), study.model
+    sensors = [station.sensor for station in network]
+    scorer = Scorer(cells, model, objective, (), sensors).standing_in(station_rows(network, model))
+
+    def change(chosen: Callable[[Sensor], bool], range_km: Callable[[float], float]) -> float:
+        """In the score, once the chosen sensors have other range limits."""
+        if not any(map(chosen, sensors)):
+            return 0.0
+        rows = station_rows(network, model)
+        score = scorer.score(rows)
+        changed = (
+            replace(s, sensor=replace(s.sensor, max_range_km=range_km(s.sensor.max_range_km)))
+            if chosen(s.sensor)
+            else s
+            for s in network
+        )
+        return scorer.score(station_rows(tuple(changed), model)) / score - 1 if score else 0.0
+
+    notes = []
+    if (
+        lost := -change(
+            lambda s: s.max_range_km == BEARING_RANGE_LIMIT_KM and not s.hearing_range_km, lambda _: _LONG_PATH_KM
+        )
+    ) > 0.1:
+        notes.append(
+            f"The 10,000 km default range decides this layout: {lost:.0%} of its score comes from paths over "
+            f"{_LONG_PATH_KM:,.0f} km, on which real stations miss many strokes. Set a hearing_range_km before "
+            "trusting the sites."
+        )
+    if (lost := -change(lambda s: s.max_range_km < BEARING_RANGE_LIMIT_KM, lambda km: 0.9 * km)) > 0.02:
+        notes.append(
+            f"A range limit decides this layout: with max_range_km a tenth shorter it would lose {lost:.0%} of "
+            "its score. Real "
+            "hearing fades with distance, and has no such edge: use hearing_range_km in its place."
+        )
+    return notes
+
+
+def no_fix_cause(sensors: Iterable[Sensor], otherwise: str) -> str:
+    """Why nothing has a fix: errors in the wrong unit, if there are any such."""
+    for sensor in sensors:
+        if not sensor.measures("bearing") and (
+            (sensor.timing_sigma_us or 0) > 5000 or (sensor.range_sigma_fraction or 0) > 5
+        ):
+            return (
+                f"The errors of {sensor.name} are so large that ρ would exceed 20,000 km, which counts as no fix. "
+                "Check "
+                "their units: µs for timing, and a share of the distance for a range."
+            )
+    return otherwise
 
 
 def network_notes(study: Study, networks: Iterable[Network]) -> list[str]:
@@ -17,6 +113,7 @@ def network_notes(study: Study, networks: Iterable[Network]) -> list[str]:
         for station in network
         for key in station.sensor.round_figures
     }
+    notes += _hearing_notes(study, [station.sensor for network in networks for station in network])
     if round_figures:
         notes.append(
             f"These figures rest on built-in round figures ({'; '.join(round_figures)}). A flat timing error flatters "
@@ -56,7 +153,7 @@ def accuracy_notes(integration: Integration, nonlinear_share: float = 0.0) -> li
         )
     if not integration.converged:
         notes.append(
-            f"The figures had not settled at {integration.cells:,} cells: reliability may be off by "
+            f"The figures had not settled at {integration.cells:,} cells: the accuracy score may be off by "
             f"{integration.reliability_relative_error:.1%}, a quantile by {integration.quantile_relative_error:.1%} "
             f"and a share by {integration.share_error:.3f}."
         )
@@ -65,5 +162,7 @@ def accuracy_notes(integration: Integration, nonlinear_share: float = 0.0) -> li
 
 def least_sure(integrations: Iterable[Integration]) -> Integration:
     """One statement of error that covers several integrations."""
-    cells, reliability, quantile, share, converged = zip(*map(astuple, integrations), strict=True)
-    return Integration(min(cells), max(reliability), max(quantile), max(share), all(converged))
+    cells, reliability, quantile, share, converged, draws = zip(*map(astuple, integrations), strict=True)
+    return Integration(
+        min(cells), max(reliability), max(quantile), max(share), all(converged), min(filter(None, draws), default=0)
+    )

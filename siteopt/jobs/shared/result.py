@@ -3,10 +3,11 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from siteopt.jobs.shared.places import Place, place_of
 from siteopt.model import Network, Station
 from siteopt.objective import Metrics
 from siteopt.study import Study
@@ -37,6 +38,8 @@ class Site:
     lon: float
     lat: float
     sensor: str
+    #: Of a proposed site; None for an existing station, or in a country with no built-in town.
+    place: Place | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, station: Station) -> "Site":
@@ -47,12 +50,19 @@ def sites_of(stations: Iterable[Station]) -> tuple[Site, ...]:
     return tuple(map(Site.of, stations))
 
 
+def proposed_sites(stations: Iterable[Station]) -> tuple[Site, ...]:
+    return tuple(replace(site, place=place_of(site.lon, site.lat)) for site in sites_of(stations))
+
+
 @dataclass(frozen=True)
 class Alternative:
     sites: tuple[Site, ...]
     after: Metrics
     #: The share of the best layout's measure that this one gives up.
     loss_share: float
+    #: The proposed sites that it does without, by name, and its own sites that stand in for them.
+    instead_of: tuple[str, ...] = field(default=(), kw_only=True)
+    stand_ins: tuple[Site, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -9,10 +9,13 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.errors import InputError
-from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json
+from siteopt.jobs.shared.notes import site_notes
+from siteopt.jobs.shared.places import site_caveats
+from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json, proposed_sites
 from siteopt.model import Network, Station, positions
 from siteopt.objective import IDLE_SHARE, Integration, Metrics
-from siteopt.search import Layout, Outcome, Problem, Proof, SearchSpace, leeway_km, surfaces
+from siteopt.progress import Control, report
+from siteopt.search import Layout, Outcome, Problem, Proof, SearchSpace, find_good, leeway_km, surfaces
 from siteopt.study import Study, unused_name
 
 
@@ -45,6 +48,8 @@ class SitingResult(Result):
     integration: Integration
     seed: int
     interrupted: bool
+    #: The share of the objective that near_town, border_km, coast_km, min_island_km2 and limits cost; None if unset.
+    rules_loss_share: float | None = None
     problem: Problem = field(repr=False, compare=False, metadata=INTERNAL)
     layout: Layout = field(repr=False, compare=False, metadata=INTERNAL)
 
@@ -104,11 +109,15 @@ def with_changes(existing: Network, changed: Network) -> Network:
 def _described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
     others = tuple(other for other in network if other.name != station.name)
     distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
+
+    def lost_share() -> float:
+        return problem.objective.share_lost(problem.space.integrator, network, network.index(station))
+
     return ProposedSite(
-        **vars(Site.of(station)),
+        **vars(*proposed_sites([station])),
         nearest_station=others[int(distances_km.argmin())].name if others else None,
         nearest_station_km=float(distances_km.min()),
-        leeway_km=leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat])),
+        leeway_km=leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat]), lost_share),
     )
 
 
@@ -127,18 +136,20 @@ def usefulness_notes(study: Study, network: Network, changed: Network) -> list[s
         )
         raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}.')
     weak = [station.name for station in changed if shares[station] < 0.001]
-    return [f"Next to nothing, under 0.1% of the reliability, comes from {', '.join(weak)}."] * bool(weak)
+    return [f"Next to nothing, under 0.1% of the accuracy score, comes from {', '.join(weak)}."] * bool(weak)
 
 
 def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Network) -> dict[str, Any]:
     """The fields of a SitingResult that follow from the search's outcome."""
     network, found = with_changes(study.stations, changed), study.integrator.assess(problem.network(outcome.best))
+    proof = None if problem.space.is_sampled else outcome.proof
     return {
         "sites": tuple(_described(station, network, problem, outcome.best) for station in changed),
         "before": study.integrator.metrics(study.stations),
         "after": found.metrics,
-        "optimality": "proven" if outcome.proof else "best-found",
-        "proof": outcome.proof,
+        "optimality": "proven" if proof else "best-found",
+        "proof": proof,
+        "rules_loss_share": rules_loss_share(study, problem, outcome.best) if changed else None,
         "integration": found.integration,
         "study": study,
         "network": network,
@@ -147,6 +158,43 @@ def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Ne
     }
 
 
-def loss_share(problem: Problem, best: Layout, other: Layout) -> float:
-    top, measure = problem.merit(best)[0], problem.merit(other)[0]
-    return 1 - measure / top if top > 0 else 0.0
+def rules_loss_share(study: Study, problem: Problem, best: Layout) -> float | None:
+    """Against the best layout that a short search finds from this one, once the practical rules are lifted."""
+    if not study.rules.practical_keys:
+        return None
+    report("Finding what the site rules cost", 0)
+    rules, sensors = study.rules.without_practical, [slot.sensor for slot in problem.slots]
+    space = SearchSpace(study.integrator, rules, study.stations, problem.fixed, sensors, problem.separation_km)
+    free = replace(problem, space=space)
+    found = find_good(free, [best], seed=0, random_starts=2 * (len(best) <= 4), kicks=problem.kicks)
+    ours, theirs = problem.merit(best)[0], 0.0 if found is None else free.merit(found)[0]
+    return 1 - ours / theirs if theirs > ours else 0.0
+
+
+def alternative_fields(
+    study: Study, problem: Problem, best: Layout, other: Layout, word: str = "New {}"
+) -> dict[str, Any]:
+    """The fields of an Alternative."""
+    ours, theirs = (changed_stations(problem, layout, study.stations, word) for layout in (best, other))
+    sites, top = proposed_sites(theirs), problem.merit(best)[0]
+    kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in theirs}
+    return {
+        "sites": sites,
+        "after": problem.space.integrator.metrics(problem.network(other)),
+        "loss_share": max(1 - problem.merit(other)[0] / top, 0.0) if top > 0 else 0.0,
+        "instead_of": tuple(s.name for s in ours if (s.lon, s.lat) not in kept),
+        "stand_ins": tuple(site for site in sites if (site.lon, site.lat) not in kept),
+    }
+
+
+def search_notes(study: Study, problem: Problem, outcome: Outcome, changed: Network, control: Control) -> list[str]:
+    """What a user should know of how the sites were chosen."""
+    notes = [*site_caveats(study, changed), *site_notes(study)]
+    if outcome.proof_cut_short and not control.interrupted:
+        notes.append("The time limit cut short a proof, which a longer limit or none would finish.")
+    if outcome.proof and problem.space.is_sampled:
+        notes.append(
+            f"All {outcome.proof.combinations:,} allowed choices were scored, but on sampled strokes, so that is no "
+            "proof. The leaders were ranked again on many more."
+        )
+    return notes

@@ -112,13 +112,17 @@ def remark(axes: Axes, text: str) -> None:
 
 
 def accuracy_curves(
-    caption: str, objective: str, points: Sequence[tuple[float, Metrics]], x_label: str, drawstyle: str = "default"
+    caption: str,
+    objective: str,
+    points: Sequence[tuple[float, Metrics, float]],
+    x_label: str,
+    drawstyle: str = "default",
 ) -> Drawing:
     """The objective's measure beside the quantiles of ρ."""
-    x, metrics = zip(*points, strict=True)
+    x, metrics, values = zip(*points, strict=True)
     figure, (left, right) = side_by_side(["The objective", "Location error"])
     line: dict[str, Any] = {"drawstyle": drawstyle, "markersize": 4, "linewidth": 1.1, "clip_on": False}
-    left.plot(x, [*map(OBJECTIVES[objective].shown, metrics)], "o-", color=styles.VERMILION, label="Best found", **line)
+    left.plot(x, [*map(OBJECTIVES[objective].shown, values)], "o-", color=styles.VERMILION, label="Best found", **line)
     left.set(xlabel=x_label, ylabel=OBJECTIVES[objective].label)
     left.set_ylim(bottom=0)
     p95_km, median_km = [one.p95_rho_km for one in metrics], [one.median_rho_km for one in metrics]

@@ -78,7 +78,7 @@ def costs(result: Comparison, _: MapMaker) -> Drawing:
     # Scenarios of unknown cost stand in a column of their own.
     unknown = [ticks[-1] + ticks[1]] * (len(known) < len(result.scenarios))
     x = np.array([unknown[0] if one.cost is None else one.cost for one in result.scenarios])
-    y = np.array([OBJECTIVES[result.objective].shown(one.metrics) for one in result.scenarios])
+    y = np.array([OBJECTIVES[result.objective].shown(one.objective_value) for one in result.scenarios])
     axes.plot(x[:1], y[:1], "^", color=styles.INK, markersize=6, clip_on=False)
     axes.plot(x[1:], y[1:], "o", color=styles.VERMILION, markersize=6, clip_on=False)
     axes.set_xticks([*ticks, *unknown], [*(words.plain(tick) for tick in ticks), *["unknown"] * len(unknown)])

@@ -90,10 +90,16 @@ def each_plan(result: Plans, maps: MapMaker) -> MapFigure:
 def costs(result: Plans, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
-    caption, points = "Cost against accuracy: the best that each sum buys.", [(p.cost, p.metrics) for p in result.plans]
+    caption, points = (
+        "Cost against accuracy: the best that each sum buys.",
+        [(p.cost, p.metrics, p.objective_value) for p in result.plans],
+    )
     drawing = charts.accuracy_curves(caption, result.objective, points, "Cost", "steps-post")
     if result.beaten:
-        left, beaten = drawing.figure.axes[0], [OBJECTIVES[result.objective].shown(p.metrics) for p in result.beaten]
+        left, beaten = (
+            drawing.figure.axes[0],
+            [OBJECTIVES[result.objective].shown(p.objective_value) for p in result.beaten],
+        )
         left.plot([plan.cost for plan in result.beaten], beaten, "x", color=styles.GREY, markersize=4, label="Beaten")
         left.legend()
     return drawing

@@ -80,7 +80,11 @@ def steps(result: Proposal, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
     caption = "What each further station buys, with the best layout found for each number."
-    drawing = charts.accuracy_curves(caption, result.objective, list(_by_count(result).items()), "New stations")
+    points = [
+        (0, result.before, result.objective_value_before),
+        *((s.add, s.after, s.objective_value) for s in result.steps),
+    ]
+    drawing = charts.accuracy_curves(caption, result.objective, points, "New stations")
     for axes in drawing.figure.axes:
         axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=10)
     return drawing

@@ -12,7 +12,7 @@ from siteopt.objective import OBJECTIVES
 from siteopt.study.definition import Purpose
 from siteopt.study.schema.network import ScenarioEntry, SensorKeys, StationEntry
 from siteopt.study.schema.places import SitesTable, TargetEntry
-from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, Number, OneOrMore, Share, Table, Word
+from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, Number, OneOrMore, Seed, Share, Table, Word
 
 
 class ModelTable(Table):
@@ -47,7 +47,7 @@ class SearchTable(Table):
     objective: Word[Literal[*OBJECTIVES]] = "reliability"  # type: ignore[valid-type]
     outages: Annotated[Count, Field(le=1)] = 0
     move: OneOrMore[str] = []
-    seed: Annotated[Count, Field(lt=2**32)] = 0
+    seed: Seed = 0
 
 
 class PlanTable(Table):

@@ -1,0 +1,31 @@
+"""Who a network leaves out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from siteopt.jobs.shared.blind import LEAST_DETECTION_SHARE
+from siteopt.jobs.shared.places import towns_in_targets
+from siteopt.model import Network, Sources, at_places
+from siteopt.study import Study
+
+_MOST_TOWNS = 10
+
+
+@dataclass(frozen=True)
+class UnservedTown:
+    town: str
+    country: str
+    population: int
+
+
+def unserved_towns(study: Study, network: Network) -> tuple[UnservedTown, ...]:
+    """The largest towns in the targets where under half the strokes get a fix."""
+    towns, found, first, count = towns_in_targets(study), np.empty(0, dtype=int), 0, 256
+    while first < len(towns) and len(found) < _MOST_TOWNS:  # the largest get the most draws
+        some = towns.take(slice(first, first + count))
+        located = at_places(Sources(some.lon, some.lat), network, study.model, 2**20 // count).detection_share
+        found = np.append(found, first + np.flatnonzero(located < LEAST_DETECTION_SHARE))
+        first, count = first + count, min(4 * count, 4096)
+    chosen = towns.take(found[:_MOST_TOWNS])
+    return tuple(map(UnservedTown, chosen.names, chosen.countries, chosen.population.tolist()))

@@ -2,6 +2,7 @@ from .errors import InputError as InputError, SiteoptWarning as SiteoptWarning
 from .jobs.calibrate import Calibration as Calibration, calibrate as calibrate
 from .jobs.check import Check as Check, check as check
 from .jobs.compare import Comparison as Comparison, compare as compare
+from .jobs.design import Design as Design, design as design
 from .jobs.error import LocationErrors as LocationErrors, location_error as location_error
 from .jobs.evaluate import Evaluation as Evaluation, evaluate as evaluate
 from .jobs.paper import Reproduction as Reproduction, reproduce_paper as reproduce_paper

@@ -89,7 +89,7 @@ def propose(
     study: StudyFile,
     add: Annotated[int | None, typer.Option(metavar="N", help="How many new stations. Default: the study's.")] = None,
     objective: Annotated[
-        str | None, typer.Option(help="reliability, coverage, p95 or outage. Default: the study's.")
+        str | None, typer.Option(help="reliability, coverage, p95, outage or spec. Default: the study's.")
     ] = None,
     seed: Seed = None,
     trials: Annotated[
@@ -147,6 +147,18 @@ def plan(
 ) -> None:
     """Find the best upgrade at each cost up to a budget."""
     _run("plan", study, as_json, out, budget=budget, seed=seed)
+
+
+@app.command()
+def design(
+    study: StudyFile,
+    most: Annotated[int, typer.Option(metavar="N", help="The most new stations to consider.")] = 60,
+    seed: Seed = None,
+    as_json: Json = False,
+    out: Out = None,
+) -> None:
+    """Find the fewest new stations that meet the study's [spec]."""
+    _run("design", study, as_json, out, most=most, seed=seed)
 
 
 @app.command()

@@ -6,7 +6,19 @@ from siteopt.jobs.shared import Result
 from siteopt.report.presentation import Presentation
 
 #: Each is a module here, loaded only when a result of that job is shown.
-JOBS = ("propose", "recorder", "evaluate", "compare", "plan", "error", "simulate", "check", "paper", "calibrate")
+JOBS = (
+    "propose",
+    "design",
+    "recorder",
+    "evaluate",
+    "compare",
+    "plan",
+    "error",
+    "simulate",
+    "check",
+    "paper",
+    "calibrate",
+)
 
 
 def presentation_named(job: str) -> Presentation:

@@ -1,0 +1,145 @@
+"""Design a network: the fewest new stations that meet the study's specification."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from siteopt import earth, limits
+from siteopt.jobs.propose import Proposal, proposal_fields
+from siteopt.jobs.shared import job, place_of, seed_of, whole_number
+from siteopt.model import Sources, Spec, Station, at_places
+from siteopt.objective import Metrics
+from siteopt.progress import Control, Progress, report
+from siteopt.search import Effort, Outcome, Problem, SearchSpace, Slot, find_fewest, find_steps, with_alternatives
+from siteopt.study import Study
+
+#: The stations of the network that stands for "any number of them", and the places at which it is tried.
+_DENSE_STATIONS, _DENSE_CELLS = 200, 512
+#: Beyond so many stations, the curve has only the counts that the search tried.
+_MOST_STEPS = 20
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design(Proposal):
+    job: ClassVar[str] = "design"
+    #: The best found with one new station less; None if there is none to leave out.
+    one_fewer: Metrics | None
+    most: int
+    #: How far the share that meets the specification, after any outage, is above spec.area_share.
+    margin_share: float
+    #: What stands in the way; None if the specification is met.
+    obstacle: str | None
+
+
+def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
+    """About the most that any number of stations could bring up to the specification, and why it is no more.
+
+    That is judged with a station at the allowed site nearest to each of many places and with others spread about,
+    however close together.
+    """
+    cells, sensor = study.integrator.cells_about((), _DENSE_CELLS), study.search.sensor
+    nearest = space.nearest_sites(earth.unit_vectors(cells.lon, cells.lat))
+    chosen = np.concatenate([nearest[:: -(-len(cells) // _DENSE_STATIONS)], space.pool_index[:_DENSE_STATIONS]])
+    if space.area is None:
+        chosen = np.unique(chosen) if len(space.sites) > 2 * _DENSE_STATIONS else np.arange(len(space.sites))
+    dense = (*study.stations, *(Station("", lon, lat, sensor) for lon, lat in space.sites[chosen].tolist()))
+    figures = at_places(Sources(cells.lon, cells.lat), dense, study.model)
+    detected, sharp = figures.meets(spec)
+    failing = ~(detected & sharp)
+    if not failing.any():
+        return 1.0, ""
+    gaps_km = earth.distance_km(cells.lon, cells.lat, *space.sites[nearest].T)
+    worst = int(np.argmax(np.where(failing, gaps_km, -1)))
+    where = f"lon {cells.lon[worst]:.2f}, lat {cells.lat[worst]:.2f}"
+    if (place := place_of(cells.lon[worst], cells.lat[worst])) and place.km < 100:
+        where += f" (near {place.town}, {place.country})"
+    if gaps_km[worst] > sensor.reach_km / 4:
+        cause = (
+            f"Targets lie too far from any allowed site: {gaps_km[worst]:,.0f} km at {where}. Allow sites nearer to "
+            "them, or shrink the target"
+        )
+    elif cells.weight[~detected].sum() >= cells.weight[~sharp].sum():
+        best = figures.flash_detection_share[worst]
+        cause = (
+            f"Too few flashes are located: {best:.0%} at {where}. Allow more sites, or choose a sensor that hears more"
+        )
+    else:
+        best = figures.median_semi_major_km[worst]
+        cause = (
+            f"The median error stays too large: {best:.3g} km at {where}. Allow sites on more sides of the targets, "
+            "or choose a more precise sensor"
+        )
+    return 1 - float(cells.weight[failing].sum()), f"{cause}; or ease [spec]."
+
+
+def _obstacle(spec: Spec, ceiling: float, cause: str, count: int, most: int, reached: float) -> str:
+    if ceiling < spec.area_share:
+        return (
+            f"No number of stations can meet the specification: at best about {ceiling:.0%} of the targets would, and "
+            f"it asks for {100 * spec.area_share:g}%. {cause}"
+        )
+    if count < most:
+        return (
+            f"Only {count} new stations fit in the allowed places, and they reach {reached:.1%}. Allow more sites, "
+            "lower sites.min_separation_km, or ease [spec]."
+        )
+    cure = "Raise --most" if most < limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
+    return (
+        f"{most} new stations are too few: they reach {reached:.1%}, and more would reach further. {cure}, choose a "
+        "better sensor, or ease [spec]."
+    )
+
+
+@job
+def design(study: Study, *, most: int = 60, seed: int | None = None, progress: Progress | None = None) -> Design:
+    """The fewest new stations of `search.sensor` found to meet `[spec]`, with the study's `search.outages`.
+
+    If `most` are not enough, the result has the best layout found, with `met` false and the `obstacle`.
+    """
+    objective, spec, existing, sensor = study.objective("spec"), study.model.spec, study.stations, study.search.sensor
+    assert spec is not None
+    most, effort, control = whole_number("most", most, 1), Effort(seed_of(study, seed)), Control()
+    limits.refuse_over(most, limits.MOST_STATIONS_TO_PLACE, "most", "Design the network in parts.")
+    separation_km, integrator = study.rules.min_separation_km, study.integrator
+    space = SearchSpace(integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km)
+    problem, ceiling, cause = Problem(space, objective, existing, (), separation_km), 1.0, ""
+    outcome, steps = Outcome(np.empty((0, 2)), [], None, False, 0), []
+    with control.catching_interrupt():
+        if objective.value(integrator, existing) < spec.area_share:
+            report("Checking that the specification can be met", 0)
+            ceiling, cause = _ceiling(study, spec, space)
+            possible = ceiling >= spec.area_share - 0.01
+            # What cannot be met gets the few stations that do most of what can be done.
+            wanted = spec.area_share if possible else 0.8 * ceiling
+            if objective.value(integrator, existing) < wanted:
+                start = replace(problem, slots=(Slot(sensor),))
+                found = find_fewest(
+                    start, wanted, most if possible else min(most, _MOST_STEPS), effort, control, thorough=possible
+                )
+                problem, outcome = found.problem, found.outcome
+                steps = [(problem.resized(count, sensor), layout) for count, layout in found.by_count.items()]
+                if possible and problem.merit(outcome.best)[0] >= wanted:
+                    outcome = with_alternatives(problem, outcome, control)
+                    if len(outcome.best) <= _MOST_STEPS:
+                        steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
+                steps[-1:] = [(problem, outcome.best)] * bool(steps)
+        fields = proposal_fields(study, objective, problem, outcome, steps, control)
+    count, reached = len(outcome.best), fields["objective_value"]
+    by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}
+    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, count, most, reached)
+    notes = [
+        obstacle,
+        *["design only adds stations, so search.move was left aside."] * bool(study.search.move),
+        *fields["notes"],
+    ]
+    fields |= {"notes": tuple(filter(None, notes)), "optimality": "best-found", "proof": None}
+    return Design(
+        **fields,
+        objective="spec",
+        seed=effort.seed,
+        one_fewer=by_count.get(count - 1),
+        most=most,
+        margin_share=reached - spec.area_share,
+        obstacle=obstacle,
+    )

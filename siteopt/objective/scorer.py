@@ -62,9 +62,9 @@ class Scorer:
         self._weights = information.in_blocks(cells.weight, 0.0).astype(np.float32)
         self._fixed_rows = information.station_rows(objective.counted(fixed), model)
         self._fixed_sums = information.sums(self._blocks, self._fixed_rows)
-        self._start, self._is_moving = _NO_START, False
+        self._start, self._kept, self._is_moving = _NO_START, 0, False
         if len(fixed) >= _FIXED_WORTH_KEEPING and not objective.outages:
-            self._start = np.empty((len(self._blocks), self.draws.size, kernels.SUMS_SIZE))
+            self._kept, self._start = len(fixed), np.empty((len(self._blocks), self.draws.size, kernels.SUMS_SIZE))
             scan_draws.drawn_sums(self._blocks, self._fixed_rows, self.draws, make_listeners(len(fixed)), self._start)
 
     def scores(self, others: Floats, sites: Floats) -> Floats:
@@ -77,10 +77,17 @@ class Scorer:
         moving._is_moving = True
         return moving.scores(rows, sites.reshape(-1, sites.shape[-1])).reshape(len(rows), -1)
 
+    def holding(self, rows: Floats) -> "Scorer":
+        """The same, with further stations fixed, which spares adding them up for every score."""
+        other = copy.copy(self)
+        other._fixed_rows = np.vstack([self._fixed_rows, rows])
+        other._fixed_sums = information.sums(self._blocks, rows, self._fixed_sums)
+        return other
+
     def redrawn(self, seed: int) -> "Scorer":
         """The same with other draws, unless those of many fixed stations would have to be made anew."""
         other = copy.copy(self)
-        other.draws = self.draws if len(self._start) else self.draws._replace(seed=seed)
+        other.draws = self.draws if self._kept else self.draws._replace(seed=seed)
         return other
 
     def standing_in(self, rows: Floats, patience: float = 0) -> "Scorer":
@@ -149,7 +156,8 @@ class Scorer:
 
         Case 0 is the whole network. With the objective's outages, each station's loss follows, the site's last.
         """
-        rows = np.vstack([information.deafened(self._fixed_rows) if len(self._start) else self._fixed_rows, others])
+        rows = np.vstack([self._fixed_rows, others])
+        rows[: self._kept] = information.deafened(rows[: self._kept])
         question = Question(float(self.model.min_stations), self.steepness, **asked), np.array(goals_km, np.float32)
         if self._is_moving:
             return self._moved(rows, sites, *question)

@@ -174,7 +174,7 @@ def with_alternatives(problem: Problem, outcome: Outcome, control: Control) -> O
 
 
 def find_good(
-    problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3, kicks: int = 0
+    problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3, kicks: int = 0, *, is_rough: bool = False
 ) -> Layout | None:
     """A quick search, for side questions. Starts may have slots of NaN. None if the stations found no room."""
     exchange, rng = Exchange(problem, problem.space.pool), np.random.default_rng(seed)
@@ -183,7 +183,9 @@ def find_good(
         starts[-1][0] = rng.choice(exchange.points)
     if problem.is_rugged:
         filled = [layout for start in starts if (layout := exchange.filled(start)) is not None]
-        return Breeder(problem).improved(max(filled, key=problem.score), rng, kicks) if filled else None
+        return (
+            Breeder(problem, is_rough=is_rough).improved(max(filled, key=problem.score), rng, kicks) if filled else None
+        )
     layout, score = max((exchange.improve(start) for start in starts), key=lambda found: found[1])
     if score == -np.inf:
         return None

@@ -83,8 +83,10 @@ class Problem:
     @property
     def is_rugged(self) -> bool:
         """Whether moving one station at a time to its best site would stop far short of the best layout."""
+        # Sensors of short range gather in groups, and a group cannot be moved a station at a time.
+        in_groups = len(self.slots) > 2 and self._reach_km < self.space.scale_km / 5
         return len(self.slots) > 1 and bool(
-            self.objective.is_stepped or self.objective.outages or self.space.is_sampled
+            in_groups or self.objective.is_stepped or self.objective.outages or self.space.is_sampled
         )
 
     @property
@@ -108,11 +110,13 @@ class Problem:
         return replace(self, slots=(*(slot for slot in self.slots if slot.home), *[Slot(sensor)] * count))
 
     @property
+    def _reach_km(self) -> float:
+        return max(slot.sensor.reach_km for slot in self.slots)
+
+    @property
     def spacing_km(self) -> float:
         """About half the distance between neighbouring stations."""
-        return min(
-            self.space.scale_km / len(self.slots) ** 0.5 / 2, max(slot.sensor.reach_km for slot in self.slots) / 1.5
-        )
+        return min(self.space.scale_km / len(self.slots) ** 0.5 / 2, self._reach_km / 1.5)
 
     @property
     def apart_km(self) -> float:

@@ -109,7 +109,9 @@ class SearchSpace:
     ) -> Scorer:
         """On the grid's cells, unless others are given. Each grid and seed has draws of its own."""
         draws, seed = objective.draws * _DRAWS_TIMES[grid], 3 * seed + get_args(Grid).index(grid)
-        cells = self.cells(grid) if cells is None else cells
+        if cells is None:  # a step in the score makes few cells noisy
+            denser = grid == "coarse" and objective.is_stepped and not self.is_sampled
+            cells = self.cells(min(2 * self._coarse_count, max(self._coarse_count, 4000)) if denser else grid)
         return Scorer(
             cells,
             self.model,

@@ -38,7 +38,9 @@ def _sought(problem: Problem, start: Layout, seed: int, *, widely: bool) -> Answ
     if not can_fix(problem):
         return None
     few = len(start) <= 6 and not problem.is_rugged
-    layout = find_good(problem, [start], seed, random_starts=2 * (few and widely), kicks=problem.kicks * widely)
+    layout = find_good(
+        problem, [start], seed, random_starts=2 * (few and widely), kicks=problem.kicks * widely, is_rough=True
+    )
     if layout is None:
         return None
     if fallback := problem.objective.fallback(problem.merit(layout)[0]):

@@ -74,13 +74,16 @@ def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
     count = len(problem.slots)
     if problem.is_rugged:
-        return min(3 * count, 12 if problem.space.is_sampled else 20 if problem.objective.outages else 40)
+        return min(
+            5 * count,
+            12 if problem.space.is_sampled or problem.objective.outages else 60 if problem.objective.is_stepped else 24,
+        )
     return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
 
 
 def _is_fresh(problem: Problem, number: int) -> bool:
     """Whether a rugged problem's trial starts anew. The first third do, and then now and then."""
-    return number < max(default_trial_count(problem) // 3, 3) or number % 8 == 7
+    return number < max(default_trial_count(problem) // 4, 3) or number % 8 == 7
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:

@@ -43,9 +43,10 @@ class Annealer:
         problem, space, layout = self.problem, self._space, layout.copy()
         slots = np.arange(len(layout)) if slots is None else slots
         rows, normals = problem.rows(layout), earth.unit_vectors(*layout.T)
+        moves = np.isin(np.arange(len(layout)), slots)
         for sweep, temperature in enumerate(np.geomspace(hot, cold, sweeps) / (len(layout) + len(problem.fixed))):
             if sweep % 10 == 0:
-                guide = scorer.standing_in(rows)
+                guide = scorer.standing_in(rows).holding(rows[~moves])
             drawn = guide.redrawn(int(rng.integers(2**20)))
             far = space.pool_index[rng.integers(len(space.pool), size=(len(slots), _FAR))]
             for slot, sites in zip(
@@ -56,9 +57,9 @@ class Annealer:
                 if (home := problem.slots[slot].home) and problem.clear(layout, slot, np.array([home]))[0]:
                     points = np.vstack([points, home])
                 site_rows = problem.site_rows(slot, points)
-                scores = drawn.scores(rows[others], site_rows)
+                scores = drawn.scores(rows[others & moves], site_rows)
                 if not scores.any():
-                    scores = drawn.overlap(rows[others], site_rows)
+                    scores = drawn.overlap(rows[others & moves], site_rows)
                 if best := int(np.argmax(np.log(scores + 1e-300) + temperature * rng.gumbel(size=len(scores)))):
                     layout[slot], rows[slot], normals[slot] = (
                         points[best],

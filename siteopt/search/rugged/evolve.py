@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt import earth
-from siteopt.search.problem import Layout, Problem, distinct
+from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.rugged.anneal import Annealer
 from siteopt.search.rugged.gradient import climb
-from siteopt.search.space import Grid
 
 #: So many of the best distinct layouts are parents.
 _PARENTS = 6
+_CROSSES = 40
 
 
 def _by_nearness(layout: Layout, centre: Layout) -> np.ndarray:
@@ -21,10 +21,10 @@ def _by_nearness(layout: Layout, centre: Layout) -> np.ndarray:
 class Breeder:
     """What a trial finds depends only on its seed and on the trials before it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, is_rough: bool = False) -> None:
         self.problem, self._annealer = problem, Annealer(problem)
         self._scores: dict[tuple[object, bytes], float] = {}
-        self._guided = problem
+        self._guided, self._is_rough = problem, is_rough
         # A move costs more with draws or outages, but they also smooth the way.
         self._effort = 1.0 / (1 + 2 * problem.space.is_sampled) / (1 + 2 * problem.objective.outages)
 
@@ -46,20 +46,20 @@ class Breeder:
         sweeps = max(round(sweeps * self._effort), 2)
         return self._annealer.anneal(self._guided.scorer("coarse"), layout, rng, sweeps, hot, min(hot, 0.01), slots)
 
-    def settle(self, layout: Layout, rng: np.random.Generator, rival: float = 0.0) -> Layout:
-        """Climb, and climb on with smaller steps if the layout then comes near the rival's score."""
+    def _settle(self, layout: Layout, rng: np.random.Generator, rival: float = 0.0) -> Layout:
+        """Climb, and climb on with smaller steps and cells if the layout then comes near the rival's score."""
         problem, km = self._guided, self.problem.spacing_km
-        grid: Grid = "coarse" if problem.space.is_sampled else "medium"
-        layout = climb(problem, problem.scorer(grid), layout, 20, km / 10, km / 40, rng)
-        if self._score(problem, layout) > rival * (1 - 0.04 / len(layout)):
-            layout = climb(problem, problem.scorer(grid), layout, 24, km / 20, km / 100, rng)
+        layout = climb(problem, problem.scorer("coarse"), layout, 16, km / 10, km / 30, rng)
+        if not self._is_rough and self._score(problem, layout) > rival * (1 - 0.05 / len(layout)):
+            finer = problem.scorer("coarse" if problem.space.is_sampled else "medium")
+            layout = climb(problem, finer, layout, 28, km / 20, km / 100, rng)
         return layout
 
     def fresh(self, start: Layout, found: list[Layout], rng: np.random.Generator) -> Layout:
         if found:
             self._aim(found, 0)
         rival = max((self._score(self._guided, layout) for layout in found), default=0.0)
-        return self.settle(self._anneal(start, rng, 40, 0.12), rng, rival)
+        return self._settle(self._anneal(start, rng, 30, 0.12), rng, rival)
 
     def _crossed(self, one: Layout, other: Layout, rng: np.random.Generator) -> Layout:
         """One's stations about some place, and the other's elsewhere."""
@@ -67,27 +67,35 @@ class Breeder:
         centre, count, child = one[rng.integers(len(one))], rng.integers(1, max(new.sum(), 2)), one.copy()
         ours, theirs = one[new], other[new]
         child[new] = np.vstack([ours[_by_nearness(ours, centre)[:count]], theirs[_by_nearness(theirs, centre)[count:]]])
-        return child if self.problem.obeys_rules(child) else other
+        return child
+
+    def _best_cross(self, parent: Layout, others: list[Layout], rng: np.random.Generator) -> Layout:
+        """Of many crosses the best that is new. A layout that is poor as a whole may hold the best of one region."""
+        km, scorer = self.problem.spacing_km / 3, self._guided.scorer("coarse")
+        children = [self._crossed(parent, others[rng.integers(len(others))], rng) for _ in range(_CROSSES)]
+        children.sort(key=lambda child: -scorer.score(self.problem.rows(child)))
+        new = (child for child in children if all(gap_km(child, old) >= km for old in (parent, *others)))
+        return next((child for child in new if self.problem.obeys_rules(child)), parent)
 
     def bred(self, found: list[Layout], rng: np.random.Generator, patience: float = 0.0) -> Layout:
         """By turns: two parents crossed, a few stations thrown elsewhere, or a neighbourhood annealed anew."""
         self._aim(found, patience)
         ranked = sorted(found, key=lambda layout: -self._score(self._guided, layout))
-        parents = distinct(ranked[:40], self.problem.spacing_km / 3, _PARENTS)
-        parent = parents.pop(min(rng.geometric(0.45), len(parents)) - 1)
+        parents = distinct(ranked[:40], self.problem.spacing_km / 3, 2 * _PARENTS)
+        parent = parents.pop(min(rng.geometric(0.45), len(parents), _PARENTS) - 1)
         if len(found) % 3 == 0 and parents:
-            child = self._anneal(self._crossed(parent, parents[rng.integers(len(parents))], rng), rng, 12, 0.015)
+            child = self._anneal(self._best_cross(parent, parents, rng), rng, 8, 0.012)
         elif len(found) % 3 == 1:
-            child = self._anneal(self._annealer.kick(parent, rng), rng, 20, 0.03)
+            child = self._anneal(self._annealer.kick(parent, rng), rng, 16, 0.03)
         else:
             near = _by_nearness(parent, parent[rng.integers(len(parent))])[:5]
-            child = self._anneal(self._anneal(parent, rng, 60, 0.08, near), rng, 6, 0.01)
-        return self.settle(child, rng, self._score(self._guided, ranked[0]))
+            child = self._anneal(self._anneal(parent, rng, 70, 0.08, near), rng, 4, 0.01)
+        return self._settle(child, rng, self._score(self._guided, ranked[0]))
 
     def improved(self, start: Layout, rng: np.random.Generator, kicks: int) -> Layout:
         """A short search from one layout."""
         self._aim([start], 0)
-        found = [start, self.settle(self._anneal(start, rng, 12, 0.02), rng)]
+        found = [start, self._settle(self._anneal(start, rng, 12, 0.02), rng)]
         for _ in range(kicks):
             found.append(self.bred(found, rng))
         return max(found, key=lambda layout: self._score(self.problem, layout))

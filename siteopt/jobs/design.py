@@ -8,7 +8,7 @@ import numpy as np
 from siteopt import earth, limits
 from siteopt.jobs.propose import Proposal, proposal_fields
 from siteopt.jobs.shared import job, place_of, seed_of, whole_number
-from siteopt.model import Sources, Spec, Station, at_places
+from siteopt.model import Network, Sources, Spec, Station, at_places
 from siteopt.objective import Metrics
 from siteopt.progress import Control, Progress, report
 from siteopt.search import Effort, Outcome, Problem, SearchSpace, Slot, find_fewest, find_steps, with_alternatives
@@ -18,6 +18,9 @@ from siteopt.study import Study
 _DENSE_STATIONS, _DENSE_CELLS = 200, 512
 #: Beyond so many stations, the curve has only the counts that the search tried.
 _MOST_STEPS = 20
+_MOST_FOR_THE_IMPOSSIBLE = 12
+#: From its few places.
+_CEILING_ERROR = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -54,7 +57,7 @@ def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
     where = f"lon {cells.lon[worst]:.2f}, lat {cells.lat[worst]:.2f}"
     if (place := place_of(cells.lon[worst], cells.lat[worst])) and place.km < 100:
         where += f" (near {place.town}, {place.country})"
-    if gaps_km[worst] > sensor.reach_km / 4:
+    if gaps_km[worst] > sensor.reach_km / 4 and (not failing.all() or gaps_km.min() > sensor.reach_km / 4):
         cause = (
             f"Targets lie too far from any allowed site: {gaps_km[worst]:,.0f} km at {where}. Allow sites nearer to "
             "them, or shrink the target"
@@ -105,25 +108,31 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
     space = SearchSpace(integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km)
     problem, ceiling, cause = Problem(space, objective, existing, (), separation_km), 1.0, ""
     outcome, steps = Outcome(np.empty((0, 2)), [], None, False, 0), []
+
+    def value_of(network: Network) -> float:
+        """Close to the limit, by the figures that will be reported."""
+        value = objective.value(integrator.rough, network)
+        return objective.value(integrator, network) if abs(value - spec.area_share) < 0.01 else value
+
     with control.catching_interrupt():
-        if objective.value(integrator, existing) < spec.area_share:
+        if value_of(existing) < spec.area_share:
             report("Checking that the specification can be met", 0)
             ceiling, cause = _ceiling(study, spec, space)
-            possible = ceiling >= spec.area_share - 0.01
-            # What cannot be met gets the few stations that do most of what can be done.
-            wanted = spec.area_share if possible else 0.8 * ceiling
-            if objective.value(integrator, existing) < wanted:
-                start = replace(problem, slots=(Slot(sensor),))
-                found = find_fewest(
-                    start, wanted, most if possible else min(most, _MOST_STEPS), effort, control, thorough=possible
-                )
-                problem, outcome = found.problem, found.outcome
-                steps = [(problem.resized(count, sensor), layout) for count, layout in found.by_count.items()]
-                if possible and problem.merit(outcome.best)[0] >= wanted:
-                    outcome = with_alternatives(problem, outcome, control)
-                    if len(outcome.best) <= _MOST_STEPS:
-                        steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
-                steps[-1:] = [(problem, outcome.best)] * bool(steps)
+        if possible := ceiling >= spec.area_share - _CEILING_ERROR:
+            wanted, tried = spec.area_share, most
+        else:  # the few stations that do most of what can be done
+            wanted, tried = 0.8 * ceiling, min(most, _MOST_FOR_THE_IMPOSSIBLE)
+        if value_of(existing) < wanted:
+            found = find_fewest(
+                replace(problem, slots=(Slot(sensor),)), value_of, wanted, tried, effort, control, thorough=possible
+            )
+            problem, outcome = found.problem, replace(found.outcome, alternatives=[])
+            steps = [(problem.resized(count, sensor), layout) for count, layout in found.by_count.items()]
+            if value_of(problem.network(outcome.best)) >= spec.area_share:
+                outcome = with_alternatives(problem, found.outcome, control, may_improve=False)
+                if len(outcome.best) <= _MOST_STEPS:
+                    steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
+            steps[-1:] = [(problem, outcome.best)] * bool(steps)
         fields = proposal_fields(study, objective, problem, outcome, steps, control)
     count, reached = len(outcome.best), fields["objective_value"]
     by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}

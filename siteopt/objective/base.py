@@ -48,10 +48,10 @@ class Objective:
         """The existing stations, as the score takes them."""
         return fixed
 
-    def stand_in(self, scorer: Scorer, rows: Floats, patience: float = 0) -> "Objective":
+    def stand_in(self, scorer: Scorer, rows: Floats, progress: float | None = None) -> "Objective":
         """One that is quicker to score, and that rises with this one near the given stations.
 
-        `patience` runs from 0 to 1 as a search goes on.
+        `progress` runs from 0 to 1 through the trials, and is None in refining.
         """
         return self
 

@@ -42,7 +42,7 @@ RECORDER_CLASSES = ("up_to_10", "up_to_20", "up_to_30", "over_30", "out_of_range
 # judges each cell by its own draws.
 _LEVELS = ((2**11, 1), (2**13, 1), (2**15, 1), (2**17, 1), (2**19, 1), (2**21, 1))
 _DRAWN_LEVELS = ((2**9, 128), (2**11, 256), (2**13, 256), (2**15, 256))
-_SPEC_LEVELS = ((2**10, 128), (2**12, 256), (2**13, 1024), (2**14, 2048))
+_SPEC_LEVELS = ((2**10, 128), (2**12, 256), (2**13, 1024))
 #: Strokes times cases, beyond which there is no level after the third.
 _MOST_WORK = 5e8
 _ROUGH_CELLS = 2**17

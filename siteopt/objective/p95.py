@@ -63,15 +63,16 @@ class P95(Objective):
         measure = np.where(p95_km < np.inf, 1 / p95_km, totals[:, :, FIX] * _SHARE_SCALE)
         return scorer.judged(measure, totals[:, :, RELIABILITY])
 
-    def stand_in(self, scorer: Scorer, rows: Floats, patience: float = 0) -> Objective:
+    def stand_in(self, scorer: Scorer, rows: Floats, progress: float | None = None) -> Objective:
         """Bringing more sources within the present percentile lowers it.
 
         While that is infinite, the goal leaves out the worst fixes, which would be the easiest to add to. It takes
-        in more of them as patience runs out, since any finite percentile is better than none.
+        in more of them as the search goes on, since any finite percentile is better than none.
         """
         fix_share = scorer.totals(rows[:-1], rows[-1:])[:, 0, FIX].min()
-        _, goal_km = _scanned(scorer, rows[:-1], rows[-1:], 0.95 if fix_share > 0.951 else 0.98 * fix_share)
-        eased = 1 if fix_share > 0.951 else 1.5 * 1000 ** (patience**2)
+        is_finite = fix_share > (0.95 if progress is None else 0.951)
+        _, goal_km = _scanned(scorer, rows[:-1], rows[-1:], 0.95 if is_finite else 0.98 * fix_share)
+        eased = 1 if is_finite else 1.5 * 1000 ** ((progress or 0) ** 2)
         return Coverage(goal_km=min(eased * float(goal_km.max()), _LADDER_KM[-1]), outages=self.outages)
 
     def fallback(self, value: float) -> Objective | None:

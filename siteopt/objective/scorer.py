@@ -90,9 +90,9 @@ class Scorer:
         other.draws = self.draws if self._kept else self.draws._replace(seed=seed)
         return other
 
-    def standing_in(self, rows: Floats, patience: float = 0) -> "Scorer":
+    def standing_in(self, rows: Floats) -> "Scorer":
         """The same, with the objective's stand-in near these stations."""
-        return self.seeking(self.objective.stand_in(self, rows, patience))
+        return self.seeking(self.objective.stand_in(self, rows))
 
     def seeking(self, objective: "Objective") -> "Scorer":
         """The same cells and draws, for another objective with the same outages."""

@@ -159,11 +159,11 @@ def find_best(
     return Outcome(best, [*finalists, *runners], proof, cell_count is not None and proof is None, len(tried))
 
 
-def with_alternatives(problem: Problem, outcome: Outcome, control: Control) -> Outcome:
+def with_alternatives(problem: Problem, outcome: Outcome, control: Control, *, may_improve: bool = True) -> Outcome:
     """With really different runners-up, among them a fallback for each site."""
     best = outcome.best
     fallbacks = alternatives.fallbacks(problem, best, control)
-    for _ in range(2):
+    for _ in range(2 * may_improve):
         if (leader := max([best, *fallbacks], key=problem.merit)) is best:
             break
         best = leader if outcome.proof else _polished(problem, leader)  # the search for a fallback found better

@@ -1,10 +1,11 @@
 """The fewest new stations that bring an objective up to a given value."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from siteopt.model import Sensor
+from siteopt.model import Network
 from siteopt.progress import Control, report
 from siteopt.search.best import Effort, Outcome, find_best, find_good
 from siteopt.search.problem import Layout, Problem
@@ -26,17 +27,19 @@ class Fewest:
 class _Ladder:
     """The best layout so far for each number of stations."""
 
-    def __init__(self, problem: Problem, sensor: Sensor, effort: Effort, control: Control) -> None:
-        self._problem, self._sensor, self._effort, self._control = problem, sensor, effort, control
+    def __init__(
+        self, problem: Problem, value_of: Callable[[Network], float], effort: Effort, control: Control
+    ) -> None:
+        self._problem, self._value_of, self._effort, self._control = problem, value_of, effort, control
         self._problems: dict[int, Problem] = {}
         self.layouts: dict[int, Layout] = {0: np.empty((0, 2))}
         self.outcomes: dict[int, Outcome] = {}
 
     def problem(self, count: int) -> Problem:
-        return self._problems.setdefault(count, self._problem.resized(count, self._sensor))
+        return self._problems.setdefault(count, self._problem.resized(count, self._problem.slots[-1].sensor))
 
     def value(self, count: int) -> float:
-        return self.problem(count).merit(self.layouts[count])[0]
+        return self._value_of(self.problem(count).network(self.layouts[count]))
 
     def _keep(self, layout: Layout) -> None:
         known = [self.layouts[len(layout)]] if len(layout) in self.layouts else []
@@ -77,13 +80,20 @@ def _ascend(ladder: _Ladder, wanted: float, most: int, control: Control) -> int:
 
 
 def find_fewest(
-    problem: Problem, wanted: float, most: int, effort: Effort, control: Control, *, thorough: bool
+    problem: Problem,
+    value_of: Callable[[Network], float],
+    wanted: float,
+    most: int,
+    effort: Effort,
+    control: Control,
+    *,
+    thorough: bool,
 ) -> Fewest:
     """`problem` has one slot, of the sensor to add. If no count is enough, the answer is the best layout of `most`.
 
     Counts are tried upwards quickly, then downwards. If `thorough`, a count that just fails gets the full search.
     """
-    ladder = _Ladder(problem, problem.slots[-1].sensor, effort, control)
+    ladder = _Ladder(problem, value_of, effort, control)
     count = _ascend(ladder, wanted, most, control)
 
     def is_enough(count: int) -> bool:

@@ -47,10 +47,11 @@ def leeway_km(problem: Problem, layout: Layout, slot: int, lost_share: Callable[
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:
     """For each slot, allowed points that keep the separation, and the score at each as a share of the layout's."""
     space, found = problem.space, []
-    spread = space.sites[spread_order(space.sites, space.cells("coarse"), _SURFACE_POINTS)]
+    thinning = (1 + space.is_sampled) * (1 + problem.is_costly) * (1 + problem.objective.outages)
+    spread = space.sites[spread_order(space.sites, space.cells("coarse"), _SURFACE_POINTS // thinning)]
     for slot in slots:
         points = np.unique(
-            np.vstack([layout[slot], spread, space.sites_near(layout[slot], space.scale_km / 10, 300)]),
+            np.vstack([layout[slot], spread, space.sites_near(layout[slot], space.scale_km / 10, 300 // thinning)]),
             axis=0,
         )
         points = points[problem.clear(layout, slot, points)]

@@ -50,7 +50,9 @@ class Problem:
 
     def scorer_about(self, layout: Layout) -> Scorer:
         """On fine cells that shrink towards this layout's stations."""
-        cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count("fine"))
+        cells = self.space.integrator.cells_about(
+            self.network(layout), self.space.cell_count("fine") // (1 + self.is_costly)
+        )
         return self.space.scorer(self.objective, self.fixed, "fine", cells)
 
     def stations(self, layout: Layout) -> Network:

@@ -174,10 +174,11 @@ def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
 def _climbed(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, finely: bool) -> Layout:
     km, rng = problem.spacing_km, np.random.default_rng(0)
     if not finely:
-        layout = _hop(problem, scorer.standing_in(problem.rows(layout)), layout, km / 3)
-        return climb(problem, scorer, layout, 30, km / 30, km / 200, rng)
+        hops = problem.scorer("coarse") if problem.is_costly else scorer
+        layout = _hop(problem, hops.standing_in(problem.rows(layout)), layout, km / 3)
+        return climb(problem, scorer, layout, 16 if problem.is_costly else 30, km / 30, km / 200, rng)
     if problem.space.is_sampled:  # a pattern search would only fit the draws
-        return climb(problem, scorer, layout, 16, km / 100, km / 500, rng)
+        return climb(problem, scorer, layout, 8 if problem.is_costly else 14, km / 100, km / 500, rng)
     layout = climb(problem, scorer, layout, 30, km / 80, km / 500, rng)
     return _pattern_search(problem, scorer.standing_in(problem.rows(layout)), area, layout, km / 100, km / 2000)
 

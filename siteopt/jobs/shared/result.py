@@ -101,7 +101,11 @@ class Result:
         """The result's sites, stations or points, one a row."""
         import geopandas
 
-        frame = geopandas.GeoDataFrame(self.rows() or {"name": [], "lon": [], "lat": [], "sensor": []})
+        rows = self.rows()
+        for row in rows:
+            if place := row.pop("place", None):
+                row |= {"town": place["town"], "country": place["country"], "town_km": place["km"]}
+        frame = geopandas.GeoDataFrame(rows or {"name": [], "lon": [], "lat": [], "sensor": []})
         return frame.set_geometry(geopandas.points_from_xy(frame["lon"], frame["lat"], crs="EPSG:4326"))
 
     def plot(self, figure: str = "map") -> "Figure":

@@ -33,10 +33,10 @@ class Breeder:
             self._scores[key] = problem.score(layout)
         return self._scores[key]
 
-    def _aim(self, found: list[Layout], patience: float) -> None:
+    def _aim(self, found: list[Layout], progress: float | None) -> None:
         """Seek the objective's stand-in near the best layout."""
         best = max(found, key=lambda layout: self._score(self.problem, layout))
-        guide = self.problem.objective.stand_in(self.problem.scorer("medium"), self.problem.rows(best), patience)
+        guide = self.problem.objective.stand_in(self.problem.scorer("medium"), self.problem.rows(best), progress)
         if guide != self._guided.objective:
             self._guided = replace(self.problem, objective=guide)
 
@@ -77,9 +77,9 @@ class Breeder:
         new = (child for child in children if all(gap_km(child, old) >= km for old in (parent, *others)))
         return next((child for child in new if self.problem.obeys_rules(child)), parent)
 
-    def bred(self, found: list[Layout], rng: np.random.Generator, patience: float = 0.0) -> Layout:
+    def bred(self, found: list[Layout], rng: np.random.Generator, progress: float | None = None) -> Layout:
         """By turns: two parents crossed, a few stations thrown elsewhere, or a neighbourhood annealed anew."""
-        self._aim(found, patience)
+        self._aim(found, progress)
         ranked = sorted(found, key=lambda layout: -self._score(self._guided, layout))
         parents = distinct(ranked[:40], self.problem.spacing_km / 3, 2 * _PARENTS)
         parent = parents.pop(min(rng.geometric(0.45), len(parents), _PARENTS) - 1)
@@ -94,7 +94,7 @@ class Breeder:
 
     def improved(self, start: Layout, rng: np.random.Generator, kicks: int) -> Layout:
         """A short search from one layout."""
-        self._aim([start], 0)
+        self._aim([start], None)
         found = [start, self._settle(self._anneal(start, rng, 12, 0.02), rng)]
         for _ in range(kicks):
             found.append(self.bred(found, rng))

@@ -11,13 +11,17 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from siteopt.errors import printable
-from siteopt.jobs.shared import Result
+from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
 from siteopt.report import words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
 
-_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m)?|no fix|any|unknown|–|")
+_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|unknown|under 0.1%|–|")
+#: A note that holds one of these decides whether the answer can be trusted.
+_CAUTIONS = (EVERY_STROKE_IS_HEARD, "decides this layout", "taken to be on the ground", "sought coverage instead")
+#: So does that on the linear theory, if it fails for a larger share of the sources.
+_MUCH_BEYOND_THEORY = 0.1
 
 
 def _shortened(table: Table) -> Table:
@@ -31,9 +35,12 @@ def summarise(result: Result) -> Summary:
     warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
     tables = [_shortened(table) for table in summary.tables if table.rows]
     integration = [words.integration_note(result.integration)] if hasattr(result, "integration") else []
-    notes = [*summary.notes, *integration, *result.notes]
-    title = result.study.title
-    return Summary(title or summary.title, [*warning, *summary.answer], tables, notes, summary.title if title else "")
+    phrases = _CAUTIONS + ("linear theory",) * (getattr(result, "nonlinear_share", 0) > _MUCH_BEYOND_THEORY)
+    cautions = [note for note in result.notes if any(phrase in note for phrase in phrases)]
+    rest = [note for note in result.notes if not any(note in said for said in (*cautions, *summary.answer))]
+    title, subtitle = (result.study.title, summary.title) if result.study.title else (summary.title, "")
+    notes = [*rest, *summary.notes, *integration]
+    return Summary(title, [*warning, *summary.answer], tables, notes, subtitle, cautions)
 
 
 def is_numeric(table: Table, column: int) -> bool:
@@ -50,6 +57,8 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     console.print(text(summary.title), style="bold")
     for sentence in filter(None, [summary.subtitle, *summary.answer]):
         console.print(text(sentence))
+    for caution in summary.cautions:
+        console.print(text(f"Caution: {caution}"), style="bold")
     for table in summary.tables:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, name in enumerate(table.header):
@@ -98,6 +107,7 @@ def as_html(result: Result) -> str:
     parts = [
         f"<h3>{_escaped(summary.title)}</h3>",
         *(f"<p>{_escaped(sentence)}</p>" for sentence in filter(None, [summary.subtitle, *summary.answer])),
+        *(f"<p><strong>Caution:</strong> {_escaped(caution)}</p>" for caution in summary.cautions),
         *(f"<h4>{_escaped(table.title)}</h4>{table_as_html(table)}" for table in summary.tables),
         f"<ul>{''.join(f'<li>{_escaped(note)}</li>' for note in summary.notes)}</ul>",
     ]

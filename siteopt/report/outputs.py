@@ -8,7 +8,7 @@ from pathlib import Path
 
 from siteopt.errors import warn
 from siteopt.jobs.shared import Result
-from siteopt.report import figures, page, tables
+from siteopt.report import figures, page, places, tables
 from siteopt.report.atomic import clear_abandoned, spare_name, staged
 from siteopt.report.figures import canvas
 from siteopt.report.gis import features, kml, rho_grid
@@ -20,7 +20,7 @@ from siteopt.study import Study
 
 def _write_tables(result: Result, shown: Presentation, folder: Path) -> None:
     (folder / "result.json").write_text(tables.json_text(result.to_dict()))
-    rows = tables.printable_rows(shown.rows(result))
+    rows = tables.printable_rows(places.as_text(shown.rows(result)))
     tables.write_csv(folder / f"{shown.rows_file}.csv", rows)
     for name, write in shown.extra_files.items():
         write(result, folder / name)
@@ -29,8 +29,8 @@ def _write_tables(result: Result, shown: Presentation, folder: Path) -> None:
 
 
 def _write_fields(result: Result, maps: MapMaker, folder: Path) -> None:
-    places = presentation_of(result).ellipses_at(result, maps)
-    features.write_geojson(folder / "ellipses.geojson", features.ellipse_features(result, places))
+    sources = presentation_of(result).ellipses_at(result, maps)
+    features.write_geojson(folder / "ellipses.geojson", features.ellipse_features(result, sources))
     grid = rho_grid.rho_grid(result, maps.view)
     rho_grid.write_netcdf(folder / "rho.nc", grid)
     levels_km = sorted({result.study.model.goal_rho_km, *(maps.error_scale.edges if maps.error_scale else ())})

@@ -55,11 +55,11 @@ class Presentation:
 
 def _close_up(result: Result, maps: MapMaker) -> MapFigure:
     closer = maps.closer(result.network) or maps
-    caption = "The location error in the part of the study that is too small to see on the main map."
+    caption = f"{maps.error_name}, in the part of the study that is too small to see on the main map."
     return closer.error_figure(caption, [closer.error_panel("Close-up", result.network)])
 
 
-CLOSE_UP = FigureKind("close-up", _close_up, lambda result, maps: maps.closer(result.network))
+CLOSE_UP = FigureKind("close-up", _close_up, lambda result, maps: result.network and maps.closer(result.network))
 ELLIPSES = FigureKind(
     "ellipses", lambda result, maps: maps.ellipse_figure(result.network), lambda _, maps: maps.error_scale
 )

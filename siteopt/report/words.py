@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from siteopt.jobs.shared import Sensitivity
-from siteopt.objective import Integration, Metrics
+from siteopt.objective import Integration
 from siteopt.study import Study
 
 MOST_ROWS = 200
@@ -33,6 +33,8 @@ class Summary:
     notes: Sequence[str] = ()
     #: What the job did, where the study's own title has taken its place.
     subtitle: str = ""
+    #: The notes that decide whether the answer can be trusted, which stand beside it.
+    cautions: Sequence[str] = ()
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -77,6 +79,24 @@ def percent(share: float) -> str:
     return f"{share:.1%}"
 
 
+def small_percent(share: float) -> str:
+    """For a loss that sampling could hide, and so is never called nothing."""
+    return percent(share) if share >= 0.001 else "under 0.1%"
+
+
+def points(share: float) -> str:
+    """A difference between shares.
+
+    >>> points(0.0132), points(0.0004)
+    ('1.3 points', '0.04 points')
+    """
+    return f"{100 * share:.{1 if abs(share) >= 0.01 else 2}f} points"
+
+
+def went(old: str, new: str) -> str:
+    return f"stays at {new}" if old == new else f"goes from {old} to {new}"
+
+
 def change(before: float, after: float) -> str:
     return f"{after / before - 1:+,.1%}" if before > 0 else "–"
 
@@ -104,63 +124,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def metrics_table(title: str, columns: dict[str, Metrics], goal_rho_km: float) -> Table:
-    """Every metric, for a few networks side by side."""
-    rows = {
-        "Median location error ρ": [km(m.median_rho_km) for m in columns.values()],
-        "95th percentile of ρ": [km(m.p95_rho_km) for m in columns.values()],
-        f"Sources within {given_km(goal_rho_km)}": [percent(m.coverage_share) for m in columns.values()],
-        "Sources with a fix": [percent(m.fix_share) for m in columns.values()],
-        "Accuracy score": [figure(m.reliability_per_km, 4) for m in columns.values()],
-        "… after the worst outage": [figure(m.outage_reliability_per_km, 4) for m in columns.values()],
-    }
-    return Table(title, ["", *columns], [[name, *cells] for name, cells in rows.items()])
-
-
-def brief_header(goal_rho_km: float) -> list[str]:
-    return ["Median ρ", "95% ρ", f"ρ ≤ {given_km(goal_rho_km)}", "Accuracy score"]
-
-
-def brief(metrics: Metrics) -> list[str]:
-    """The cells under `brief_header`."""
-    return [
-        km(metrics.median_rho_km),
-        km(metrics.p95_rho_km),
-        percent(metrics.coverage_share),
-        figure(metrics.reliability_per_km, 4),
-    ]
-
-
-def what_it_buys(before: Metrics, after: Metrics, goal_rho_km: float) -> str:
-    def went(old: str, new: str) -> str:
-        return f"stays at {new}" if old == new else f"goes from {old} to {new}"
-
-    if before.fix_share == 0:
-        tail = f", and its 95th percentile {km(after.p95_rho_km)}" if math.isfinite(after.p95_rho_km) else ""
-        median = f" The median location error is {km(after.median_rho_km)}{tail}." * math.isfinite(after.median_rho_km)
-        located = (
-            f"{percent(after.fix_share)} of the sources, and {percent(after.coverage_share)} to {given_km(goal_rho_km)}"
-        )
-        return f"The network locates {located}.{median}"
-    sentences = []
-    if math.isfinite(min(before.median_rho_km, after.median_rho_km)):
-        tail = f", and its 95th percentile {went(km(before.p95_rho_km), km(after.p95_rho_km))}"
-        tail *= math.isfinite(min(before.p95_rho_km, after.p95_rho_km))
-        sentences.append(f"The median location error {went(km(before.median_rho_km), km(after.median_rho_km))}{tail}.")
-    if min(before.fix_share, after.fix_share) < 0.99:
-        sentences.append(
-            f"The share of sources with a fix {went(percent(before.fix_share), percent(after.fix_share))}."
-        )
-    covered = went(percent(before.coverage_share), percent(after.coverage_share))
-    return " ".join([*sentences, f"The share of sources located to {given_km(goal_rho_km)} {covered}."])
-
-
 def integration_note(integration: Integration) -> str:
+    drawn = f", with {integration.draws:,} strokes drawn at random in each" * bool(integration.draws)
     return (
         "The accuracy score is the mean of 1/ρ over the sources, per km: the higher the better. "
-        f"Integrated over {integration.cells:,} cells. Estimated integration error: "
-        f"{integration.reliability_relative_error:.2%} in the score, {integration.quantile_relative_error:.2%} in a "
-        f"quantile, {integration.share_error:.4f} in a share."
+        f"Integrated over {integration.cells:,} cells{drawn}. Estimated integration error"
+        f"{', sampling included' * bool(drawn)}: {integration.reliability_relative_error:.2%} in the score, "
+        f"{integration.quantile_relative_error:.2%} in a quantile, {integration.share_error:.4f} in a share."
     )
 
 
@@ -186,16 +156,6 @@ def sensitivity(found: Sensitivity, winner: Collection[str]) -> tuple[str, Table
         verdict += f" The order of the rest changes {', or '.join(reshuffles)}."
     header = ["Case", "The winner", "The rest of the order"]
     return verdict, Table("If the sensors' errors are not as assumed", header, [] if found.holds else rows)
-
-
-def in_brief(metrics: Metrics) -> str:
-    if metrics.fix_share == 0:
-        return "No fix in the targets"
-    fixed = f"a fix for {percent(metrics.fix_share)}"
-    if math.isinf(metrics.median_rho_km):
-        return f"Only {fixed} of the sources"
-    tail = fixed if math.isinf(metrics.p95_rho_km) else f"95% within {km(metrics.p95_rho_km)}"
-    return f"Median ρ {km(metrics.median_rho_km)}, {tail}"
 
 
 def inputs_table(study: Study, checksums: bool = False) -> Table:

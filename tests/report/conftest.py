@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from geographiclib.geodesic import Geodesic
+from scipy.special import ndtr
 
 import siteopt
 
@@ -55,3 +56,30 @@ def covariance_km2():
 @pytest.fixture(scope="session")
 def true_rho_km(covariance_km2):
     return lambda stations, lon, lat: math.sqrt(np.trace(covariance_km2(stations, lon, lat)))
+
+
+@pytest.fixture(scope="session")
+def heard():
+    """Two direction finders that miss strokes: a fix needs both, and then has their one ellipse."""
+    study = siteopt.build_study(
+        stations=[{"name": "West", "lon": -1, "lat": 47.5}, {"name": "North", "lon": 3, "lat": 49}],
+        sensors={"df": {"hearing_range_km": 330}},
+        targets=[{"bbox": [0, 44, 4, 48]}],
+        spec={"flash_detection_share": 0.7, "median_semi_major_km": 15},
+    )
+    return siteopt.evaluate(study)
+
+
+@pytest.fixture(scope="session")
+def true_detection(heard):
+    """The chance that both hear a stroke of some strength, or of any: by quadrature, with the default figures."""
+
+    def detection(lon, lat, strength_db=None):
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+        strengths_db, both = 6 * nodes if strength_db is None else np.full(40, strength_db), 1
+        for station in heard.network:
+            km = Geodesic.WGS84.Inverse(lat, lon, station.lat, station.lon)["s12"] / 1000
+            both = both * ndtr((20 * math.log10(330 / km) + 3 * (330 - km) / 1000 + strengths_db) / 3)
+        return np.average(both, weights=weights)
+
+    return detection

@@ -20,6 +20,7 @@ from siteopt.report.figures import charts, lettering
 from siteopt.report.figures.canvas import house_style
 from siteopt.report.jobs import presentation_of
 from siteopt.report.maps import MapMaker
+from siteopt.report.yardstick import Yardstick
 
 
 def texts(figure):
@@ -46,6 +47,17 @@ def test_one_scale_reads_true_before_and_after(proposal, true_rho_km):
         for place in (123.5, 28.5), (146, 31.5), (133, 38.5):
             low, high = class_at(figure, panel, view, *place)
             assert low < true_rho_km(network, *place) < high
+
+
+def test_with_hearing_the_maps_show_detection_and_no_error_where_next_to_nothing_is_located(heard, true_detection):
+    maps, figure = presentation_of(heard).framing(heard), heard.plot("detection")
+    for place in (1.3, 46.6), (3.4, 44.4):
+        low, high = class_at(figure, 1, maps.view, *place)
+        assert low < 100 * true_detection(*place) < high
+    maps = MapMaker(heard.study, [heard.network], np.array([[10.0, 41.0]]))
+    corner = maps.grid.lon[0, -1], maps.grid.lat[0, -1]
+    assert true_detection(*corner) < 0.04
+    assert maps.grid.rho_km(heard.network)[0, -1] < maps.error_km(heard.network)[0, -1] == np.inf
 
 
 def test_the_gain_is_the_change_in_rho(proposal, true_rho_km):
@@ -93,8 +105,9 @@ def test_a_worldwide_network_is_framed_about_its_target_and_new_sites():
 
 def test_a_chart_has_whole_plain_numbers_and_a_curve_for_each_legend_entry(proposal):
     tiny = replace(proposal.after, reliability_per_km=1.25e-7, median_rho_km=0.004, p95_rho_km=np.inf)
+    yardstick = Yardstick.of(proposal.study, [])
     with house_style():
-        figure = charts.accuracy_curves("", "reliability", [(0, tiny), (1.43e9, tiny)], "Cost").figure
+        figure = charts.accuracy_curves("", yardstick, [(0, tiny, 1.25e-7), (1.43e9, tiny, 1.25e-7)], "Cost").figure
         charts.make_room(figure)
         shown = set(texts(figure))
     assert [text.get_text() for text in figure.axes[1].get_legend().texts] == ["Median"]

@@ -7,7 +7,9 @@ import pytest
 from geographiclib.geodesic import Geodesic
 
 import siteopt
-from siteopt.report.page import provenance
+from siteopt.report.figures import draw_all
+from siteopt.report.jobs import presentation_of
+from siteopt.report.page import provenance, write_page
 
 SIZES = """() => ["areas", "lines", "marks"]
     .map(name => Bokeh.documents[0].get_model_by_name(name).data)
@@ -38,9 +40,8 @@ def no_error_and_no_request(trouble):
 
 @pytest.fixture(scope="module")
 def opened(browser, proposal_folder, trouble):
-    url = (proposal_folder / "report.html").as_uri()
-
-    def open_page(**device):
+    def open_page(folder=proposal_folder, **device):
+        url = (folder / "report.html").as_uri()
         page = browser.new_context(offline=True, **device).new_page()
         page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(error.message))
@@ -88,6 +89,7 @@ def test_the_answer_comes_first_and_names_stay_text(page):
     assert {"</script><b>x", "$a_b$", "=1+1", "Naha"} <= set(page.evaluate(DRAWN, "names")["text"])
     assert "$a_b$" in page.locator("table").first.inner_text()
     assert page.locator("b").count() == 0
+    assert "every stroke in range is heard" in page.inner_text("header")
 
 
 def test_the_readout_follows_the_pointer_and_the_chosen_map(page, proposal, true_rho_km):
@@ -96,6 +98,16 @@ def test_the_readout_follows_the_pointer_and_the_chosen_map(page, proposal, true
         for place in (0.25, 0.3), (0.8, 0.7):
             lon, lat, rho_km = read_at(page, *place)
             assert rho_km == pytest.approx(true_rho_km(network, lon, lat), rel=0.02)
+
+
+def test_with_hearing_the_readout_gives_detection(opened, heard, true_detection, tmp_path):
+    write_page(tmp_path / "report.html", heard, draw_all(heard, presentation_of(heard).framing(heard), "map"), [b""])
+    page = opened(tmp_path, viewport={"width": 1366, "height": 768})
+    page.mouse.move(*pixel(page, 0.6, 0.55))
+    pattern = r"(.+)°N (.+)°E: (\d+)% of flashes, (\d+)% of strokes, median error ≈ .+ km"
+    lat, lon, flashes, strokes = map(float, re.fullmatch(pattern, page.inner_text("#readout")).groups())
+    share = true_detection(lon, lat)
+    assert [flashes, strokes] == pytest.approx([300 * share / (1 + 2 * share), 100 * share], abs=3)
 
 
 def test_a_switch_hides_its_layer_and_brings_it_back(page):

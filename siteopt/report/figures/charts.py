@@ -1,6 +1,7 @@
 """The parts of charts. Lengths are in points."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from siteopt.objective import OBJECTIVES, Metrics
+from siteopt.objective import Metrics
 from siteopt.report import words
 from siteopt.report.figures import lettering
 from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
 from siteopt.report.maps import styles
 from siteopt.report.presentation import Drawing
+from siteopt.report.yardstick import Yardstick
 
 MOST_BARS = 25
 #: Kept free beside a number, as a share of the figure's width.
@@ -111,35 +113,55 @@ def remark(axes: Axes, text: str) -> None:
     axes.text(0.04, 0.98, text, transform=axes.transAxes, va="top", fontsize=6.5, bbox=backing)
 
 
+def required_share(axes: Axes, yardstick: Yardstick) -> None:
+    """A line across axes of the objective, if that is the specification's share."""
+    if yardstick.objective.name == "spec" and (spec := yardstick.model.spec):
+        label = f"Required, {words.plain(100 * spec.area_share)}%"
+        axes.axhline(100 * spec.area_share, color=styles.INK, linewidth=0.8, linestyle="--")
+        axes.annotate(label, (0, 100 * spec.area_share), (4, 2), axes.get_yaxis_transform(), "offset points")
+        axes.set_ylim(0, 103)
+
+
 def accuracy_curves(
     caption: str,
-    objective: str,
+    yardstick: Yardstick,
     points: Sequence[tuple[float, Metrics, float]],
     x_label: str,
     drawstyle: str = "default",
 ) -> Drawing:
-    """The objective's measure beside the quantiles of ρ."""
-    x, metrics, values = zip(*points, strict=True)
-    figure, (left, right) = side_by_side(["The objective", "Location error"])
-    line: dict[str, Any] = {"drawstyle": drawstyle, "markersize": 4, "linewidth": 1.1, "clip_on": False}
-    left.plot(x, [*map(OBJECTIVES[objective].shown, values)], "o-", color=styles.VERMILION, label="Best found", **line)
-    left.set(xlabel=x_label, ylabel=OBJECTIVES[objective].label)
+    """The objective's value beside the quantiles of ρ; or with hearing, beside detection and the median error."""
+    (x, metrics, values), objective = zip(*points, strict=True), yardstick.objective
+    figure, (left, *middle, right) = side_by_side(
+        ["The objective", *["Detection"] * yardstick.hearing, "Location error"], 210
+    )
+    line: dict[str, Any] = {"drawstyle": drawstyle, "markersize": 4 - len(middle), "linewidth": 1.1, "clip_on": False}
+    left.plot(x, [*map(objective.shown, values)], "o-", color=styles.VERMILION, label="Best found", **line)
+    left.set(xlabel=x_label, ylabel=textwrap.fill(objective.label, 38))
     left.set_ylim(bottom=0)
-    p95_km, median_km = [one.p95_rho_km for one in metrics], [one.median_rho_km for one in metrics]
-    for rho_km, marks, colour, label in (
-        (p95_km, "s--", styles.GREY, "95th percentile"),
-        (median_km, "o-", styles.BLUE, "Median"),
-    ):
-        if math.isfinite(min(rho_km)):
-            right.plot(x, rho_km, marks, color=colour, label=label, **line)
+    required_share(left, yardstick)
+    for axes in middle:
+        axes.plot(x, [100 * m.flash_detection_share for m in metrics], "o-", color=styles.BLUE, label="Flashes", **line)
+        axes.plot(x, [100 * m.fix_share for m in metrics], "s--", color=styles.GREY, label="Strokes", **line)
+        axes.set(xlabel=x_label, xlim=left.get_xlim(), ylabel="Detection efficiency (%)", ylim=(0, 103))
+        axes.legend(loc="lower right")
+    curves = [([m.median_semi_major_km for m in metrics], "o-", styles.BLUE, "Median")]
+    if not yardstick.hearing:
+        curves = [
+            ([m.p95_rho_km for m in metrics], "s--", styles.GREY, "95th percentile"),
+            ([m.median_rho_km for m in metrics], "o-", styles.BLUE, "Median"),
+        ]
+    for lengths_km, marks, colour, label in curves:
+        if math.isfinite(min(lengths_km)):
+            right.plot(x, lengths_km, marks, color=colour, label=label, **line)
     right.set(xlabel=x_label, xlim=left.get_xlim())
-    fit_lengths(right.yaxis, [*p95_km, *median_km])
-    label_lengths(right.yaxis, "ρ")
-    if right.lines:
-        right.legend()
-    else:
+    fit_lengths(right.yaxis, [km for curve in curves for km in curve[0]])
+    label_lengths(right.yaxis, "Median error of located strokes" if yardstick.hearing else "ρ")
+    if not right.lines:
         right.set_yticks([])
         remark(right, "Under half of the sources have a fix")
-    for axes in left, right:
-        axes.locator_params("x", nbins=8 if max(x) < 10_000 else 4)
-    return Drawing(caption + " An unbounded ρ is not drawn." * (math.inf in p95_km), figure)
+    elif not yardstick.hearing:
+        right.legend()
+    for axes in figure.axes:
+        axes.locator_params("x", nbins=8 if max(x) < 10_000 else 4 - len(middle))
+    unbounded = math.inf in values or (not yardstick.hearing and math.inf in curves[0][0])
+    return Drawing(caption + " An unbounded ρ is not drawn." * unbounded, figure)

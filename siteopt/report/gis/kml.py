@@ -21,7 +21,7 @@ def write_kml(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     _add(document, "name", path.stem)
     for number, row in enumerate(rows, 1):
         placemark = SubElement(document, "Placemark")
-        _add(placemark, "name", row.get("name", number))
+        _add(placemark, "name", row.get("name") or number)
         # A viewer takes a balloon for HTML. Its own would insert the name and data unescaped.
         lines = (
             html.escape(f"{key}: {value}").replace("$", "&#36;") for key, value in row.items() if value is not None

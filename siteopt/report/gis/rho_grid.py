@@ -1,4 +1,4 @@
-"""ρ on a grid of longitude and latitude, and that grid as NetCDF."""
+"""ρ and detection on a grid of longitude and latitude, and that grid as NetCDF."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +10,18 @@ from scipy.io import netcdf_file
 from siteopt import __version__, earth
 from siteopt.arrays import Floats
 from siteopt.jobs.shared import Result
-from siteopt.model import information
-from siteopt.report.maps import View, basemap
+from siteopt.model import PlaceFigures, information, misses_strokes
+from siteopt.report.maps import View, basemap, located
 
 _MOST_CELLS = 300_000
 _STEPS_DEG = tuple(step / 10**power for power in range(6, -1, -1) for step in (1, 2, 2.5, 5))
+#: The long name and the units of each figure over strokes.
+_OVER_STROKES = {
+    "detection_share": ("stroke detection efficiency", "1"),
+    "flash_detection_share": ("flash detection efficiency", "1"),
+    "median_semi_major_km": ("median semi-major axis of the 50% ellipse, among located strokes", "km"),
+    "median_rho_km": ("median rms location error, among located strokes", "km"),
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,8 @@ class RhoGrid:
     lat: Floats
     #: For "result", and for "existing" where that is another network: [lat, lon], infinite with no fix.
     rho_km: dict[str, Floats]
+    #: For the same networks, if any of them misses strokes.
+    strokes: dict[str, PlaceFigures]
 
 
 def _centres(low: float, high: float, step: float) -> Floats:
@@ -39,7 +48,8 @@ def rho_grid(result: Result, view: View) -> RhoGrid:
         west, east = west + 360, east + 360
     step = next(step for step in _STEPS_DEG if (east - west) * (north - south) / step**2 <= _MOST_CELLS)
     lon, lat = _centres(west, east, step), _centres(south, north, step)
-    sources = information.Sources(*(axis.ravel() for axis in np.meshgrid(earth.wrap_lon(lon), lat)))
+    node_lon, node_lat = np.meshgrid(earth.wrap_lon(lon), lat)
+    sources = information.Sources(node_lon.ravel(), node_lat.ravel())
     networks = {"result": result.network}
     if result.study.stations not in ((), result.network):
         networks["existing"] = result.study.stations
@@ -47,7 +57,9 @@ def rho_grid(result: Result, view: View) -> RhoGrid:
         name: information.rho_km(information.reliability(sources, network, result.study.model)).reshape(len(lat), -1)
         for name, network in networks.items()
     }
-    return RhoGrid(lon, lat, rho_km)
+    heard = networks if any(map(misses_strokes, networks.values())) else {}
+    strokes = {name: located.on_grid(node_lon, node_lat, one, result.study.model) for name, one in heard.items()}
+    return RhoGrid(lon, lat, rho_km, strokes)
 
 
 def write_netcdf(path: Path, grid: RhoGrid) -> None:
@@ -63,10 +75,16 @@ def write_netcdf(path: Path, grid: RhoGrid) -> None:
             axis[:], axis.standard_name, axis.units = centres, standard_name, units
         crs = file.createVariable("crs", "i", ())
         crs.data[...], crs.grid_mapping_name, crs.crs_wkt = 0, "latitude_longitude", CRS(4326).to_wkt("WKT1_GDAL")
+
+        def add(network: str, key: str, values: Floats, long_name: str, units: str) -> None:
+            variable = file.createVariable(key if network == "result" else f"{network}_{key}", "f", ("lat", "lon"))
+            variable[:] = np.where(np.isfinite(values), values, np.nan)
+            variable.long_name, variable.units = long_name, units
+            variable.grid_mapping, variable._FillValue = "crs", np.float32("nan")
+
+        heard = " if every station in range hears" * bool(grid.strokes)
         for network, rho_km in grid.rho_km.items():
-            variable = file.createVariable(
-                "rho_km" if network == "result" else f"{network}_rho_km", "f", ("lat", "lon")
-            )
-            variable[:] = np.where(np.isfinite(rho_km), rho_km, np.nan)
-            variable.long_name = "rms location error, missing where there is no fix"
-            variable.units, variable.grid_mapping, variable._FillValue = "km", "crs", np.float32("nan")
+            add(network, "rho_km", rho_km, f"rms location error{heard}, missing where there is no fix", "km")
+        for network, found in grid.strokes.items():
+            for key, description in _OVER_STROKES.items():
+                add(network, key, getattr(found, key), *description)

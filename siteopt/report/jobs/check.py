@@ -9,7 +9,7 @@ import shapely
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import Target
-from siteopt.jobs.check import Check
+from siteopt.jobs.check import Check, TargetFacts
 from siteopt.model import Sources
 from siteopt.report import words
 from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, scales, study_layers, styles
@@ -19,6 +19,14 @@ from siteopt.report.words import Summary, Table, percent
 
 def _bbox(edges: tuple[float, ...]) -> str:
     return "lon {0:.2f} to {2:.2f}, lat {1:.2f} to {3:.2f}".format(*edges)
+
+
+def _size(target: TargetFacts) -> str:
+    if target.area_km2 is not None:
+        return f"{words.figure(target.area_km2)} km²"
+    if target.population is None:
+        return f"{target.strokes:,} strokes"
+    return f"{target.strokes:,} towns of {target.population:,} people"
 
 
 def summary(result: Check) -> Summary:
@@ -38,12 +46,10 @@ def summary(result: Check) -> Summary:
         [
             t.name,
             percent(t.weight_share),
-            f"{t.strokes:,} {'strokes' if target.towns is None else 'towns'}"
-            if t.area_km2 is None
-            else f"{words.figure(t.area_km2)} km²",
+            _size(t),
             _bbox(t.bbox),
         ]
-        for t, target in zip(result.targets, result.study.targets, strict=True)
+        for t in result.targets
     ]
     tables = [
         words.inputs_table(result.study),

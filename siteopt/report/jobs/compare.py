@@ -6,48 +6,76 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt.jobs.compare import Comparison, ScenarioResult
-from siteopt.objective import OBJECTIVES
-from siteopt.report import words
+from siteopt.report import left_out, words
+from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, scales, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
+from siteopt.report.yardstick import Yardstick
+
+
+def _yardstick(result: Comparison) -> Yardstick:
+    return Yardstick.of(result.study, [one.network for one in result.scenarios])
+
+
+def _against_spec(result: Comparison, yardstick: Yardstick) -> list[str]:
+    if not (meeting := [one for one in result.scenarios if one.met]):
+        if yardstick.model.spec is None:
+            return []
+        most = max(yardstick.spec_share(one.metrics) for one in result.scenarios)
+        return [f"No scenario meets the specification: it asks for {yardstick.asked}, and {percent(most)} is the most."]
+    names = words.listing([f'"{one.name}"' for one in meeting])
+    return [f"The specification, {yardstick.asked}, is met by {names}."]
+
+
+def _worst_outage(one: ScenarioResult, yardstick: Yardstick) -> str:
+    if (worst := one.worst_outage) is None:
+        return "–"
+    left = (
+        one.objective_value if yardstick.objective.outages else yardstick.after_worst_loss(one.metrics, worst.metrics)
+    )
+    return f"{yardstick.value(left)} without {worst.station}"
 
 
 def summary(result: Comparison) -> Summary:
-    goal_km, existing = result.study.model.goal_rho_km, result.scenarios[0]
-    best = next(one for one in result.scenarios if one.name == result.ranking[0])
-    answer = ["No scenario beats the existing network."]
+    yardstick, existing = _yardstick(result), result.scenarios[0]
+    objective, best = yardstick.objective, next(one for one in result.scenarios if one.name == result.ranking[0])
+    answer = [f"No scenario beats the existing network. {yardstick.what_it_does(existing.metrics, 'That')}"]
     if best is not existing:
-        answer = [f'"{best.name}" is the most accurate. {words.what_it_buys(existing.metrics, best.metrics, goal_km)}']
+        answer = [f'"{best.name}" ranks first. {yardstick.what_it_buys(existing.metrics, best.metrics)}']
+    answer += _against_spec(result, yardstick)
     if priced := [one for one in result.scenarios if 0 < (one.gain_per_cost or 0) < math.inf]:
         answer.append(
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
         )
     verdict, cases = words.sensitivity(result.sensitivity, [best.name])
-    unit = OBJECTIVES[result.objective].gain_unit
+    unit = "points" if objective.unit == "%" else objective.gain_unit
     accuracy = [
-        [one.name, *words.brief(one.metrics), percent(one.better_share), percent(one.worse_share)]
+        [one.name, *yardstick.cells(one.metrics), percent(one.better_share), percent(one.worse_share)]
         for one in result.scenarios
     ]
     value = [
         [
             one.name,
             "unknown" if one.cost is None else words.plain(one.cost),
-            words.figure(one.gain),
-            "–" if one.gain_per_cost is None else words.figure(one.gain_per_cost),
-            f"{words.figure(one.metrics.outage_reliability_per_km)} without {one.worst_outage_station}"
-            if one.worst_outage_station
-            else "–",
+            words.figure(objective.shown(one.gain)),
+            "–" if one.gain_per_cost is None else words.figure(objective.shown(one.gain_per_cost)),
+            _worst_outage(one, yardstick),
+            *yardstick.verdict_cells(one.met),
         ]
         for one in result.scenarios
     ]
+    value_header = ["Scenario", "Cost", f"Gain ({unit})", "Gain per cost", "In the worst outage"]
     tables = [
-        Table("Accuracy", ["Scenario", *words.brief_header(goal_km), "Better", "Worse"], accuracy),
-        Table("Value", ["Scenario", "Cost", f"Gain ({unit})", "Gain per cost", "Score in the worst outage"], value),
+        Table("Performance", ["Scenario", *yardstick.header, "Better", "Worse"], accuracy),
+        Table(f"Value, by the {objective.noun}", [*value_header, *yardstick.verdict_header], value),
+        yardstick.table("In full", {one.name: one.metrics for one in (existing, best)}),
         cases,
     ]
-    note = "Better and worse are the shares of sources whose ρ changes by more than 1%."
-    return Summary(f"Scenarios, ranked for {OBJECTIVES[result.objective].seeks}", [*answer, verdict], tables, [note])
+    error = "effective error (1 over the mean of 1/ρ)" if yardstick.hearing else "ρ"
+    notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%.", *yardstick.notes]
+    answer = left_out.around(answer, result, best.metrics, objective)
+    return Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
 
 
 def _shown(result: Comparison) -> list[ScenarioResult]:
@@ -57,37 +85,43 @@ def _shown(result: Comparison) -> list[ScenarioResult]:
     return [existing, *(one for one in others if one.name in best)]
 
 
+def _cases(result: Comparison) -> list[networks.Case]:
+    return [networks.Case(one.name, one.network, one.metrics) for one in _shown(result)]
+
+
 def scenarios(result: Comparison, maps: MapMaker) -> MapFigure:
-    shown = _shown(result)
-    panels = [maps.error_panel(one.name, one.network, words.in_brief(one.metrics)) for one in shown]
-    which = "each scenario" if len(shown) == len(result.scenarios) else f"the {len(shown) - 1} most accurate scenarios"
-    map_figure = maps.error_figure(f"The rms location error ρ of the existing network and of {which}.", panels)
+    shown, yardstick = _shown(result), _yardstick(result)
+    panels = [maps.error_panel(one.name, one.network, yardstick.in_brief(one.metrics)) for one in shown]
+    which = "each scenario" if len(shown) == len(result.scenarios) else f"the {len(shown) - 1} best scenarios"
+    map_figure = maps.error_figure(f"{maps.error_name}, of the existing network and of {which}.", panels)
     return replace(map_figure, foremost=[one.name for one in shown].index(result.ranking[0]))
 
 
 def gains(result: Comparison, maps: MapMaker) -> MapFigure:
-    return maps.gain_figure({f"{one.name}: change in ρ": one.network for one in _shown(result)[1:]})
+    return maps.gain_figure({f"{one.name}: change": one.network for one in _shown(result)[1:]})
 
 
 def costs(result: Comparison, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts, labels
 
     figure, (axes,) = charts.side_by_side(["Cost against accuracy"], height_pt=280)
+    yardstick = _yardstick(result)
     known = [one.cost for one in result.scenarios if one.cost is not None]
     ticks = [tick for tick in scales.round_steps(0, max(known) or 1) if tick >= 0]
     # Scenarios of unknown cost stand in a column of their own.
     unknown = [ticks[-1] + ticks[1]] * (len(known) < len(result.scenarios))
     x = np.array([unknown[0] if one.cost is None else one.cost for one in result.scenarios])
-    y = np.array([OBJECTIVES[result.objective].shown(one.objective_value) for one in result.scenarios])
+    y = np.array([yardstick.objective.shown(one.objective_value) for one in result.scenarios])
     axes.plot(x[:1], y[:1], "^", color=styles.INK, markersize=6, clip_on=False)
     axes.plot(x[1:], y[1:], "o", color=styles.VERMILION, markersize=6, clip_on=False)
     axes.set_xticks([*ticks, *unknown], [*(words.plain(tick) for tick in ticks), *["unknown"] * len(unknown)])
     axes.set(
         xlabel="Cost",
-        ylabel=OBJECTIVES[result.objective].label,
+        ylabel=yardstick.objective.label,
         xlim=(-0.3 * ticks[1], max([*ticks, *unknown]) + 0.3 * ticks[1]),
     )
     axes.set_ylim(0, 1.12 * y[np.isfinite(y)].max(initial=0) or 1)
+    charts.required_share(axes, yardstick)
     names = [one.name for one in result.scenarios]
     drawn = sorted(np.flatnonzero(np.isfinite(y)), key=lambda i: result.ranking.index(names[i]))
     labels.place(axes, [labels.Label(x[i], y[i], names[i], 3.5) for i in drawn], 7.5)
@@ -97,6 +131,12 @@ def costs(result: Comparison, _: MapMaker) -> Drawing:
 
 PRESENTATION = Presentation(
     summary,
-    figures=[FigureKind("map", scenarios), replace(GAIN, make=gains), CLOSE_UP, FigureKind("cost", costs)],
+    figures=[
+        FigureKind("map", scenarios),
+        *networks.figures(_cases).values(),
+        replace(GAIN, make=gains),
+        CLOSE_UP,
+        FigureKind("cost", costs),
+    ],
     framing=lambda result: MapMaker(result.study, [one.network for one in _shown(result)]),
 )

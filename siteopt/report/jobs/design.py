@@ -2,6 +2,101 @@
 
 from dataclasses import replace
 
-from siteopt.report.jobs import propose
+from siteopt.jobs.design import Design
+from siteopt.report import left_out, places, words
+from siteopt.report.jobs import networks, propose, siting
+from siteopt.report.maps import MapFigure, MapMaker, styles
+from siteopt.report.presentation import Drawing, FigureKind
+from siteopt.report.words import Summary, percent
+from siteopt.report.yardstick import Yardstick
 
-PRESENTATION = replace(propose.PRESENTATION, options=lambda result: {"most": result.most, "seed": result.seed})
+
+def _margin(result: Design, yardstick: Yardstick) -> str:
+    error, spec = result.integration.share_error, yardstick.model.spec
+    assert spec is not None
+    text = (
+        f"It is met in {percent(result.objective_value)}: a margin of {words.points(result.margin_share)}, beside an "
+        f"integration error of {words.points(error)}."
+    )
+    if result.margin_share < error:
+        text += " That is too close to call: allow for one more station."
+    if result.one_fewer:
+        reached = yardstick.spec_share(result.one_fewer)
+        text += f" One station fewer would reach {percent(reached)}"
+        text += ", which is within the error of passing." if spec.area_share - reached < error else "."
+    return text
+
+
+def _decision(result: Design, yardstick: Yardstick) -> list[str]:
+    asked, count = f"The specification asks for {yardstick.asked}.", len(result.sites)
+    if not result.met:
+        best = f" The best layout found meets it in {percent(result.objective_value)}." * bool(result.network)
+        built = [f"{places.sentence('It adds', result.sites)} {propose.cost(result)}"] if count else []
+        return [f"The specification is not met. {result.obstacle}", asked + best, *built]
+    if not count:
+        return ["Add none: the existing network meets the specification.", f"{asked} {_margin(result, yardstick)}"]
+    return [
+        f"{words.counted(count, 'new station')} {'meet' if count > 1 else 'meets'} the specification: the fewest "
+        f"found. {propose.cost(result)}",
+        f"{asked} {_margin(result, yardstick)}",
+        places.sentence("Add", result.sites),
+    ]
+
+
+def summary(result: Design) -> Summary:
+    yardstick = propose.yardstick_of(result)
+    answer = _decision(result, yardstick)
+    if result.sites:
+        answer.append(yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick))
+    elif result.network:
+        answer.append(yardstick.what_it_does(result.after) + propose.worst_loss(result, yardstick))
+    answer[-1] += siting.rules_cost(result)
+    obstacle = [] if result.met else [answer.pop(0)]
+    answer = left_out.around(answer, result, result.after, yardstick.objective, result.unserved_towns)
+    certainty = f"The count is the fewest found (seed {result.seed}): the search cannot prove that fewer would not do."
+    notes = [certainty] * bool(result.met and result.sites) + siting.site_notes(result) + yardstick.notes
+    return Summary(
+        "The fewest stations that meet the specification",
+        [*obstacle, *answer],
+        propose.tables(result, yardstick) if result.network else [],
+        notes,
+    )
+
+
+def specification(result: Design, maps: MapMaker) -> MapFigure:
+    case, worst = networks.Case("", result.network, result.after), result.worst_outage
+    return networks.specification(result, case, worst.station if worst else None, maps)
+
+
+def curve(result: Design, _: MapMaker) -> Drawing:
+    from siteopt.report.figures import charts
+
+    yardstick, points = propose.by_count(result)
+    counts, metrics, shares = zip(*points, strict=True)
+    figure, (axes,) = charts.side_by_side(["How many stations it takes"], height_pt=240)
+    if result.outages:
+        whole = [100 * one.spec_share for one in metrics]
+        axes.plot(counts, whole, "s:", color=styles.GREY, markersize=4, clip_on=False, label="With every station")
+    percents = [100 * share for share in shares]
+    axes.plot(counts, percents, "o-", color=styles.VERMILION, markersize=5, clip_on=False, label="In the worst outage")
+    for count, share in [*zip(counts, shares, strict=True)][-2:]:
+        axes.annotate(percent(share), (count, 100 * share), (3, -12), textcoords="offset points")
+    axes.set(xlabel="New stations", ylabel="Targets that meet the specification (%)")
+    axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=20)
+    charts.required_share(axes, yardstick)
+    if result.outages:
+        axes.legend(loc="lower right")
+    return Drawing("The share that meets the specification, with the best layout found for each number.", figure)
+
+
+PRESENTATION = replace(
+    propose.PRESENTATION,
+    summary=summary,
+    figures=[
+        FigureKind("map", specification),
+        FigureKind("steps", curve, lambda result, _: result.steps),
+        FigureKind("accuracy", siting.before_and_after, lambda result, _: result.network),
+        *(kind for kind in propose.PRESENTATION.figures if kind.name not in ("map", "spec", "steps")),
+    ],
+    options=lambda result: {"most": result.most, "seed": result.seed},
+)

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from siteopt import earth
 from siteopt.jobs.error import LocationErrors, PointError
-from siteopt.model import Ellipses
+from siteopt.jobs.shared import LEAST_DETECTION_SHARE
+from siteopt.model import Ellipses, misses_strokes
 from siteopt.report import words
 from siteopt.report.maps import Layer, MapFigure, MapMaker, ellipses, study_layers, styles
 from siteopt.report.presentation import FigureKind, Presentation
-from siteopt.report.words import Summary, Table, km
+from siteopt.report.words import Summary, Table, km, percent
+from siteopt.report.yardstick import MEDIAN_ERROR
 
 _MOST_ELLIPSES = 300
 _MOST_NUMBERED = 30
@@ -21,14 +24,33 @@ _MOST_SHAPES = 2000
 
 def names(result: LocationErrors) -> list[str]:
     """Each source's own name, or else its number."""
-    return [getattr(point, "name", None) or str(number) for number, point in enumerate(result.points, 1)]
+    return [point.name or str(number) for number, point in enumerate(result.points, 1)]
 
 
 def points_table(title: str, header: list[str], rows: list[list[str]], result: LocationErrors) -> Table:
     """With the sources' names in front, if they have any."""
-    if not any(getattr(point, "name", None) for point in result.points):
+    if not any(point.name for point in result.points):
         return Table(title, header, rows)
     return Table(title, ["Name", *header], [[name, *row] for name, row in zip(names(result), rows, strict=False)])
+
+
+def rows(result: LocationErrors) -> list[dict[str, Any]]:
+    """With no column of names if there are none."""
+    if any(point.name for point in result.points):
+        return result.rows()
+    return [{key: value for key, value in row.items() if key != "name"} for row in result.rows()]
+
+
+def _strokes_table(result: LocationErrors) -> Table:
+    rows = [
+        [
+            *(words.plain(p.lon), words.plain(p.lat), percent(p.flash_detection_share), percent(p.detection_share)),
+            *(km(p.median_semi_major_km), km(p.median_rho_km), words.figure(p.reliability_per_km, 4)),
+        ]
+        for p in result.points[: words.MOST_ROWS + 1]
+    ]
+    header = ["Lon", "Lat", "Flashes", "Strokes", "Median error", "Median ρ", "Accuracy score"]
+    return points_table("Detection, and the error of the strokes that are located", header, rows, result)
 
 
 def summary(result: LocationErrors) -> Summary:
@@ -46,10 +68,14 @@ def summary(result: LocationErrors) -> Summary:
     ]
     fixed = sum(point.rho_km < float("inf") for point in result.points)
     header = ["Lon", "Lat", "ρ", "Semi-major", "Semi-minor", "Azimuth, °", "Theory"]
-    answer = f"The network has a fix for {fixed:,} of {words.counted(len(result.points), 'source')}."
-    return Summary(
-        "Location error", [answer], [points_table("The rms error ρ, and the 50% ellipse", header, rows, result)]
-    )
+    sources = words.counted(len(result.points), "source")
+    if not misses_strokes(result.network):
+        table = points_table("The rms error ρ, and the 50% ellipse", header, rows, result)
+        return Summary("Location error", [f"The network has a fix for {fixed:,} of {sources}."], [table])
+    served = sum(point.detection_share >= LEAST_DETECTION_SHARE for point in result.points)
+    table = points_table("At best, when every station in range hears: ρ and the 50% ellipse", header, rows, result)
+    answer = f"The network locates at least half of the strokes at {served:,} of {sources}."
+    return Summary("Detection and location error", [answer], [_strokes_table(result), table], [MEDIAN_ERROR])
 
 
 def _ellipses_of(points: Sequence[PointError]) -> Ellipses:
@@ -86,7 +112,8 @@ def at_sources(result: LocationErrors, maps: MapMaker) -> MapFigure:
         result.network,
         over=[outlines, sources] if len(shown) == len(points) else [sources, outlines],
     )
-    caption = "The rms location error ρ, and the ellipse that holds half of a source's fixes."
+    caption = f"{maps.error_name}, and the ellipse that holds half of a source's fixes"
+    caption += " when every station in range hears." if maps.hearing else "."
     if len(shown) < len(points):
         caption += f" {len(shown)} of the {len(points):,} sources have theirs drawn."
     return maps.error_figure(caption, [panel])
@@ -96,6 +123,7 @@ PRESENTATION = Presentation(
     summary,
     figures=[FigureKind("map", at_sources)],
     framing=framing,
+    rows=rows,
     rows_file="points",
     most_placemarks=_MOST_SHAPES,
     ellipses_at=lambda result, _: study_layers.places_of(result.points[:_MOST_SHAPES]),

@@ -1,16 +1,19 @@
 """What `evaluate` shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from siteopt.jobs.evaluate import Evaluation, Outage
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, is_blind
 from siteopt.model import Network
-from siteopt.report import words
+from siteopt.report import left_out, words
+from siteopt.report.jobs import networks
 from siteopt.report.maps import Layer, MapFigure, MapMaker, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table, km, percent
+from siteopt.report.words import Summary, Table, percent
+from siteopt.report.yardstick import Yardstick, sought
 
 _MOST_OUTAGES = 4
 
@@ -19,59 +22,83 @@ def _blind_rows(case: str, areas: Sequence[BlindArea]) -> list[list[str]]:
     return [[case, words.position(area.lon, area.lat), percent(area.share), area.cause] for area in areas]
 
 
+def _yardstick(result: Evaluation) -> Yardstick:
+    return Yardstick.of(result.study, [result.network], sought(result.study.objective(), result.objective_value))
+
+
+def _by_harm(result: Evaluation) -> list[Outage]:
+    """To the study's objective, the worst first."""
+    return sorted(result.outages, key=lambda outage: (-outage.objective_loss_share, -outage.loss_share))
+
+
+def _what_is_lost(result: Evaluation, outage: Outage) -> str:
+    """To follow "without the station"."""
+    yardstick = _yardstick(result)
+    objective = yardstick.objective
+    whole, left = (objective.reported(objective.measure(one)) for one in (result.metrics, outage.metrics))
+    if outage is _by_harm(result)[0]:
+        left = yardstick.after_worst_loss(result.metrics, outage.metrics)
+    if objective.unit == "per km":
+        return f"the {objective.noun} falls by {percent(outage.objective_loss_share)}"
+    return f"the {objective.noun} {words.went(yardstick.value(whole), yardstick.value(left))}"
+
+
 def summary(result: Evaluation) -> Summary:
-    metrics, goal_km = result.metrics, result.study.model.goal_rho_km
-    goal = words.given_km(goal_km)
-    outages = sorted(result.outages, key=lambda outage: outage.metrics.reliability_per_km)
+    metrics, yardstick, outages = result.metrics, _yardstick(result), _by_harm(result)
     answer = [
-        f"The network of {words.counted(len(result.network), 'station')} has a fix for {percent(metrics.fix_share)} of "
-        f"the sources, and locates {percent(metrics.coverage_share)} to {goal}. The median location error is "
-        f"{km(metrics.median_rho_km, 'unbounded')}."
+        yardstick.what_it_does(metrics, f"The network of {words.counted(len(result.network), 'station')}"),
+        *yardstick.against_spec(metrics, result.integration.share_error),
     ]
-    if result.most_critical_station:
+    if result.worst_outage:
         answer.append(
-            f"{result.most_critical_station} is the most critical station: losing it costs "
-            f"{percent(outages[0].loss_share)} of the accuracy score."
+            f"{outages[0].station} is the most critical station: without it {_what_is_lost(result, outages[0])}."
         )
     blind = _blind_rows("Whole network", result.blind_areas)
     for outage in outages[:3]:
         blind += _blind_rows(f"Without {outage.station}", (outage.blind_areas or ())[:2])
-    header = words.brief_header(goal_km)
+    each_target = {target.name: target.metrics for target in result.targets if len(result.targets) > 1}
     tables = [
-        words.metrics_table("Accuracy", {"Network": metrics}, goal_km),
+        yardstick.table("Performance", {"Network": metrics}),
+        yardstick.targets_table(each_target),
+        left_out.table(result.unserved_towns),
         Table(
-            "Each target",
-            ["Target", *header],
-            [[t.name, *words.brief(t.metrics)] for t in result.targets if len(result.targets) > 1],
-        ),
-        Table(
-            "With one station lost",
-            ["Lost", *header, "Loses"],
-            [[o.station, *words.brief(o.metrics), percent(o.loss_share)] for o in outages],
+            f"With one station lost, and the loss in the {yardstick.objective.noun}",
+            ["Lost", *yardstick.header, "Loses"],
+            [[o.station, *yardstick.cells(o.metrics), percent(o.objective_loss_share)] for o in outages],
         ),
         Table("Blind areas", ["Case", "Around", "Sources", "Cause"], blind),
     ]
+    unfixed = "under half of their strokes located" if yardstick.hearing else "no fix"
     meaning = (
-        f"{percent(result.blind_share)} of the sources are blind: they have no fix, or ρ beyond both {goal} "
-        f"and {BLIND_RATIO:.0%} of the distance to the nearest station."
+        f"{percent(result.blind_share)} of the sources are blind: they have {unfixed}, or ρ beyond both "
+        f"{yardstick.goal} and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
-    return Summary("The network as it stands", answer, tables, [meaning])
+    answer = left_out.around(answer, result, metrics, yardstick.objective, result.unserved_towns)
+    return Summary("The network as it stands", answer, tables, [meaning, *yardstick.notes])
 
 
 def _blind(maps: MapMaker, network: Network) -> Layer:
-    """Where there is a fix, but a useless one."""
-    blind = maps.grid.sample(lambda sources: is_blind(sources, network, maps.study.model))
-    return maps.grid.region((blind == 1) & np.isfinite(maps.grid.rho_km(network)), styles.BLIND)
+    """Where there is a fix, but a useless one. Where most strokes are missed, the map has hatching of its own."""
+    all_hearing = tuple(
+        replace(
+            one, sensor=replace(one.sensor, hearing_range_km=None, night_hearing_range_km=None, peak_hearing_share=1)
+        )
+        for one in network
+    )
+    blind = maps.grid.sample(lambda sources: is_blind(sources, all_hearing, maps.study.model))
+    return maps.grid.region((blind == 1) & np.isfinite(maps.error_km(network)), styles.BLIND)
 
 
 def as_it_stands(result: Evaluation, maps: MapMaker) -> MapFigure:
     over = [_blind(maps, result.network)]
-    panel = maps.error_panel("The network as it stands", result.network, words.in_brief(result.metrics), over)
-    return maps.error_figure("The rms location error ρ, and where the network is blind.", [panel])
+    panel = maps.error_panel(
+        "The network as it stands", result.network, _yardstick(result).in_brief(result.metrics), over
+    )
+    return maps.error_figure(f"{maps.error_name}, and where the network is blind.", [panel])
 
 
 def _worst_outages(result: Evaluation, most: int) -> tuple[list[Outage], str]:
-    worst = sorted(result.outages, key=lambda outage: -outage.loss_share)[:most]
+    worst = _by_harm(result)[:most]
     return worst, "each station" if len(result.outages) <= most else f"each of the {most} most critical stations"
 
 
@@ -79,9 +106,9 @@ def outages(result: Evaluation, maps: MapMaker) -> MapFigure:
     (worst, which), panels = _worst_outages(result, _MOST_OUTAGES), []
     for outage in worst:
         left = tuple(station for station in result.network if station.name != outage.station)
-        subtitle = f"Loses {percent(outage.loss_share)} of the accuracy score"
+        subtitle = f"T{_what_is_lost(result, outage)[1:]}"
         panels.append(maps.error_panel(f"Without {outage.station}", left, subtitle, [_blind(maps, left)]))
-    return maps.error_figure(f"The location error with {which} lost in turn.", panels)
+    return maps.error_figure(f"{maps.error_name}, with {which} lost in turn.", panels)
 
 
 def losses(result: Evaluation, _: MapMaker) -> Drawing:
@@ -89,16 +116,22 @@ def losses(result: Evaluation, _: MapMaker) -> Drawing:
 
     worst, which = _worst_outages(result, charts.MOST_BARS)
     figure, axes = charts.bar_rows("With one station lost", [outage.station for outage in worst])
-    bars = axes.barh(range(len(worst)), [100 * outage.loss_share for outage in worst], 0.7, color=styles.BLUE)
-    axes.bar_label(bars, [percent(outage.loss_share) for outage in worst], padding=3)
-    axes.set(xlabel="Accuracy score lost (%)", xlim=(0, 110 * worst[0].loss_share or 1))
-    return Drawing(f"The share of the network's accuracy score that goes with {which}.", figure)
+    shares, noun = [outage.objective_loss_share for outage in worst], _yardstick(result).objective.noun
+    bars = axes.barh(range(len(worst)), [100 * share for share in shares], 0.7, color=styles.BLUE)
+    axes.bar_label(bars, [*map(percent, shares)], padding=3)
+    axes.set(xlabel=f"Loss in the {noun} (% of its value)", xlim=(0, 110 * shares[0] or 1))
+    return Drawing(f"The loss in the {noun} that goes with {which}.", figure)
+
+
+def _cases(result: Evaluation) -> list[networks.Case]:
+    return [networks.Case("The network as it stands", result.network, result.metrics)]
 
 
 PRESENTATION = Presentation(
     summary,
     figures=[
         FigureKind("map", as_it_stands),
+        *networks.figures(_cases).values(),
         ELLIPSES,
         FigureKind("outages", outages, lambda result, _: result.most_critical_station),
         CLOSE_UP,

@@ -6,11 +6,13 @@ import numpy as np
 
 from siteopt.jobs.plan import Plan, Plans
 from siteopt.jobs.shared import Site
-from siteopt.objective import OBJECTIVES
-from siteopt.report import places, words
+from siteopt.objective import Metrics
+from siteopt.report import left_out, places, words
+from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, Panel, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table
+from siteopt.report.yardstick import Yardstick, sought
 
 _SITE_HEADER = ("Name", "Place", "Lon", "Lat", "Sensor")
 
@@ -19,33 +21,57 @@ def _cells(site: Site) -> list[str]:
     return [site.name, places.where(site), words.coordinate(site.lon), words.coordinate(site.lat), site.sensor]
 
 
+def _yardstick(result: Plans) -> Yardstick:
+    objective = sought(result.study.objective(), result.plans[-1].objective_value)
+    return Yardstick.of(result.study, [plan.network for plan in result.plans], objective)
+
+
+def _points(result: Plans, plans: Sequence[Plan]) -> tuple[Yardstick, Sequence[tuple[float, Metrics, float]]]:
+    """Each plan's cost, metrics and value of the objective."""
+    yardstick, points = _yardstick(result), [(plan.cost, plan.metrics, plan.objective_value) for plan in plans]
+    return (yardstick, points) if yardstick.objective == result.study.objective() else yardstick.with_values(points)
+
+
+def _plans_table(title: str, result: Plans, plans: Sequence[Plan]) -> Table:
+    yardstick, _ = _points(result, plans)
+    rows = [
+        [
+            words.plain(plan.cost),
+            plan.description,
+            *yardstick.cells(plan.metrics),
+            *yardstick.outage_cells(plan.objective_value),
+            *yardstick.verdict_cells(plan.met),
+        ]
+        for plan in plans
+    ]
+    return Table(title, ["Cost", "Plan", *yardstick.header, *yardstick.outage_header, *yardstick.verdict_header], rows)
+
+
 def summary(result: Plans) -> Summary:
-    goal_km, best = result.study.model.goal_rho_km, result.plans[-1]
-
-    def plans_table(title: str, plans: Sequence[Plan]) -> Table:
-        rows = [[words.plain(plan.cost), plan.description, *words.brief(plan.metrics)] for plan in plans]
-        return Table(title, ["Cost", "Plan", *words.brief_header(goal_km)], rows)
-
+    yardstick, best = _yardstick(result), result.plans[-1]
     labels = [f"{best.description} (cost {cost})" for cost in (f"{best.cost:g}", words.plain(best.cost))]
     verdict, cases = words.sensitivity(result.sensitivity, labels)
     budget = words.plain(result.budget)
-    answer = [f"Nothing within a budget of {budget} improves the network."]
+    answer = [f"Nothing within a budget of {budget} improves the network.", yardstick.what_it_does(best.metrics)]
     if best.add or best.change:
         answer = [
             f"The best plan within a budget of {budget} costs {words.plain(best.cost)}: {best.description}.",
             *([places.sentence("Add", best.add)] if best.add else []),
-            words.what_it_buys(result.plans[0].metrics, best.metrics, goal_km),
+            yardstick.what_it_buys(result.plans[0].metrics, best.metrics),
         ]
+    answer += yardstick.against_spec(best.metrics, result.integration.share_error)
+    if (cheapest := next((plan for plan in result.plans if plan.met), best)) is not best:
+        answer[-1] += f" The cheapest plan that meets it costs {words.plain(cheapest.cost)}: {cheapest.description}."
     purchases = [
         [action, *_cells(site)] for action, sites in (("Add", best.add), ("Re-equip", best.change)) for site in sites
     ]
     sites = [[words.plain(plan.cost), *_cells(site)] for plan in result.plans[:-1] for site in plan.add]
     tables = [
         Table("The recommended plan", ["Action", *_SITE_HEADER], purchases, may_be_cut=False),
-        words.metrics_table("Accuracy", {"Before": result.plans[0].metrics, "After": best.metrics}, goal_km),
-        plans_table("The best plan at each cost", result.plans),
+        yardstick.table("Performance", {"Before": result.plans[0].metrics, "After": best.metrics}),
+        _plans_table("The best plan at each cost", result, result.plans),
         Table("The cheaper plans' new stations", ["Plan's cost", *_SITE_HEADER], sites),
-        plans_table("Other purchases, which those plans beat", result.beaten),
+        _plans_table("Other purchases, which those plans beat", result, result.beaten),
         cases,
     ]
     certainty = (
@@ -54,10 +80,10 @@ def summary(result: Plans) -> Summary:
         else f"Best found (seed {result.seed}): the search cannot prove that no plan is better."
     )
     return Summary(
-        f"Upgrade plans for {OBJECTIVES[result.objective].seeks}",
-        [*answer, verdict],
+        f"Upgrade plans for {yardstick.objective.seeks}",
+        [*left_out.around(answer, result, best.metrics, yardstick.objective), verdict],
         tables,
-        [certainty, places.CREDIT_NOTE],
+        [certainty, places.CREDIT_NOTE, *yardstick.notes],
     )
 
 
@@ -67,39 +93,38 @@ def _shown(result: Plans) -> list[Plan]:
     return [plans[i] for i in np.linspace(0, len(plans) - 1, min(len(plans), MOST_PANELS)).round().astype(int)]
 
 
-def _plan_panels(plans: Sequence[Plan], maps: MapMaker) -> list[Panel]:
-    return [
-        maps.error_panel(
-            f"Cost {words.plain(plan.cost)}: {plan.description}", plan.network, words.in_brief(plan.metrics)
-        )
-        for plan in plans
-    ]
+def _case(plan: Plan) -> networks.Case:
+    return networks.Case(f"Cost {words.plain(plan.cost)}: {plan.description}", plan.network, plan.metrics)
+
+
+def _cases(result: Plans) -> list[networks.Case]:
+    best = _case(result.plans[-1])
+    return networks.before_and_after(result, result.plans[0].metrics, best.metrics, best.title)
+
+
+def _panels(result: Plans, cases: Sequence[networks.Case], maps: MapMaker) -> list[Panel]:
+    return [maps.error_panel(one.title, one.network, _yardstick(result).in_brief(one.metrics)) for one in cases]
 
 
 def best_plan(result: Plans, maps: MapMaker) -> MapFigure:
-    panels = [*maps.existing_panel(result.plans[0].metrics), *_plan_panels(result.plans[1:][-1:], maps)]
-    return maps.error_figure("The rms location error ρ, with the best plan within the budget.", panels)
+    caption = f"{maps.error_name}, with the best plan within the budget."
+    return maps.error_figure(caption, _panels(result, _cases(result), maps))
 
 
 def each_plan(result: Plans, maps: MapMaker) -> MapFigure:
-    shown = _shown(result)
+    shown = [*map(_case, _shown(result))]
     which = "each cost" if len(shown) == len(result.plans) - 1 else f"{len(shown)} of the costs"
-    return maps.error_figure(f"The location error with the best plan at {which}.", _plan_panels(shown, maps))
+    return maps.error_figure(f"{maps.error_name}, with the best plan at {which}.", _panels(result, shown, maps))
 
 
 def costs(result: Plans, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
-    caption, points = (
-        "Cost against accuracy: the best that each sum buys.",
-        [(p.cost, p.metrics, p.objective_value) for p in result.plans],
-    )
-    drawing = charts.accuracy_curves(caption, result.objective, points, "Cost", "steps-post")
+    caption = "Cost against accuracy: the best that each sum buys."
+    drawing = charts.accuracy_curves(caption, *_points(result, result.plans), "Cost", "steps-post")
     if result.beaten:
-        left, beaten = (
-            drawing.figure.axes[0],
-            [OBJECTIVES[result.objective].shown(p.objective_value) for p in result.beaten],
-        )
+        left, (yardstick, points) = drawing.figure.axes[0], _points(result, result.beaten)
+        beaten = [yardstick.objective.shown(value) for *_, value in points]
         left.plot([plan.cost for plan in result.beaten], beaten, "x", color=styles.GREY, markersize=4, label="Beaten")
         left.legend()
     return drawing
@@ -109,12 +134,12 @@ PRESENTATION = Presentation(
     summary,
     figures=[
         FigureKind("map", best_plan),
+        *networks.figures(_cases).values(),
         FigureKind("plans", each_plan, lambda result, _: len(result.plans) > 2),
         GAIN,
         CLOSE_UP,
         FigureKind("cost", costs),
     ],
     framing=lambda result: MapMaker(result.study, [result.study.stations, *(plan.network for plan in _shown(result))]),
-    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {"budget": result.budget, "seed": result.seed},
 )

@@ -1,71 +1,130 @@
 """What `propose` shows."""
 
+import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.shared import Site
-from siteopt.objective import OBJECTIVES, Metrics
-from siteopt.report import places, words
-from siteopt.report.jobs import siting
+from siteopt.jobs.shared import Alternative, Site
+from siteopt.objective import Metrics
+from siteopt.report import left_out, places, words
+from siteopt.report.jobs import networks, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table, km
+from siteopt.report.words import Summary, Table
+from siteopt.report.yardstick import Yardstick
 
 
-def _positions(sites: Sequence[Site]) -> str:
-    return words.listing([f"{site.name} ({words.position(site.lon, site.lat)})" for site in sites], 12) or "no change"
+def yardstick_of(result: Proposal) -> Yardstick:
+    """With the objective that was sought in the end, which may be the fallback of that asked for."""
+    return Yardstick.of(result.study, [result.study.stations, result.network], result.problem.objective)
 
 
-def _cost(result: Proposal, new: Sequence[Site]) -> str:
-    """Each sensor's price and its site's, as `plan` counts them."""
+def _fell_back(result: Proposal) -> bool:
+    return result.problem.objective != result.study.objective(result.objective)
+
+
+def cost(result: Proposal) -> str:
     sensor, rules = result.study.search.sensor, result.study.rules
-    site_costs = [rules.cost] * len(new)
-    if (listed := rules.candidates) is not None:
-        site_costs = [listed.cost[np.hypot(listed.lon - site.lon, listed.lat - site.lat).argmin()] for site in new]
-    total = words.plain(len(new) * sensor.cost + sum(site_costs))
-    sites = f"{words.plain(site_costs[0])} for each site" if len(set(site_costs)) == 1 else "each site's own price"
-    return f"The cost is {total}, counting {words.plain(sensor.cost)} for each {sensor.name} sensor and {sites}."
+    sites = f"{words.plain(rules.cost)} for each site" if rules.candidates is None else "each site's own price"
+    sensors = f"{words.plain(sensor.cost)} for each {sensor.name} sensor and "
+    is_new = len(result.network) > len(result.study.stations)
+    return f"The cost is {words.plain(result.cost)}, counting {sensors * is_new}{sites}."
+
+
+def worst_loss(result: Proposal, yardstick: Yardstick) -> str:
+    """A sentence to follow another, or nothing in a study without outages."""
+    if (worst := result.worst_outage) is None:
+        return ""
+    objective, name = yardstick.objective, worst.station
+    name = next((places.briefly(site) for site in result.sites if site.name == name), name)
+    left = yardstick.after_worst_loss(result.after, worst.metrics) if _fell_back(result) else result.objective_value
+    if objective.name == "spec":
+        return f" The worst outage is that of {name}."
+    return f" The worst outage is that of {name}: it leaves the {objective.noun} at {yardstick.value(left)}."
+
+
+def by_count(result: Proposal) -> tuple[Yardstick, Sequence[tuple[float, Metrics, float]]]:
+    """Each number of new stations, with its metrics and the objective's value."""
+    yardstick = yardstick_of(result)
+    points = [(0, result.before, result.objective_value_before)]
+    points += [(step.add, step.after, step.objective_value) for step in result.steps]
+    points = list({point[0]: point for point in points}.values())
+    return yardstick.with_values(points) if _fell_back(result) else (yardstick, points)
+
+
+def _steps_table(result: Proposal) -> Table:
+    yardstick, points = by_count(result)
+    rows, previous = [], math.nan
+    for count, metrics, value in points:
+        gain = "–" if math.isnan(previous) else yardstick.gain(previous, value)
+        if count or result.study.stations:
+            rows.append([str(count), *yardstick.cells(metrics), *yardstick.outage_cells(value), gain])
+        previous = value
+    title = f"What each further station buys, with the gain in the {yardstick.objective.noun}"
+    header = ["Added", *yardstick.header, *yardstick.outage_header, "Gain"]
+    return Table(title, header, rows if len(points) > 2 else [])
+
+
+def _stand_in(site: Site, result: Proposal) -> str:
+    """A listed candidate has a name of its own; any other's number would clash with the proposal's."""
+    listed = result.problem.space.listed_name(site.lon, site.lat)
+    position = f"({words.coordinate(site.lon)}, {words.coordinate(site.lat)})"
+    return f"{site.name if listed else places.where(site)} {position}"
+
+
+def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
+    """Only what changes: for each site alone in turn, and then for several at once."""
+    by_name, spec = {site.name: site for site in result.sites}, yardstick.model.spec
+
+    def row(one: Alternative) -> list[str]:
+        return [
+            "; ".join(places.briefly(by_name[name]) for name in one.instead_of) or "–",
+            "; ".join(_stand_in(site, result) for site in one.stand_ins) or "no move",
+            words.small_percent(one.loss_share),
+            *yardstick.verdict_cells(yardstick.spec_share(one.after) >= spec.area_share if spec else None),
+        ]
+
+    header, rows = ["Instead of", "Use (lon, lat)", "Loses", *yardstick.verdict_header], []
+    for site in result.sites if result.alternatives else ():
+        rows += [row(one) for one in result.alternatives if one.instead_of == (site.name,)]
+        if not any(site.name in one.instead_of for one in result.alternatives):
+            rows.append([places.briefly(site), "none found", *["–"] * len(header[2:])])
+    rows += [row(one) for one in result.alternatives if len(one.instead_of) != 1 and (one.instead_of or one.stand_ins)]
+    return Table("Alternatives, if a site falls through", header, rows, may_be_cut=False)
+
+
+def tables(result: Proposal, yardstick: Yardstick) -> list[Table]:
+    columns = {"Before": result.before, "After": result.after}
+    if not result.study.stations or not result.sites:
+        columns = {"Network": result.after}
+    return [
+        siting.sites_table(result),
+        yardstick.table("Performance", columns),
+        left_out.table(result.unserved_towns),
+        _steps_table(result),
+        _alternatives_table(result, yardstick),
+    ]
 
 
 def summary(result: Proposal) -> Summary:
-    goal_km, existing = result.study.model.goal_rho_km, {station.name for station in result.study.stations}
+    yardstick, existing = yardstick_of(result), {station.name for station in result.study.stations}
     moved, new = ([site for site in result.sites if (site.name in existing) == wanted] for wanted in (True, False))
-    actions = [places.sentence(verb, sites) for verb, sites in (("Add", new), ("Move", moved)) if sites]
-    if new:
-        actions.append(_cost(result, new))
-    steps, previous = [], 0.0
-    for count, metrics in _by_count(result).items():
-        steps.append([str(count), *words.brief(metrics), words.change(previous, metrics.reliability_per_km)])
-        previous = metrics.reliability_per_km
-    others = [
-        [_positions(one.sites), km(one.after.median_rho_km), f"{one.loss_share:.2%}"] for one in result.alternatives
-    ]
-    tables = [
-        siting.sites_table(result),
-        words.metrics_table("Accuracy", {"Before": result.before, "After": result.after}, goal_km),
-        Table(
-            "What each further station buys",
-            ["Added", *words.brief_header(goal_km), "Gain"],
-            steps if len(steps) > 2 else [],
-        ),
-        Table("Alternatives, if a site falls through", ["Sites", "Median ρ", "Loses"], others),
-    ]
+    actions = " ".join(places.sentence(verb, sites) for verb, sites in (("Add", new), ("Move", moved)) if sites)
     answer = [
-        " ".join(actions) or "Leave the stations where they are: no move was found that gains.",
-        words.what_it_buys(result.before, result.after, goal_km),
+        f"{actions} {cost(result)}" if actions else "Leave the stations where they are: no move was found that gains.",
+        yardstick.what_it_buys(result.before, result.after) + worst_loss(result, yardstick) + siting.rules_cost(result),
+        *yardstick.against_spec(result.after, result.integration.share_error),
     ]
-    return Summary(f"Sites for {OBJECTIVES[result.objective].seeks}", answer, tables, siting.notes(result))
-
-
-def _by_count(result: Proposal) -> dict[int, Metrics]:
-    return {0: result.before} | {step.add: step.after for step in result.steps}
+    return Summary(
+        f"Sites for {yardstick.objective.seeks}",
+        left_out.around(answer, result, result.after, yardstick.objective, result.unserved_towns),
+        tables(result, yardstick),
+        [*siting.notes(result), *yardstick.notes],
+    )
 
 
 def sites(result: Proposal, maps: MapMaker) -> MapFigure:
-    chosen = {(site.lon, site.lat) for site in result.sites}
-    others = [site for one in result.alternatives for site in one.sites if (site.lon, site.lat) not in chosen]
+    others = [site for one in result.alternatives for site in one.stand_ins]
     layers = maps.on_land(
         *maps.site_rules(result.problem.space.places),
         *maps.targets,
@@ -80,13 +139,9 @@ def steps(result: Proposal, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
     caption = "What each further station buys, with the best layout found for each number."
-    points = [
-        (0, result.before, result.objective_value_before),
-        *((s.add, s.after, s.objective_value) for s in result.steps),
-    ]
-    drawing = charts.accuracy_curves(caption, result.objective, points, "New stations")
+    drawing = charts.accuracy_curves(caption, *by_count(result), "New stations")
     for axes in drawing.figure.axes:
-        axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=10)
+        axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=7)
     return drawing
 
 
@@ -94,6 +149,7 @@ PRESENTATION = Presentation(
     summary,
     figures=[
         FigureKind("map", siting.before_and_after),
+        *networks.figures(siting.cases).values(),
         FigureKind("sites", sites),
         GAIN,
         ELLIPSES,
@@ -102,7 +158,6 @@ PRESENTATION = Presentation(
         FigureKind("steps", steps, lambda result, _: len(result.steps) > 1),
     ],
     extra_files={"surfaces.csv": siting.write_surfaces},
-    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {
         "add": len(result.network) - len(result.study.stations),
         "objective": result.objective,

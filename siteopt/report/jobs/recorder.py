@@ -12,6 +12,7 @@ from siteopt.report.jobs import siting
 from siteopt.report.maps import MapFigure, MapMaker, Panel, scales, styles
 from siteopt.report.presentation import Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
+from siteopt.report.yardstick import Yardstick
 
 _CLASS_NAMES = ("0–10%", "10–20%", "20–30%", "Over 30%", "Out of range")
 
@@ -25,7 +26,8 @@ def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | Recorde
 
 
 def summary(result: RecorderChoice) -> Summary:
-    (site,), sensor, goal_km = result.sites, result.study.sensors["waveform"], result.study.model.goal_rho_km
+    (site,), sensor = result.sites, result.study.sensors["waveform"]
+    yardstick = Yardstick.of(result.study, [result.network])
     rows = [
         [
             name,
@@ -48,7 +50,7 @@ def summary(result: RecorderChoice) -> Summary:
             words.change(result.before.reliability_per_km, after.reliability_per_km)
             for after in (result.after, shared.after)
         ]
-        benefit = words.what_it_buys(result.before, result.after, goal_km)
+        benefit = yardstick.what_it_buys(result.before, result.after)
         if result.before.reliability_per_km > 0:
             benefit += (
                 f" The accuracy score gains {gains[0]}, against {gains[1]} at the best station, {shared.station}."
@@ -60,15 +62,18 @@ def summary(result: RecorderChoice) -> Summary:
             ["Recorder", "Usable", *_CLASS_NAMES, "Accuracy score"],
             rows,
         ),
-        words.metrics_table(
-            "Accuracy with the recorder's range added", {"Before": result.before, "After": result.after}, goal_km
-        ),
+        yardstick.table("Accuracy with the recorder's range added", {"Before": result.before, "After": result.after}),
     ]
     near = f", {where}" if (where := places.where(site)) != words.position(site.lon, site.lat) else ""
     listed_as = "" if site.name.startswith("Recorder") else f" ({site.name})"
-    answer = [f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}{near}.", benefit]
+    answer = [
+        f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}{near}.",
+        benefit + siting.rules_cost(result),
+    ]
     purpose = "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
-    return Summary(f"A waveform recorder's site, to {purpose}", answer, tables, siting.notes(result))
+    return Summary(
+        f"A waveform recorder's site, to {purpose}", answer, tables, [*siting.notes(result), *yardstick.notes]
+    )
 
 
 def classes_map(result: RecorderChoice, maps: MapMaker) -> MapFigure:
@@ -95,6 +100,8 @@ def classes_map(result: RecorderChoice, maps: MapMaker) -> MapFigure:
         "The DF error ρ over the distance D from the recorder. A source is usable for checking the recorder's "
         f"ranges where it is in range and ρ/D is within {result.max_error_ratio:.0%}."
     )
+    if maps.hearing:
+        caption += " The map is for a stroke that every station in range hears; the shares count missed strokes."
     return MapFigure(caption, maps.view, panels, scales.error_ratio_scale())
 
 
@@ -130,6 +137,5 @@ PRESENTATION = Presentation(
         FigureKind("classes", classes_chart),
     ],
     extra_files={"surfaces.csv": siting.write_surfaces},
-    rows=lambda result: places.with_places(result.rows()),
     options=lambda result: {"purpose": result.purpose, "seed": result.seed},
 )

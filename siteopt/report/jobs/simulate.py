@@ -5,17 +5,59 @@ from dataclasses import replace
 
 import numpy as np
 
-from siteopt.jobs.simulate import Simulation
+from siteopt.jobs.simulate import SimulatedPoint, Simulation
+from siteopt.model import misses_strokes
 from siteopt.report import words
 from siteopt.report.jobs import error
 from siteopt.report.maps import MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import Summary, km, percent
+from siteopt.report.yardstick import MEDIAN_ERROR
 
 _MOST_SOURCES = 9
 
 
+def _failed_share(point: SimulatedPoint) -> float:
+    """Among the strokes that enough stations heard."""
+    heard = point.simulated_detection_share
+    return max(point.failed_share - (1 - heard), 0) / heard if heard else 0.0
+
+
+def _agrees(point: SimulatedPoint, draws: int) -> bool:
+    """To three standard errors of the simulation, and a point for the theory's own sampling."""
+    share = point.detection_share
+    near = abs(point.simulated_detection_share - share) <= 0.01 + 3 * math.sqrt(max(share * (1 - share), 0) / draws)
+    return near and _failed_share(point) < 0.01
+
+
+def _with_hearing(result: Simulation) -> Summary:
+    """The theory expects some strokes to go unheard, so those are no failures."""
+    rows = [
+        [
+            *(words.plain(p.lon), words.plain(p.lat), percent(p.detection_share), percent(p.simulated_detection_share)),
+            *(km(p.median_semi_major_km), km(p.simulated_located_median_km)),
+            percent(_failed_share(p)) if p.simulated_detection_share else "–",
+            "doubtful" * p.nonlinear,
+        ]
+        for p in result.points
+    ]
+    agreeing = sum(_agrees(point, result.draws) for point in result.points)
+    answer = (
+        f"At {agreeing:,} of {words.counted(len(result.points), 'source')}, as many of {result.draws:,} simulated "
+        "strokes were heard by enough stations as the theory says, and under 1% of their fixes failed."
+    )
+    header = ["Lon", "Lat", "Theory's detection", "Simulated", "Theory's median error", "Median miss", "Failed"]
+    table = error.points_table("Theory and simulation", [*header, "Theory"], rows, result)
+    method = (
+        f"Each fix (seed {result.seed}) starts from the true source. The median miss is the located strokes' distance "
+        "from it, which for any one ellipse is 0.57 to 1 times the semi-major axis."
+    )
+    return Summary("Simulated fixes", [answer], [table], [method, MEDIAN_ERROR])
+
+
 def summary(result: Simulation) -> Summary:
+    if misses_strokes(result.network):
+        return _with_hearing(result)
     rows = [
         [
             *(words.plain(p.lon), words.plain(p.lat), km(p.rho_km), km(p.simulated_rms_km), km(p.simulated_median_km)),
@@ -44,13 +86,23 @@ def summary(result: Simulation) -> Summary:
     )
 
 
-def fixes(result: Simulation, _maps: MapMaker) -> Drawing:
+def _has_scatter(point: SimulatedPoint) -> bool:
+    return math.isfinite(point.rho_km) and point.simulated_detection_share > 0
+
+
+def _remark(point: SimulatedPoint, hearing: bool) -> str:
+    if hearing:
+        return f"{percent(1 - point.failed_share)} located\nmedian miss {km(point.simulated_located_median_km)}"
+    return f"ρ {km(point.rho_km)}, rms {km(point.simulated_rms_km)}\n{percent(point.inside_ellipse_share)} inside"
+
+
+def fixes(result: Simulation, maps: MapMaker) -> Drawing:
     from matplotlib.patches import Ellipse
 
     from siteopt.report.figures import charts
 
     named = zip(error.names(result), result.points, strict=True)
-    shown = [(name, point) for name, point in named if math.isfinite(point.rho_km)][:_MOST_SOURCES]
+    shown = [(name, point) for name, point in named if _has_scatter(point)][:_MOST_SOURCES]
     figure, panels = charts.side_by_side([f"{name}: {words.position(p.lon, p.lat)}" for name, p in shown], None)
     for axes, (_, point) in zip(panels, shown, strict=True):
         offsets_km = point.offsets_km[np.isfinite(point.offsets_km[:, 0])]
@@ -59,15 +111,17 @@ def fixes(result: Simulation, _maps: MapMaker) -> Drawing:
         axes.add_patch(
             Ellipse((0, 0), *size_km, angle=90 - point.azimuth_deg, fill=False, color=styles.VERMILION, zorder=3)
         )
-        reach_km = 1.15 * np.quantile(np.append(np.abs(offsets_km).max(axis=1), size_km[0]), 0.98)
+        reach_km = 1.15 * np.quantile(
+            np.append(np.abs(offsets_km).max(axis=1), size_km[0]), 0.85 if maps.hearing else 0.98
+        )
         limits_km = np.array([-1, 1]) * max(reach_km, 1.3 * point.semi_major_km)
         axes.set(xlim=limits_km, ylim=limits_km, aspect="equal")
         charts.label_lengths(axes.xaxis, "East")
         charts.label_lengths(axes.yaxis, "North")
         axes.locator_params(nbins=5)
-        figures = f"ρ {km(point.rho_km)}, rms {km(point.simulated_rms_km)}"
-        charts.remark(axes, f"{figures}\n{percent(point.inside_ellipse_share)} inside")
-    caption = "Some simulated fixes of each source, and the theory's 50% ellipse. The farthest may lie beyond the axes."
+        charts.remark(axes, _remark(point, maps.hearing))
+    ellipse = "the theory's 50% ellipse" + " when every station in range hears" * maps.hearing
+    caption = f"Some simulated fixes of each source, and {ellipse}. The farthest may lie beyond the axes."
     if len(shown) < len(result.points):
         caption += f" {len(shown)} of the {len(result.points):,} sources are shown."
     return Drawing(caption, figure)
@@ -78,7 +132,7 @@ PRESENTATION = replace(
     summary=summary,
     figures=[
         *error.PRESENTATION.figures,
-        FigureKind("fixes", fixes, lambda result, _: any(math.isfinite(point.rho_km) for point in result.points)),
+        FigureKind("fixes", fixes, lambda result, _: any(map(_has_scatter, result.points))),
     ],
     options=lambda result: {"points": "points.csv", "draws": result.draws, "seed": result.seed},
 )

@@ -8,10 +8,12 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import places, words
+from siteopt.report.jobs import networks
 from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
 from siteopt.report.tables import write_csv
 from siteopt.report.words import Table, km
+from siteopt.report.yardstick import Yardstick
 
 _MOST_SURFACES = 16
 #: Among more panels, tinted land is hardly seen, and slow to draw.
@@ -44,16 +46,32 @@ def notes(result: SitingResult) -> list[str]:
         )
     else:
         certainty = f"Best found (seed {result.seed}): the search cannot prove that no layout is better."
+    return [certainty, *site_notes(result)]
+
+
+def site_notes(result: SitingResult) -> list[str]:
     leeway = "Leeway is how far a site may move, in any direction, before the objective loses 1%."
-    return [certainty, leeway, places.CREDIT_NOTE]
+    return [leeway, places.CREDIT_NOTE] * bool(result.sites)
+
+
+def rules_cost(result: SitingResult) -> str:
+    """A sentence to follow another, or nothing without practical rules."""
+    if (share := result.rules_loss_share) is None:
+        return ""
+    rules = words.listing(result.study.rules.practical_keys)
+    return f" The site rules ({rules}) give up {words.small_percent(share)} of the objective."
+
+
+def cases(result: SitingResult) -> list[networks.Case]:
+    return networks.before_and_after(result, result.before, result.after, "Proposed network")
 
 
 def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.NEW) -> MapFigure:
-    changed = result.network != result.study.stations
-    title = "Proposed network" if changed else "Existing network, unchanged"
-    after = maps.error_panel(title, result.network, words.in_brief(result.after), new=new)
-    caption = "The rms location error ρ. Its median and 95th percentile are over the sources in the targets."
-    return maps.error_figure(caption, [*(maps.existing_panel(result.before) if changed else []), after])
+    shown, yardstick = cases(result), Yardstick.of(result.study, maps.networks)
+    if result.network == result.study.stations:
+        shown = [case._replace(title="Existing network, unchanged") for case in shown]
+    panels = [maps.error_panel(one.title, one.network, yardstick.in_brief(one.metrics), new=new) for one in shown]
+    return maps.error_figure(f"{maps.error_name}. The figures under each title are over the targets.", panels)
 
 
 def _least_framed(shares: Floats) -> float:

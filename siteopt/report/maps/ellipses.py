@@ -29,7 +29,11 @@ def lattice(view: View, targets: Sequence[Target]) -> tuple[Floats, float]:
     places = places[np.isfinite(places[:, 0])]
     inside = np.zeros(len(places), dtype=bool)
     for target in targets:
-        inside |= target.strokes is not None or shapely.contains_xy(target.region, *places.T)
+        if target.towns is None:
+            inside |= target.strokes is not None or shapely.contains_xy(target.region, *places.T)
+        else:
+            towns = shapely.STRtree(shapely.points(view.project(target.towns.lon, target.towns.lat)))
+            inside[towns.query(shapely.points(view.project(*places.T)), "dwithin", 0.7 * step_km)[0]] = True
     return places[inside] if inside.sum() >= _LEAST_IN_TARGETS else places, step_km
 
 

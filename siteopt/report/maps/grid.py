@@ -1,6 +1,7 @@
 """Quantities on a grid over a view, and their contours as layers."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 import shapely
 
 from siteopt.arrays import Bools, Floats
-from siteopt.model import Model, Network, Sources, information
-from siteopt.report.maps import paths, styles
+from siteopt.model import Model, Network, PlaceFigures, Sources, information
+from siteopt.report.maps import located, paths, styles
 from siteopt.report.maps.parts import Layer, Scale, Style
 from siteopt.report.maps.view import View
 
@@ -50,6 +51,7 @@ class Grid:
         self.on_globe = np.isfinite(self.lon)
         self._sources = Sources(self.lon[self.on_globe], self.lat[self.on_globe])
         self._rho_km: dict[Network, Floats] = {}
+        self._strokes: dict[tuple[Network, float | None], PlaceFigures] = {}
 
     def sample(self, quantity: Callable[[Sources], Floats | Bools]) -> Floats:
         values = np.full(self.lon.shape, np.nan)
@@ -62,6 +64,15 @@ class Grid:
                 lambda sources: information.rho_km(information.reliability(sources, network, self.model))
             )
         return self._rho_km[network]
+
+    def strokes(self, network: Network, night_share: float | None = None) -> PlaceFigures:
+        """`night_share` takes the place of the study's."""
+        if (network, night_share) not in self._strokes:
+            model = self.model
+            if night_share is not None:
+                model = replace(model, detection=replace(model.detection, night_share=night_share))
+            self._strokes[network, night_share] = located.on_grid(self.lon, self.lat, network, model)
+        return self._strokes[network, night_share]
 
     def _path(self, traced: Any) -> Floats:
         return paths.from_lines(shapely.simplify(pieces(traced), self.step_km / 10, preserve_topology=False))
@@ -79,10 +90,10 @@ class Grid:
         ]
         return [*areas, self.contours(values, scale.edges, styles.CONTOUR)]
 
-    def region(self, inside: Floats | Bools, style: Style) -> Layer:
+    def region(self, inside: Floats | Bools, style: Style, edge: float = _EDGE) -> Layer:
         """The area of the nodes that are true, with their staircase smoothed."""
         padded = np.pad(np.nan_to_num(inside).astype(float), 1, mode="edge")
         rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
         blurred = (rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]) / 16
         found = tracer(self.x_km, self.y_km, np.where(self.on_globe, blurred, np.nan))
-        return Layer(style, area=self._path(found.filled(_EDGE, 2)), line=self._path(found.lines(_EDGE)))
+        return Layer(style, area=self._path(found.filled(edge, 2)), line=self._path(found.lines(edge)))

@@ -8,10 +8,11 @@ import numpy as np
 
 from siteopt.arrays import Bools, Floats
 from siteopt.geo import AllowedArea, Candidates, make_cells
-from siteopt.model import Network, Sources, Station, information
-from siteopt.objective import Metrics, error_ratio
+from siteopt.jobs.shared import LEAST_DETECTION_SHARE
+from siteopt.model import Ellipses, Network, Sources, Station, at_places, information, misses_strokes
+from siteopt.objective import error_ratio
 from siteopt.report import words
-from siteopt.report.maps import basemap, ellipses, paths, scales, study_layers, styles
+from siteopt.report.maps import basemap, ellipses, located, paths, scales, study_layers, styles
 from siteopt.report.maps.grid import Grid
 from siteopt.report.maps.parts import Layer, MapFigure, Panel, Scale, Style
 from siteopt.report.maps.view import View
@@ -20,16 +21,20 @@ from siteopt.study import Study
 MOST_PANELS = 9
 #: A network that is only being judged is shown whole up to this width, with a close-up if need be.
 _WIDEST_REGION_KM = 6000
+#: The least change in the error that a map shows, in percent: where it is exact, and where strokes are drawn.
+_LEAST_CHANGE, _LEAST_DRAWN_CHANGE = 1, 5
 
 
 class MapMaker:
-    """`networks` are all that will be shown: one view and one scale of ρ serve them all."""
+    """`networks` are all that will be shown: one view and one scale of error serve them all."""
 
     def __init__(
         self, study: Study, networks: Sequence[Network], places: Floats | None = None, view: View | None = None
     ) -> None:
         """Unless it is given, the view holds the study's subject; or with `places`, (lon, lat) rows, everything."""
         self.study, self.networks = study, list(dict.fromkeys(networks))
+        #: If so, the maps show what becomes of strokes, and not the ρ that all stations together would give.
+        self.hearing = any(map(misses_strokes, self.networks))
         self.target_places = np.vstack([paths.EMPTY, *map(study_layers.target_places, study.targets)])
         self.view = view or (self._subject_view() if places is None else self._whole_view(places))
 
@@ -51,20 +56,36 @@ class MapMaker:
     def grid(self) -> Grid:
         return Grid(self.view, self.study.model)
 
+    @property
+    def error_name(self) -> str:
+        """What `error_panel` shows, to open a caption."""
+        if self.hearing:
+            return "The median error of located strokes (the semi-major axis of the 50% ellipse)"
+        return "The rms location error ρ"
+
+    def error_km(self, network: Network) -> Floats:
+        """On the grid; infinite where there is none to show."""
+        return located.mapped_error_km(self.grid.strokes(network)) if self.hearing else self.grid.rho_km(network)
+
+    def _error_at(self, sources: Sources, network: Network) -> Floats:
+        if self.hearing:
+            return located.mapped_error_km(at_places(sources, network, self.study.model, 128))
+        return information.rho_km(information.reliability(sources, network, self.study.model))
+
     @cached_property
     def error_scale(self) -> Scale | None:
-        """Spans ρ in the targets, and the better half of the map. None if nothing has a fix."""
-        on_map = np.concatenate([self.grid.rho_km(network)[::7, ::7].ravel() for network in self.networks])
+        """Spans the error in the targets, and the better half of the map. None if nothing has a fix."""
+        name = "Median error of located strokes" if self.hearing else "Location error ρ"
+        on_map = np.concatenate([self.error_km(network)[::7, ::7].ravel() for network in self.networks])
         on_map = np.sort(on_map[np.isfinite(on_map)])
         if not self.study.targets:
-            return scales.error_scale(on_map)
+            return scales.error_scale(on_map, name)
         cells = make_cells(self.study.targets, 2048)
         sources = Sources(cells.lon, cells.lat)
-        in_targets = [information.reliability(sources, network, self.study.model) for network in self.networks]
-        rho_km = information.rho_km(np.concatenate(in_targets))
-        # Targets that see little of the range of ρ, as a small one does, would leave most of the map in one class.
-        share = 0.9 if rho_km.max() < 3 * rho_km.min() else 0.5
-        return scales.error_scale(np.concatenate([rho_km, on_map[: int(share * len(on_map))]]))
+        error_km = np.concatenate([self._error_at(sources, network) for network in self.networks])
+        # Targets that see little of the error's range, as a small one does, would leave most of the map in one class.
+        share = 0.9 if error_km.max() < 3 * error_km.min() else 0.5
+        return scales.error_scale(np.concatenate([error_km, on_map[: int(share * len(on_map))]]), name)
 
     @cached_property
     def targets(self) -> list[Layer]:
@@ -85,14 +106,19 @@ class MapMaker:
     def on_land(self, *layers: Layer) -> list[Layer]:
         return [basemap.land_layer(self.view), *self.lines(), *layers]
 
-    def field(self, values: Floats, scale: Scale | None, absent: Bools, absence: Style) -> list[Layer]:
+    def field(self, values: Floats, scale: Scale | None, absent: Bools, absence: Style | None) -> list[Layer]:
         """Any quantity on the grid, in the scale's classes. Where it is absent the land shows, under hatching."""
         bands = self.grid.bands(np.where(absent, np.nan, values), scale) if scale else []
         land = [basemap.land_layer(self.view)] if absent.any() else []
-        return [*land, *bands, self.grid.region(absent, absence), *self.lines()]
+        hatching = [self.grid.region(absent, absence)] if absence else []
+        return [*land, *bands, *hatching, *self.lines()]
 
     def error_field(self, network: Network) -> list[Layer]:
-        """ρ in bands, the no-fix areas, the coasts and the contour of the study's goal."""
+        """ρ in bands, the no-fix areas, the coasts and the contour of the study's goal; or their like with hearing."""
+        if self.hearing:
+            error_km, detected = self.error_km(network), self.grid.strokes(network).detection_share
+            missed = self.grid.region(detected < LEAST_DETECTION_SHARE, styles.MOSTLY_MISSED)
+            return [*self.field(error_km, self.error_scale, np.isinf(error_km), None), missed]
         rho_km, goal_km = self.grid.rho_km(network), self.study.model.goal_rho_km
         style = replace(styles.GOAL, label=f"Goal, ρ = {words.given_km(goal_km)}")
         goal = self.grid.contours(np.where(np.isinf(rho_km), np.nan, rho_km), [goal_km], style)
@@ -109,16 +135,19 @@ class MapMaker:
         self, title: str, network: Network, subtitle: str = "", over: Sequence[Layer] = (), new: Style = styles.NEW
     ) -> Panel:
         layers = [*self.error_field(network), *self.targets, *over, *self.stations(network, new)]
-        return Panel(title, layers, subtitle, self.grid.rho_km(network))
+        return self.panel(title, layers, network, subtitle)
 
-    def existing_panel(self, metrics: Metrics) -> list[Panel]:
-        """None for a network from nothing."""
-        existing = self.study.stations
-        return [self.error_panel("Existing network", existing, words.in_brief(metrics))] if existing else []
+    def panel(self, title: str, layers: Sequence[Layer], network: Network, subtitle: str = "") -> Panel:
+        """One on which the page reads out this network's figures."""
+        if self.hearing:
+            return Panel(title, layers, subtitle, strokes=self.grid.strokes(network))
+        return Panel(title, layers, subtitle, self.grid.rho_km(network))
 
     def error_figure(self, caption: str, panels: Sequence[Panel]) -> MapFigure:
         """A figure of `error_panel`s."""
         existing = self.study.stations
+        if self.hearing:
+            caption += f" There is no colour where under {located.LEAST_MAPPED_SHARE:.0%} of strokes are located."
         if beyond := np.count_nonzero(~self.view.holds(self.view.project(*study_layers.places_of(existing).T))):
             caption += f" Beyond the map: {beyond:,} of the {words.counted(len(existing), 'existing station')}."
         return MapFigure(caption, self.view, panels, self.error_scale)
@@ -126,40 +155,65 @@ class MapMaker:
     def single(
         self, caption: str, title: str, layers: list[Layer], network: Network, scale: Scale | None = None
     ) -> MapFigure:
-        """A figure of one panel, on which the page reads out this network's ρ."""
-        return MapFigure(caption, self.view, [Panel(title, layers, rho_km=self.grid.rho_km(network))], scale)
+        """A figure of one `panel`."""
+        return MapFigure(caption, self.view, [self.panel(title, layers, network)], scale)
+
+    def _effective_km(self, network: Network) -> Floats:
+        """With hearing, 1 over the mean of 1/ρ. The median would not do: locating more weak strokes raises it."""
+        if not self.hearing:
+            return self.grid.rho_km(network)
+        with np.errstate(divide="ignore"):
+            return np.where(np.isinf(self.error_km(network)), np.inf, 1 / self.grid.strokes(network).reliability_per_km)
 
     def gain_figure(self, cases: dict[str, Network]) -> MapFigure:
-        """How each network changes ρ from the existing one's."""
-        before = self.grid.rho_km(self.study.stations)
+        """How each network changes the error from the existing one's."""
+        before = self._effective_km(self.study.stations)
         with np.errstate(invalid="ignore"):  # rounded, since halving is exactly an edge
-            changes = {title: np.round(100 * (self.grid.rho_km(net) / before - 1), 3) for title, net in cases.items()}
-        scale, panels = scales.gain_scale(any((change > 1).any() for change in changes.values())), []
+            changes = {title: np.round(100 * (self._effective_km(net) / before - 1), 3) for title, net in cases.items()}
+        name, least, absence = (
+            ("effective error", _LEAST_DRAWN_CHANGE, styles.HARDLY_LOCATED)
+            if self.hearing
+            else ("location error ρ", _LEAST_CHANGE, styles.NO_FIX)
+        )
+        any_worse = any((change > least).any() for change in changes.values())
+        scale, panels = scales.gain_scale(f"Change in {name} (%)", least, any_worse), []
         for title, network in cases.items():
-            after = self.grid.rho_km(network)
+            after = self._effective_km(network)
             layers = [
-                *self.field(changes[title], scale, np.isinf(after), styles.NO_FIX),
+                *self.field(changes[title], scale, np.isinf(after), absence),
                 self.grid.region(np.isinf(after) & np.isfinite(before), styles.FIX_LOST),
                 *self.targets,
                 *self.stations(network),
             ]
-            panels.append(Panel(title, layers, rho_km=after))
-        caption = "The change in location error from the existing network. A fix where there was none counts as −100%."
+            panels.append(self.panel(title, layers, network))
+        caption = f"The change in {name} from the existing network. A fix where there was none counts as −100%."
+        if self.hearing:
+            caption += " That error is 1 over the mean of 1/ρ, so it falls as strokes are located more often or better."
         return MapFigure(caption, self.view, panels, scale)
+
+    def _ellipses(self, sources: Sources, network: Network) -> Ellipses:
+        """None where the error map has no colour."""
+        found = information.ellipses(sources, network, self.study.model)
+        shown = np.isfinite(self._error_at(sources, network))
+        return replace(found, semi_major_km=np.where(shown, found.semi_major_km, np.inf))
 
     def ellipse_figure(self, network: Network) -> MapFigure:
         """The network's ellipses, inside the existing network's where that is another."""
         places, step_km = ellipses.lattice(self.view, self.study.targets)
-        sources, model = Sources(*places.T), self.study.model
-        found = information.ellipses(sources, network, model)
+        sources = Sources(*places.T)
+        found = self._ellipses(sources, network)
         magnified = ellipses.magnification(found, step_km / 2.5)
         layers = [*ellipses.layers(self.view, places, found, styles.ELLIPSE, 1.5 * step_km, magnified)]
         if network != self.study.stations:
-            old = information.ellipses(sources, self.study.stations, model)
+            old = self._ellipses(sources, self.study.stations)
             layers[:0] = ellipses.layers(self.view, places, old, styles.ELLIPSE_BEFORE, 1.5 * step_km, magnified)[:1]
         layers = self.on_land(*self.targets, *layers, *self.stations(network))
         caption = "Half of the fixes of a source fall inside the ellipse about it."
-        return self.single(caption, "50% error ellipses", layers, network)
+        if self.hearing:
+            caption += (
+                " These are for a stroke that every station in range hears. A stroke that some miss has a larger one."
+            )
+        return self.single(caption, "50% error ellipses" + ", at best" * self.hearing, layers, network)
 
     def site_rules(self, places: AllowedArea | Candidates | None, style: Style = styles.ALLOWED) -> list[Layer]:
         if places is None:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from siteopt.arrays import Floats
+from siteopt.model import PlaceFigures
 from siteopt.report import words
 from siteopt.report.maps import paths
 from siteopt.report.maps.view import View
@@ -78,6 +79,8 @@ class Panel:
     subtitle: str = ""
     #: On the view's grid, for the page to read out under the pointer.
     rho_km: Floats | None = None
+    #: What it reads out instead, where stations miss strokes.
+    strokes: PlaceFigures | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,13 +44,18 @@ def graded(label: str, edges: Sequence[float], palette: str, first: float, last:
     return Scale(label, edges, [*map(colors.to_hex, colormaps[palette](np.linspace(first, last, len(edges) + 1)))])
 
 
-def error_scale(rho_km: Floats) -> Scale | None:
+def error_scale(rho_km: Floats, name: str = "Location error ρ") -> Scale | None:
     """Pale where the error is small, since that is where the stations and their names are. None with no fix."""
     edges = round_edges(rho_km, 0.005, 0.99)
     if not edges:
         return None
-    scale = graded("Location error ρ (km)", edges, "YlGnBu", 0.02, 0.7)
-    return replace(scale, label="Location error ρ (m)", factor=1000) if edges[0] * edges[-1] < 1 else scale
+    scale = graded(f"{name} (km)", edges, "YlGnBu", 0.02, 0.7)
+    return replace(scale, label=f"{name} (m)", factor=1000) if edges[0] * edges[-1] < 1 else scale
+
+
+def detection_scale() -> Scale:
+    """Pale where it is good, as for the error."""
+    return graded("Detection efficiency (%)", [20, 50, 70, 80, 90, 95, 99], "BuPu", 0.7, 0.0)
 
 
 def error_ratio_scale() -> Scale:
@@ -58,12 +63,12 @@ def error_ratio_scale() -> Scale:
     return graded("DF error over distance from the recorder, ρ/D (%)", [10, 20, 30], "YlGnBu", 0.08, 0.7)
 
 
-def gain_scale(any_worse: bool) -> Scale:
-    """The change in ρ, in percent. Halving and doubling are equally far from no change."""
-    better = graded("", [-90, -75, -50, -25, -10, -1], "PuOr", 0.85, 0.5)
-    worse = graded("", [1, 10, 33, 100, 300], "PuOr", 0.5, 0.14)
+def gain_scale(label: str, least: float, any_worse: bool) -> Scale:
+    """A change in percent, of which less than `least` is none. Halving and doubling are equally far from that."""
+    better = graded("", [-90, -75, -50, -25, -10, -least], "PuOr", 0.85, 0.5)
+    worse = graded("", [least, 10, 33, 100, 300], "PuOr", 0.5, 0.14)
     return Scale(
-        "Change in location error ρ (%)",
+        label,
         [*better.edges, *worse.edges[: len(worse.edges) * any_worse]],
         [*better.colours, *worse.colours[1 : len(worse.colours) * any_worse]],
     )

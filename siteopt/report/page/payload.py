@@ -11,11 +11,14 @@ from scipy.ndimage import zoom
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.report.maps import Layer, MapFigure, View, basemap
+from siteopt.model import PlaceFigures
+from siteopt.report.maps import Layer, MapFigure, View, basemap, located
 from siteopt.report.tables import one_line
 
 #: This keeps the page small, however many maps it has.
 _MOST_RHO_VALUES = 450_000
+#: Figures over strokes are drawn on a grid about this much coarser.
+_STROKES_SHARE = 0.3
 _NORMALS_ACROSS = 64
 _GAP = 2**16 - 1
 #: ρ is sent as a whole number of these steps in its natural logarithm, from 1 mm. 0 is no fix.
@@ -62,6 +65,16 @@ def _rho(rho_km: Floats, share: float) -> dict[str, Any]:
     return {"across": steps.shape[1], "steps": _packed(np.where(reliability > 0, steps, 0), "<u2")}
 
 
+def _strokes(found: PlaceFigures, share: float) -> dict[str, Any]:
+    """The median error as ρ is sent, and beside it detection in whole percent."""
+
+    def percents(shares: Floats) -> str:
+        return _packed(np.round(100 * zoom(np.nan_to_num(shares), share, order=1, mode="nearest")), "u1")
+
+    detection = {"flashes": percents(found.flash_detection_share), "strokes": percents(found.detection_share)}
+    return _rho(located.mapped_error_km(found), share) | detection
+
+
 def _numbered(items: list[Any]) -> dict[int, tuple[int, Any]]:
     """Each object once, by its identity, with a number."""
     return {key: (number, item) for number, (key, item) in enumerate({id(item): item for item in items}.items())}
@@ -74,6 +87,9 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
     layers = _numbered([layer for _, figure, panel in shown for layer in panel.layers if layer.shows_in(figure.view)])
     grids = _numbered([panel.rho_km for *_, panel in shown if panel.rho_km is not None])
     share = math.sqrt(_MOST_RHO_VALUES / max(_MOST_RHO_VALUES, sum(grid.size for _, grid in grids.values())))
+    heard = _numbered([panel.strokes for *_, panel in shown if panel.strokes is not None])
+    heard_size = sum(found.detection_share.size for _, found in heard.values())
+    heard_share = min(_STROKES_SHARE, math.sqrt(_MOST_RHO_VALUES / 2 / max(heard_size, 1)))
     main = map_figures["map"]
     panels = [
         {
@@ -86,6 +102,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
             "view": views[id(map_figure.view)][0],
             "layers": [layers[id(layer)][0] for layer in panel.layers if layer.shows_in(map_figure.view)],
             "rho": None if panel.rho_km is None else grids[id(panel.rho_km)][0],
+            "heard": None if panel.strokes is None else heard[id(panel.strokes)][0],
         }
         for name, map_figure, panel in shown
     ]
@@ -95,6 +112,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
         "views": [_view(view) for _, view in views.values()],
         "layers": [_layer(layer) for _, layer in layers.values()],
         "grids": [_rho(grid, share) for _, grid in grids.values()],
+        "heard": [_strokes(found, heard_share) for _, found in heard.values()],
         "logStep": _LOG_STEP,
         "leastKm": _LEAST_KM,
     }

@@ -1,4 +1,4 @@
-// Fills the Bokeh plot with the chosen map, names its marks, and reads out the position and ρ under the pointer.
+// Fills the Bokeh plot with the chosen map, names its marks, and reads out the position and figures under the pointer.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -22,14 +22,22 @@ function unpackPoints({least, step, steps}) {
 const maps = JSON.parse(byId("map-data").textContent);
 for (const layer of maps.layers) for (const part of ["area", "line", "points"]) layer[part] = unpackPoints(layer[part]);
 for (const view of maps.views) view.normals = view.normals.map((part) => unpack(part));
-for (const grid of maps.grids) {
+for (const grid of [...maps.grids, ...maps.heard]) {
   grid.reliability = Float32Array.from(unpack(grid.steps, Uint16Array), (steps) => steps && Math.exp(-steps * maps.logStep) / maps.leastKm);
+}
+for (const grid of maps.heard) for (const kind of ["flashes", "strokes"]) grid[kind] = unpack(grid[kind], Uint8Array);
+
+function heardText(grid, {u, v}) {
+  const [flashes, strokes, inverse] = [grid.flashes, grid.strokes, grid.reliability].map((values) => interpolate(values, grid.across, u, v));
+  const error = inverse > 0 && strokes >= 5 ? `, median error ≈ ${lengthText(1 / inverse)}` : "";
+  return `${Math.round(flashes)}% of flashes, ${Math.round(strokes)}% of strokes${error}`;
 }
 
 function reading(panel, place) {
   if (!place) return HINT;
   const [left, , right] = maps.views[panel.view].frame, decimals = Math.max(1, Math.ceil(Math.log10(1e5 / (right - left))));
   const position = `${degrees(place.lat, "NS", decimals)} ${degrees(place.lon, "EW", decimals)}`;
+  if (panel.heard !== null) return `${position}: ${heardText(maps.heard[panel.heard], place)}`;
   if (panel.rho === null) return position;
   const grid = maps.grids[panel.rho], reliability = interpolate(grid.reliability, grid.across, place.u, place.v);
   return `${position}: ${reliability > 0 ? `ρ ≈ ${lengthText(1 / reliability)}` : "no fix"}`;
@@ -159,6 +167,7 @@ class Viewer {
 
 async function start() {
   byId("viewer").hidden = false;
+  byId("readout").classList.toggle("long", maps.heard.length > 0);
   byId("viewer").style.setProperty("--aspect", 1);
   await Bokeh.embed.embed_item(JSON.parse(byId("plot-data").textContent), "map");
   const viewer = new Viewer(Bokeh.documents[0]), groups = new Map();

@@ -1,0 +1,70 @@
+"""Maps of what a network detects, and of where it meets the specification."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import shapely
+
+from siteopt.arrays import Floats
+from siteopt.model import Network, PlaceFigures, Station
+from siteopt.report import words
+from siteopt.report.maps import basemap, located, scales, study_layers, styles
+from siteopt.report.maps.maker import MapMaker
+from siteopt.report.maps.parts import Layer, MapFigure, Panel
+
+
+def detection_panel(
+    maps: MapMaker, title: str, network: Network, subtitle: str, found: PlaceFigures, shares: Floats
+) -> Panel:
+    absent = found.detection_share < located.LEAST_MAPPED_SHARE
+    field = maps.field(100 * shares, scales.detection_scale(), absent, styles.HARDLY_LOCATED)
+    return Panel(title, [*field, *maps.targets, *maps.stations(network)], subtitle, strokes=found)
+
+
+def detection_figure(maps: MapMaker, caption: str, panels: Sequence[Panel]) -> MapFigure:
+    return MapFigure(caption, maps.view, panels, scales.detection_scale())
+
+
+def _outside_targets(maps: MapMaker) -> list[Layer]:
+    """A veil, since what fails out there does not count."""
+    if any(target.region is None for target in maps.study.targets):
+        return []
+    outside = maps.grid.on_globe.copy()
+    for target in maps.study.targets:
+        shapely.prepare(target.region)
+        outside &= ~shapely.intersects_xy(target.region, maps.grid.lon, maps.grid.lat)
+    return [Layer(styles.OUTSIDE_TARGETS, area=maps.grid.region(outside, styles.OUTSIDE_TARGETS, 0.6).area)]
+
+
+def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost: Station | None = None) -> Panel:
+    """Where the network, less any lost station, has both figures, and elsewhere which it lacks."""
+    spec, left = maps.study.model.spec, tuple(station for station in network if station != lost)
+    assert spec is not None
+    found = maps.grid.strokes(left)
+    detected, sharp = found.meets(spec)
+    flashes = f"Under {words.plain(100 * (spec.flash_detection_share or 0))}% of flashes"
+    error = f"Median error over {words.given_km(spec.median_semi_major_km or 0)}"
+    both = "Fails both" if spec.flash_detection_share and spec.median_semi_major_km else "No fix"
+    looks = (styles.PASSES, replace(styles.TOO_COARSE, label=error), replace(styles.TOO_FEW, label=flashes))
+    areas = []
+    for (has_flashes, has_error), style in zip(
+        product([True, False], repeat=2), (*looks, replace(styles.FAILS_BOTH, label=both)), strict=True
+    ):
+        inside = (detected == has_flashes) & (sharp == has_error) & maps.grid.on_globe
+        areas.append(Layer(style, area=maps.grid.region(inside, style).area))
+    layers = [
+        basemap.land_layer(maps.view),
+        *reversed(areas),
+        *_outside_targets(maps),
+        *maps.lines(),
+        *maps.targets,
+        *maps.stations(left),
+        study_layers.stations(maps.view, styles.GONE, [lost] if lost and lost not in maps.study.stations else []),
+    ]
+    return Panel(title, layers, subtitle, strokes=found)
+
+
+def spec_figure(maps: MapMaker, panels: Sequence[Panel]) -> MapFigure:
+    caption = "Where the specification is met, and which figure fails elsewhere."
+    return MapFigure(caption, maps.view, panels)

@@ -32,7 +32,7 @@ _BLUR = 0.3
 _TIE_POWER = 1e-4
 #: From so many on, the draws of the fixed stations are kept and not made anew for each score.
 _FIXED_WORTH_KEEPING = 12
-_OUTAGES_FOLLOWED = 5
+_OUTAGES_FOLLOWED = 6
 _NO_START = np.empty((0, 0, kernels.SUMS_SIZE))
 
 
@@ -145,7 +145,9 @@ class Scorer:
             return moving(rows, sites)[None]
         whole, *left = self._scan(rows, np.arange(len(rows)), sites[:0], 0, question, goals_km)[:, 0]
         cases = [np.tile(whole, (len(sites), 1))]
-        for lost in np.lexsort(np.transpose(left)[[RELIABILITY, SHARE]])[:_OUTAGES_FOLLOWED].tolist():
+        for lost in np.lexsort(np.transpose(left)[[RELIABILITY, SHARE]])[
+            : _OUTAGES_FOLLOWED // (1 + self.draws.is_sampled)
+        ].tolist():
             fewer, their_sites, its_own = rows.copy(), sites.copy(), np.repeat(movers, own) == lost
             fewer[lost], their_sites[its_own] = information.deafened(rows[lost]), information.deafened(sites[its_own])
             cases.append(moving(fewer, their_sites))

@@ -177,7 +177,7 @@ def find_good(
     problem: Problem, starts: list[Layout], seed: int, random_starts: int = 3, kicks: int = 0, *, is_rough: bool = False
 ) -> Layout | None:
     """A quick search, for side questions. Starts may have slots of NaN. None if the stations found no room."""
-    exchange, rng = Exchange(problem, problem.space.pool), np.random.default_rng(seed)
+    exchange, rng = Exchange(problem, problem.pool), np.random.default_rng(seed)
     for _ in range(random_starts):
         starts = [*starts, np.full((len(problem.slots), 2), np.nan)]
         starts[-1][0] = rng.choice(exchange.points)

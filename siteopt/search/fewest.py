@@ -14,6 +14,8 @@ from siteopt.search.steps import can_fix, grown, shrunk
 
 #: A quick search that misses by more than this share is not worth a full one.
 _HOPE = 0.06
+#: A margin that is not worth the slowest of searches to widen.
+_SAFE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,7 @@ def find_fewest(
             if not is_enough(count - 1):
                 break
             count -= 1
-        if thorough:  # for the widest margin
+        if thorough and (problem.thrift <= 2 or ladder.value(count) < wanted + _SAFE):  # for the widest margin
             ladder.seek_in_full(count)
     if count > 1 and count - 1 not in ladder.layouts:
         ladder.seek(count - 1, count)

@@ -47,7 +47,7 @@ def leeway_km(problem: Problem, layout: Layout, slot: int, lost_share: Callable[
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:
     """For each slot, allowed points that keep the separation, and the score at each as a share of the layout's."""
     space, found = problem.space, []
-    thinning = (1 + space.is_sampled) * (1 + problem.is_costly) * (1 + problem.objective.outages)
+    thinning = problem.thrift * (1 + (space.is_sampled or problem.objective.outages))
     spread = space.sites[spread_order(space.sites, space.cells("coarse"), _SURFACE_POINTS // thinning)]
     for slot in slots:
         points = np.unique(

@@ -92,9 +92,17 @@ class Problem:
         )
 
     @property
+    def thrift(self) -> int:
+        """By how much to thin out the sites tried, where a score takes many strokes or outages at each cell."""
+        return (1 + (self.objective.draws >= 64)) * (1 + 2 * self.objective.outages) if self.space.is_sampled else 1
+
+    @property
     def is_costly(self) -> bool:
-        """Whether a score takes many strokes at each cell."""
-        return self.space.is_sampled and (self.objective.draws >= 64 or self.objective.outages > 0)
+        return self.thrift > 1
+
+    @property
+    def pool(self) -> Floats:
+        return self.space.pool[: len(self.space.pool) // self.thrift if self.space.area is not None else None]
 
     @property
     def kicks(self) -> int:

@@ -26,7 +26,9 @@ def _hop(problem: Problem, scorer: Scorer, layout: Layout, km: float) -> Layout:
     layout = layout.copy()
     for _ in range(6 if problem.space.area is None else 1):
         gains = [
-            _move_to_best(problem, scorer, layout, slot, problem.space.sites_near(layout[slot], km, 80))
+            _move_to_best(
+                problem, scorer, layout, slot, problem.space.sites_near(layout[slot], km, 80 // problem.thrift)
+            )
             for slot in range(len(layout))
         ]
         if max(gains) == 0:
@@ -153,13 +155,13 @@ def best_elsewhere(
 ) -> Layout | None:
     """With one slot at the best site that the rules and bans leave, if any, sought most closely within `km`."""
     space, layout = problem.space, layout.copy()
-    anywhere = space.pool if space.area is not None or len(space.sites) > 2000 else space.sites
-    points = problem.with_home(slot, np.vstack([space.sites_near(layout[slot], km, 200), anywhere]))
+    anywhere = problem.pool if space.area is not None or len(space.sites) > 2000 else space.sites
+    points = problem.with_home(slot, np.vstack([space.sites_near(layout[slot], km, 200 // problem.thrift), anywhere]))
     if not len(points := points[problem.clear(layout, slot, points)]):
         return None
     points = points[np.argsort(-problem.scores(coarse, layout, slot, points), kind="stable")[:16]]
     layout[slot] = points[problem.scores(finer, layout, slot, points).argmax()]
-    if space.area is None or problem.at_home(layout)[slot]:
+    if space.area is None or problem.at_home(layout)[slot] or problem.thrift > 2:
         return layout
     return _pattern_search(problem, finer, space.area, layout, km / 8, km / 60, slot)
 

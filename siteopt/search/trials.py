@@ -73,6 +73,8 @@ class Starts:
 def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
     count = len(problem.slots)
+    if problem.is_rugged and problem.thrift > 2:
+        return 5
     if problem.is_rugged:
         return min(
             5 * count,
@@ -83,7 +85,7 @@ def default_trial_count(problem: Problem) -> int:
 
 def _is_fresh(problem: Problem, number: int) -> bool:
     """Whether a rugged problem's trial starts anew. The first third do, and then now and then."""
-    return number < max(default_trial_count(problem) // 4, 3) or number % 8 == 7
+    return number < max(default_trial_count(problem) // 4, 2) or number % 8 == 7
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:

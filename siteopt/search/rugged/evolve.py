@@ -1,5 +1,6 @@
 """Trials for rugged problems: the first anneal fresh starts, and the rest breed from the best layouts so far."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,36 @@ from siteopt.search.rugged.gradient import climb
 
 #: So many of the best distinct layouts are parents.
 _PARENTS = 6
-_CROSSES = 40
+_CROSSES = 48
 
 
 def _by_nearness(layout: Layout, centre: Layout) -> np.ndarray:
     return np.argsort(-earth.unit_vectors(*layout.T) @ earth.unit_vectors(*centre), kind="stable")
+
+
+def _crossed(problem: Problem, one: Layout, other: Layout, rng: np.random.Generator) -> Layout | None:
+    """One's new stations about some place, and the other's elsewhere. They may have any number; None if too few."""
+    moving = sum(slot.home is not None for slot in problem.slots)
+    ours, theirs, wanted = one[moving:], other[moving:], len(problem.slots) - moving
+    if not wanted or len(ours) + len(theirs) < wanted:
+        return None
+    centre = np.vstack([ours, theirs])[rng.integers(len(ours) + len(theirs))]
+    count = rng.integers(max(wanted - len(theirs), 0), min(len(ours), wanted) + 1)
+    near, far = _by_nearness(ours, centre)[:count], _by_nearness(theirs, centre)[len(theirs) - wanted + count :]
+    return np.vstack([one[:moving], ours[near], theirs[far]])
+
+
+def best_cross(
+    problem: Problem, parents: Sequence[Layout], others: Sequence[Layout], rng: np.random.Generator, tries: int
+) -> Layout | None:
+    """Of many crosses of a parent and another, the best that is new. A poor layout may hold the best of one region."""
+    km, scorer = problem.spacing_km / 3, problem.scorer("coarse")
+    pairs = zip(rng.integers(len(parents), size=tries), rng.integers(len(others), size=tries), strict=True)
+    children = [child for i, j in pairs if (child := _crossed(problem, parents[i], others[j], rng)) is not None]
+    children.sort(key=lambda child: -scorer.score(problem.rows(child)))
+    known = [layout for layout in (*parents, *others) if len(layout) == len(problem.slots)]
+    new = (child for child in children if all(gap_km(child, old) >= km for old in known))
+    return next((child for child in new if problem.obeys_rules(child)), None)
 
 
 class Breeder:
@@ -61,30 +87,15 @@ class Breeder:
         rival = max((self._score(self._guided, layout) for layout in found), default=0.0)
         return self._settle(self._anneal(start, rng, 30, 0.12), rng, rival)
 
-    def _crossed(self, one: Layout, other: Layout, rng: np.random.Generator) -> Layout:
-        """One's stations about some place, and the other's elsewhere."""
-        new = np.array([slot.home is None for slot in self.problem.slots])
-        centre, count, child = one[rng.integers(len(one))], rng.integers(1, max(new.sum(), 2)), one.copy()
-        ours, theirs = one[new], other[new]
-        child[new] = np.vstack([ours[_by_nearness(ours, centre)[:count]], theirs[_by_nearness(theirs, centre)[count:]]])
-        return child
-
-    def _best_cross(self, parent: Layout, others: list[Layout], rng: np.random.Generator) -> Layout:
-        """Of many crosses the best that is new. A layout that is poor as a whole may hold the best of one region."""
-        km, scorer = self.problem.spacing_km / 3, self._guided.scorer("coarse")
-        children = [self._crossed(parent, others[rng.integers(len(others))], rng) for _ in range(_CROSSES)]
-        children.sort(key=lambda child: -scorer.score(self.problem.rows(child)))
-        new = (child for child in children if all(gap_km(child, old) >= km for old in (parent, *others)))
-        return next((child for child in new if self.problem.obeys_rules(child)), parent)
-
     def bred(self, found: list[Layout], rng: np.random.Generator, progress: float | None = None) -> Layout:
         """By turns: two parents crossed, a few stations thrown elsewhere, or a neighbourhood annealed anew."""
         self._aim(found, progress)
         ranked = sorted(found, key=lambda layout: -self._score(self._guided, layout))
         parents = distinct(ranked[:40], self.problem.spacing_km / 3, 2 * _PARENTS)
         parent = parents.pop(min(rng.geometric(0.45), len(parents), _PARENTS) - 1)
-        if len(found) % 3 == 0 and parents:
-            child = self._anneal(self._best_cross(parent, parents, rng), rng, 8, 0.012)
+        crossing = len(found) % 3 == 0 and parents
+        if crossing and (child := best_cross(self._guided, [parent], parents, rng, _CROSSES)) is not None:
+            child = self._anneal(child, rng, 8, 0.012)
         elif len(found) % 3 == 1:
             child = self._anneal(self._annealer.kick(parent, rng), rng, 16, 0.03)
         else:

@@ -84,7 +84,7 @@ class Proposal(siting.SitingResult):
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
-    moving = study.search.move
+    moving, sought = study.search.move, study.objective(objective)
     if add + len(moving) == 0:
         raise InputError(
             "search.add is 0 and search.move is empty, so there is nothing to place. Add a station, or use evaluate."
@@ -105,7 +105,7 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
         )
     separation_km = study.rules.min_separation_km
     space = SearchSpace(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
-    return Problem(space, study.objective(objective), fixed, slots, separation_km)
+    return Problem(space, sought, fixed, slots, separation_km)
 
 
 def proposal_fields(

@@ -45,6 +45,7 @@ _DRAWN_LEVELS = ((2**9, 128), (2**11, 256), (2**13, 256), (2**15, 256))
 _SPEC_LEVELS = ((2**10, 128), (2**12, 256), (2**13, 1024))
 #: Strokes times cases, beyond which there is no level after the third.
 _MOST_WORK = 5e8
+_MOST_WITH_ALL_DRAWS = 64
 _ROUGH_CELLS = 2**17
 # Half of what is promised, since one change between grids is only an estimate of the next.
 _RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE = 0.0025, 0.01, 0.0025
@@ -134,7 +135,10 @@ class Integrator:
     def _levels(self, network: Network, *, for_spec: bool) -> Sequence[Level]:
         if not misses_strokes(network):
             return _LEVELS
-        return _SPEC_LEVELS if for_spec and self.model.spec else _DRAWN_LEVELS
+        levels = _SPEC_LEVELS if for_spec and self.model.spec else _DRAWN_LEVELS
+        # The more stations, the less one draw differs from the next, and the more each costs.
+        thinning = 2 ** min((len(network) // _MOST_WITH_ALL_DRAWS).bit_length(), 3)
+        return [(cells, draws // thinning) for cells, draws in levels]
 
     def _sample(self, network: Network, level: Level) -> tuple[Cells, Draws]:
         """Each level has draws of its own, and no search has seen them."""

@@ -33,7 +33,7 @@ def _unheard(sources: Sources, network: Network, model: Model) -> Bools:
     """Where most strokes go unlocated because stations miss them."""
     if not misses_strokes(network):
         return np.zeros(sources.count, dtype=bool)
-    return at_places(sources, network, model, most_draws=256).detection_share < LEAST_DETECTION_SHARE
+    return at_places(sources, network, model, most_draws=1024).detection_share < LEAST_DETECTION_SHARE
 
 
 def is_blind(sources: Sources, network: Network, model: Model) -> Bools:
@@ -92,9 +92,14 @@ def _poor_geometry(lon: float, lat: float, heard: Network) -> str:
 def blind_areas(integrator: Integrator, network: Network) -> tuple[float, tuple[BlindArea, ...]]:
     """The blind share of the sources, and the largest patches of it."""
     model = integrator.model
-    share = integrator.shares(network, lambda sources, _: {"blind": 1.0 * is_blind(sources, network, model)})["blind"]
-    cells = integrator.cells_about(network, 2**13)
+    cells = integrator.cells_about(network, 2**12 if misses_strokes(network) else 2**13)
     blind = is_blind(Sources(cells.lon, cells.lat), network, model)
+    if misses_strokes(network):  # finer cells would tell no more than their draws allow
+        share = round(float(cells.weight[blind].sum()), 12)
+    else:
+        share = integrator.shares(network, lambda sources, _: {"blind": 1.0 * is_blind(sources, network, model)})[
+            "blind"
+        ]
     if not blind.any() or not network:
         return share, ()
     all_normals = earth.unit_vectors(cells.lon, cells.lat)

@@ -14,8 +14,6 @@ import pandas
 
 import siteopt
 from benchmarks.baselines import STUDIES
-from siteopt.geo.targets import make_cells
-from siteopt.model import information
 
 EAST_ASIA = [{"bbox": [100, 5, 165, 55]}]
 NAKAI = [{"lon": 137.37, "lat": 34.83}, {"lon": 140.1, "lat": 39.72}, {"lon": 130.71, "lat": 32.81}]
@@ -25,23 +23,13 @@ def scattered(count: int) -> pandas.DataFrame:
     return pandas.DataFrame(np.random.default_rng(0).uniform([110, 15], [155, 50], (count, 2)), columns=["lon", "lat"])
 
 
-def kernel(cell_count: int) -> Callable[[], object]:
-    study = siteopt.build_study(stations=[{"file": scattered(100), "sensor": "df-toa"}], targets=EAST_ASIA)
-    cells = make_cells(study.targets, 2 * cell_count)
-    keep = np.linspace(0, len(cells) - 1, cell_count).astype(int)
-    lon, lat, weight = cells.lon[keep], cells.lat[keep], cells.weight[keep]
-    siteopt.location_error(study, (130, 30))
-
-    def run() -> None:
-        sources = information.Sources(lon, lat)
-        information.reliability(sources, study.stations, study.model)
-        information.mean_reliability_after_each_loss(sources, weight, study.stations, study.model)
-
-    return run
+def whole_evaluate(count: int, **sensor: float) -> Callable[[], object]:
+    study = siteopt.build_study(sensors={"df": sensor}, stations=scattered(count), targets=EAST_ASIA)
+    return lambda: siteopt.evaluate(study)
 
 
-def whole_evaluate(count: int) -> Callable[[], object]:
-    return lambda: siteopt.evaluate(siteopt.build_study(stations=scattered(count), targets=EAST_ASIA))
+def evaluate_with_hearing(count: int) -> Callable[[], object]:
+    return whole_evaluate(count, hearing_range_km=600)
 
 
 def candidates(count: int) -> Callable[[], object]:
@@ -59,8 +47,8 @@ def strokes(count: int) -> Callable[[], object]:
 
 
 CASES = [
-    ("`evaluate`'s kernel with every outage, 100 stations, {:,} cells", kernel, [100_000, 1_000_000]),
-    ("The whole of `evaluate`, {:,} stations", whole_evaluate, [100]),
+    ("`evaluate`, {:,} stations", whole_evaluate, [40, 400]),
+    ("`evaluate` with hearing ranges, {:,} stations", evaluate_with_hearing, [40, 400]),
     ("Adding 5 stations from {:,} candidates", candidates, [2000, 20_000, 200_000]),
     ("{:,} stations from nothing, on europe", from_nothing, [30]),
     ("Adding 2 stations for {:,} strokes", strokes, [50_000, 5_000_000]),

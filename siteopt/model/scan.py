@@ -7,7 +7,7 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.compiled import inlined, kernel
 from siteopt.model import update
-from siteopt.model.kernels import BLOCK, EVERY_SOURCE, NO_SOURCE, reach
+from siteopt.model.kernels import BLOCK, EVERY_SOURCE, MAX_RHO_KM, NO_SOURCE, reach
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
@@ -38,11 +38,13 @@ def scan(
     steepness: float,
     by_range: bool,
     totals: Floats,
+    each: Floats,
 ) -> None:
     """Add each site in turn to sums[block]; totals[site, 0] += Σ weight / ρ.
 
     totals[site, 1] gains a share of the weight: `by_range`, that in the site's range;
     else, with a positive goal, that with ρ within the goal.
+    If `each` has rows, each[site] gets every source's 1/ρ.
     """
     turned = np.empty(update.TURNED_SIZE, np.float32)
     d2, inverse_rho = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
@@ -74,3 +76,26 @@ def scan(
                 totals[s, 1] += share
             elif goal_km > 0:
                 totals[s, 1] += _share_within(inverse_rho, weight, goal_km, steepness)
+            if len(each):
+                for j in range(BLOCK):
+                    each[s, b, j] = inverse_rho[j]
+
+
+@kernel
+def quantiles(inverse_rho: Floats, weights: Floats, share: float, steepness: float, halvings: int, out: Floats) -> None:
+    """For each row, out = (the ρ that `share` of the weight is within, or 0 if none; the share with a fix).
+
+    Bisection on log ρ vectorises, unlike a sort, and can use the ramp that smooths the search.
+    """
+    for s in range(len(inverse_rho)):
+        row = inverse_rho[s]
+        out[s, 0], out[s, 1] = 0.0, _share_within(row, weights, 4 * MAX_RHO_KM, 1.0)
+        if out[s, 1] >= share:
+            low_km, high_km = 1e-6, 4 * MAX_RHO_KM
+            for _ in range(halvings):
+                middle_km = np.sqrt(low_km * high_km)
+                if _share_within(row, weights, middle_km, steepness) >= share:
+                    high_km = middle_km
+                else:
+                    low_km = middle_km
+            out[s, 0] = high_km

@@ -36,8 +36,8 @@ _STRENGTH, _WAS_SHARP, _DRAW_SIZE = (update.INFORMATION_SIZE + BLOCK * i for i i
 # source: `update.path` on axes east and north, D², the loss, and in the present period the margin and the share of
 # strokes that one draw in range stands for. Then come 1/ρ with the site, and that share times the chance of hearing.
 _EAST, _NORTH, _ACROSS, _ALONG, _VARIANCE, _D2, _LOSS, _MARGIN, _SHARE, _AFTER, _CHANCE = (BLOCK * i for i in range(11))
-# It ends with sums over a place's draws: 1/ρ, the share that is sharp, that located by day and in all, and that
-# within each goal.
+# It ends with sums over a place's draws: 1/ρ, the share that is sharp, and that located by day and in all. Last is
+# the weighted total within each goal.
 _INVERSE_RHO, _SHARP, _BY_DAY, _LOCATED, _GOALS = (BLOCK * i for i in range(11, 16))
 
 #: The columns of the totals. SHARE is the one that the Question asks for.
@@ -91,7 +91,9 @@ def _weight(draws: Draws, period: int) -> float:
 
 
 @inlined
-def _sum_without_site(drawn: Floats, draws: Draws, question: Question, goals_km: Floats, place: Floats) -> None:
+def _sum_without_site(
+    drawn: Floats, weights: Floats, draws: Draws, question: Question, goals_km: Floats, place: Floats
+) -> None:
     steepness = f32(question.steepness)
     for j in range(len(place)):
         place[j] = _ZERO
@@ -105,9 +107,10 @@ def _sum_without_site(drawn: Floats, draws: Draws, question: Question, goals_km:
             place[_LOCATED + j] += located
             place[_BY_DAY + j] += located * is_day
         for goal in range(len(goals_km)):
-            goal_km, within = goals_km[goal], place[_GOALS + goal * BLOCK :]
+            goal_km, within = goals_km[goal], _ZERO
             for j in range(BLOCK):
-                within[j] += weight * ramp(draw[update.BEFORE + j] * goal_km, steepness)
+                within += weights[j] * ramp(draw[update.BEFORE + j] * goal_km, steepness)
+            place[_GOALS + goal] += weight * within
 
 
 @inlined
@@ -146,13 +149,14 @@ def _add_draw(draw: Floats, question: Question, is_sampled: bool, for_spec: bool
 
 
 @inlined
-def _add_shares(draw: Floats, question: Question, goals_km: Floats, place: Floats) -> None:
+def _add_shares(draw: Floats, weights: Floats, question: Question, goals_km: Floats, place: Floats) -> None:
     steepness, ratio = f32(question.steepness), f32(question.usable_ratio)
     for goal in range(len(goals_km)):
-        goal_km, within = goals_km[goal], place[np.uint64(_GOALS + goal * BLOCK) :]
+        goal_km, within = goals_km[goal], _ZERO
         for j in range(BLOCK):
             after, before = place[_AFTER + j] * goal_km, draw[update.BEFORE + j] * goal_km
-            within[j] += place[_CHANCE + j] * (ramp(after, steepness) - ramp(before, steepness))
+            within += weights[j] * place[_CHANCE + j] * (ramp(after, steepness) - ramp(before, steepness))
+        place[_GOALS + goal] += within
     if ratio > 0:
         for j in range(BLOCK):
             usable = (draw[update.BEFORE + j] * ratio) ** 2 * place[_D2 + j] >= _ONE
@@ -160,7 +164,9 @@ def _add_shares(draw: Floats, question: Question, goals_km: Floats, place: Float
 
 
 @inlined
-def _add_site(drawn: Floats, site: Floats, draws: Draws, question: Question, goals_km: Floats, place: Floats) -> None:
+def _add_site(
+    drawn: Floats, weights: Floats, site: Floats, draws: Draws, question: Question, goals_km: Floats, place: Floats
+) -> None:
     periods, is_sampled, for_spec = len(draws.period_shares), len(draws.net) > 0, question.semi_major_km > 0
     count, has_shares = len(drawn) // periods, len(goals_km) > 0 or question.usable_ratio > 0
     for period in range(periods):
@@ -178,7 +184,7 @@ def _add_site(drawn: Floats, site: Floats, draws: Draws, question: Question, goa
             else:
                 _add_draw(draw, question, False, for_spec, place)
             if has_shares:
-                _add_shares(draw, question, goals_km, place)
+                _add_shares(draw, weights, question, goals_km, place)
         for j in range(BLOCK):
             place[_BY_DAY + j] += is_day * place[_LOCATED + j]
 
@@ -219,7 +225,7 @@ def _total(place: Floats, weights: Floats, draws: Draws, question: Question, out
     else:
         out[SHARE] = _weighted(place[_SHARP:], weights)
     for goal in range(len(out) - WITHIN_GOALS):
-        out[WITHIN_GOALS + goal] = _weighted(place[_GOALS + goal * BLOCK :], weights)
+        out[WITHIN_GOALS + goal] = place[_GOALS + goal]
 
 
 @inlined
@@ -263,7 +269,7 @@ def scan_draws(
     count = max(len(draws.net), 1)
     sums, one_less = np.empty((count, k.SUMS_SIZE)), np.empty(k.SUMS_SIZE)
     drawn, axes = np.zeros((count, _DRAW_SIZE), np.float32), np.zeros(update.TURNED_SIZE, np.float32)
-    before, place = np.zeros((2, _GOALS + len(goals_km) * BLOCK), np.float32)
+    before, place = np.zeros((2, _GOALS + BLOCK * (len(goals_km) // BLOCK + 1)), np.float32)
     in_block = np.empty((2, totals.shape[1], totals.shape[2]))
     for j in range(BLOCK):
         axes[update.COS + j] = _ONE
@@ -290,7 +296,7 @@ def scan_draws(
                         draw_hearing(rows, lost, draws, number, work)
                         k.remove(summed, work.terms[lost], work.heard[lost], one_less)
                     _prepare_draw(one_less if is_lost else summed, work.strength, question, drawn[number])
-                _sum_without_site(drawn, draws, question, goals_km, before)
+                _sum_without_site(drawn, weights[b], draws, question, goals_km, before)
                 _total(before, weights[b], draws, question, added[-1])
                 for s in range(len(added) - 1):
                     if s >= len(tried) or k.reach(block, tried, s) == k.NO_SOURCE:
@@ -300,7 +306,7 @@ def scan_draws(
                     _trace_paths(block, axes, tried, s, len(draws.net) > 0, place)
                     for j in range(_INVERSE_RHO, len(place)):
                         place[np.uint64(j)] = before[np.uint64(j)]
-                    _add_site(drawn, tried[s], draws, question, goals_km, place)
+                    _add_site(drawn, weights[b], tried[s], draws, question, goals_km, place)
                     _total(place, weights[b], draws, question, added[s])
             for s in range(len(added)):
                 for i in range(added.shape[1]):

@@ -29,8 +29,11 @@ def _percentiles_km(goals_km: Floats, within: Floats, share: float) -> Floats:
     return np.where(within[..., -1] >= share, found_km, np.inf)
 
 
-def _scanned(scorer: Scorer, others: Floats, sites: Floats, share: float) -> tuple[Floats, Floats]:
-    """The scorer's totals, and the ρ that holds the share, which is the surer the nearer it is to the best site's."""
+def _scanned(scorer: Scorer, others: Floats, sites: Floats, share: float) -> tuple[Floats, Floats, Floats]:
+    """The ρ that holds the share, the share with a fix, and the reliability, each as [case, site]."""
+    if not scorer.draws.is_sampled and not scorer.objective.outages:
+        found_km, fix_share, reliability = scorer.percentiles(others, sites, share)
+        return np.where(found_km > 0, found_km, np.inf)[None], fix_share[None], reliability[None]
 
     def within(sites: Floats, goals_km: Floats) -> Floats:
         return scorer.totals(others, sites, goals_km.tolist())[:, :, WITHIN_GOALS:]
@@ -39,12 +42,12 @@ def _scanned(scorer: Scorer, others: Floats, sites: Floats, share: float) -> tup
     rough_km = _percentiles_km(_LADDER_KM, totals[:, :, WITHIN_GOALS:], share)
     leader = int(rough_km.max(axis=0).argmin())
     if math.isinf(best_km := rough_km[:, leader].max()):
-        return totals, rough_km
+        return rough_km, totals[:, :, FIX], totals[:, :, RELIABILITY]
     closer_km = _percentiles_km(best_km * _RUNGS, within(sites[[leader]], best_km * _RUNGS), share).max()
     best_km = min(closer_km, 4 * best_km)
     order = np.argsort(goals_km := np.concatenate([_LADDER_KM, best_km * _FINE_RUNGS]))
     shares = np.dstack([totals[:, :, WITHIN_GOALS:], within(sites, best_km * _FINE_RUNGS)])
-    return totals, _percentiles_km(goals_km[order], shares[:, :, order], share)
+    return _percentiles_km(goals_km[order], shares[:, :, order], share), totals[:, :, FIX], totals[:, :, RELIABILITY]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +62,9 @@ class P95(Objective):
 
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
         """While the percentile is infinite, the share with a fix leads towards a finite one."""
-        totals, p95_km = _scanned(scorer, others, sites, 0.95)
-        measure = np.where(p95_km < np.inf, 1 / p95_km, totals[:, :, FIX] * _SHARE_SCALE)
-        return scorer.judged(measure, totals[:, :, RELIABILITY])
+        p95_km, fix_share, reliability = _scanned(scorer, others, sites, 0.95)
+        measure = np.where(p95_km < np.inf, 1 / p95_km, fix_share * _SHARE_SCALE)
+        return scorer.judged(measure, reliability)
 
     def stand_in(self, scorer: Scorer, rows: Floats, progress: float | None = None) -> Objective:
         """Bringing more sources within the present percentile lowers it.
@@ -69,9 +72,9 @@ class P95(Objective):
         While that is infinite, the goal leaves out the worst fixes, which would be the easiest to add to. It takes
         in more of them as the search goes on, since any finite percentile is better than none.
         """
-        fix_share = scorer.totals(rows[:-1], rows[-1:])[:, 0, FIX].min()
-        is_finite = fix_share > (0.95 if progress is None else 0.951)
-        _, goal_km = _scanned(scorer, rows[:-1], rows[-1:], 0.95 if is_finite else 0.98 * fix_share)
+        goal_km, fix_shares, _ = _scanned(scorer, rows[:-1], rows[-1:], 0.95)
+        if not (is_finite := fix_shares.min() > (0.95 if progress is None else 0.951)):
+            goal_km = _scanned(scorer, rows[:-1], rows[-1:], 0.98 * float(fix_shares.min()))[0]
         eased = 1 if is_finite else 1.5 * 1000 ** ((progress or 0) ** 2)
         return Coverage(goal_km=min(eased * float(goal_km.max()), _LADDER_KM[-1]), outages=self.outages)
 

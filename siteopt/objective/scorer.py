@@ -10,6 +10,7 @@ from siteopt.arrays import Floats, Ints
 from siteopt.compiled import in_threads
 from siteopt.geo import Cells
 from siteopt.model import (
+    BLOCK,
     Model,
     Network,
     Sensor,
@@ -33,6 +34,9 @@ _TIE_POWER = 1e-4
 #: From so many on, the draws of the fixed stations are kept and not made anew for each score.
 _FIXED_WORTH_KEEPING = 12
 _OUTAGES_FOLLOWED = 6
+#: Up to so many stations, a pass of the quickest kernel for each loss beats one of the general kernel for all.
+_MOST_LOST_APART = 12
+_NO_SITES = np.empty((0, 0, BLOCK), np.float32)
 _NO_START = np.empty((0, 0, kernels.SUMS_SIZE))
 
 
@@ -119,7 +123,7 @@ class Scorer:
     def _plain_scan(self, weights: Floats, sums: Floats, sites: Floats, goal_km: float, by_range: bool) -> Floats:
         def add(at: slice, totals: Floats) -> None:
             settings = float(self.model.min_stations), goal_km, self.steepness, by_range
-            scan.scan(self._blocks[at], weights[at], sums[at], sites, *settings, totals)
+            scan.scan(self._blocks[at], weights[at], sums[at], sites, *settings, totals, _NO_SITES)
 
         return self._in_groups(add, (len(sites), 2), (len(sites) + 12) * len(self.cells))
 
@@ -170,12 +174,43 @@ class Scorer:
 
     def reliability_and_share(self, others: Floats, sites: Floats, goal_km: float = 0.0) -> tuple[Floats, Floats]:
         """Two columns of `totals`, by the quickest kernel: the reliability, and the share within a goal if any."""
-        if self.draws.is_sampled or self.objective.outages or self._is_moving:
+        rows = np.vstack([self._fixed_rows, others]) if self.objective.outages else others[:0]
+        if (
+            self.draws.is_sampled
+            or self._is_moving
+            or (len(rows) and (len(rows) > _MOST_LOST_APART or len(sites) < 4 * len(rows)))
+        ):
             totals = self.totals(others, sites, goal_km=goal_km)
             return totals[:, :, RELIABILITY], totals[:, :, SHARE]
-        sums = information.sums(self._blocks, others, self._fixed_sums)
-        reliability, share = self._plain_scan(self._weights, sums, sites, goal_km, False).T
-        return reliability[None], share[None]
+        cases = [information.sums(self._blocks, others, self._fixed_sums)]
+        cases += [information.sums(self._blocks, np.delete(rows, lost, axis=0)) for lost in range(len(rows))]
+        found = [self._plain_scan(self._weights, sums, sites, goal_km, False) for sums in cases]
+        if self.objective.outages:
+            without_site = self._plain_scan(self._weights, cases[0], information.deafened(sites[:1]), goal_km, False)
+            found.append(np.broadcast_to(without_site, found[0].shape))
+        reliability, share = np.array(found).transpose(2, 0, 1)
+        return reliability, share
+
+    def percentiles(self, others: Floats, sites: Floats, share: float) -> tuple[Floats, Floats, Floats]:
+        """With each site: the ρ that holds the share (0 if none), the share with a fix, and the reliability.
+
+        This is for when every stroke in range is heard, and there are no outages.
+        """
+        sums, totals, found = information.sums(self._blocks, others, self._fixed_sums), *np.zeros((2, len(sites), 2))
+        step, settings = (
+            max(16, 1_000_000 // self._weights.size),
+            (float(self.model.min_stations), 0.0, self.steepness, False),
+        )
+
+        def run(part: slice) -> None:
+            for first in range(part.start, part.stop, step):
+                at = slice(first, min(first + step, part.stop))
+                each = np.empty((len(sites[at]), *self._weights.shape), np.float32)
+                scan.scan(self._blocks, self._weights, sums, sites[at], *settings, totals[at], each)
+                scan.quantiles(each.reshape(len(each), -1), self._weights.ravel(), share, self.steepness, 22, found[at])
+
+        in_threads(run, len(sites), len(sites) * len(self.cells))
+        return found[:, 0], found[:, 1], totals[:, 0]
 
     def worst(self, measure: Floats) -> Floats:
         """The measure after the worst loss, from that in each case. Without outages it is the whole network's."""

@@ -85,11 +85,11 @@ class Problem:
     @property
     def is_rugged(self) -> bool:
         """Whether moving one station at a time to its best site would stop far short of the best layout."""
+        count, objective = len(self.slots), self.objective
         # Sensors of short range gather in groups, and a group cannot be moved a station at a time.
-        in_groups = len(self.slots) > 2 and self._reach_km < self.space.scale_km / 5
-        return len(self.slots) > 1 and bool(
-            in_groups or self.objective.is_stepped or self.objective.outages or self.space.is_sampled
-        )
+        in_groups = count > 2 and self._reach_km < self.space.scale_km / 5
+        has_steps = count > 3 and (objective.is_stepped or objective.outages > 0)
+        return in_groups or has_steps or (count > 1 and self.space.is_sampled)
 
     @property
     def thrift(self) -> int:

@@ -20,6 +20,7 @@ from siteopt.search.rugged import Breeder
 #: Makes the sampler for a seed and a trial number.
 SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
 _SHAKES = 2
+_MOST_TO_EXCHANGE = 4
 
 
 @contextmanager
@@ -128,6 +129,11 @@ def run_trials(
                 [trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))
             ]
             start = starts.layout(np.array(wishes))
-            layout = breeder.fresh(start, found, rng) if breeder else _exchanged(exchange, start, rng, control)
+            if breeder is None:
+                layout = _exchanged(exchange, start, rng, control)
+            else:
+                layout = breeder.fresh(start, found, rng)
+                if len(start) <= _MOST_TO_EXCHANGE and not problem.is_costly:  # annealing can miss a lone islet
+                    layout = max(layout, exchange.improve(layout)[0], key=problem.score)
         trial.set_user_attr("layout", layout.tolist())
         study.tell(trial, exchange.scorer.score(problem.rows(layout)))

@@ -95,18 +95,28 @@ def test_a_vast_hearing_range_gives_the_figures_without_any():
 
 @pytest.mark.parametrize("hearing", [True, False])
 @pytest.mark.parametrize("outages", [0, 1])
-@pytest.mark.parametrize("name", ["reliability", "coverage", "spec"])
+@pytest.mark.parametrize("name", ["reliability", "coverage", "p95", "spec"])
 def test_scores_follow_each_objectives_value(name, outages, hearing):
-    study = lf_study(6, hearing, spec={"median_semi_major_km": 0.7})
+    study = lf_study(15 if name == "p95" else 6, hearing, spec={"median_semi_major_km": 0.7})
     objective, (*fixed, other, site) = objective_of(name, outages), study.stations
     cells = make_cells(study.targets, 2048 if hearing else 16_000)
     scorer = Scorer(cells, study.model, objective, tuple(fixed), draws=256, sharpness=np.inf)
     score = scorer.score(information.station_rows((other, site), study.model))
     grid = twin.box_grid([(BOX, 1)], 0.25 if hearing else 0.1)
-    networks = [study.stations[:i] + study.stations[i + 1 :] for i in range(6)] if outages else [study.stations]
-    key = {"reliability": "reliability_per_km", "coverage": "coverage_share", "spec": "spec_share"}[name]
-    plain = min(drawn_twin.figures(*grid, one, study.model, 100 if hearing else 1)[key] for one in networks)
-    assert score == pytest.approx(plain, abs=0.03)
+    networks = (
+        [study.stations[:i] + study.stations[i + 1 :] for i in range(len(fixed) + 2)] if outages else [study.stations]
+    )
+    key = {
+        "reliability": "reliability_per_km",
+        "coverage": "coverage_share",
+        "p95": "p95_rho_km",
+        "spec": "spec_share",
+    }[name]
+    plain = [drawn_twin.figures(*grid, one, study.model, 64 if hearing else 1)[key] for one in networks]
+    if name == "p95":
+        assert 1 / score == pytest.approx(max(plain), rel=0.08)
+    else:
+        assert score == pytest.approx(min(plain), abs=0.03)
 
 
 @pytest.mark.parametrize("hearing", [True, False])

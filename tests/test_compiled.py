@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
 from samples import ROOT
 
 KERNEL = """
@@ -22,10 +21,7 @@ print(answer(1), len(answer.stats.cache_hits))
 HELPER = "from siteopt.compiled import inlined\n@inlined\ndef scaled(x):\n    return {} * x\n"
 
 
-@pytest.mark.parametrize(
-    ("file", "upgraded", "expected"), [("toy/helper.py", HELPER.format(3), 13), ("constants.py", "OFFSET = 20", 22)]
-)
-def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path, file, upgraded, expected):
+def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path):
     package = tmp_path / "siteopt"
     (package / "toy").mkdir(parents=True)
     shutil.copy(ROOT / "siteopt/compiled.py", package)
@@ -40,5 +36,7 @@ def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path, file, upg
 
     assert answer_and_cache_hits() == [12, 0]
     assert answer_and_cache_hits() == [12, 1]
-    (package / file).write_text(upgraded)
-    assert answer_and_cache_hits() == [expected, 0]
+    (package / "toy/helper.py").write_text(HELPER.format(3))
+    assert answer_and_cache_hits() == [13, 0]
+    (package / "constants.py").write_text("OFFSET = 20")
+    assert answer_and_cache_hits() == [23, 0]

@@ -1,5 +1,6 @@
 """Design a network: the fewest new stations that meet the study's specification."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -73,25 +74,25 @@ def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
             f"The median error stays too large: {best:.3g} km at {where}. Allow sites on more sides of the targets, "
             "or choose a more precise sensor"
         )
-    return 1 - float(cells.weight[failing].sum()), f"{cause}; or ease [spec]."
+    return float(cells.weight[~failing].sum()), f"{cause}; or ease [spec]."
 
 
-def _obstacle(spec: Spec, ceiling: float, cause: str, count: int, most: int, reached: float) -> str:
-    if ceiling < spec.area_share:
+def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, most: int, reached: float) -> str:
+    """`room` is the most stations that were placed."""
+    if ceiling < spec.area_share - _CEILING_ERROR:
+        reach = f"at most about {ceiling:.0%}" if ceiling >= 0.005 else "none"
         return (
-            f"No number of stations can meet the specification: at best about {ceiling:.0%} of the targets would, and "
-            f"it asks for {100 * spec.area_share:g}%. {cause}"
+            f"No number of stations can meet the specification: {reach} of the targets would, and it asks for "
+            f"{100 * spec.area_share:g}%. {cause}"
         )
-    if count < most:
+    reach = f"The best layout found reaches {math.floor(1000 * reached) / 10:g}% of the targets."
+    if room < most:
         return (
-            f"Only {count} new stations fit in the allowed places, and they reach {reached:.1%}. Allow more sites, "
-            "lower sites.min_separation_km, or ease [spec]."
+            f"The allowed places have room for only {room} more. {reach} Allow more sites, lower "
+            "sites.min_separation_km, or ease [spec]."
         )
     cure = "Raise --most" if most < limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
-    return (
-        f"{most} new stations are too few: they reach {reached:.1%}, and more would reach further. {cure}, choose a "
-        "better sensor, or ease [spec]."
-    )
+    return f"The limit of {most} on new stations is too low. {reach} {cure}, choose a better sensor, or ease [spec]."
 
 
 @job
@@ -105,9 +106,13 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
     most, effort, control = whole_number("most", most, 1), Effort(seed_of(study, seed)), Control()
     limits.refuse_over(most, limits.MOST_STATIONS_TO_PLACE, "most", "Design the network in parts.")
     separation_km, integrator = study.rules.min_separation_km, study.integrator
-    space = SearchSpace(integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km)
+    needs_room = objective.value(integrator, existing) < spec.area_share
+    space = SearchSpace(
+        integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km * needs_room
+    )
     problem, ceiling, cause = Problem(space, objective, existing, (), separation_km), 1.0, ""
     outcome, steps = Outcome(np.empty((0, 2)), [], None, False, 0), []
+    room = 0
 
     def value_of(network: Network) -> float:
         """Close to the limit, by the figures that will be reported."""
@@ -126,6 +131,7 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
             found = find_fewest(
                 replace(problem, slots=(Slot(sensor),)), value_of, wanted, tried, effort, control, thorough=possible
             )
+            room = found.most_placed
             problem, outcome = found.problem, replace(found.outcome, alternatives=[])
             steps = [(problem.resized(count, sensor), layout) for count, layout in found.by_count.items()]
             if value_of(problem.network(outcome.best)) >= spec.area_share:
@@ -133,10 +139,10 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
                 if len(outcome.best) <= _MOST_STEPS:
                     steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
             steps[-1:] = [(problem, outcome.best)] * bool(steps)
-        fields = proposal_fields(study, objective, problem, outcome, steps, control)
+        fields = proposal_fields(study, objective, problem, outcome, steps, control, must_gain=False)
     count, reached = len(outcome.best), fields["objective_value"]
     by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}
-    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, count, most, reached)
+    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, room, most, reached)
     notes = [
         obstacle,
         *["design only adds stations, so search.move was left aside."] * bool(study.search.move),

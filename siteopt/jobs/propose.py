@@ -109,7 +109,14 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
 
 
 def proposal_fields(
-    study: Study, objective: Objective, problem: Problem, outcome: Outcome, steps: list[Answer], control: Control
+    study: Study,
+    objective: Objective,
+    problem: Problem,
+    outcome: Outcome,
+    steps: list[Answer],
+    control: Control,
+    *,
+    must_gain: bool = True,
 ) -> dict[str, Any]:
     """The fields of a Proposal that follow from a finished search. `problem` may seek `objective`'s fallback."""
     integrator, existing, best = study.integrator, study.stations, outcome.best
@@ -146,7 +153,7 @@ def proposal_fields(
         "met": meets_spec(study, fields["after"], objective.outages),
         "unserved_towns": unserved_towns(study, network),
         "notes": (
-            *siting.usefulness_notes(study, network, changed),
+            *siting.usefulness_notes(study, network, changed, must_gain=must_gain),
             *filter(None, [objective.shortfall(objective.value(integrator, network))]),
             *(range_notes(study, problem.objective, network) if changed else ()),
             *siting.search_notes(study, problem, outcome, changed, control),

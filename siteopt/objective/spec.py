@@ -21,6 +21,7 @@ class Specification(Objective):
     noun, unit, gain_unit = "share that meets the specification", "%", "share"
     outage_key = "outage_spec_share"
     relative_cost, is_stepped = 2, True
+    has_default_rival = False
     draws = 64  # each place is judged by its own
 
     def measure(self, metrics: Metrics) -> float:

@@ -126,6 +126,8 @@ def find_best(
     cell_count = proof_cell_count(problem, control.time_limit_s)
     open_ended = control.time_limit_s is not None and cell_count is None
     count = effort.trials or (math.inf if open_ended else default_trial_count(problem))
+    if cell_count and problem.is_rugged and not effort.trials:  # beside a proof, trials are only a second opinion
+        count = 2
     # These stand as finalists, so the answer is never worse than they are.
     rivals = [np.array([slot.home for slot in problem.slots])] if all(slot.home for slot in problem.slots) else []
     rivals += [] if rival is None else [rival]

@@ -24,6 +24,7 @@ class Fewest:
     outcome: Outcome
     #: The best layout found for each count that was tried, the answer's among them.
     by_count: dict[int, Layout]
+    most_placed: int
 
 
 class _Ladder:
@@ -70,7 +71,7 @@ def _ascend(ladder: _Ladder, wanted: float, most: int, control: Control) -> int:
     """Add stations in growing batches until the value is reached, or `most` are placed, or no more fit."""
     count = 0
     while count < most and not (count and (control.interrupted or ladder.value(count) >= wanted)):
-        report("Adding stations", ladder.value(count) / wanted if wanted else 0)
+        report("Adding stations", ladder.value(count) / wanted)
         near = count and ladder.value(count) > 0.8 * wanted
         more = min(count + max(count // (8 if near else 3), 1), most)
         while more < most and not can_fix(ladder.problem(more)):
@@ -79,6 +80,13 @@ def _ascend(ladder: _Ladder, wanted: float, most: int, control: Control) -> int:
             more = most = more - 1
         count = more
     return count
+
+
+def _best_count(ladder: _Ladder, *, spare: bool) -> int:
+    """More stations can do worse, by locating weak strokes badly. With `spare`, those that add next to nothing go."""
+    values = {count: ladder.value(count) for count in sorted(ladder.layouts)}
+    best = [count for count, value in values.items() if value >= max(values.values()) - _SAFE * spare]
+    return best[0] if spare else best[-1]
 
 
 def find_fewest(
@@ -91,7 +99,7 @@ def find_fewest(
     *,
     thorough: bool,
 ) -> Fewest:
-    """`problem` has one slot, of the sensor to add. If no count is enough, the answer is the best layout of `most`.
+    """`problem` has one slot, of the sensor to add. If no count is enough, the answer is the best layout found.
 
     Counts are tried upwards quickly, then downwards. If `thorough`, a count that just fails gets the full search.
     """
@@ -114,6 +122,8 @@ def find_fewest(
             count -= 1
         if thorough and (problem.thrift <= 2 or ladder.value(count) < wanted + _SAFE):  # for the widest margin
             ladder.seek_in_full(count)
+    else:
+        count = _best_count(ladder, spare=not thorough)
     if count > 1 and count - 1 not in ladder.layouts:
         ladder.seek(count - 1, count)
     best = ladder.layouts[count]
@@ -122,4 +132,5 @@ def find_fewest(
         ladder.problem(count),
         replace(outcome, best=best),
         {n: ladder.layouts[n] for n in sorted(ladder.layouts) if 0 < n <= count},
+        max(ladder.layouts),
     )

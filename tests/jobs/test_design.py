@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 import shapely
 from samples import scattered, stations_at
@@ -59,7 +60,7 @@ def test_a_design_with_hearing_is_confirmed_by_the_twin():
 
 
 def test_a_network_that_meets_it_gets_no_station():
-    result = siteopt.design(tender(stations=[{"file": LISTED, "sensor": "df-toa"}], sites={"countries": "France"}))
+    result = siteopt.design(tender(stations=[{"file": LISTED, "sensor": "df-toa"}], sites={"candidates": LISTED}))
     assert (result.met, result.sites, result.cost, result.one_fewer) == (True, (), 0, None)
     assert result.after == result.before
 
@@ -68,6 +69,7 @@ def test_too_few_allowed_gives_the_best_of_that_many():
     result = siteopt.design(tender(), most=2)
     assert (result.met, len(result.sites)) == (False, 2)
     assert "Raise --most" in result.obstacle
+    assert not siteopt.design(tender(), most=1).met
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,7 @@ def test_too_few_allowed_gives_the_best_of_that_many():
         ({"targets": [{"bbox": BOX}, {"bbox": [30, 46, 32, 48]}]}, "too far from any allowed site"),
         ({"spec": {"median_semi_major_km": 0.001}}, "median error stays too large"),
         ({"sites": {"within": shapely.box(-61, -31, -60, -30)}}, "too far from any allowed site"),
+        ({"sensor": {"hearing_range_km": 200}, "targets": [{"bbox": [-60, -30, -58, -28]}]}, "too far from any"),
     ],
 )
 def test_what_no_number_can_meet_is_said_with_its_cause(tables, cause):
@@ -103,3 +106,14 @@ def test_evaluate_compare_and_plan_follow_the_objective_and_the_specification():
     best = siteopt.plan(study, 17).plans[-1]
     assert best.objective_value == pytest.approx(share_met(study, best.network), abs=0.01)
     assert best.objective_value >= more.objective_value
+
+
+def test_a_proven_plan_for_single_strokes_is_the_best_by_the_exact_share():
+    strokes, search = scattered(80, 5, BOX), {"sensor": "df-toa", "objective": "spec"}
+    study = tender(targets=[{"strokes": strokes}], sites={"candidates": LISTED[["name", "lon", "lat"]]}, search=search)
+    grid = strokes.lon.to_numpy(), strokes.lat.to_numpy(), np.full(80, 1 / 80)
+    every = stations_at(LISTED.itertuples(), study.search.sensor)
+    result = siteopt.plan(study, 33)
+    assert result.optimality == "proven"
+    best = max(share_met(study, network, grid=grid) for network in itertools.combinations(every, 3))
+    assert result.plans[-1].objective_value == pytest.approx(best)

@@ -97,7 +97,7 @@ def test_a_vast_hearing_range_gives_the_figures_without_any():
 @pytest.mark.parametrize("outages", [0, 1])
 @pytest.mark.parametrize("name", ["reliability", "coverage", "p95", "spec"])
 def test_scores_follow_each_objectives_value(name, outages, hearing):
-    study = lf_study(15 if name == "p95" else 6, hearing, spec={"median_semi_major_km": 0.7})
+    study = lf_study(22 if name == "p95" else 6, hearing, spec={"median_semi_major_km": 0.7})
     objective, (*fixed, other, site) = objective_of(name, outages), study.stations
     cells = make_cells(study.targets, 2048 if hearing else 16_000)
     scorer = Scorer(cells, study.model, objective, tuple(fixed), draws=256, sharpness=np.inf)

@@ -21,7 +21,12 @@ _LONG_PATH_KM = 2000.0
 
 def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
     notes, hearing = [], [sensor for sensor in sensors if sensor.hearing_range_km]
-    if sensors and not hearing:
+    if not hearing and any(sensor.misses_strokes for sensor in sensors):
+        notes.append(
+            "These figures assume that a station hears far strokes as well as near ones. Give the sensors a "
+            "hearing_range_km."
+        )
+    elif sensors and not hearing:
         notes.append(EVERY_STROKE_IS_HEARD)
     elif unlimited := dict.fromkeys(sensor.name for sensor in sensors if not sensor.hearing_range_km):
         notes.append(
@@ -38,10 +43,10 @@ def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
         for key in "spreading_exponent", "attenuation_db_per_1000km":
             figures += {f"{key} = {getattr(sensor, key):g}" for sensor in hearing if key in sensor.round_hearing}
         if figures:
-            notes.append(
-                f"Hearing rests on built-in round figures ({'; '.join(figures)}). `siteopt calibrate` fits it to "
-                "a network's own log."
+            cure = " `siteopt calibrate` fits it to a network's own log." * any(
+                "attenuation" in one or "scatter" in one for one in figures
             )
+            notes.append(f"Hearing rests on built-in round figures ({'; '.join(figures)}).{cure}")
     if any((sensor.timing_sigma_us or math.inf) < _FINE_TIMING_US for sensor in sensors):
         notes.append(
             f"Sources are taken to be on the ground. With timing under {_FINE_TIMING_US:g} µs their height "
@@ -92,8 +97,10 @@ def range_notes(study: Study, objective: Objective, network: Network) -> list[st
 
 
 def no_fix_cause(sensors: Iterable[Sensor], otherwise: str) -> str:
-    """Why nothing has a fix: errors in the wrong unit, if there are any such."""
+    """Why nothing has a fix: figures that cannot be meant, if there are any."""
     for sensor in sensors:
+        if sensor.peak_hearing_share == 0:
+            return f"The peak_hearing_share of {sensor.name} is 0, so it hears nothing. Raise it."
         if not sensor.measures("bearing") and (
             (sensor.timing_sigma_us or 0) > 5000 or (sensor.range_sigma_fraction or 0) > 5
         ):

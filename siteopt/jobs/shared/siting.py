@@ -9,7 +9,7 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.errors import InputError
-from siteopt.jobs.shared.notes import site_notes
+from siteopt.jobs.shared.notes import no_fix_cause, site_notes
 from siteopt.jobs.shared.places import site_caveats
 from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json, proposed_sites
 from siteopt.model import Network, Station, positions
@@ -121,20 +121,21 @@ def _described(station: Station, network: Network, problem: Problem, layout: Lay
     )
 
 
-def usefulness_notes(study: Study, network: Network, changed: Network) -> list[str]:
+def usefulness_notes(study: Study, network: Network, changed: Network, *, must_gain: bool = True) -> list[str]:
     """Refuse new stations that together add nothing, and point out any that adds next to nothing."""
     shares = dict(zip(network, study.integrator.loss_shares(network).tolist(), strict=True))
-    if changed and all(shares[station] < IDLE_SHARE for station in changed):
+    if must_gain and changed and all(shares[station] < IDLE_SHARE for station in changed):
         sensor = changed[-1].sensor
         lone_clock = not (sensor.measures("bearing") or sensor.measures("range"))
         cause = (
             "an arrival time is of use only beside another station's. Add more timing stations, or choose another "
             "sensor"
             if lone_clock and sum(station.sensor.measures("timing") for station in network) < 2
-            else f"no allowed site has a source in its range ({sensor.min_range_km:g} to {sensor.max_range_km:g} km) "
+            else f"no allowed site has a source in its range ({sensor.min_range_km:g} to {sensor.reach_km:g} km) "
             "that other stations hear too. Look at the sites and the targets with `siteopt check --out`"
         )
-        raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}.')
+        cause = no_fix_cause([sensor], f"{cause}.")
+        raise InputError(f'a "{sensor.name}" station improves no fix at any allowed site: {cause}')
     weak = [station.name for station in changed if shares[station] < 0.001]
     return [f"Next to nothing, under 0.1% of the accuracy score, comes from {', '.join(weak)}."] * bool(weak)
 
@@ -192,7 +193,7 @@ def search_notes(study: Study, problem: Problem, outcome: Outcome, changed: Netw
     notes = [*site_caveats(study, changed), *site_notes(study)]
     if outcome.proof_cut_short and not control.interrupted:
         notes.append("The time limit cut short a proof, which a longer limit or none would finish.")
-    if outcome.proof and problem.space.is_sampled:
+    if outcome.proof and outcome.proof.combinations > 1 and problem.space.is_sampled:
         notes.append(
             f"All {outcome.proof.combinations:,} allowed choices were scored, but on sampled strokes, so that is no "
             "proof. The leaders were ranked again on many more."

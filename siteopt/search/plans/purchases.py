@@ -33,7 +33,9 @@ class Purchases:
     ) -> None:
         self.space, self.objective, self.existing, self.sensors = space, objective, existing, sensors
         self.separation_km, self.budget = separation_km, budget * (1 + 1e-12)
-        self.scorer = space.scorer(objective, (), "coarse")
+        # A ramp guides a search, but blurs the ranking of a list that is scored whole. Single strokes need none.
+        exact = space.area is None and not space.is_sampled and not space.cells("coarse").size_km.any()
+        self.scorer = space.scorer(objective, (), "coarse", sharpness=np.inf if exact else 1 if space.area else 3)
         self.has_every_site = space.area is None and len(space.sites) <= _MOST_SITES
         chosen = space.pool_index
         if space.area is None:  # a well-spread sample, and the cheapest

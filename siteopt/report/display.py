@@ -19,7 +19,13 @@ from siteopt.report.words import MOST_ROWS, Summary, Table
 
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|unknown|under 0.1%|–|")
 #: A note that holds one of these decides whether the answer can be trusted.
-_CAUTIONS = (EVERY_STROKE_IS_HEARD, "decides this layout", "taken to be on the ground", "sought coverage instead")
+_CAUTIONS = (
+    EVERY_STROKE_IS_HEARD,
+    "hear at any distance",
+    "decides this layout",
+    "taken to be on the ground",
+    "sought coverage instead",
+)
 #: So does that on the linear theory, if it fails for a larger share of the sources.
 _MUCH_BEYOND_THEORY = 0.1
 

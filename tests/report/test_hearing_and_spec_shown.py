@@ -157,6 +157,27 @@ def test_the_most_critical_station_is_the_objectives():
     assert [round(bar.get_width()) for bar in result.plot("losses").axes[0].patches[:2]] == [50, 50]
 
 
+def test_where_no_loss_moves_the_objective_the_accuracy_score_explains_the_critical_station():
+    study = siteopt.build_study(
+        stations=TOWNS,
+        targets=[{"circle": {"lon": 2, "lat": 47, "radius_km": 10}}],
+        model={"goal_rho_km": 0.01},
+        search={"objective": "coverage"},
+    )
+    result = siteopt.evaluate(study)
+    lost = max(outage.loss_share for outage in result.outages)
+    assert f"the accuracy score falls by {lost:.1%}, while the share within the goal stays at 0.0%" in opening(result)
+
+
+@pytest.mark.parametrize(("prices", "said"), [({}, "7 for each site"), ({"cost": [7, 8, 9]}, "each site's own price")])
+def test_candidates_have_their_own_prices_only_if_the_list_gives_them(prices, said):
+    study = siteopt.build_study(
+        targets=[{"circle": {"lon": 2, "lat": 47, "radius_km": 10}}],
+        sites={"candidates": TOWNS.assign(**prices), "cost": 7},
+    )
+    assert said in opening(siteopt.propose(study, add=2))
+
+
 def test_what_decides_trust_stands_beside_the_headline():
     sensors = {"df-toa": {"timing_sigma_us": 0.05, "max_range_km": 450}}
     result = siteopt.propose(tender(sensors=sensors, search={"add": 2, "sensor": "df-toa", "objective": "p95"}))
@@ -167,6 +188,15 @@ def test_what_decides_trust_stands_beside_the_headline():
     for phrase in "every stroke in range is heard", "sought coverage", "range limit decides", "height":
         assert [phrase in " ".join(notes) for notes in (summary.cautions, summary.notes)] == [True, False]
     assert table(result, "What each further").rows[-1][-1] == f"{100 * result.after.coverage_share:+.1f} points"
+
+
+def test_a_sensor_that_hears_everything_among_those_that_do_not_is_a_caution():
+    study = siteopt.build_study(
+        stations=TOWNS.assign(sensor=["df", "df", "df-toa"]),
+        sensors={"df": {"hearing_range_km": 400}},
+        targets=[{"strokes": pd.DataFrame({"lon": [2.0], "lat": [47.0]})}],
+    )
+    assert "no hearing_range_km (df-toa)" in " ".join(summarise(siteopt.evaluate(study)).cautions)
 
 
 def test_alternatives_show_only_what_changes(proposal):

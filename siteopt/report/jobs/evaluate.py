@@ -40,7 +40,10 @@ def _what_is_lost(result: Evaluation, outage: Outage) -> str:
         left = yardstick.after_worst_loss(result.metrics, outage.metrics)
     if objective.unit == "per km":
         return f"the {objective.noun} falls by {percent(outage.objective_loss_share)}"
-    return f"the {objective.noun} {words.went(yardstick.value(whole), yardstick.value(left))}"
+    before, after = yardstick.value(whole), yardstick.value(left)
+    if before == after:  # so the accuracy score is what singles the station out
+        return f"the accuracy score falls by {percent(outage.loss_share)}, while the {objective.noun} stays at {after}"
+    return f"the {objective.noun} {words.went(before, after)}"
 
 
 def summary(result: Evaluation) -> Summary:

@@ -25,7 +25,8 @@ def _fell_back(result: Proposal) -> bool:
 
 def cost(result: Proposal) -> str:
     sensor, rules = result.study.search.sensor, result.study.rules
-    sites = f"{words.plain(rules.cost)} for each site" if rules.candidates is None else "each site's own price"
+    alike = rules.candidates is None or (rules.candidates.cost == rules.cost).all()
+    sites = f"{words.plain(rules.cost)} for each site" if alike else "each site's own price"
     sensors = f"{words.plain(sensor.cost)} for each {sensor.name} sensor and "
     is_new = len(result.network) > len(result.study.stations)
     return f"The cost is {words.plain(result.cost)}, counting {sensors * is_new}{sites}."

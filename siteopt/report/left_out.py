@@ -40,7 +40,13 @@ def _cures(result: Result, objective: Objective, towns: Sequence[UnservedTown]) 
 
 
 def around(
-    answer: Sequence[str], result: Result, metrics: Metrics, objective: Objective, towns: Sequence[UnservedTown] = ()
+    answer: Sequence[str],
+    result: Result,
+    metrics: Metrics,
+    objective: Objective,
+    towns: Sequence[UnservedTown] = (),
+    *,
+    with_cures: bool = True,
 ) -> list[str]:
     """The answer, with who is left out: in front if they are many, or else behind."""
     if metrics.fix_share == 0:
@@ -56,7 +62,8 @@ def around(
         if hearing
         else f"{percent(share)} of the sources get no fix."
     )
-    return [f"{lead}{f' {largest}.' * bool(towns)} To reach more, try {_cures(result, objective, towns)}.", *answer]
+    cures = f" To reach more, try {_cures(result, objective, towns)}." * with_cures
+    return [f"{lead}{f' {largest}.' * bool(towns)}{cures}", *answer]
 
 
 def table(towns: Sequence[UnservedTown]) -> Table:

@@ -199,6 +199,18 @@ def test_a_sensor_that_hears_everything_among_those_that_do_not_is_a_caution():
     assert "no hearing_range_km (df-toa)" in " ".join(summarise(siteopt.evaluate(study)).cautions)
 
 
+def test_a_target_beyond_every_site_gets_no_advice_to_add_stations():
+    study = siteopt.build_study(
+        sensors={"df": {"max_range_km": 800}},
+        targets=[{"strokes": pd.DataFrame({"lon": [2.0, -30.0], "lat": [47.0, 47.0]})}],
+        sites={"candidates": TOWNS},
+        spec={"flash_detection_share": 0.8},
+    )
+    said = opening(siteopt.design(study))
+    assert "50.0% of the sources get no fix" in said
+    assert "more stations" not in said
+
+
 def test_alternatives_show_only_what_changes(proposal):
     rows = table(proposal, "Alternatives").rows
     assert [row[:2] for row in rows] == [[name, "Nagoya (136.90000, 35.20000)"] for name in ("Naha", "Wakkanai")]

@@ -52,7 +52,10 @@ def summary(result: Design) -> Summary:
         answer.append(yardstick.what_it_does(result.after) + propose.worst_loss(result, yardstick))
     answer[-1] += siting.rules_cost(result)
     obstacle = [] if result.met else [answer.pop(0)]
-    answer = left_out.around(answer, result, result.after, yardstick.objective, result.unserved_towns)
+    # An obstacle names its own cure, and may have said that more stations are none.
+    answer = left_out.around(
+        answer, result, result.after, yardstick.objective, result.unserved_towns, with_cures=not obstacle
+    )
     certainty = f"The count is the fewest found (seed {result.seed}): the search cannot prove that fewer would not do."
     notes = [certainty] * bool(result.met and result.sites) + siting.site_notes(result) + yardstick.notes
     return Summary(

@@ -77,8 +77,8 @@ def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
     return float(cells.weight[~failing].sum()), f"{cause}; or ease [spec]."
 
 
-def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, most: int, reached: float) -> str:
-    """`room` is the most stations that were placed."""
+def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, places: int, most: int, reached: float) -> str:
+    """`room` is the most stations that were placed, among so many allowed `places`."""
     if ceiling < spec.area_share - _CEILING_ERROR:
         reach = f"at most about {ceiling:.0%}" if ceiling >= 0.005 else "none"
         return (
@@ -87,10 +87,8 @@ def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, most: int, reac
         )
     reach = f"The best layout found reaches {math.floor(1000 * reached) / 10:g}% of the targets."
     if room < most:
-        return (
-            f"The allowed places have room for only {room} more. {reach} Allow more sites, lower "
-            "sites.min_separation_km, or ease [spec]."
-        )
+        apart = ", lower sites.min_separation_km" * (room < places)
+        return f"There is no room for more than {room} new stations. {reach} Allow more sites{apart}, or ease [spec]."
     cure = "Raise --most" if most < limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
     return f"The limit of {most} on new stations is too low. {reach} {cure}, choose a better sensor, or ease [spec]."
 
@@ -142,7 +140,7 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
         fields = proposal_fields(study, objective, problem, outcome, steps, control, must_gain=False)
     count, reached = len(outcome.best), fields["objective_value"]
     by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}
-    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, room, most, reached)
+    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, room, len(space.sites), most, reached)
     notes = [
         obstacle,
         *["design only adds stations, so search.move was left aside."] * bool(study.search.move),

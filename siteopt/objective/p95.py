@@ -72,11 +72,12 @@ class P95(Objective):
         While that is infinite, the goal leaves out the worst fixes, which would be the easiest to add to. It takes
         in more of them as the search goes on, since any finite percentile is better than none.
         """
-        goal_km, fix_shares, _ = _scanned(scorer, rows[:-1], rows[-1:], 0.95)
-        if not (is_finite := fix_shares.min() > (0.95 if progress is None else 0.951)):
-            goal_km = _scanned(scorer, rows[:-1], rows[-1:], 0.98 * float(fix_shares.min()))[0]
-        eased = 1 if is_finite else 1.5 * 1000 ** ((progress or 0) ** 2)
-        return Coverage(goal_km=min(eased * float(goal_km.max()), _LADDER_KM[-1]), outages=self.outages)
+        p95_km, fix_shares, _ = _scanned(scorer, rows[:-1], rows[-1:], 0.95)
+        goal_km = float(p95_km.max())
+        if progress is not None or math.isinf(goal_km):
+            most_km = _scanned(scorer, rows[:-1], rows[-1:], 0.98 * float(fix_shares.min()))[0].max()
+            goal_km = min(goal_km, 1.5 * 1000 ** ((progress or 0) ** 2) * float(most_km))
+        return Coverage(goal_km=min(goal_km, _LADDER_KM[-1]), outages=self.outages)
 
     def fallback(self, value: float) -> Objective | None:
         """Any fix, however useless, would count towards the 95%."""

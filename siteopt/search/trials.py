@@ -85,8 +85,8 @@ def default_trial_count(problem: Problem) -> int:
 
 
 def _is_fresh(problem: Problem, number: int) -> bool:
-    """Whether a rugged problem's trial starts anew. The first third do, and then now and then."""
-    return number < max(default_trial_count(problem) // 4, 2) or number % 8 == 7
+    """Whether a rugged problem's trial starts anew. The first fifth do, and then now and then."""
+    return number < max(default_trial_count(problem) // 5, 3) or number % 16 == 15
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:

@@ -87,20 +87,30 @@ class Breeder:
         rival = max((self._score(self._guided, layout) for layout in found), default=0.0)
         return self._settle(self._anneal(start, rng, 30, 0.12), rng, rival)
 
+    def _reheated(self, parent: Layout, rng: np.random.Generator) -> Layout:
+        """With one neighbourhood annealed anew, a few times over, since it mostly falls back to where it was."""
+        size, km = max(self.problem.space.model.min_stations, 3), self.problem.spacing_km / 2
+        near = _by_nearness(parent, parent[rng.integers(len(parent))])[: size + (rng.random() < 0.3)]
+        children = [
+            self._anneal(parent, rng, 48, 0.08, near) for _ in range(1 if self._is_rough or self._effort < 1 else 2)
+        ]
+        return max(children, key=lambda child: (gap_km(child, parent) >= km, self._score(self._guided, child)))
+
     def bred(self, found: list[Layout], rng: np.random.Generator, progress: float | None = None) -> Layout:
-        """By turns: two parents crossed, a few stations thrown elsewhere, or a neighbourhood annealed anew."""
+        """Two parents crossed, a few stations thrown elsewhere or, most often, a neighbourhood annealed anew."""
         self._aim(found, progress)
+        is_late = (progress or 0) > 0.3  # the broad shape is then known, and what is left to gain lies within regions
+        turns = 7 if is_late else 4
         ranked = sorted(found, key=lambda layout: -self._score(self._guided, layout))
         parents = distinct(ranked[:40], self.problem.spacing_km / 3, 2 * _PARENTS)
-        parent = parents.pop(min(rng.geometric(0.45), len(parents), _PARENTS) - 1)
-        crossing = len(found) % 3 == 0 and parents
+        parent = parents.pop(min(rng.geometric(0.8 if is_late else 0.5), len(parents), _PARENTS) - 1)
+        crossing = len(found) % turns == 0 and parents
         if crossing and (child := best_cross(self._guided, [parent], parents, rng, _CROSSES)) is not None:
             child = self._anneal(child, rng, 8, 0.012)
-        elif len(found) % 3 == 1:
+        elif len(found) % turns == 2:
             child = self._anneal(self._annealer.kick(parent, rng), rng, 16, 0.03)
         else:
-            near = _by_nearness(parent, parent[rng.integers(len(parent))])[:5]
-            child = self._anneal(self._anneal(parent, rng, 70, 0.08, near), rng, 4, 0.01)
+            child = self._reheated(parent, rng)
         return self._settle(child, rng, self._score(self._guided, ranked[0]))
 
     def improved(self, start: Layout, rng: np.random.Generator, kicks: int) -> Layout:

@@ -8,7 +8,7 @@ demo: .venv/.installed-grids
 	$(BIN)/siteopt propose configs/japan.toml --out demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

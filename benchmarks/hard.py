@@ -49,6 +49,7 @@ def judged(name: str, objective: str, sites: Iterable[Any], outages: int = 0) ->
         (250_000, 1) if hears_all else (2800, 3000 // (1 + outages)) if objective == "spec" else (40_000, 96)
     )
     lon, lat, weights = twin.box_grid([(region.bounds, 1)], np.sqrt(region.area / places))
+    shapely.prepare(region)
     inside = shapely.contains_xy(region, lon, lat)
     grid = lon[inside], lat[inside], weights[inside] / weights[inside].sum()
     networks = [network[:i] + network[i + 1 :] for i in range(len(network))] if outages else [network]

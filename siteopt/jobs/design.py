@@ -1,24 +1,39 @@
 """Design a network: the fewest new stations that meet the study's specification."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from siteopt import earth, limits
+from siteopt.arrays import Bools
+from siteopt.geo import Cells
 from siteopt.jobs.propose import Proposal, proposal_fields
 from siteopt.jobs.shared import job, place_of, seed_of, whole_number
 from siteopt.model import Network, Sources, Spec, Station, at_places
 from siteopt.objective import Metrics
 from siteopt.progress import Control, Progress, report
-from siteopt.search import Effort, Outcome, Problem, SearchSpace, Slot, find_fewest, find_steps, with_alternatives
+from siteopt.search import (
+    Answer,
+    Effort,
+    Fewest,
+    Outcome,
+    Problem,
+    SearchSpace,
+    Slot,
+    find_fewest,
+    find_steps,
+    with_alternatives,
+)
 from siteopt.study import Study
 
 #: The stations of the network that stands for "any number of them", and the places at which it is tried.
 _DENSE_STATIONS, _DENSE_CELLS = 200, 512
 #: Beyond so many stations, the curve has only the counts that the search tried.
 _MOST_STEPS = 20
+_PLACES_TRIED_ALONE = 48
 _MOST_FOR_THE_IMPOSSIBLE = 12
 #: From its few places.
 _CEILING_ERROR = 0.01
@@ -36,6 +51,20 @@ class Design(Proposal):
     obstacle: str | None
 
 
+def _fail_alone(study: Study, spec: Spec, space: SearchSpace, cells: Cells, doubtful: Bools) -> Bools:
+    """Which doubtful places fail even with many stations about themselves. A sample stands for its neighbours.
+
+    Over a wide target, the stations that were spread about may simply have been too few.
+    """
+    sensor, indices, fails = study.search.sensor, np.flatnonzero(doubtful), np.zeros(len(cells), dtype=bool)
+    for run in np.array_split(indices, min(len(indices), _PLACES_TRIED_ALONE)):
+        lon, lat = cells.lon[run[len(run) // 2]], cells.lat[run[len(run) // 2]]
+        near = space.sites_near(np.array([lon, lat]), sensor.reach_km / 2, limits.MOST_STATIONS_TO_PLACE)
+        network = (*study.stations, *(Station("", x, y, sensor) for x, y in near.tolist()))
+        fails[run] = not np.all(at_places(Sources(lon, lat), network, study.model, 256).meets(spec))
+    return fails
+
+
 def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
     """About the most that any number of stations could bring up to the specification, and why it is no more.
 
@@ -51,6 +80,8 @@ def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
     figures = at_places(Sources(cells.lon, cells.lat), dense, study.model)
     detected, sharp = figures.meets(spec)
     failing = ~(detected & sharp)
+    if len(chosen) < len(space.sites) and failing.any():
+        failing &= _fail_alone(study, spec, space, cells, failing)
     if not failing.any():
         return 1.0, ""
     gaps_km = earth.distance_km(cells.lon, cells.lat, *space.sites[nearest].T)
@@ -93,6 +124,23 @@ def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, places: int, mo
     return f"The limit of {most} on new stations is too low. {reach} {cure}, choose a better sensor, or ease [spec]."
 
 
+def _concluded(
+    found: Fewest, meets: Callable[[Network], bool], effort: Effort, control: Control
+) -> tuple[Problem, Outcome, list[Answer]]:
+    """The answer, with its alternatives if it meets the specification, and the steps up to it."""
+    problem, outcome = found.problem, found.outcome
+    steps = [(problem.resized(count, problem.slots[-1].sensor), layout) for count, layout in found.by_count.items()]
+    if not meets(problem.network(outcome.best)):
+        return problem, replace(outcome, alternatives=[]), steps
+    if len(outcome.best) <= _MOST_STEPS:
+        steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
+        steps[-1] = problem, outcome.best
+    while len(steps) > 1 and meets(steps[-2][0].network(steps[-2][1])):  # the steps found better
+        steps.pop()
+        problem, outcome = steps[-1][0], replace(outcome, best=steps[-1][1], alternatives=[], proof=None)
+    return problem, with_alternatives(problem, outcome, control, may_improve=False), steps
+
+
 @job
 def design(study: Study, *, most: int = 60, seed: int | None = None, progress: Progress | None = None) -> Design:
     """The fewest new stations of `search.sensor` found to meet `[spec]`, with the study's `search.outages`.
@@ -109,8 +157,8 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
         integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km * needs_room
     )
     problem, ceiling, cause = Problem(space, objective, existing, (), separation_km), 1.0, ""
-    outcome, steps = Outcome(np.empty((0, 2)), [], None, False, 0), []
-    room = 0
+    outcome, room = Outcome(np.empty((0, 2)), [], None, False, 0), 0
+    steps: list[Answer] = []
 
     def value_of(network: Network) -> float:
         """Close to the limit, by the figures that will be reported."""
@@ -130,13 +178,9 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
                 replace(problem, slots=(Slot(sensor),)), value_of, wanted, tried, effort, control, thorough=possible
             )
             room = found.most_placed
-            problem, outcome = found.problem, replace(found.outcome, alternatives=[])
-            steps = [(problem.resized(count, sensor), layout) for count, layout in found.by_count.items()]
-            if value_of(problem.network(outcome.best)) >= spec.area_share:
-                outcome = with_alternatives(problem, found.outcome, control, may_improve=False)
-                if len(outcome.best) <= _MOST_STEPS:
-                    steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
-            steps[-1:] = [(problem, outcome.best)] * bool(steps)
+            problem, outcome, steps = _concluded(
+                found, lambda network: value_of(network) >= spec.area_share, effort, control
+            )
         fields = proposal_fields(study, objective, problem, outcome, steps, control, must_gain=False)
     count, reached = len(outcome.best), fields["objective_value"]
     by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}

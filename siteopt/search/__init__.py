@@ -1,7 +1,7 @@
 """The search for the best sites."""
 
 from siteopt.search.best import Effort, Outcome, find_best, find_good, with_alternatives
-from siteopt.search.fewest import find_fewest
+from siteopt.search.fewest import Fewest, find_fewest
 from siteopt.search.leeway import leeway_km, surfaces
 from siteopt.search.packing import pack
 from siteopt.search.plans import Purchases, Upgrade, find_front

@@ -117,3 +117,9 @@ def test_a_proven_plan_for_single_strokes_is_the_best_by_the_exact_share():
     assert result.optimality == "proven"
     best = max(share_met(study, network, grid=grid) for network in itertools.combinations(every, 3))
     assert result.plans[-1].objective_value == pytest.approx(best)
+
+
+def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible():
+    wide = [0, 30, 40, 55]
+    study = tender(sensor={"max_range_km": 150}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
+    assert "Raise --most" in siteopt.design(study, most=2).obstacle

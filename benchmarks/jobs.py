@@ -1,4 +1,4 @@
-"""Each objective beside the default, the recorder beside a brute-force scan, and the time of each example.
+"""The recorder beside a brute-force scan, and the time of each example.
 
 python -m benchmarks.jobs
 """
@@ -15,7 +15,6 @@ from benchmarks.baselines import STUDIES
 from benchmarks.search import timed
 from siteopt.geo import land
 from siteopt.model.network import Station
-from siteopt.objective import OBJECTIVES
 from siteopt.study.examples import FOLDER
 
 RUNS = [
@@ -28,18 +27,6 @@ RUNS = [
     ("compare", FOLDER / "upgrades.toml"),
     ("plan", FOLDER / "upgrades.toml", "--budget", "9"),
 ]
-
-
-def objectives() -> None:
-    study = siteopt.load_study(FOLDER / "new.toml")
-    print(
-        "| Objective | Reliability, per km | Coverage | 95th percentile of ρ | Worst outage, per km "
-        "|\n|---|---|---|---|---|"
-    )
-    for name in OBJECTIVES:
-        after = siteopt.propose(study, objective=name).after
-        figures = f"{after.reliability_per_km:.3f} | {after.coverage_share:.1%} | {after.p95_rho_km:.0f} km"
-        print(f"| `{name}` | {figures} | {after.outage_reliability_per_km:.3f} |")
 
 
 def recorder() -> None:
@@ -77,6 +64,5 @@ def times() -> None:
 
 
 if __name__ == "__main__":
-    objectives()
     times()
     recorder()

@@ -21,7 +21,6 @@ import siteopt
 from benchmarks.scale import EAST_ASIA, NAKAI
 from siteopt.jobs.plan import _purchases
 from siteopt.model import station_rows
-from siteopt.objective import Scorer
 from siteopt.progress import Control
 from siteopt.search.plans import front
 
@@ -51,10 +50,10 @@ CASES = {
 
 
 def shares_of_longer_search(study: siteopt.Study, plans: Any, budget: float) -> np.ndarray:
-    purchases, most_new = _purchases(study, budget)
+    purchases, most_new = _purchases(study, budget, study.objective())
     with mock.patch.object(front, "_CALLS_A_ROUND", 5 * front._CALLS_A_ROUND):
         front._search(purchases, most_new, 1, Control())
-    scorer = Scorer(purchases.space.cells("fine"), study.model, purchases.objective, (), smooth=False)
+    scorer = purchases.space.scorer(purchases.objective, (), "fine", sharpness=np.inf)
     baskets = purchases.found.leaders(slack=1e-5)  # a basket scored twice differs in its last digits
     longer = [(purchases.price(basket), purchases.rows(basket)) for basket in baskets if basket]
     ours = [(plan.cost, station_rows(plan.network, study.model)) for plan in plans[1:]]

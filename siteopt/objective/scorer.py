@@ -96,12 +96,8 @@ class Scorer:
 
     def standing_in(self, rows: Floats) -> "Scorer":
         """The same, with the objective's stand-in near these stations."""
-        return self.seeking(self.objective.stand_in(self, rows))
-
-    def seeking(self, objective: "Objective") -> "Scorer":
-        """The same cells and draws, for another objective with the same outages."""
         other = copy.copy(self)
-        other.objective = objective
+        other.objective = self.objective.stand_in(self, rows)
         return other
 
     def score(self, rows: Floats) -> float:

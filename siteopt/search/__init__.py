@@ -8,6 +8,6 @@ from siteopt.search.plans import Purchases, Upgrade, find_front
 from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
 from siteopt.search.proof import Proof
 from siteopt.search.space import NoRoomError, SearchSpace
-from siteopt.search.steps import Answer, can_fix, find_steps
+from siteopt.search.steps import Answer, find_steps
 from siteopt.search.storage import stored_study
 from siteopt.search.trials import default_trial_count

@@ -25,7 +25,7 @@ _FALSE_SDS, _FALSE_KM = 8.0, 10.0
 _MOST_TRIED = 8
 #: Beyond this ρ, over the distance to the nearest station, residuals are not linear in the errors.
 _MOST_LOOSE = 0.25
-_MOST_STEPS, _PASSES = 20, 3
+_MOST_STEPS, _PASSES = 20, 5
 
 # The columns of an arrival. A weight is 1/σ, and 0 without that measurement.
 _EAST, _NORTH, _KM, _STRETCH, _LATE_KM, _TIME_WEIGHT, _TURN, _TURN_WEIGHT = range(8)
@@ -210,13 +210,15 @@ def refix(log: Log, residuals: Residuals) -> Refixed:
         new_lon, new_lat = earth.offset(part.lon, part.lat, fixes[:, 0], fixes[:, 1])
         # The plane and the weights hold only near the start; and from a bad one, the true fix may not be found.
         has_moved = np.hypot(fixes[:, 0], fixes[:, 1]) > 0.2 * _nearest_km(part)
-        is_lost = (fixes[:, 2] == 0) & (part.per_stroke(~used[rows]) > 0) & (number == 0)
+        left_out = part.per_stroke(~used[rows])
+        is_lost = (left_out > np.where(fixes[:, 2] > 0, part.per_stroke() / 3, 0)) & (number == 0)
         if is_lost.any():
             new_lon[is_lost], new_lat[is_lost] = _amid_stations(part.with_strokes(is_lost))
         lon[again], lat[again], rho_km[again] = new_lon, new_lat, fixes[:, 2]
         again[again.copy()] = has_moved | is_lost
         if not again.any():
             break
+    rho_km[again] = 0  # nothing vouches for a fix that has not settled
     looseness = np.where(rho_km > 0, rho_km / _nearest_km(replace(log, lon=lon, lat=lat)), np.inf)
     # Some are always kept, lest errors that were guessed too large should leave nothing to correct the guess.
     most = max(_MOST_LOOSE, np.quantile(looseness[rho_km > 0], 0.3)) if rho_km.any() else 0

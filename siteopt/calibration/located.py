@@ -28,21 +28,26 @@ def least_stations(counts: Ints, min_stations: int) -> int:
 def tally_steps(others: Ints, timed: Bools, min_stations: int, measurements: int = 2) -> Ints:
     """A tally of who has heard: `steps[tally, station]` is the tally once that station has heard too.
 
-    It starts at 0, and its last value, `len(steps) - 1`, means located: by so many stations and independent
-    measurements. Each station has a time or not, and `others` of bearing and range.
+    It starts at 0, never falls, and its last value, `len(steps) - 1`, means located: by so many stations and
+    independent measurements. Each station has a time or not, and `others` of bearing and range.
     """
-    done, tallies, rows = (min_stations, measurements, True), [(0, 0, False)], []
-    for stations, measured, has_time in tallies:
-        row = []
-        for other, time in zip(others.tolist(), timed.tolist(), strict=True):
-            # The first time is spent on the stroke's own.
-            count = min(measured + other + (time and has_time), measurements)
-            after = min(stations + 1, min_stations), count, has_time or time or count == measurements
-            if after != done and after not in tallies:
-                tallies.append(after)
-            row.append(-1 if after == done else tallies.index(after))
-        rows.append(row)
-    return np.array([*rows, [-1] * len(timed)]) % (len(rows) + 1)
+    done = min_stations, measurements, True
+
+    def next_tallies(stations: int, measured: int, has_time: bool) -> list[tuple[int, int, bool]]:
+        # The first time is spent on the stroke's own.
+        counts = np.minimum(measured + others + (timed & has_time), measurements).tolist()
+        return [
+            (min(stations + 1, min_stations), count, has_time or time or count == measurements)
+            for count, time in zip(counts, timed.tolist(), strict=True)
+        ]
+
+    rows, waiting = {}, {(0, 0, False), done}
+    while waiting:  # the least first, which numbers them in order
+        waiting.remove(tally := min(waiting))
+        rows[tally] = next_tallies(*tally)
+        waiting |= set(rows[tally]) - {tally}
+    numbers = {tally: number for number, tally in enumerate(rows)}
+    return np.array([[numbers[after] for after in row] for row in rows.values()])
 
 
 def steps_of_sensors(sensors: Sequence[Sensor], min_stations: int, measurements: int = 2) -> Ints:

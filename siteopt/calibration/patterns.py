@@ -80,7 +80,7 @@ def _patterns(
         for i in range(stations - 1, -1, -1):
             state = states[stroke, i]
             decides[:] = 0.0  # how much likelier a fix is if this station hears than if not
-            for tally in range(done):
+            for tally in range(done):  # in place, since a tally never falls
                 after = steps[tally, i]
                 for q in range(nodes):
                     gain = onward[after, q] - onward[tally, q]

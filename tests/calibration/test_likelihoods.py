@@ -28,7 +28,9 @@ def located(sensors, least):
 def test_the_tally_is_the_models_rule(least):
     for kinds in np.random.default_rng(least).integers(len(KINDS), size=(12, 5)):
         sensors = [KINDS[kind] for kind in kinds]
-        assert (is_located(EVERY_PATTERN, steps_of_sensors(sensors, least)) == located(sensors, least)).all()
+        steps = steps_of_sensors(sensors, least)
+        assert (is_located(EVERY_PATTERN, steps) == located(sensors, least)).all()
+        assert (steps.T >= np.arange(len(steps))).all()
 
 
 @pytest.fixture
@@ -69,8 +71,11 @@ def slopes(function, x, step):
     return [(function(x + step * way) - function(x - step * way)) / (2 * step) for way in np.eye(len(x))]
 
 
-def test_the_hearings_gradient(five):
-    _, hearings, problem = five
+@pytest.mark.parametrize("measurements", [2, 3])
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [3, 0, 1, 2, 4]])
+def test_the_hearings_gradient(five, order, measurements):
+    sensors, hearings, problem = five
+    hearings = replace(hearings, steps=steps_of_sensors([sensors[i] for i in order], 2, measurements))
     x = problem.given.copy()
     x[problem.unknowns["false"]] = 0
     at = problem.likelihood(hearings, x).at

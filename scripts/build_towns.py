@@ -70,7 +70,7 @@ def main() -> None:
 
     positions = np.array([(town["longitude"], town["latitude"]) for town in towns]).T
     piece = land.piece_at(*positions)
-    outline = land.pieces()[1][piece]
+    outline = land.outline_of_piece()[piece]
     codes = [DRAWN_WITHIN.get(town["countrycode"], town["countrycode"]) for town in towns]
     astray = [row for row, code in enumerate(codes) if piece[row] < 0 or outline_codes[outline[row]] != code]
     owns = {code: [n for n, own in enumerate(outline_codes) if own == code] for code in set(codes)}

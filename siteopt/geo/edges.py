@@ -33,16 +33,19 @@ def _lines(starts: Floats, ends: Floats, first: Bools) -> np.ndarray:
     return shapely.linestrings(np.insert(ends, at, starts[at], axis=0), indices=np.insert(line, at, line[at]))
 
 
+def _pieces_near(places: BaseGeometry, km: float) -> Ints:
+    return np.flatnonzero(shapes.may_be_within(land.piece_boxes().geometries, km, places))
+
+
 def _stretches_near(places: BaseGeometry, km: float) -> tuple[np.ndarray, Ints]:
     """The stretches of outline that may be within a distance of the places, and the number of each one's outline."""
-    polygons, outline, _ = land.pieces()
-    near = np.flatnonzero(shapes.may_be_within(polygons, km, places))
-    rings, polygon = shapely.get_rings(polygons[near], return_index=True)
+    near = _pieces_near(places, km)
+    rings, polygon = shapely.get_rings(land.pieces(near), return_index=True)
     starts, ends, ring = _edges(rings)
     first = (np.arange(len(ring)) - np.searchsorted(ring, ring)) % _EDGES_PER_STRETCH == 0
     stretches = _lines(starts, ends, first)
     kept = shapes.may_be_within(stretches, km, places)
-    return stretches[kept], outline[near[polygon[ring[first]]]][kept]
+    return stretches[kept], land.outline_of_piece()[near[polygon[ring[first]]]][kept]
 
 
 def near_coast(places: BaseGeometry, km: float) -> BaseGeometry:
@@ -74,26 +77,23 @@ def near_two_countries(places: BaseGeometry, km: float) -> BaseGeometry:
 
 @functools.cache
 def _piece_km2(piece: int) -> float:
-    return shapes.area_km2(land.pieces()[0][piece])
+    return shapes.area_km2(land.piece(piece))
 
 
 @functools.cache
 def _adjoining(piece: int) -> list[int]:
     """The pieces that share an edge with this one: over a border, or over 180°."""
-    polygons, _, tree = land.pieces()
-    west, _, east, _ = polygons[piece].bounds
+    west, _, east, _ = land.piece(piece).bounds
     found = []
     for turn in [0] + [360] * (west <= -180) + [-360] * (east >= 180):
-        shape = translate(polygons[piece], turn) if turn else polygons[piece]
-        others = np.setdiff1d(tree.query(shape), [piece])
-        shapely.prepare(polygons[others])
-        others = others[shapely.intersects(polygons[others], shape)]
-        found += others[shapely.length(shapely.intersection(polygons[others], shape)) > 0].tolist()
+        shape = translate(land.piece(piece), turn) if turn else land.piece(piece)
+        others = np.setdiff1d(land.pieces_touching(shape), [piece])
+        found += others[shapely.length(shapely.intersection(land.pieces(others), shape)) > 0].tolist()
     return found
 
 
 def landmass_km2(piece: int, enough_km2: float) -> float:
-    """The area of the landmass that one of `land.pieces` is part of, whoever shares it, counted up to `enough_km2`."""
+    """The area of the landmass that a piece of land is part of, whoever shares it, counted up to `enough_km2`."""
     joined, total_km2 = [piece], 0.0
     for next_piece in joined:
         total_km2 += _piece_km2(next_piece)
@@ -105,7 +105,5 @@ def landmass_km2(piece: int, enough_km2: float) -> float:
 
 def large_landmasses(places: BaseGeometry, least_km2: float) -> BaseGeometry:
     """The land about the places that is in landmasses of at least that area."""
-    polygons, _, _ = land.pieces()
-    near = np.flatnonzero(shapes.may_be_within(polygons, 0, places)).tolist()
-    large = [piece for piece in near if landmass_km2(piece, least_km2) >= least_km2]
-    return shapes.polygons_only(shapely.union_all(polygons[large]))
+    large = [piece for piece in _pieces_near(places, 0).tolist() if landmass_km2(piece, least_km2) >= least_km2]
+    return shapes.polygons_only(shapely.union_all([*map(land.piece, large)]))

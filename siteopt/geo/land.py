@@ -1,10 +1,14 @@
-"""The built-in land: Natural Earth's 1:10m countries, less its 1:50m lakes."""
+"""The built-in land: Natural Earth's 1:10m countries, less its 1:50m lakes.
+
+An outline is one country's land, and a piece is one polygon of it. Both go by number, and are built when first needed.
+"""
 
 import functools
 import json
 import unicodedata
 from collections.abc import Iterable
 from importlib import resources
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -42,29 +46,61 @@ OUTLYING = (
 
 
 @functools.cache
-def _layer() -> tuple[list[list[str]], np.ndarray]:
+def _stored() -> dict[str, np.ndarray]:
+    """The vertices as a row of longitudes and one of latitudes, and where each ring, polygon and country starts."""
     with resources.files("siteopt").joinpath("data/land.npz").open("rb") as file, np.load(file) as data:
-        coordinates = np.ascontiguousarray(data["deltas"].cumsum(axis=1).T) / STEPS_PER_DEGREE
-        offsets = data["rings"], data["polygons"], data["countries"]
-        outlines = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, coordinates, offsets)
-        return json.loads(str(data["names"])), outlines
-
-
-def outlines() -> np.ndarray:
-    """One MultiPolygon a country."""
-    return _layer()[1]
-
-
-def aliases() -> list[list[str]]:
-    """The names and ISO codes of each outline, Natural Earth's name first."""
-    return _layer()[0]
+        arrays = dict(data)
+    deltas = arrays.pop("deltas")
+    return arrays | {"steps": np.cumsum(deltas, axis=1, out=deltas)}
 
 
 @functools.cache
-def pieces() -> tuple[np.ndarray, Ints, shapely.STRtree]:
-    """Every polygon of land, the number of its outline, and an index of them."""
-    polygons, outline = shapely.get_parts(outlines(), return_index=True)
-    return polygons, outline, shapely.STRtree(polygons)
+def aliases() -> list[list[str]]:
+    """The names and ISO codes of each outline, Natural Earth's name first."""
+    return json.loads(str(_stored()["names"]))
+
+
+@functools.cache
+def outline_of_piece() -> Ints:
+    return np.repeat(np.arange(len(aliases())), np.diff(_stored()["countries"]))
+
+
+@functools.cache
+def piece_boxes() -> shapely.STRtree:
+    """An index of the box about each piece."""
+    starts = _stored()["rings"][_stored()["polygons"][:-1]]
+    corners = [extreme.reduceat(_stored()["steps"], starts, axis=1) for extreme in (np.minimum, np.maximum)]
+    return shapely.STRtree(shapely.box(*np.vstack(corners) / STEPS_PER_DEGREE))
+
+
+@functools.cache
+def piece(number: int) -> shapely.Polygon:
+    first, stop = _stored()["polygons"][number : number + 2]
+    spans = pairwise(_stored()["rings"][first : stop + 1])
+    shell, *holes = (_stored()["steps"][:, start:end].T / STEPS_PER_DEGREE for start, end in spans)
+    polygon = shapely.Polygon(shell, holes)
+    shapely.prepare(polygon)
+    return polygon
+
+
+def pieces(numbers: Ints) -> np.ndarray:
+    distinct, which = np.unique(numbers, return_inverse=True)
+    return np.array([*map(piece, distinct.tolist())], dtype=object)[which]
+
+
+def pieces_touching(area: BaseGeometry) -> Ints:
+    near = piece_boxes().query(area)
+    shapely.prepare(area)
+    return near[shapely.intersects(area, pieces(near))]
+
+
+@functools.cache
+def outline(number: int) -> shapely.MultiPolygon:
+    return shapely.MultiPolygon([*map(piece, range(*_stored()["countries"][number : number + 2]))])
+
+
+def outlines() -> np.ndarray:
+    return np.array([*map(outline, range(len(aliases())))], dtype=object)
 
 
 def plain(name: str) -> str:
@@ -104,11 +140,11 @@ def numbers_of(name: str) -> list[int]:
 
 
 def _continent_land(continent: str) -> list[BaseGeometry]:
-    found = {number: outlines()[number] for number in numbers_of(continent)}
+    found = {number: outline(number) for number in numbers_of(continent)}
     for country, bounds, home in OUTLYING:
         (number,), box = numbers_of(country), shapely.box(*bounds)
         if home == continent:
-            found[number] = shapely.union_all([found.get(number), outlines()[number].intersection(box)])
+            found[number] = shapely.union_all([found.get(number), outline(number).intersection(box)])
         elif number in found:
             found[number] = found[number].difference(box)
     return list(found.values())
@@ -117,7 +153,7 @@ def _continent_land(continent: str) -> list[BaseGeometry]:
 def countries(names: Iterable[str]) -> BaseGeometry:
     """The land of the countries, each given by name or ISO 3166 code, and of the continents."""
     names = list(names)
-    chosen = list(outlines()[sorted({n for name in names if not continent_named(name) for n in numbers_of(name)})])
+    chosen = [*map(outline, sorted({n for name in names if not continent_named(name) for n in numbers_of(name)}))]
     for continent in filter(None, map(continent_named, names)):
         chosen += _continent_land(continent)
     return shapely.union_all(chosen) if len(chosen) > 1 else chosen[0]
@@ -137,29 +173,24 @@ def left_out(names: Iterable[str]) -> dict[str, list[str]]:
 
 def land_within(area: BaseGeometry) -> BaseGeometry:
     """All land in the area, without borders."""
-    polygons, _, tree = pieces()
-    touching = polygons[tree.query(area, predicate="intersects")]
-    return shapes.polygons_only(shapely.union_all(touching).intersection(area))
+    return shapes.polygons_only(shapely.union_all(pieces(pieces_touching(area))).intersection(area))
 
 
 def piece_at(lon: Floats, lat: Floats) -> Ints:
-    """Which of `pieces` holds each point; -1 on water."""
-    polygons, _, tree = pieces()
-    point, piece = tree.query(shapely.points(lon, lat))
-    shapely.prepare(polygons[np.unique(piece)])
-    inside = shapely.intersects_xy(polygons[piece], lon[point], lat[point])
+    """The number of the piece that holds each point; -1 on water."""
+    point, number = piece_boxes().query(shapely.points(lon, lat))
+    inside = shapely.intersects_xy(pieces(number), lon[point], lat[point])
     found = np.full(len(lon), -1)
-    found[point[inside]] = piece[inside]
+    found[point[inside]] = number[inside]
     return found
 
 
 def distances_km(lon: float, lat: float, within_km: float) -> dict[int, float]:
     """The outlines within that distance of a point, nearest first, each with the distance to its land."""
-    polygons, outline, tree = pieces()
     about = shapely.union_all(shapes.boxes_about(np.array([lon, lat, lon, lat]), within_km)[0])
-    near, found = tree.query(about, predicate="intersects"), {}
-    for number in np.unique(outline[near]).tolist():
-        own = polygons[near[outline[near] == number]]
+    near, found = pieces_touching(about), {}
+    for number in np.unique(outline_of_piece()[near]).tolist():
+        own = pieces(near[outline_of_piece()[near] == number])
         if shapely.intersects_xy(own, lon, lat).any():
             found[number] = 0.0
         else:
@@ -170,8 +201,8 @@ def distances_km(lon: float, lat: float, within_km: float) -> dict[int, float]:
 
 def outline_at(lon: float, lat: float) -> int:
     """The number of the outline that holds a point, or else of the nearest."""
-    if (piece := piece_at(np.array([lon]), np.array([lat]))[0]) >= 0:
-        return int(pieces()[1][piece])
+    if (number := piece_at(np.array([lon]), np.array([lat]))[0]) >= 0:
+        return int(outline_of_piece()[number])
     within_km = 10.0
     while not (near := distances_km(lon, lat, within_km)):
         within_km *= 3

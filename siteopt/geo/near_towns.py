@@ -37,7 +37,7 @@ class NearTown:
         allowed = _within_km(self.km, large, lon, lat)
         rows = np.flatnonzero(allowed)
         piece = land.piece_at(lon[rows], lat[rows])
-        outline = land.pieces()[1][piece]
+        outline = land.outline_of_piece()[piece]
         outline[piece < 0] = [land.outline_at(lon[row], lat[row]) for row in rows[piece < 0]]
         for number in np.unique(outline):
             own = rows[outline == number]
@@ -52,12 +52,10 @@ class NearTown:
         points, large = points[matters], large.take(matters)
         own = large.outline
 
-        polygons, outline, tree = land.pieces()
         boxes, town_of_box = shapes.boxes_about(shapely.bounds(points), self.km)
-        box, piece = tree.query(boxes)
-        shapely.prepare(polygons)
-        abroad = outline[piece] != own[town_of_box[box]]
-        abroad[abroad] = shapely.intersects(polygons[piece[abroad]], boxes[box[abroad]])
+        box, piece = land.piece_boxes().query(boxes)
+        abroad = land.outline_of_piece()[piece] != own[town_of_box[box]]
+        abroad[abroad] = shapely.intersects(land.pieces(piece[abroad]), boxes[box[abroad]])
         town, piece = town_of_box[box[abroad]], piece[abroad]
 
         reaches = [buffers.within_km_of(np.delete(large.lon, town), np.delete(large.lat, town), self.km)]
@@ -65,7 +63,7 @@ class NearTown:
             pairs = own[town] == number
             by_border = large.take(np.unique(town[pairs]))
             reach = buffers.within_km_of(by_border.lon, by_border.lat, self.km)
-            for foreign in polygons[np.unique(piece[pairs])]:
+            for foreign in land.pieces(np.unique(piece[pairs])):
                 reach = reach.difference(foreign)
             reaches.append(reach)
         return shapes.polygons_only(shapely.union_all(reaches))

@@ -97,8 +97,9 @@ def largest_within(west: float, south: float, east: float, north: float, most: i
     return built_in().take(np.flatnonzero(built_in().in_box(west, south, east, north))[:most])
 
 
+@functools.cache
 def of_outline(number: int) -> Towns:
-    return built_in().take(built_in().outline == number)
+    return built_in().take(np.flatnonzero(built_in().outline == number))
 
 
 def _on_land_of(name: str) -> Bools:

@@ -53,7 +53,7 @@ def test_towns_keep_the_numbers_of_the_built_in_outlines():
     some = towns.built_in().take(slice(None, None, 50))
     piece = land.piece_at(some.lon, some.lat)
     assert np.array_equal(piece < 0, some.offshore)
-    assert np.mean(land.pieces()[1][piece] == some.outline, where=piece >= 0) > 0.99
+    assert np.mean(land.outline_of_piece()[piece] == some.outline, where=piece >= 0) > 0.99
 
 
 def test_a_window_may_cross_180():

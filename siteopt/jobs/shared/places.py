@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -35,6 +36,7 @@ class Place:
     km: float
 
 
+@lru_cache(maxsize=1024)
 def place_of(lon: float, lat: float) -> Place | None:
     """None if the country has no built-in town. Off the land, the country is the nearest.
 
@@ -128,4 +130,4 @@ def towns_in_targets(study: Study) -> Towns:
     inside = np.zeros(len(every), dtype=bool)
     for target in study.targets:
         inside |= _in_target(every, target)
-    return every.take(inside)
+    return every.take(np.flatnonzero(inside))

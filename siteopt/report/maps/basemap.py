@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from siteopt import earth
 from siteopt.arrays import Floats
@@ -30,7 +29,7 @@ class Graticule:
 
 @functools.cache
 def _land_and_coasts() -> tuple[np.ndarray, np.ndarray]:
-    polygons = shapely.get_parts(land.outlines())
+    polygons = land.pieces(np.arange(len(land.outline_of_piece())))
     return polygons, paths.outline(polygons)
 
 

@@ -10,6 +10,7 @@ from siteopt.jobs.shared import (
     INTERNAL,
     Result,
     Sensitivity,
+    UnservedTown,
     WorstOutage,
     accuracy_notes,
     as_json,
@@ -20,6 +21,7 @@ from siteopt.jobs.shared import (
     objective_value,
     sensitivity,
     sites_of,
+    unserved_towns,
     worst_outage,
 )
 from siteopt.model import Network
@@ -60,6 +62,8 @@ class Comparison(Result):
     sensitivity: Sensitivity
     integration: Integration
     outages: int = 0
+    #: With the scenario that ranks first.
+    unserved_towns: tuple[UnservedTown, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -108,6 +112,7 @@ def compare(study: Study) -> Comparison:
         ranking=tuple(names[i] for i in order),
         sensitivity=sensitivity(integrator, objective, names, networks, list(combinations(order, 2))),
         integration=integration,
+        unserved_towns=unserved_towns(study, networks[order[0]]),
         notes=(*network_notes(study, networks), *accuracy_notes(integration)),
         study=study,
         network=networks[order[0]],

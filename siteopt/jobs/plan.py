@@ -14,6 +14,7 @@ from siteopt.jobs.shared import (
     Result,
     Sensitivity,
     Site,
+    UnservedTown,
     accuracy_notes,
     as_json,
     job,
@@ -29,8 +30,8 @@ from siteopt.jobs.shared import (
     sensitivity,
     site_caveats,
     site_notes,
-    sites_of,
     siting,
+    unserved_towns,
 )
 from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective
@@ -53,6 +54,11 @@ class Plan:
     #: None with no specification.
     met: bool | None = None
 
+    @property
+    def label(self) -> str:
+        """Its name in `Plans.sensitivity`."""
+        return f"{self.description} (cost {self.cost:,.12g})"
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plans(Result):
@@ -69,6 +75,8 @@ class Plans(Result):
     seed: int
     interrupted: bool
     outages: int = 0
+    #: With the best plan.
+    unserved_towns: tuple[UnservedTown, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -97,7 +105,7 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
         upgrade.cost,
         metrics,
         proposed_sites(add),
-        sites_of(change),
+        proposed_sites(change),
         kept + add,
         *judged,
     )
@@ -164,10 +172,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     ahead_of = [
         (i, j) for i in range(len(plans)) for j in range(len(found)) if j != i and found[j].cost <= found[i].cost
     ]
-    names, networks = (
-        [f"{one.description} (cost {one.cost:,.12g})" for one in found],
-        [one.network for one in found],
-    )
+    names, networks = [one.label for one in found], [one.network for one in found]
     integration = least_sure(
         purchases.space.integrator.assess(upgrade.network).integration for upgrade in front.upgrades
     )
@@ -181,6 +186,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         optimality="proven" if front.proven and not purchases.space.is_sampled else "best-found",
         sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
         integration=integration,
+        unserved_towns=unserved_towns(study, plans[-1].network),
         seed=seed,
         interrupted=control.interrupted,
         notes=(

@@ -4,6 +4,7 @@ import html
 import io
 import re
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 from rich import box
 from rich.console import Console
@@ -11,11 +12,13 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from siteopt.errors import printable
+from siteopt.geo import towns
 from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
 from siteopt.report import words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
+from siteopt.report.yardstick import MEDIAN_ERROR
 
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|unknown|under 0.1%|–|")
 #: A note that holds one of these decides whether the answer can be trusted.
@@ -30,22 +33,31 @@ _CAUTIONS = (
 _MUCH_BEYOND_THEORY = 0.1
 
 
-def _shortened(table: Table) -> Table:
-    if len(table.rows) <= MOST_ROWS or not table.may_be_cut:
-        return table
-    return Table(f"{table.title} (the first {MOST_ROWS}; the JSON has all)", table.header, table.rows[:MOST_ROWS])
+def _trimmed(table: Table) -> Table:
+    """Without its blank columns, and cut if it is long."""
+    title, rows = table.title, table.rows
+    if len(rows) > MOST_ROWS and table.may_be_cut:
+        title, rows = f"{title} (the first {MOST_ROWS}; the JSON has all)", rows[:MOST_ROWS]
+    filled = [any(column) for column in zip(*rows, strict=True)]
+    return Table(title, [*compress(table.header, filled)], [[*compress(row, filled)] for row in rows])
+
+
+def _closing_notes(result: Result) -> list[str]:
+    """Those of every job that judges a network over the targets, and so may name towns."""
+    if not hasattr(result, "integration"):
+        return []
+    return [f"{towns.CREDIT}.", MEDIAN_ERROR, words.integration_note(result.integration)]
 
 
 def summarise(result: Result) -> Summary:
     summary = presentation_of(result).summary(result)
     warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
-    tables = [_shortened(table) for table in summary.tables if table.rows]
-    integration = [words.integration_note(result.integration)] if hasattr(result, "integration") else []
+    tables = [_trimmed(table) for table in summary.tables if table.rows]
     phrases = _CAUTIONS + ("linear theory",) * (getattr(result, "nonlinear_share", 0) > _MUCH_BEYOND_THEORY)
     cautions = [note for note in result.notes if any(phrase in note for phrase in phrases)]
     rest = [note for note in result.notes if not any(note in said for said in (*cautions, *summary.answer))]
     title, subtitle = (result.study.title, summary.title) if result.study.title else (summary.title, "")
-    notes = [*rest, *summary.notes, *integration]
+    notes = [*rest, *summary.notes, *_closing_notes(result)]
     return Summary(title, [*warning, *summary.answer], tables, notes, subtitle, cautions)
 
 

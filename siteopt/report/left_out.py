@@ -2,25 +2,16 @@
 
 from collections.abc import Sequence
 
-from siteopt.jobs.shared import LEAST_DETECTION_SHARE, Result, UnservedTown
-from siteopt.model import Sources, at_places, misses_strokes
-from siteopt.objective import Metrics, Objective
+from siteopt.jobs.shared import Result, UnservedTown, unserved_share
+from siteopt.model import misses_strokes
+from siteopt.objective import Objective
 from siteopt.report import words
 from siteopt.report.words import Table, percent
+from siteopt.study import Study
 
 #: With more left out than this, a summary leads with them.
 _LEADING_SHARE = 0.05
-_CELLS, _DRAWS = 4096, 256
 _MOST_NAMED = 3
-
-
-def _share(result: Result, metrics: Metrics) -> float:
-    """Any network misses weak strokes, so with hearing it is places that count."""
-    if not misses_strokes(result.network):
-        return 1 - metrics.fix_share
-    cells = result.study.integrator.cells_about(result.network, _CELLS)
-    found = at_places(Sources(cells.lon, cells.lat), result.network, result.study.model, _DRAWS)
-    return float(cells.weight[found.detection_share < LEAST_DETECTION_SHARE].sum())
 
 
 def _named(towns: Sequence[UnservedTown]) -> str:
@@ -28,42 +19,43 @@ def _named(towns: Sequence[UnservedTown]) -> str:
     return words.listing([town.town + f" ({town.country})" * abroad for town in towns[:_MOST_NAMED]])
 
 
-def _cures(result: Result, objective: Objective, towns: Sequence[UnservedTown]) -> str:
-    cures = ["more stations"]
-    if objective.name not in ("coverage", "spec"):
-        cures.append("the coverage objective")
-    elif objective.name == "coverage":
-        cures.append("a looser goal_rho_km")
-    if towns and all(target.towns is None for target in result.study.targets):
-        cures.append("a towns target")
-    return " or ".join(filter(None, [", ".join(cures[:-1]), cures[-1]]))
+def cures(study: Study, objective: Objective, first: str = "more stations") -> str:
+    """For a job that chose the sites, whose objective and targets are therefore to blame."""
+    found = [first, *{"coverage": ["a looser goal_rho_km"], "spec": []}.get(objective.name, ["the coverage objective"])]
+    if all(target.towns is None for target in study.targets):
+        found.append("a towns target")
+    return f"To reach more, try {words.listing(found, last='or')}."
 
 
-def around(
-    answer: Sequence[str],
-    result: Result,
-    metrics: Metrics,
-    objective: Objective,
-    towns: Sequence[UnservedTown] = (),
-    *,
-    with_cures: bool = True,
-) -> list[str]:
+#: For a job that only judges a network.
+PROPOSE_MORE = (
+    "To reach more, add stations: `siteopt propose` sites them, with the coverage objective or a towns target."
+)
+
+
+def _lead(study: Study, share: float, hearing: bool) -> str:
+    first, *others = study.targets
+    of_people = all(target.towns is not None for target in study.targets)
+    if not hearing:
+        return f"{percent(share)} of the {'people in the target towns' if of_people else 'sources'} get no fix."
+    who = "the targets, by weight, are"
+    if of_people:
+        who = "the people in the target towns are"
+    elif not others and first.region is not None and first.density is None:
+        who = "the target area is"
+    return f"{share:.0%} of {who} left out: under half of the strokes there are located."
+
+
+def around(answer: Sequence[str], result: Result, towns: Sequence[UnservedTown], cure: str) -> list[str]:
     """The answer, with who is left out: in front if they are many, or else behind."""
-    if metrics.fix_share == 0:
+    if not result.network:
         return list(answer)
-    share, hearing = _share(result, metrics), misses_strokes(result.network)
+    share, hearing = unserved_share(result.study, result.network), misses_strokes(result.network)
     largest = f"The largest {'towns left out are' if len(towns) > 1 else 'town left out is'} {_named(towns)}"
     if share <= _LEADING_SHARE:
         why = "under half of the strokes there are located" if hearing else "there is no fix there"
         return [*answer, *[f"{largest}: {why}."] * bool(towns)]
-    whose = "people in the targets" if all(target.towns is not None for target in result.study.targets) else "targets"
-    lead = (
-        f"{share:.0%} of the {whose} are left out: under half of the strokes there are located."
-        if hearing
-        else f"{percent(share)} of the sources get no fix."
-    )
-    cures = f" To reach more, try {_cures(result, objective, towns)}." * with_cures
-    return [f"{lead}{f' {largest}.' * bool(towns)}{cures}", *answer]
+    return [f"{_lead(result.study, share, hearing)}{f' {largest}.' * bool(towns)} {cure}".rstrip(), *answer]
 
 
 def table(towns: Sequence[UnservedTown]) -> Table:

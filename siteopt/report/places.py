@@ -1,14 +1,18 @@
 """Where a site is, in terms of the nearest town."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from siteopt.geo import towns
-from siteopt.jobs.shared import Place, Site
+from siteopt.jobs.shared import Place, Site, place_of
+from siteopt.jobs.shared.places import REMOTE_KM
 from siteopt.report import words
 
-CREDIT_NOTE = f"A site's place is its distance from the nearest town in the same country. {towns.CREDIT}."
+MEANING = "A site's place is its distance from the nearest town in the same country."
 _MOST_IN_FULL, _MOST_TOWNS = 4, 20
+#: Farther than this, a town says little of where an area is.
+_LANDMARK_KM = 150
 
 
 def _from_town(place: Place) -> str:
@@ -26,21 +30,34 @@ def where(site: Site) -> str:
     return _from_town(site.place) if site.place else words.position(site.lon, site.lat)
 
 
+def around(lon: float, lat: float) -> str:
+    """Where an area is.
+
+    >>> around(127.68, 26.21), around(150, 10)
+    ('26.21°N 127.68°E, near Naha', '10.00°N 150.00°E')
+    """
+    place = place_of(lon, lat)
+    return words.position(lon, lat) + (f", near {place.town}" if place and place.km < _LANDMARK_KM else "")
+
+
 def briefly(site: Site) -> str:
     return f"{site.name}, near {site.place.town}" if site.place and site.place.town != site.name else site.name
 
 
-def in_full(sites: Sequence[Site]) -> str:
-    return words.listing([f"{site.name} ({where(site)})" for site in sites], len(sites))
+def exactly(site: Site) -> str:
+    """Longitude first, with every digit."""
+    return f"({words.coordinate(site.lon)}, {words.coordinate(site.lat)})"
 
 
-def sentence(verb: str, sites: Sequence[Site]) -> str:
+def sentence(verb: str, sites: Sequence[Site], sensor: str = "") -> str:
     """What to do with how many stations, and where: each in full if they are few, or else by its town alone."""
-    action = f"{verb} {words.counted(len(sites), 'station')}"
+    action = f"{verb} {words.counted(len(sites), f'{sensor} station'.lstrip())}"
     if len(sites) <= _MOST_IN_FULL:
-        return f"{action}: {in_full(sites)}."
-    names = [site.place.town if site.place else where(site) for site in sites]
-    return f"{action}, whose nearest towns are {words.listing(list(dict.fromkeys(names)), _MOST_TOWNS)}."
+        return f"{action}: {words.listing([f'{site.name} ({where(site)})' for site in sites])}."
+    counts = Counter(site.place.town if site.place else where(site) for site in sites)
+    names = [name + f" ({count})" * (count > 1) for name, count in counts.items()]
+    all_near = all(site.place and site.place.km <= REMOTE_KM for site in sites)
+    return f"{action}, {'near' if all_near else 'whose nearest towns are'} {words.listing(names, _MOST_TOWNS)}."
 
 
 def as_text(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

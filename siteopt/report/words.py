@@ -1,7 +1,7 @@
 """A summary's parts, and numbers as a person would write them. The terminal, notebooks and the page share these."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -79,6 +79,16 @@ def percent(share: float) -> str:
     return f"{share:.1%}"
 
 
+def percent_beside(share: float, required: float) -> str:
+    """With the digits that it takes to show a shortfall.
+
+    >>> percent_beside(0.94996, 0.95), percent_beside(0.95004, 0.95)
+    ('94.996%', '95.0%')
+    """
+    digits = next((n for n in range(1, 6) if share >= required or round(100 * share, n) < round(100 * required, 9)), 6)
+    return f"{share:.{digits}%}"
+
+
 def small_percent(share: float) -> str:
     """For a loss that sampling could hide, and so is never called nothing."""
     return percent(share) if share >= 0.001 else "under 0.1%"
@@ -110,14 +120,14 @@ def coordinate(degrees: float) -> str:
     return f"{degrees:.5f}" if round(degrees, 5) == degrees else f"{Decimal(repr(degrees)):f}"
 
 
-def listing(items: Sequence[str], most: int = 6) -> str:
+def listing(items: Sequence[str], most: int = 6, last: str = "and") -> str:
     """Items joined for a sentence.
 
     >>> listing("abc"), listing("abcd", most=2)
     ('a, b and c', 'a, b and 2 more')
     """
     shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:
@@ -134,13 +144,13 @@ def integration_note(integration: Integration) -> str:
     )
 
 
-def sensitivity(found: Sensitivity, winner: Collection[str]) -> tuple[str, Table]:
-    """First whether the winner, which goes by any of these names, stays ahead. Each case changes one error alone."""
+def sensitivity(found: Sensitivity, winner: str) -> tuple[str, Table]:
+    """First whether the winner stays ahead. Each case changes one error alone."""
     rows, upsets, reshuffles = [], [], []
     for case in found.cases:
         name = f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}"
-        rivals = [f'"{turn.winner}"' for turn in case.reversals if turn.overtakes in winner]
-        lower = [f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals if turn.overtakes not in winner]
+        rivals = [f'"{turn.winner}"' for turn in case.reversals if turn.overtakes == winner]
+        lower = [f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals if turn.overtakes != winner]
         if rivals:
             upsets.append(f"with the {name}, it falls behind {listing(rivals, 2)}")
         elif lower:

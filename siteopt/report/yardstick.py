@@ -40,10 +40,6 @@ class Yardstick:
     def goal(self) -> str:
         return given_km(self.model.goal_rho_km)
 
-    @property
-    def notes(self) -> list[str]:
-        return [MEDIAN_ERROR]
-
     def value(self, reported: float) -> str:
         """Of the objective."""
         if self.objective.unit == "km":
@@ -240,15 +236,14 @@ class Yardstick:
             return []
         share = self.spec_share(metrics)
         margin = share - spec.area_share
+        close = f" That is too close to call: the integration error is {words.points(share_error)}."
         return [
             f"The specification is {'met' if margin >= 0 else 'not met'}: it asks for {self.asked}, and "
-            f"{percent(share)} have that.{self.too_close(margin, share_error)}"
+            f"{self.beside_spec(share)} have that.{close * (abs(margin) < share_error)}"
         ]
 
-    @staticmethod
-    def too_close(margin: float, share_error: float) -> str:
-        close = f" That is too close to call: the integration error is {words.points(share_error)}."
-        return close * (abs(margin) < share_error)
+    def beside_spec(self, share: float) -> str:
+        return words.percent_beside(share, self.model.spec.area_share if self.model.spec else 0)
 
     @property
     def verdict_header(self) -> list[str]:

@@ -30,7 +30,7 @@ def test_the_tally_is_the_models_rule(least):
         sensors = [KINDS[kind] for kind in kinds]
         steps = steps_of_sensors(sensors, least)
         assert (is_located(EVERY_PATTERN, steps) == located(sensors, least)).all()
-        assert (steps.T >= np.arange(len(steps))).all()
+        assert (np.arange(len(steps)) <= steps.T).all()
 
 
 @pytest.fixture

@@ -57,7 +57,7 @@ def test_with_most_strokes_missed_the_headline_is_detection_and_who_is_left_out(
     summary = summarise(heard)
     assert heard.metrics.median_rho_km == math.inf
     assert re.match(
-        r"\d+% of the targets are left out.* towns left out are .+ coverage .+ towns target", opening(heard)
+        r"\d+% of the target area is left out.* towns left out are .+ coverage .+ towns target", opening(heard)
     )
     assert re.search(r"detects [\d.]+% of flashes and [\d.]+% of strokes, with a median error of \d", summary.answer[1])
     assert "no fix" not in opening(heard)

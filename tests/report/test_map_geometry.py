@@ -5,13 +5,14 @@ import pytest
 import shapely
 from geographiclib.geodesic import Geodesic
 
+import siteopt
 from siteopt.geo import land, shapes
-from siteopt.report.maps import basemap, paths, scales, study_layers, styles
+from siteopt.report.maps import MapMaker, basemap, framing, paths, scales, study_layers, styles
 from siteopt.report.maps.view import View
 
 
 def view_of(region):
-    return View.about(study_layers.places_in(region))
+    return View.about(framing.places_in(region))
 
 
 def length_km(path):
@@ -55,6 +56,19 @@ def test_the_world_is_drawn_at_equal_area_with_its_land():
     lon, _ = view.lon_lat(np.array([left, 0.0]), np.array([0.9 * top, 0.0]))
     assert np.isnan(lon[0])
     assert lon[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("target", "shown", "outlying"),
+    [
+        ({"countries": "Norway"}, [(10.7, 59.9), (15.6, 78.2)], (3.4, -54.4)),  # Svalbard, but not Bouvet Island
+        ({"countries": "France"}, [(-4.5, 48.4), (7.2, 43.7)], (-52.3, 4.9)),
+        ({"towns": "Chile"}, [(-70.3, -18.5), (-70.9, -53.2)], (-109.4, -27.1)),
+    ],
+)
+def test_a_countrys_outlying_specks_do_not_set_the_frame(target, shown, outlying):
+    maps = MapMaker(siteopt.build_study(targets=[target]), [])
+    assert maps.view.holds(maps.view.project(*np.transpose([*shown, outlying]))).tolist() == [True, True, False]
 
 
 def test_coasts_leave_out_borders():

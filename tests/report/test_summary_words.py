@@ -40,15 +40,14 @@ def test_a_plan_leads_with_all_that_it_buys(plans):
 
 
 def test_a_plans_verdict_is_about_the_recommended_one(plans):
-    """With the winner's own label, as the job writes it."""
-    label = f"{plans.plans[-1].description} (cost {plans.plans[-1].cost:g})"
+    label = "2 new df (cost 1,430,000)"
     upset = Sensitivity(False, (Case("bearing", 2, False, (Reversal("other", label),)),))
     assert summarise(replace(plans, sensitivity=upset)).answer[-1].startswith("The winner changes")
 
 
 def test_sensitivity_says_first_whether_the_winner_changes_and_keeps_cases_apart():
     cases = Case("bearing", 0.5, False, (Reversal("C", "B"),)), Case("timing", 2, False, (Reversal("C", "B"),))
-    holds, changes = (words.sensitivity(Sensitivity(False, cases), [winner])[0] for winner in "AB")
+    holds, changes = (words.sensitivity(Sensitivity(False, cases), winner)[0] for winner in "AB")
     assert holds.startswith("The winner holds")
     assert holds.endswith("with the bearing error halved, or with the timing error doubled.")
     assert changes.startswith("The winner changes")

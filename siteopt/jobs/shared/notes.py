@@ -43,15 +43,15 @@ def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
         for key in "spreading_exponent", "attenuation_db_per_1000km":
             figures += {f"{key} = {getattr(sensor, key):g}" for sensor in hearing if key in sensor.round_hearing}
         if figures:
-            cure = " `siteopt calibrate` fits it to a network's own log." * any(
-                "attenuation" in one or "scatter" in one for one in figures
+            notes.append(
+                f"Hearing rests on built-in round figures ({'; '.join(figures)}). `siteopt calibrate` fits hearing to "
+                "a network's own log."
             )
-            notes.append(f"Hearing rests on built-in round figures ({'; '.join(figures)}).{cure}")
     if any((sensor.timing_sigma_us or math.inf) < _FINE_TIMING_US for sensor in sensors):
         notes.append(
             f"Sources are taken to be on the ground. With timing under {_FINE_TIMING_US:g} µs their height "
-            "matters, and it is "
-            "ignored: do not site a lightning mapping array, which needs stations under its sources, by these figures."
+            "matters, and it is ignored: do not site a lightning mapping array, which needs stations under its "
+            "sources, by these figures."
         )
     return notes
 
@@ -62,36 +62,31 @@ def range_notes(study: Study, objective: Objective, network: Network) -> list[st
     sensors = [station.sensor for station in network]
     scorer = Scorer(cells, model, objective, (), sensors).standing_in(station_rows(network, model))
 
-    def change(chosen: Callable[[Sensor], bool], range_km: Callable[[float], float]) -> float:
-        """In the score, once the chosen sensors have other range limits."""
-        if not any(map(chosen, sensors)):
+    def share_lost(range_km: Callable[[Sensor], float]) -> float:
+        """Of the score, once the sensors have these range limits."""
+        changed = tuple(replace(s, sensor=replace(s.sensor, max_range_km=range_km(s.sensor))) for s in network)
+        if changed == network or not (score := scorer.score(station_rows(network, model))):
             return 0.0
-        rows = station_rows(network, model)
-        score = scorer.score(rows)
-        changed = (
-            replace(s, sensor=replace(s.sensor, max_range_km=range_km(s.sensor.max_range_km)))
-            if chosen(s.sensor)
-            else s
-            for s in network
-        )
-        return scorer.score(station_rows(tuple(changed), model)) / score - 1 if score else 0.0
+        return 1 - scorer.score(station_rows(changed, model)) / score
+
+    def without_long_paths(sensor: Sensor) -> float:
+        is_unlimited = sensor.max_range_km == BEARING_RANGE_LIMIT_KM and not sensor.hearing_range_km
+        return _LONG_PATH_KM if is_unlimited else sensor.max_range_km
+
+    def a_tenth_shorter(sensor: Sensor) -> float:
+        return sensor.max_range_km * (0.9 if sensor.max_range_km < BEARING_RANGE_LIMIT_KM else 1)
 
     notes = []
-    if (
-        lost := -change(
-            lambda s: s.max_range_km == BEARING_RANGE_LIMIT_KM and not s.hearing_range_km, lambda _: _LONG_PATH_KM
-        )
-    ) > 0.1:
+    if (lost := share_lost(without_long_paths)) > 0.1:
         notes.append(
             f"The 10,000 km default range decides this layout: {lost:.0%} of its score comes from paths over "
             f"{_LONG_PATH_KM:,.0f} km, on which real stations miss many strokes. Set a hearing_range_km before "
             "trusting the sites."
         )
-    if (lost := -change(lambda s: s.max_range_km < BEARING_RANGE_LIMIT_KM, lambda km: 0.9 * km)) > 0.02:
+    if (lost := share_lost(a_tenth_shorter)) > 0.02:
         notes.append(
-            f"A range limit decides this layout: with max_range_km a tenth shorter it would lose {lost:.0%} of "
-            "its score. Real "
-            "hearing fades with distance, and has no such edge: use hearing_range_km in its place."
+            f"A range limit decides this layout: with max_range_km a tenth shorter it would lose {lost:.0%} of its "
+            "score. Real hearing fades with distance, and has no such edge: use hearing_range_km in its place."
         )
     return notes
 
@@ -106,8 +101,7 @@ def no_fix_cause(sensors: Iterable[Sensor], otherwise: str) -> str:
         ):
             return (
                 f"The errors of {sensor.name} are so large that ρ would exceed 20,000 km, which counts as no fix. "
-                "Check "
-                "their units: µs for timing, and a share of the distance for a range."
+                "Check their units: µs for timing, and a share of the distance for a range."
             )
     return otherwise
 

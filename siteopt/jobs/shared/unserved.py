@@ -6,10 +6,11 @@ import numpy as np
 
 from siteopt.jobs.shared.blind import LEAST_DETECTION_SHARE
 from siteopt.jobs.shared.places import towns_in_targets
-from siteopt.model import Network, Sources, at_places
+from siteopt.model import Network, Sources, at_places, misses_strokes
 from siteopt.study import Study
 
 _MOST_TOWNS = 10
+_CELLS, _DRAWS = 4096, 256
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,15 @@ class UnservedTown:
     town: str
     country: str
     population: int
+
+
+def unserved_share(study: Study, network: Network) -> float:
+    """Of the targets, that where under half the strokes get a fix. Any network misses some weak ones."""
+    if not misses_strokes(network):
+        return 1 - study.integrator.metrics(network).fix_share
+    cells = study.integrator.cells_about(network, _CELLS)
+    located = at_places(Sources(cells.lon, cells.lat), network, study.model, _DRAWS).detection_share
+    return float(cells.weight[located < LEAST_DETECTION_SHARE].sum())
 
 
 def unserved_towns(study: Study, network: Network) -> tuple[UnservedTown, ...]:

@@ -1,5 +1,6 @@
 """Layers as Matplotlib artists."""
 
+from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
@@ -19,6 +20,8 @@ _MARKERS = {"circle": "o", "triangle": "^", "star": "*", "square": "s", "diamond
 _MOST_VECTOR_DOTS = 3000
 _MOST_NAMES = 60
 _MOST_LANDMARKS, _LANDMARKS_APART_PT = 22, 32
+#: The first few are named even beside a station. The last are not tried, lest a village stand for a city.
+_MAIN_LANDMARKS, _LANDMARKS_TRIED = 8, 150
 _DETAIL_PT = 0.5
 #: Above the scale bar.
 _NAMED_ZORDER = 4
@@ -89,20 +92,19 @@ def _labels(panel: Panel, view: View, shrink: float) -> list[labels.Label]:
     return found
 
 
-def _draw_landmarks(axes: Axes, layer: Layer, shrink: float, km_per_pt: float, taken: Floats) -> None:
-    """The foremost that are well apart, and whose names find room."""
-    chosen, most = list[int](), round(_MOST_LANDMARKS * shrink**3)
-    for row, point in enumerate(layer.points):
-        if len(chosen) == most:
-            break
+def _landmarks(layer: Layer, shrink: float, km_per_pt: float, named: set[str]) -> list[labels.Label]:
+    """The foremost that are well apart, less those whose names are already on the map."""
+    chosen, main = list[int](), round(_MAIN_LANDMARKS * shrink**3)
+    for row, point in enumerate(layer.points[:_LANDMARKS_TRIED]):
         if (np.hypot(*(layer.points[chosen] - point).T) > _LANDMARKS_APART_PT * km_per_pt).all():
             chosen.append(row)
-    wanted = [
-        labels.Label(x, y, layer.names[row], 1.5, faint=True)
-        for row, (x, y) in zip(chosen, layer.points[chosen], strict=True)
+    return [
+        labels.Label(
+            layer.points[row, 0], layer.points[row, 1], layer.names[row], 1.5, faint=True, optional=rank >= main
+        )
+        for rank, row in enumerate(chosen[: round(_MOST_LANDMARKS * shrink**3)])
+        if layer.names[row] not in named
     ]
-    named, _ = labels.place(axes, wanted, 6 * max(shrink, 0.85), most, taken)
-    axes.add_artist(Line2D([one.x for one in named], [one.y for one in named], zorder=0.99, **_dots(layer.style)))
 
 
 def draw_panel(axes: Axes, panel: Panel, view: View, width_pt: float, shrink: float, taken: Floats) -> None:
@@ -114,7 +116,9 @@ def draw_panel(axes: Axes, panel: Panel, view: View, width_pt: float, shrink: fl
             axes.add_artist(artist)
     wanted = [label for label in _labels(panel, view, shrink) if view.holds(np.array([label.x, label.y]))]
     size_pt = max(5.5, (7.5 if len(wanted) <= 15 else 6.5) * shrink) if len(wanted) <= 40 else 5.5
-    _, taken = labels.place(axes, wanted, size_pt, _MOST_NAMES, taken)
-    for layer in panel.layers:
-        if layer.style.landmarks:
-            _draw_landmarks(axes, layer, shrink, km_per_pt, taken)
+    named = {label.text for label in wanted}
+    towns = [town for one in panel.layers if one.style.landmarks for town in _landmarks(one, shrink, km_per_pt, named)]
+    kept_clear = [replace(town, text="") for town in towns if not town.optional]
+    _, taken = labels.place(axes, [*wanted, *kept_clear], size_pt, _MOST_NAMES, taken)
+    towns, _ = labels.place(axes, towns, 6 * max(shrink, 0.85), len(towns), taken)
+    axes.add_artist(Line2D([town.x for town in towns], [town.y for town in towns], zorder=0.99, **_dots(styles.TOWN)))

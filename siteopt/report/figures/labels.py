@@ -28,8 +28,9 @@ class Label:
     text: str
     radius_pt: float
     bold: bool = False
-    #: For a landmark: in grey, and left out rather than moved far or put on another mark.
     faint: bool = False
+    #: Left out rather than moved far or put on another mark.
+    optional: bool = False
 
 
 def _free_box(point: Floats, half: Floats, radius_pt: float, taken: Floats, room: Floats) -> tuple[Floats, bool] | None:
@@ -56,7 +57,7 @@ def place(
     points = (axes.transData.transform([(label.x, label.y) for label in labels]) - axes.bbox.p0) * to_pt
     room, radii = np.multiply(axes.bbox.size, to_pt), np.array([[label.radius_pt] for label in labels])
     marks = np.hstack([points - 0.85 * radii, points + 0.85 * radii])
-    taken = np.vstack([taken, marks[[label.radius_pt > 0 and not label.faint for label in labels]]])
+    taken = np.vstack([taken, marks[[label.radius_pt > 0 and not label.optional for label in labels]]])
     shown = [(a, p) for a, p in zip(labels, points, strict=True) if a.text and (p >= 0).all() and (p <= room).all()]
     for label, point in shown[:most]:
         text = lettering.fitted(label.text, size_pt, min(_LONGEST_PT, 0.6 * room[0]), label.bold)
@@ -64,7 +65,8 @@ def place(
         if (found := _free_box(point, half, label.radius_pt, taken, room)) is None:
             continue
         middle, needs_leader = found
-        if label.faint and (needs_leader or np.all((taken[:, :2] < point) & (point < taken[:, 2:]), axis=1).any()):
+        covered = np.all((taken[:, :2] < point) & (point < taken[:, 2:]), axis=1).any()
+        if label.optional and (needs_leader or covered):
             continue
         placed.append(label)
         taken = np.vstack([taken, [*(middle - half), *(middle + half)]])

@@ -28,10 +28,12 @@ def _arrangement(count: int, aspect: float, room: float, heading: float) -> tupl
         height = min(_TALLEST_MAP, _TALLEST_MAPS / math.ceil(count / columns) - heading)
         return min((room - _GAP * (columns - 1)) / columns, height * aspect)
 
-    # Panels side by side are easier to compare, so that wins unless it costs much.
-    columns = max(
-        range(1, count + 1), key=lambda columns: width(columns) * columns**0.65 * (count % columns == 0 or 0.97)
-    )
+    def merit(columns: int) -> float:
+        """Panels side by side are easier to compare, so that wins unless it costs much or leaves gaps."""
+        filled_share = count / (columns * math.ceil(count / columns))
+        return float(width(columns) * columns**0.65 * filled_share**0.5)
+
+    columns = max(range(1, count + 1), key=merit)
     return columns, width(columns)
 
 

@@ -12,7 +12,7 @@ from siteopt.geo import Target
 from siteopt.jobs.check import Check, TargetFacts
 from siteopt.model import Sources
 from siteopt.report import words
-from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, scales, study_layers, styles
+from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, framing, scales, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
 
@@ -35,7 +35,7 @@ def summary(result: Check) -> Summary:
         f"{words.counted(len(result.targets), 'target')} and {words.counted(len(result.scenarios), 'scenario')}."
     ]
     if allowed := result.allowed:
-        apart = f"{words.given_km(result.study.rules.min_separation_km)} or more from the existing stations"
+        apart = f"{words.given_km(result.study.rules.min_separation_km)} or more from every other station"
         if allowed.area_km2 is None:
             places = f"{allowed.candidates:,} of {allowed.candidates_listed:,} candidates"
             separation = f"{allowed.candidates_clear:,} of those are {apart}, as a new one must be."
@@ -79,7 +79,7 @@ def _relative_density(targets: Sequence[Target], sources: Sources, step_km: floa
 def _inner_place(target: Target) -> tuple[float, ...]:
     if target.region is not None:
         return tuple(target.region.representative_point().coords[0])
-    return tuple(map(float, earth.lon_lat_of(earth.unit_vectors(*study_layers.target_places(target).T).mean(axis=0))))
+    return tuple(map(float, earth.lon_lat_of(earth.unit_vectors(*framing.target_places(target).T).mean(axis=0))))
 
 
 def what_was_read(result: Check, maps: MapMaker) -> MapFigure:
@@ -112,5 +112,5 @@ PRESENTATION = Presentation(
         FigureKind("map", what_was_read),
         replace(CLOSE_UP, make=lambda result, maps: what_was_read(result, maps.closer(result.network) or maps)),
     ],
-    framing=lambda result: MapMaker(result.study, [result.network], study_layers.allowed_places(result.places)),
+    framing=lambda result: MapMaker(result.study, [result.network], framing.allowed_places(result.places)),
 )

@@ -22,8 +22,8 @@ def _against_spec(result: Comparison, yardstick: Yardstick) -> list[str]:
     if not (meeting := [one for one in result.scenarios if one.met]):
         if yardstick.model.spec is None:
             return []
-        most = max(yardstick.spec_share(one.metrics) for one in result.scenarios)
-        return [f"No scenario meets the specification: it asks for {yardstick.asked}, and {percent(most)} is the most."]
+        most = yardstick.beside_spec(max(yardstick.spec_share(one.metrics) for one in result.scenarios))
+        return [f"No scenario meets the specification: it asks for {yardstick.asked}, and {most} is the most."]
     names = words.listing([f'"{one.name}"' for one in meeting])
     return [f"The specification, {yardstick.asked}, is met by {names}."]
 
@@ -42,13 +42,14 @@ def summary(result: Comparison) -> Summary:
     objective, best = yardstick.objective, next(one for one in result.scenarios if one.name == result.ranking[0])
     answer = [f"No scenario beats the existing network. {yardstick.what_it_does(existing.metrics, 'That')}"]
     if best is not existing:
-        answer = [f'"{best.name}" ranks first. {yardstick.what_it_buys(existing.metrics, best.metrics)}']
+        cost = "" if best.cost is None else f", and costs {words.plain(best.cost)}"
+        answer = [f'"{best.name}" ranks first{cost}. {yardstick.what_it_buys(existing.metrics, best.metrics)}']
     answer += _against_spec(result, yardstick)
     if priced := [one for one in result.scenarios if 0 < (one.gain_per_cost or 0) < math.inf]:
         answer.append(
             f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
         )
-    verdict, cases = words.sensitivity(result.sensitivity, [best.name])
+    verdict, cases = words.sensitivity(result.sensitivity, best.name)
     unit = "points" if objective.unit == "%" else objective.gain_unit
     accuracy = [
         [one.name, *yardstick.cells(one.metrics), percent(one.better_share), percent(one.worse_share)]
@@ -70,11 +71,12 @@ def summary(result: Comparison) -> Summary:
         Table("Performance", ["Scenario", *yardstick.header, "Better", "Worse"], accuracy),
         Table(f"Value, by the {objective.noun}", [*value_header, *yardstick.verdict_header], value),
         yardstick.table("In full", {one.name: one.metrics for one in (existing, best)}),
+        left_out.table(result.unserved_towns),
         cases,
     ]
     error = "effective error (1 over the mean of 1/ρ)" if yardstick.hearing else "ρ"
-    notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%.", *yardstick.notes]
-    answer = left_out.around(answer, result, best.metrics, objective)
+    notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%."]
+    answer = left_out.around(answer, result, result.unserved_towns, left_out.PROPOSE_MORE)
     return Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
 
 

@@ -22,7 +22,7 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
         text += " That is too close to call: allow for one more station."
     if result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)
-        text += f" One station fewer would reach {percent(reached)}"
+        text += f" One station fewer would reach {yardstick.beside_spec(reached)}"
         text += ", which is within the error of passing." if spec.area_share - reached < error else "."
     return text
 
@@ -30,7 +30,9 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
 def _decision(result: Design, yardstick: Yardstick) -> list[str]:
     asked, count = f"The specification asks for {yardstick.asked}.", len(result.sites)
     if not result.met:
-        best = f" The best layout found meets it in {percent(result.objective_value)}." * bool(result.network)
+        best = f" The best layout found meets it in {yardstick.beside_spec(result.objective_value)}." * bool(
+            result.network
+        )
         built = [f"{places.sentence('It adds', result.sites)} {propose.cost(result)}"] if count else []
         return [f"The specification is not met. {result.obstacle}", asked + best, *built]
     if not count:
@@ -38,8 +40,8 @@ def _decision(result: Design, yardstick: Yardstick) -> list[str]:
     return [
         f"{words.counted(count, 'new station')} {'meet' if count > 1 else 'meets'} the specification: the fewest "
         f"found. {propose.cost(result)}",
-        f"{asked} {_margin(result, yardstick)}",
         places.sentence("Add", result.sites),
+        f"{asked} {_margin(result, yardstick)}",
     ]
 
 
@@ -53,11 +55,10 @@ def summary(result: Design) -> Summary:
     answer[-1] += siting.rules_cost(result)
     obstacle = [] if result.met else [answer.pop(0)]
     # An obstacle names its own cure, and may have said that more stations are none.
-    answer = left_out.around(
-        answer, result, result.after, yardstick.objective, result.unserved_towns, with_cures=not obstacle
-    )
+    cure = "" if obstacle else left_out.cures(result.study, yardstick.objective)
+    answer = left_out.around(answer, result, result.unserved_towns, cure)
     certainty = f"The count is the fewest found (seed {result.seed}): the search cannot prove that fewer would not do."
-    notes = [certainty] * bool(result.met and result.sites) + siting.site_notes(result) + yardstick.notes
+    notes = [certainty] * bool(result.met and result.sites) + siting.site_notes(result)
     return Summary(
         "The fewest stations that meet the specification",
         [*obstacle, *answer],
@@ -83,7 +84,7 @@ def curve(result: Design, _: MapMaker) -> Drawing:
     percents = [100 * share for share in shares]
     axes.plot(counts, percents, "o-", color=styles.VERMILION, markersize=5, clip_on=False, label="In the worst outage")
     for count, share in [*zip(counts, shares, strict=True)][-2:]:
-        axes.annotate(percent(share), (count, 100 * share), (3, -12), textcoords="offset points")
+        axes.annotate(yardstick.beside_spec(share), (count, 100 * share), (3, -12), textcoords="offset points")
     axes.set(xlabel="New stations", ylabel="Targets that meet the specification (%)")
     axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=20)
     charts.required_share(axes, yardstick)

@@ -8,7 +8,7 @@ import numpy as np
 from siteopt.jobs.evaluate import Evaluation, Outage
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, is_blind
 from siteopt.model import Network
-from siteopt.report import left_out, words
+from siteopt.report import left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import Layer, MapFigure, MapMaker, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, Drawing, FigureKind, Presentation
@@ -19,7 +19,7 @@ _MOST_OUTAGES = 4
 
 
 def _blind_rows(case: str, areas: Sequence[BlindArea]) -> list[list[str]]:
-    return [[case, words.position(area.lon, area.lat), percent(area.share), area.cause] for area in areas]
+    return [[case, places.around(area.lon, area.lat), percent(area.share), area.cause] for area in areas]
 
 
 def _yardstick(result: Evaluation) -> Yardstick:
@@ -76,8 +76,8 @@ def summary(result: Evaluation) -> Summary:
         f"{percent(result.blind_share)} of the sources are blind: they have {unfixed}, or ρ beyond both "
         f"{yardstick.goal} and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
-    answer = left_out.around(answer, result, metrics, yardstick.objective, result.unserved_towns)
-    return Summary("The network as it stands", answer, tables, [meaning, *yardstick.notes])
+    answer = left_out.around(answer, result, result.unserved_towns, left_out.PROPOSE_MORE)
+    return Summary("The network as it stands", answer, tables, [meaning])
 
 
 def _blind(maps: MapMaker, network: Network) -> Layer:

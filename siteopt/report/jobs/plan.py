@@ -47,16 +47,24 @@ def _plans_table(title: str, result: Plans, plans: Sequence[Plan]) -> Table:
     return Table(title, ["Cost", "Plan", *yardstick.header, *yardstick.outage_header, *yardstick.verdict_header], rows)
 
 
+def _actions(plan: Plan) -> str:
+    sentences = []
+    for sensor in dict.fromkeys(site.sensor for site in plan.add):
+        sentences.append(places.sentence("Add", [site for site in plan.add if site.sensor == sensor], sensor))
+    for sensor in dict.fromkeys(site.sensor for site in plan.change):
+        names = [site.name for site in plan.change if site.sensor == sensor]
+        sentences.append(f"Re-equip {words.listing(names)} with {sensor}.")
+    return " ".join(sentences)
+
+
 def summary(result: Plans) -> Summary:
     yardstick, best = _yardstick(result), result.plans[-1]
-    labels = [f"{best.description} (cost {cost})" for cost in (f"{best.cost:g}", words.plain(best.cost))]
-    verdict, cases = words.sensitivity(result.sensitivity, labels)
+    verdict, cases = words.sensitivity(result.sensitivity, best.label)
     budget = words.plain(result.budget)
     answer = [f"Nothing within a budget of {budget} improves the network.", yardstick.what_it_does(best.metrics)]
     if best.add or best.change:
         answer = [
-            f"The best plan within a budget of {budget} costs {words.plain(best.cost)}: {best.description}.",
-            *([places.sentence("Add", best.add)] if best.add else []),
+            f"The best plan within a budget of {budget} costs {words.plain(best.cost)}. {_actions(best)}",
             yardstick.what_it_buys(result.plans[0].metrics, best.metrics),
         ]
     answer += yardstick.against_spec(best.metrics, result.integration.share_error)
@@ -69,6 +77,7 @@ def summary(result: Plans) -> Summary:
     tables = [
         Table("The recommended plan", ["Action", *_SITE_HEADER], purchases, may_be_cut=False),
         yardstick.table("Performance", {"Before": result.plans[0].metrics, "After": best.metrics}),
+        left_out.table(result.unserved_towns),
         _plans_table("The best plan at each cost", result, result.plans),
         Table("The cheaper plans' new stations", ["Plan's cost", *_SITE_HEADER], sites),
         _plans_table("Other purchases, which those plans beat", result, result.beaten),
@@ -79,11 +88,12 @@ def summary(result: Plans) -> Summary:
         if result.optimality == "proven"
         else f"Best found (seed {result.seed}): the search cannot prove that no plan is better."
     )
+    cures = left_out.cures(result.study, yardstick.objective, "a larger budget")
     return Summary(
         f"Upgrade plans for {yardstick.objective.seeks}",
-        [*left_out.around(answer, result, best.metrics, yardstick.objective), verdict],
+        [*left_out.around(answer, result, result.unserved_towns, cures), verdict],
         tables,
-        [certainty, places.CREDIT_NOTE, *yardstick.notes],
+        [certainty, places.MEANING],
     )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.shared import Alternative, Site
+from siteopt.jobs.shared import Alternative
 from siteopt.objective import Metrics
 from siteopt.report import left_out, places, words
 from siteopt.report.jobs import networks, siting
@@ -26,10 +26,12 @@ def _fell_back(result: Proposal) -> bool:
 def cost(result: Proposal) -> str:
     sensor, rules = result.study.search.sensor, result.study.rules
     alike = rules.candidates is None or (rules.candidates.cost == rules.cost).all()
+    total, is_new = words.plain(result.cost), len(result.network) > len(result.study.stations)
+    if alike and rules.cost == 1 == sensor.cost:
+        return f"The study gives no prices: at 1 for {'each sensor and ' * is_new}each site, the cost is {total}."
     sites = f"{words.plain(rules.cost)} for each site" if alike else "each site's own price"
     sensors = f"{words.plain(sensor.cost)} for each {sensor.name} sensor and "
-    is_new = len(result.network) > len(result.study.stations)
-    return f"The cost is {words.plain(result.cost)}, counting {sensors * is_new}{sites}."
+    return f"The cost is {total}, counting {sensors * is_new}{sites}."
 
 
 def worst_loss(result: Proposal, yardstick: Yardstick) -> str:
@@ -66,13 +68,6 @@ def _steps_table(result: Proposal) -> Table:
     return Table(title, header, rows if len(points) > 2 else [])
 
 
-def _stand_in(site: Site, result: Proposal) -> str:
-    """A listed candidate has a name of its own; any other's number would clash with the proposal's."""
-    listed = result.problem.space.listed_name(site.lon, site.lat)
-    position = f"({words.coordinate(site.lon)}, {words.coordinate(site.lat)})"
-    return f"{site.name if listed else places.where(site)} {position}"
-
-
 def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
     """Only what changes: for each site alone in turn, and then for several at once."""
     by_name, spec = {site.name: site for site in result.sites}, yardstick.model.spec
@@ -80,7 +75,7 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
     def row(one: Alternative) -> list[str]:
         return [
             "; ".join(places.briefly(by_name[name]) for name in one.instead_of) or "–",
-            "; ".join(_stand_in(site, result) for site in one.stand_ins) or "no move",
+            "; ".join(siting.stand_in(site, result) for site in one.stand_ins) or "no move",
             words.small_percent(one.loss_share),
             *yardstick.verdict_cells(yardstick.spec_share(one.after) >= spec.area_share if spec else None),
         ]
@@ -118,9 +113,9 @@ def summary(result: Proposal) -> Summary:
     ]
     return Summary(
         f"Sites for {yardstick.objective.seeks}",
-        left_out.around(answer, result, result.after, yardstick.objective, result.unserved_towns),
+        left_out.around(answer, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective)),
         tables(result, yardstick),
-        [*siting.notes(result), *yardstick.notes],
+        siting.notes(result),
     )
 
 

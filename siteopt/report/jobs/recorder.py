@@ -14,13 +14,13 @@ from siteopt.report.presentation import Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
 from siteopt.report.yardstick import Yardstick
 
-_CLASS_NAMES = ("0–10%", "10–20%", "20–30%", "Over 30%", "Out of range")
+_CLASS_NAMES = ("ρ/D 0–10%", "ρ/D 10–20%", "ρ/D 20–30%", "ρ/D over 30%", "Out of range")
 
 
 def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]]:
     return [
         ("Best site", result),
-        *((words.position(one.sites[0].lon, one.sites[0].lat), one) for one in result.alternatives),
+        *((places.where(one.sites[0]), one) for one in result.alternatives),
         *((f"At {shared.station}", shared) for shared in result.at_stations),
     ]
 
@@ -62,18 +62,21 @@ def summary(result: RecorderChoice) -> Summary:
             ["Recorder", "Usable", *_CLASS_NAMES, "Accuracy score"],
             rows,
         ),
+        Table(
+            "Alternatives, if the site falls through",
+            ["Use (lon, lat)", "Loses"],
+            [
+                [siting.stand_in(one.sites[0], result), words.small_percent(one.loss_share)]
+                for one in result.alternatives
+            ],
+        ),
         yardstick.table("Accuracy with the recorder's range added", {"Before": result.before, "After": result.after}),
     ]
-    near = f", {where}" if (where := places.where(site)) != words.position(site.lon, site.lat) else ""
-    listed_as = "" if site.name.startswith("Recorder") else f" ({site.name})"
-    answer = [
-        f"Put the recorder at {words.position(site.lon, site.lat)}{listed_as}{near}.",
-        benefit + siting.rules_cost(result),
-    ]
+    listed_as = "" if site.name.startswith("Recorder") else f"at {site.name}, "
+    where = places.where(site) if site.place else "at"
+    answer = [f"Put the recorder {listed_as}{where} {places.exactly(site)}.", benefit + siting.rules_cost(result)]
     purpose = "check its ranges against DF fixes" if result.purpose == "validate" else "add its ranges to the fixes"
-    return Summary(
-        f"A waveform recorder's site, to {purpose}", answer, tables, [*siting.notes(result), *yardstick.notes]
-    )
+    return Summary(f"A waveform recorder's site, to {purpose}", answer, tables, siting.notes(result))
 
 
 def classes_map(result: RecorderChoice, maps: MapMaker) -> MapFigure:

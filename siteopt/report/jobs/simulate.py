@@ -1,6 +1,7 @@
 """What `simulate` shows, beyond what `error` does."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,15 @@ def _agrees(point: SimulatedPoint, draws: int) -> bool:
     return near and _failed_share(point) < 0.01
 
 
+def _answer(result: Simulation, agrees: Callable[[SimulatedPoint], bool], agreement: str) -> list[str]:
+    """A source with no fix neither agrees with the theory nor disagrees."""
+    fixed = [point for point in result.points if math.isfinite(point.rho_km)]
+    unfixed = len(result.points) - len(fixed)
+    among = f"{sum(map(agrees, fixed)):,} of {words.counted(len(fixed), 'source')}{' with a fix' * bool(unfixed)}"
+    skipped = f"The network has no fix for {words.counted(unfixed, 'source')}: nothing was simulated there."
+    return [f"At {among}, {agreement}."] * bool(fixed) + [skipped] * bool(unfixed)
+
+
 def _with_hearing(result: Simulation) -> Summary:
     """The theory expects some strokes to go unheard, so those are no failures."""
     rows = [
@@ -41,10 +51,11 @@ def _with_hearing(result: Simulation) -> Summary:
         ]
         for p in result.points
     ]
-    agreeing = sum(_agrees(point, result.draws) for point in result.points)
-    answer = (
-        f"At {agreeing:,} of {words.counted(len(result.points), 'source')}, as many of {result.draws:,} simulated "
-        "strokes were heard by enough stations as the theory says, and under 1% of their fixes failed."
+    answer = _answer(
+        result,
+        lambda point: _agrees(point, result.draws),
+        f"the share of {result.draws:,} simulated strokes that enough stations heard matches the theory, and under 1% "
+        "of their fixes failed",
     )
     header = ["Lon", "Lat", "Theory's detection", "Simulated", "Theory's median error", "Median miss", "Failed"]
     table = error.points_table("Theory and simulation", [*header, "Theory"], rows, result)
@@ -52,7 +63,7 @@ def _with_hearing(result: Simulation) -> Summary:
         f"Each fix (seed {result.seed}) starts from the true source. The median miss is the located strokes' distance "
         "from it, which for any one ellipse is 0.57 to 1 times the semi-major axis."
     )
-    return Summary("Simulated fixes", [answer], [table], [method, MEDIAN_ERROR])
+    return Summary("Simulated fixes", answer, [table], [method, MEDIAN_ERROR])
 
 
 def summary(result: Simulation) -> Summary:
@@ -66,16 +77,11 @@ def summary(result: Simulation) -> Summary:
         ]
         for p in result.points
     ]
-    fixed = [p for p in result.points if math.isfinite(p.rho_km)]
-    agreeing = sum(abs(p.simulated_rms_km - p.rho_km) <= 0.1 * p.rho_km and p.failed_share < 0.01 for p in fixed)
-    answer, unfixed = [], len(result.points) - len(fixed)
-    if fixed:
-        answer.append(
-            f"At {agreeing:,} of {words.counted(len(fixed), 'source')}{' with a fix' * bool(unfixed)}, the rms of "
-            f"{result.draws:,} simulated fixes is within 10% of the theory's ρ, with under 1% failing."
-        )
-    if unfixed:
-        answer.append(f"The network has no fix for {words.counted(unfixed, 'source')}: nothing was simulated there.")
+    answer = _answer(
+        result,
+        lambda point: abs(point.simulated_rms_km - point.rho_km) <= 0.1 * point.rho_km and point.failed_share < 0.01,
+        f"the rms of {result.draws:,} simulated fixes is within 10% of the theory's ρ, with under 1% failing",
+    )
     header = ["Lon", "Lat", "Theory's ρ", "Rms", "Median", "In 50% ellipse", "Failed", "Theory"]
     method = (
         f"Each fix (seed {result.seed}) starts from the true source. Failures are left out of the rms, and otherwise "

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from siteopt.arrays import Floats
+from siteopt.jobs.shared import Site
 from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import places, words
 from siteopt.report.jobs import networks
-from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
+from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, framing, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
 from siteopt.report.tables import write_csv
 from siteopt.report.words import Table, km
@@ -38,6 +39,12 @@ def sites_table(result: SitingResult) -> Table:
     )
 
 
+def stand_in(site: Site, result: SitingResult) -> str:
+    """A listed candidate has a name of its own; any other's number would clash with the proposal's."""
+    listed = result.problem.space.listed_name(site.lon, site.lat)
+    return f"{site.name if listed else places.where(site)} {places.exactly(site)}"
+
+
 def notes(result: SitingResult) -> list[str]:
     if proof := result.proof:
         certainty = (
@@ -51,7 +58,7 @@ def notes(result: SitingResult) -> list[str]:
 
 def site_notes(result: SitingResult) -> list[str]:
     leeway = "Leeway is how far a site may move, in any direction, before the objective loses 1%."
-    return [leeway, places.CREDIT_NOTE] * bool(result.sites)
+    return [leeway, places.MEANING] * bool(result.sites)
 
 
 def rules_cost(result: SitingResult) -> str:
@@ -59,7 +66,7 @@ def rules_cost(result: SitingResult) -> str:
     if (share := result.rules_loss_share) is None:
         return ""
     rules = words.listing(result.study.rules.practical_keys)
-    return f" The site rules ({rules}) give up {words.small_percent(share)} of the objective."
+    return f" The site rules ({rules}) cost {words.small_percent(share)} of the objective, against sites free of them."
 
 
 def cases(result: SitingResult) -> list[networks.Case]:
@@ -82,7 +89,7 @@ def _least_framed(shares: Floats) -> float:
 def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
     shown = result.surfaces[:_MOST_SURFACES]
     good = [np.column_stack([s.lon, s.lat])[s.score_share >= _least_framed(s.score_share)] for s in shown]
-    maps = MapMaker(result.study, [], view=study_layers.view_of(np.vstack(good)))
+    maps = MapMaker(result.study, [], view=framing.view_of(np.vstack(good)))
     losses = [100 * (1 - surface.score_share) for surface in shown]
     edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)
     scale = scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)

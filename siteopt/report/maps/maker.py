@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from siteopt.arrays import Bools, Floats
-from siteopt.geo import AllowedArea, Candidates, make_cells
+from siteopt.geo import AllowedArea, Candidates, Cells, make_cells
 from siteopt.jobs.shared import LEAST_DETECTION_SHARE
 from siteopt.model import Ellipses, Network, Sources, Station, at_places, information, misses_strokes
 from siteopt.objective import error_ratio
 from siteopt.report import words
-from siteopt.report.maps import basemap, ellipses, located, paths, scales, study_layers, styles
+from siteopt.report.maps import basemap, ellipses, framing, located, paths, scales, study_layers, styles
 from siteopt.report.maps.grid import Grid
 from siteopt.report.maps.parts import Layer, MapFigure, Panel, Scale, Style
 from siteopt.report.maps.view import View
@@ -21,6 +21,8 @@ from siteopt.study import Study
 MOST_PANELS = 9
 #: A network that is only being judged is shown whole up to this width, with a close-up if need be.
 _WIDEST_REGION_KM = 6000
+#: So many stations need a third of a map's width for their names.
+_CROWD = 10
 #: The least change in the error that a map shows, in percent: where it is exact, and where strokes are drawn.
 _LEAST_CHANGE, _LEAST_DRAWN_CHANGE = 1, 5
 
@@ -35,21 +37,21 @@ class MapMaker:
         self.study, self.networks = study, list(dict.fromkeys(networks))
         #: If so, the maps show what becomes of strokes, and not the ρ that all stations together would give.
         self.hearing = any(map(misses_strokes, self.networks))
-        self.target_places = np.vstack([paths.EMPTY, *map(study_layers.target_places, study.targets)])
-        self.view = view or (self._subject_view() if places is None else self._whole_view(places))
+        self.target_places = np.vstack([paths.EMPTY, *map(framing.main_places, study.targets)])
+        if view is None and places is not None:
+            view = self._view_with_stations(places, *map(framing.target_places, study.targets))
+        self.view = view or self._subject_view()
 
-    def _whole_view(self, places: Floats = paths.EMPTY) -> View:
-        return study_layers.view_of(
-            np.vstack([self.target_places, places, *map(study_layers.places_of, self.networks)])
-        )
+    def _view_with_stations(self, *places: Floats) -> View:
+        return framing.view_of(np.vstack([*places, *map(study_layers.places_of, self.networks)]))
 
     def _subject_view(self) -> View:
         """The targets and the stations that change, and the other stations too unless they would dwarf those."""
-        whole, existing = self._whole_view(), set(self.study.stations)
+        whole, existing = self._view_with_stations(self.target_places), set(self.study.stations)
         changed = [station for network in self.networks for station in network if station not in existing]
         if not len(self.target_places) or not (changed or whole.width_km > _WIDEST_REGION_KM):
             return whole
-        subject = study_layers.view_of(np.vstack([self.target_places, study_layers.places_of(changed)]))
+        subject = framing.view_of(np.vstack([self.target_places, study_layers.places_of(changed)]))
         return subject if whole.width_km > 2 * subject.width_km else whole
 
     @cached_property
@@ -73,6 +75,10 @@ class MapMaker:
         return information.rho_km(information.reliability(sources, network, self.study.model))
 
     @cached_property
+    def _cells(self) -> Cells:
+        return make_cells(self.study.targets, 2048)
+
+    @cached_property
     def error_scale(self) -> Scale | None:
         """Spans the error in the targets, and the better half of the map. None if nothing has a fix."""
         name = "Median error of located strokes" if self.hearing else "Location error ρ"
@@ -80,8 +86,7 @@ class MapMaker:
         on_map = np.sort(on_map[np.isfinite(on_map)])
         if not self.study.targets:
             return scales.error_scale(on_map, name)
-        cells = make_cells(self.study.targets, 2048)
-        sources = Sources(cells.lon, cells.lat)
+        sources = Sources(self._cells.lon, self._cells.lat)
         error_km = np.concatenate([self._error_at(sources, network) for network in self.networks])
         # Targets that see little of the error's range, as a small one does, would leave most of the map in one class.
         share = 0.9 if error_km.max() < 3 * error_km.min() else 0.5
@@ -143,13 +148,22 @@ class MapMaker:
             return Panel(title, layers, subtitle, strokes=self.grid.strokes(network))
         return Panel(title, layers, subtitle, self.grid.rho_km(network))
 
+    def _beyond(self) -> list[str]:
+        view, existing, found = self.view, self.study.stations, []
+        if count := np.count_nonzero(~view.holds(view.project(*study_layers.places_of(existing).T))):
+            found.append(f"{count:,} of the {words.counted(len(existing), 'existing station')}")
+        if self.study.targets:
+            cells = self._cells
+            if share := cells.weight[~view.holds(view.project(cells.lon, cells.lat))].sum():
+                found.append(f"{words.small_percent(share)} of the targets")
+        return found
+
     def error_figure(self, caption: str, panels: Sequence[Panel]) -> MapFigure:
         """A figure of `error_panel`s."""
-        existing = self.study.stations
         if self.hearing:
             caption += f" There is no colour where under {located.LEAST_MAPPED_SHARE:.0%} of strokes are located."
-        if beyond := np.count_nonzero(~self.view.holds(self.view.project(*study_layers.places_of(existing).T))):
-            caption += f" Beyond the map: {beyond:,} of the {words.counted(len(existing), 'existing station')}."
+        if beyond := self._beyond():
+            caption += f" Beyond the map: {words.listing(beyond)}."
         return MapFigure(caption, self.view, panels, self.error_scale)
 
     def single(
@@ -225,8 +239,8 @@ class MapMaker:
 
     def closer(self, network: Network) -> "MapMaker | None":
         """The same study about its targets, or else its stations, if those are too small to make out here."""
-        for places in self.target_places, study_layers.places_of(network):
+        for places, crowded in (self.target_places, False), (study_layers.places_of(network), len(network) >= _CROWD):
             size_km = np.ptp(self.view.project(*places.T), axis=0).max() if len(places) else 0
-            if 0 < size_km < self.view.width_km / (3 if self.view.worldwide else 12):
-                return MapMaker(self.study, self.networks, view=study_layers.view_of(places))
+            if 0 < size_km < self.view.width_km / (3 if self.view.worldwide or crowded else 12):
+                return MapMaker(self.study, self.networks, view=framing.view_of(places))
         return None

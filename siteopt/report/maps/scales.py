@@ -49,13 +49,13 @@ def error_scale(rho_km: Floats, name: str = "Location error ρ") -> Scale | None
     edges = round_edges(rho_km, 0.005, 0.99)
     if not edges:
         return None
-    scale = graded(f"{name} (km)", edges, "YlGnBu", 0.02, 0.7)
+    scale = graded(f"{name} (km)", edges, "YlGnBu", 0.02, 0.62)
     return replace(scale, label=f"{name} (m)", factor=1000) if edges[0] * edges[-1] < 1 else scale
 
 
 def detection_scale() -> Scale:
     """Pale where it is good, as for the error."""
-    return graded("Detection efficiency (%)", [20, 50, 70, 80, 90, 95, 99], "BuPu", 0.7, 0.0)
+    return graded("Detection efficiency (%)", [20, 50, 70, 80, 90, 95, 99], "BuPu", 0.62, 0.0)
 
 
 def error_ratio_scale() -> Scale:

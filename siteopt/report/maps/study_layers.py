@@ -10,13 +10,13 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth
 from siteopt.arrays import Floats
-from siteopt.geo import AllowedArea, Candidates, SiteRules, Target, buffers, shapes
+from siteopt.geo import AllowedArea, Candidates, SiteRules, Target, buffers
 from siteopt.model import Network, Station
-from siteopt.report.maps import paths, styles
+from siteopt.report.maps import framing, paths, styles
 from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
 
-_MOST_PLACES, _MOST_STROKES = 20_000, 6000
+_MOST_STROKES = 6000
 #: As a share of the map's width, the least that can be made out.
 _VISIBLE = 0.01
 
@@ -30,41 +30,6 @@ class Place(Protocol):
 
 def places_of(places: Iterable[Place]) -> Floats:
     return np.reshape([(place.lon, place.lat) for place in places], (-1, 2))
-
-
-def thinned(places: Floats) -> Floats:
-    """Enough of the (lon, lat) rows to frame them all."""
-    if len(places) <= _MOST_PLACES:
-        return places
-    extremes = [*places.argmin(axis=0), *places.argmax(axis=0)]
-    return np.vstack([places[:: 1 + len(places) // _MOST_PLACES], places[extremes]])
-
-
-def view_of(places: Floats) -> View:
-    """About the places; or a region about them if they are all one, or the world if there are none."""
-    if not len(places):
-        places = places_in(shapes.WORLD)
-    elif not np.ptp(places, axis=0).any():
-        places = places_in(shapes.circle(places[0, 0], places[0, 1], 200.0, vertices=12))
-    return View.about(thinned(places))
-
-
-def places_in(region: BaseGeometry) -> Floats:
-    """Points round a region, and inside it too, since a large one may hold the far side of the globe."""
-    lon, lat = np.meshgrid(np.arange(-175, 180, 10.0), np.arange(-85, 90, 10.0))
-    inside = shapely.contains_xy(region, lon, lat)
-    edge = shapely.get_coordinates(shapely.segmentize(region, 1.0))
-    return np.vstack([thinned(edge), np.column_stack([lon[inside], lat[inside]])])
-
-
-def target_places(target: Target) -> Floats:
-    return places_in(target.region) if target.strokes is None else thinned(np.column_stack(target.strokes))
-
-
-def allowed_places(places: AllowedArea | Candidates | None) -> Floats:
-    if isinstance(places, AllowedArea):
-        return places_in(places.polygons)
-    return paths.EMPTY if places is None else thinned(np.column_stack([places.lon, places.lat]))
 
 
 def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str] = ()) -> Layer:
@@ -115,7 +80,7 @@ def _target_area(view: View, style: Style, polygons: np.ndarray) -> Layer:
 def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[Layer]:
     regions = [_target_area(view, style, paths.parts(t.region, 2)) for t in targets if t.strokes is None]
     strokes = [np.column_stack(target.strokes) for target in targets if target.strokes is not None]
-    outlines = [view.project(*target_places(target).T) for target in targets]
+    outlines = [view.project(*framing.target_places(target).T) for target in targets]
     small = [xy.mean(axis=0) for xy in outlines if np.ptp(xy, axis=0).max() < _VISIBLE * view.width_km]
     of_towns = {target.towns is not None for target in targets if target.strokes is not None}
     kinds = " and ".join(("strokes", "target towns")[is_towns] for is_towns in sorted(of_towns)).capitalize()

@@ -7,6 +7,9 @@ const NAME_HEIGHT = 15;
 const LANDMARKS_APART = 42;
 // Lesser towns are not tried, so that a village never stands where a city found no room.
 const LANDMARKS_TRIED = 70;
+// So many are named even beside a station.
+const MAIN_LANDMARKS = 8;
+const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const GAP = 2 ** 16 - 1;
 const HINT = "Point at the map, or tap it, to read it.";
 
@@ -50,7 +53,7 @@ class Viewer {
     this.hidden = new Set();
     this.ruler = Object.assign(document.createElement("canvas").getContext("2d"), {font: "13px sans-serif"});
     for (const range of this.ranges) range.change.connect(() => this.annotateSoon());
-    new ResizeObserver(() => this.annotateSoon()).observe(byId("map"));
+    new ResizeObserver(() => this.panel && this.annotate()).observe(byId("map"));
     if (matchMedia("(pointer: coarse)").matches) this.model("zoom").modifiers = {};
   }
 
@@ -141,22 +144,22 @@ class Viewer {
     const overlays = [...byId("edges").children, byId("distance")].map((one) => one.getBoundingClientRect()).map((one) => (
       {left: one.left + one.width / 2 - frame.left, top: one.top + one.height / 2 - frame.top, halfWidth: one.width / 2, halfHeight: one.height / 2}
     ));
-    const taken = [...overlays, ...marks.filter((mark) => !mark.isLandmark)];
+    const stations = marks.filter((mark) => !mark.isLandmark), landmarks = [];
+    for (const mark of marks.filter((mark) => mark.isLandmark && fits(mark)).slice(0, LANDMARKS_TRIED)) {
+      if (landmarks.every((other) => Math.hypot(other.left - mark.left, other.top - mark.top) > LANDMARKS_APART)) landmarks.push(mark);
+    }
+    const main = landmarks.slice(0, MAIN_LANDMARKS), taken = [...overlays, ...stations, ...main];
     const place = (mark, sizePixels) => {
-      const halfWidth = this.ruler.measureText(mark.text).width * sizePixels / 13 / 2 + 1, halfHeight = NAME_HEIGHT / 2, gap = mark.halfWidth + 2;
-      const box = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]]
-        .map(([i, j]) => ({left: mark.left + i * (gap + halfWidth), top: mark.top + j * (gap + halfHeight), halfWidth, halfHeight}))
-        .find((box) => fits(box) && !taken.some((other) => clash(box, other)));
+      const halfWidth = this.ruler.measureText(mark.text).width * sizePixels / 13 / 2 + 1, halfHeight = NAME_HEIGHT / 2;
+      const box = [2, 9].flatMap((gap) => SIDES.map(([i, j]) => (
+        {left: mark.left + i * (mark.halfWidth + gap + halfWidth), top: mark.top + j * (mark.halfWidth + gap + halfHeight), halfWidth, halfHeight}
+      ))).find((box) => fits(box) && !taken.some((other) => clash(box, other)));
       if (box) taken.push(box);
       return box ? [{...mark, x_offset: box.left - mark.left, y_offset: box.top - mark.top}] : [];
     };
-    this.fill("names", marks.filter((mark) => !mark.isLandmark && fits(mark)).flatMap((mark) => place(mark, 13)));
-    const landmarks = [];
-    for (const mark of marks.filter((mark) => mark.isLandmark && fits(mark)).slice(0, LANDMARKS_TRIED)) {
-      const isApart = landmarks.every((other) => Math.hypot(other.left - mark.left, other.top - mark.top) > LANDMARKS_APART);
-      if (isApart && !taken.some((other) => clash(mark, other))) landmarks.push(...place(mark, 11));
-    }
-    this.fill("landmarks", landmarks);
+    this.fill("names", stations.filter(fits).flatMap((mark) => place(mark, 13)));
+    const isWanted = (mark) => !stations.some(({text}) => text === mark.text) && (main.includes(mark) || !taken.some((other) => clash(mark, other)));
+    this.fill("landmarks", landmarks.flatMap((mark) => isWanted(mark) ? place(mark, 11) : []));
   }
 
   read(event) {

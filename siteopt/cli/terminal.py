@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 PIPE_CLOSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _QUICK_STAGE_S, _LONGEST_SILENT_START_S = 1.0, 10.0
 _JUST_BEGUN = 0.01
+_REMINDER_S = 15.0
 
 
 def tell(message: str) -> None:
@@ -71,16 +72,20 @@ def plain_errors() -> Iterator[None]:
 
 @contextmanager
 def _announcements(opening: str) -> Iterator[Progress]:
-    """A line as each stage starts. One that is already well on when first heard of must last a while."""
+    """A line as each stage starts, and now and then as it goes on. One first heard of well on must last a while."""
     first_heard: dict[str, float] = {}
-    announced: set[str] = set()
+    last_told: dict[str, float] = {}
     silence = threading.Timer(_LONGEST_SILENT_START_S, tell, [f"{opening}..."])
 
     def announce(stage: str, share_done: float) -> None:
-        lasted_s = time.monotonic() - first_heard.setdefault(stage, time.monotonic())
-        if stage not in announced and (share_done < _JUST_BEGUN or lasted_s > _QUICK_STAGE_S):
+        now = time.monotonic()
+        if stage in last_told:
+            if now - last_told[stage] > _REMINDER_S and _JUST_BEGUN <= share_done < 1:
+                last_told[stage] = now
+                tell(f"{stage}... {share_done:.0%}")
+        elif now - first_heard.setdefault(stage, now) > _QUICK_STAGE_S or share_done < _JUST_BEGUN:
             silence.cancel()
-            announced.add(stage)
+            last_told[stage] = now
             tell(f"{stage}...")
 
     silence.start()

@@ -1,6 +1,7 @@
 """Buffers in true km about shapes in longitude and latitude."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -58,7 +59,24 @@ def _buffer_tile(parts: np.ndarray, km: float, sign: int) -> BaseGeometry:
     radius_km = km * (1 + sign * (_SLACK + stretch))
     grown = shapely.buffer(shapely.simplify(flat, 2e-4 * km), radius_km, quad_segs=_CHORDS_PER_QUARTER)
     outline = shapely.segmentize(shapely.union_all(grown), step_km)
-    return shapes.take_short_way(shapely.transform(outline, lambda xy: np.column_stack(earth.offset(lon, lat, *xy.T))))
+    outline = shapely.transform(outline, lambda xy: np.column_stack(earth.offset(lon, lat, *xy.T)))
+    is_plain = np.ptp(outline.bounds[::2]) < 180 and outline.is_valid
+    return outline if is_plain else shapes.take_short_way(outline)
+
+
+def _joined(shape_of: Callable[[np.ndarray], BaseGeometry], groups: Sequence[np.ndarray]) -> BaseGeometry:
+    """The union of the groups' shapes. Neighbours are joined on the way, so that progress covers that work too."""
+    done = np.cumsum([0, *map(len, groups)])
+
+    def between(start: int, stop: int) -> BaseGeometry:
+        if stop - start > 1:
+            middle = (start + stop) // 2
+            return between(start, middle).union(between(middle, stop))
+        if done[-1] > _PARTS_AT_ONCE:
+            progress.report(_STAGE, done[start] / done[-1])
+        return shape_of(groups[start])
+
+    return between(0, len(groups)) if groups else shapely.MultiPolygon()
 
 
 def buffer(geometries: Iterable[BaseGeometry], km: float, *, err: Literal["larger", "smaller"]) -> BaseGeometry:
@@ -68,29 +86,24 @@ def buffer(geometries: Iterable[BaseGeometry], km: float, *, err: Literal["large
     """
     parts = shapes.simple_parts(np.array(list(geometries), dtype=object))
     is_polygon = shapely.get_dimensions(parts) == 2
-    pieces = list(parts[is_polygon])
+    grown = shapely.union_all(parts[is_polygon])
     if km > 0 and len(parts):
         edges = np.concatenate([parts[~is_polygon], shapes.simple_parts(shapely.boundary(parts[is_polygon]))])
-        tiles = list(_tiles(edges))
-        counts = np.array([len(tile) for tile in tiles])
-        for tile, done in zip(tiles, counts.cumsum() - counts, strict=True):
-            if counts.sum() > _PARTS_AT_ONCE:
-                progress.report(_STAGE, done / counts.sum())
-            pieces.append(_buffer_tile(tile, km, 1 if err == "larger" else -1))
-    return shapes.polygons_only(shapely.union_all(pieces))
+        band = _joined(partial(_buffer_tile, km=km, sign=1 if err == "larger" else -1), list(_tiles(edges)))
+        grown = band if grown.is_empty else band.union(grown)
+    return shapes.polygons_only(grown)
 
 
 def within_km_of(lon: Floats, lat: Floats, km: float) -> BaseGeometry:
     """As `buffer` of points, erring smaller, and quicker for thousands of them."""
     # A polygon with its corners on the circle lies inside it, unless the map bends or cuts its sides.
     bent = (km > 100) | (np.abs(lat) > 75) | (np.abs(lon) > 180 - 5 * km / earth.KM_PER_DEGREE)
-    pieces = [buffer(shapely.points(lon[bent], lat[bent]), km, err="smaller")]
     rows = np.flatnonzero(~bent)[np.argsort(zorder.keys(lon[~bent], lat[~bent]), kind="stable")]
     azimuths_deg = np.linspace(0, 360, _CORNERS_PER_DISC, endpoint=False)
-    for done in range(0, len(rows), _PARTS_AT_ONCE):
-        if len(rows) > _PARTS_AT_ONCE:
-            progress.report(_STAGE, done / len(rows))
-        some = rows[done : done + _PARTS_AT_ONCE, None]
-        corners = earth.destination(lon[some], lat[some], azimuths_deg, km * (1 - 2e-4))
-        pieces.append(shapely.union_all(shapely.polygons(np.stack(corners, axis=-1))))
-    return shapes.polygons_only(shapely.union_all(pieces))
+
+    def discs(some: np.ndarray) -> BaseGeometry:
+        corners = earth.destination(lon[some, None], lat[some, None], azimuths_deg, km * (1 - 2e-4))
+        return shapely.union_all(shapely.polygons(np.stack(corners, axis=-1)))
+
+    plain = _joined(discs, [rows[done : done + _PARTS_AT_ONCE] for done in range(0, len(rows), _PARTS_AT_ONCE)])
+    return shapes.polygons_only(plain.union(buffer(shapely.points(lon[bent], lat[bent]), km, err="smaller")))

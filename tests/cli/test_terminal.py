@@ -68,17 +68,17 @@ def test_a_full_disk_gives_one_line_even_as_python_exits():
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
-def test_a_log_hears_once_of_each_stage_that_may_be_long(monkeypatch, capsys):
+def test_a_log_hears_of_each_long_stage_and_is_reminded(monkeypatch, capsys):
     now = [0.0]
     monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
     with terminal._progress("Preparing") as progress:
         for now[0], stage, share in [
             (0, "Small grid", 0.5), (0.1, "Small grid", 1),
             (1, "Large grid", 0.1), (3, "Large grid", 0.2), (5, "Large grid", 0.3),
-            (6, "Searching", 0), (9, "Searching", 0.5),
+            (6, "Searching", 0), (9, "Searching", 0.5), (30, "Searching", 0.7), (31, "Searching", 0.8),
         ]:  # fmt: skip
             progress(stage, share)
-    assert capsys.readouterr().err.splitlines() == ["Large grid...", "Searching..."]
+    assert capsys.readouterr().err.splitlines() == ["Large grid...", "Searching...", "Searching... 70%"]
 
 
 def test_long_work_that_reports_nothing_is_announced(monkeypatch):

@@ -7,7 +7,8 @@ import pyproj
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from siteopt.arrays import Bools, Floats
+from siteopt import earth
+from siteopt.arrays import Floats
 from siteopt.errors import InputError, warn
 
 WGS84 = CRS.from_epsg(4326)
@@ -16,6 +17,8 @@ _SLACK_DEG = 1e-6
 _MAX_COORDINATE = 1e9
 # A national system is often used somewhat beyond the area that it was made for.
 _FAR_KM = 500
+_BESIDE_KM = 50
+_SAMPLED_POINTS = 10_000
 
 
 def parse_crs(value: Any, label: str) -> CRS:
@@ -82,29 +85,40 @@ def has_north_first(system: CRS) -> bool:
     return [axis.direction for axis in system.axis_info] == ["south", "west"]
 
 
-def far_outside(system: CRS, x: Floats, y: Floats, label: str) -> Bools:
-    """Which points lie far beyond a projected system's area of use."""
+def _km_outside(system: CRS, x: Floats, y: Floats, label: str) -> Floats:
+    """Roughly how far each point lies beyond a projected system's area of use."""
     if not system.is_projected or system.area_of_use is None:
-        return np.zeros(len(x), dtype=bool)
+        return np.zeros(len(x))
     west, south, east, north = system.area_of_use.bounds
     lon, lat = transform(system, WGS84, x, y, label)
     half_width_deg = ((east - west) % 360 or 360) / 2
     with np.errstate(invalid="ignore"):
         beside_deg = np.abs((lon - west - half_width_deg + 180) % 360 - 180) - half_width_deg
         beyond_deg = np.maximum(beside_deg * np.cos(np.radians(lat)), np.maximum(south - lat, lat - north))
-    return ~(beyond_deg * 111.2 < _FAR_KM)
+    return np.where(np.isfinite(beyond_deg), np.maximum(beyond_deg, 0) * earth.KM_PER_DEGREE, np.inf)
+
+
+def fits_only_swapped(system: CRS, x: Floats, y: Floats, label: str) -> bool:
+    """Whether most points miss the system's area of use, and come much nearer to it once x and y change places."""
+    step = len(x) // _SAMPLED_POINTS + 1
+    x, y = x[::step], y[::step]
+    given_km, swapped_km = (_km_outside(system, *axes, label) for axes in ((x, y), (y, x)))
+    return 2 * int(np.sum((given_km > _BESIDE_KM + 3 * swapped_km) & (swapped_km < _FAR_KM))) > len(x)
 
 
 def warn_if_far_outside(system: CRS, x: Floats, y: Floats, label: str, *, allowed_share: float = 0) -> None:
     """A wrong system, or swapped axes, seldom leaves the coordinates where the system is used."""
-    step = len(x) // 10_000 + 1
-    far = far_outside(system, x[::step], y[::step], label)
-    if far.size and far.mean() > allowed_share and system.area_of_use:
-        swapped = not far_outside(system, y[::step], x[::step], label).any()
+    if not (system.is_projected and system.area_of_use and x.size):
+        return
+    area = f"the area that {system.name} is for ({system.area_of_use.name[:60].rstrip('.')})"
+    step = len(x) // _SAMPLED_POINTS + 1
+    far = _km_outside(system, x[::step], y[::step], label) > _FAR_KM
+    if fits_only_swapped(system, x, y, label):
+        warn(f"{label}: its coordinates lie outside {area}. They would fit it with x and y swapped.")
+    elif far.mean() > allowed_share:
         warn(
-            f"{label}: {'all' if far.all() else 'some'} of its coordinates lie over {_FAR_KM} km outside the area "
-            f"that {system.name} is for ({system.area_of_use.name[:60].rstrip('.')}). "
-            + ("They would lie in it with x and y swapped." if swapped else "Check them, their unit and the system.")
+            f"{label}: {'all' if far.all() else 'some'} of its coordinates lie over {_FAR_KM} km outside {area}. "
+            "Check them, their unit and the system."
         )
 
 

@@ -1,6 +1,7 @@
 """Opening a local file, plain or packed, within a limit on what it unpacks to."""
 
 import gzip
+import hashlib
 import io
 import os
 import shutil
@@ -19,6 +20,8 @@ MAX_ARCHIVE_MEMBERS = 10_000
 BLOCK_BYTES = 1 << 20
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
+TIFF_MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+HDF4_MARK = b"\x0e\x03\x13\x01"
 
 # RuntimeError is what zipfile raises for a password or an unknown compression.
 _ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -37,9 +40,16 @@ def first_bytes(path: Path, count: int = 16) -> bytes:
         raise InputError(f"{path} cannot be opened: {fault.strerror or fault}.") from None
 
 
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def _hint_for_missing(path: Path) -> str:
     if any(part.lower() in ("http:", "https:", "ftp:", "s3:") for part in path.parts):
         return "Only local files are read: download it first."
+    if "*" in path.name:
+        return "A name stands for one file: join them, or give each an entry of its own."
     neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     return suggest(path.name, neighbours, list_up_to=0)
 

@@ -21,11 +21,15 @@ def _set(words: str) -> frozenset[str]:
 
 _AXIS_WORDS = {
     "lon": _set(
-        "lon long lng longitude longitudes longitud longitudine länge laenge längengrad 経度 東経 经度 經度 경도"
+        "lon long lng longitude longitudes longitud longitudine länge laenge längengrad долгота "
+        "経度 東経 经度 經度 경도"
     ),
-    "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad 緯度 北緯 纬度 위도"),
+    "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad широта 緯度 北緯 纬度 위도"),
 }
-_PLANE_WORDS = {"lon": _set("x easting eastings xcoord"), "lat": _set("y northing northings ycoord")}
+_PLANE_WORDS = {
+    "lon": _set("x easting eastings xcoord rechtswert"),
+    "lat": _set("y northing northings ycoord hochwert"),
+}
 _PART_WORDS = {
     "min": _set("m min mins minute minutes 分 '"),
     "sec": _set('sec secs second seconds 秒 "'),
@@ -40,7 +44,7 @@ _GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
 _FIELD_HEADERS = {
     "name": (
         "name stationname sitename station site kjname 名称 名前 観測所名 観測点名 地点名 局名 観測所 地点 站名 지점명 "
-        "nom nombre nome enname label title stationid siteid staid stid id code"
+        "nom nombre nome название enname label title stationid siteid staid stid id code"
     ),
     "sensor": "sensor sensortype sensormodel センサー センサ",
     "cost": "cost sitecost costs price 費用 コスト",

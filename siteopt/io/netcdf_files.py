@@ -61,7 +61,7 @@ def text_of(variable: Any, attribute: str) -> str:
     return str(getattr(variable, attribute, "")).strip()
 
 
-def is_numeric(variable: Any) -> bool:
+def holds_numbers(variable: Any) -> bool:
     return isinstance(variable.datatype, np.dtype) and variable.datatype.kind in "fiu"
 
 
@@ -73,7 +73,7 @@ def declares_axis(variable: Any, axis: str) -> bool:
 
 def point_sets(group: Any) -> Iterator[dict[str, list[Any]]]:
     """For each dimension that has both, the variables along it that may be "lon" and those that may be "lat"."""
-    vectors = [variable for variable in group.variables.values() if variable.ndim == 1 and is_numeric(variable)]
+    vectors = [variable for variable in group.variables.values() if variable.ndim == 1 and holds_numbers(variable)]
     for dimensions in dict.fromkeys(vector.dimensions for vector in vectors):
         along = [vector for vector in vectors if vector.dimensions == dimensions and "bounds" not in vector.name]
         names = [vector.name for vector in along]

@@ -51,20 +51,27 @@ def open_text(path: Path, encoding: str | None = None, *, has_encoding_key: bool
 
 def known_encoding(name: str, label: str) -> str:
     """Python's name for an encoding; or for Windows' wider one, which files saved under that name often need."""
+    # Python knows only some of Windows' code pages by their registered names.
+    codec = re.sub(r"(?i)^(x-)?windows-?(?=\d)", "cp", name).lower().replace("cp31j", "cp932")
     try:
-        "a".encode(name)  # which also refuses codecs that are not for text
+        "a".encode(codec)  # which also refuses codecs that are not for text
     except (LookupError, ValueError):
         raise InputError(
             f'{label}: "{name}" is not a known encoding. Give one such as "euc-kr", "gbk" or "windows-1251".'
         ) from None
-    return _WIDER.get(codecs.lookup(name).name, codecs.lookup(name).name)
+    return _WIDER.get(codecs.lookup(codec).name, codecs.lookup(codec).name)
 
 
 def _find_encoding(path: Path, given: str | None, cure: str) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
     start = next(blocks(path), b"")[:4096]
-    named = given and known_encoding(given, path.name)
-    declared = _marked_encoding(start) or named or _xml_encoding(start, path)
+    marked = _marked_encoding(start)
+    named = None if marked else given or _xml_encoding(start)
+    declared = marked or (named and known_encoding(named, path.name))
+    if named and not str(declared).startswith("utf-8") and _looks_like_utf8(path):
+        if not given:  # XML that has been saved again
+            return "utf-8", False
+        warn(f'{path.name} looks like UTF-8, not "{given}". If names look wrong, remove `encoding`.')
     if not declared and len(_CONTROL_BYTES.findall(start)) > 2 + len(start) / 100:
         raise InputError(f"{path.name} is not a text file. Check that it is the right file and is whole.")
     expected = declared or "utf-8"
@@ -73,20 +80,23 @@ def _find_encoding(path: Path, given: str | None, cure: str) -> tuple[str, bool]
     for encoding in [] if declared else likely_code_pages(_non_ascii_lines(path)):
         if _first_undecodable_line(path, encoding) is None:
             return encoding, True
-    problem = f"is not {(given if expected == named and given else expected).upper()}"
-    raise InputError(f"{path.name}, line {bad_line}: a character {problem}. Type it again, or {cure}.")
+    raise InputError(
+        f"{path.name}, line {bad_line}: a character is not {(named or expected).upper()}. Type it again, or {cure}."
+    )
 
 
 def warn_of_code_page(label: str, encoding: str, cure: str = _SAVE_OR_NAME) -> None:
     warn(f"{label} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If names look wrong, {cure}.")
 
 
-def _xml_encoding(start: bytes, path: Path) -> str | None:
-    """What an XML declaration says, unless the file has since been saved as UTF-8."""
+def _xml_encoding(start: bytes) -> str | None:
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", start)
-    if declared and _first_undecodable_line(path, "utf-8"):
-        return known_encoding(declared[1].decode(), path.name)
-    return None
+    return declared[1].decode() if declared else None
+
+
+def _looks_like_utf8(path: Path) -> bool:
+    """Text in a code page is seldom valid UTF-8, unless it is all ASCII."""
+    return _first_undecodable_line(path, "utf-8") is None and not all(block.isascii() for block in blocks(path))
 
 
 def _marked_encoding(start: bytes) -> str | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from siteopt.errors import InputError
+from siteopt.io import files, netcdf_files
 from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, lma, netcdf_points, workbooks
 from siteopt.io.formats.data_frames import read_data_frame
 from siteopt.io.formats.source_file import SourceFile
@@ -15,13 +16,14 @@ from siteopt.io.table_or_layer import Layer, Table
 # The first that `recognises(file)` is asked to `read(file)`: as a Table, a Layer, or the file packed inside.
 # Those that look at the file's text come after the binary ones.
 FORMATS = [netcdf_points, gis_files, workbooks, archives, kml, json_files, lma, delimited]
-_GRID = "is a grid, not a table or a vector layer. A grid goes under `density`."
+_BINARY_MARKS = (*netcdf_files.MARKS, *gis_files.MARKS, files.ZIP_MARK)
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
     b"PAR1": "is a Parquet file. Save it as CSV or a GeoPackage.",
     b"%PDF": "is a PDF. Save its table as CSV.",
     **dict.fromkeys((b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."),
-    **dict.fromkeys((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"), _GRID),
+    files.HDF4_MARK: "is HDF4, which is not read. Download its NetCDF edition, or convert it.",
+    **dict.fromkeys(files.TIFF_MARKS, netcdf_points.IS_A_GRID),
 }
 
 
@@ -53,6 +55,11 @@ def _format_of(file: SourceFile) -> Any:
     for mark, problem in _NOT_READ.items():
         if file.mark.startswith(mark):
             raise InputError(f"{file.label} {problem}")
+    start = next(files.blocks(file.path), b"")
+    if start[257:262] == b"ustar":
+        raise InputError(f"{file.label} is a tar archive. Unpack it, and name the file inside.")
+    if file.mark.startswith(files.GZIP_MARK) and start.startswith((*_BINARY_MARKS, *_NOT_READ)):
+        raise InputError(f"{file.label} is not text, and only text is read from gzip. Unpack it first.")
     if file.path.suffix.lower() in gis_files.SHAPEFILE_COMPANIONS:
         raise InputError(f"{file.label} is only part of a Shapefile. Name the .shp file.")
     return next(file_format for file_format in FORMATS if file_format.recognises(file))

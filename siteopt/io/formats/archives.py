@@ -26,6 +26,8 @@ def read(file: SourceFile) -> SourceFile:
     members, label, layer = files.zip_members(file.path), file.label, file.layer
     if label != file.path.name:
         raise InputError(f"{label} is an archive inside an archive. Unpack it first.")
+    if {"mimetype", "content.xml"} <= set(members):
+        raise InputError(f"{label} is an OpenDocument file. Save it as .xlsx or CSV.")
     paths = {member: PurePosixPath(member.replace("\\", "/")) for member in members}
     groups = ([m for m in members if paths[m].suffix.lower() in suffixes] for suffixes in _PACKED_SUFFIXES)
     found = next(filter(None, groups), None)

@@ -151,7 +151,7 @@ def _one_row_a_line(lines: Sequence[str], separator: str) -> list[list[str]]:
 
 def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:
     """Whether a cell of several lines holds what look like further rows of the table."""
-    inner_rows = (line.split(separator) for cell in row for line in cell.split("\n")[1:])
+    inner_rows = (line.split(separator) for cell in row if "\n" in cell for line in cell.split("\n"))
     return any(len(inner) >= width - 1 and sum(map(is_numeric, inner)) > 1 for inner in inner_rows)
 
 

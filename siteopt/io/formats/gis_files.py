@@ -25,12 +25,13 @@ SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 GEOPACKAGE_MARK = b"SQLite format 3\x00"
 _SUFFIXES = {SHAPEFILE_MARK: ".shp", GEOPACKAGE_MARK: ".gpkg", b"fgb\x03fgb\x00": ".fgb", b"fgb\x03fgb\x01": ".fgb"}
+MARKS = tuple(_SUFFIXES)
 # The language codes of a .dbf that programs write whatever the text really is.
 _UNSPECIFIC_LANGUAGES = (0x00, 0x57)
 
 
 def recognises(file: SourceFile) -> bool:
-    return file.mark.startswith(tuple(_SUFFIXES))
+    return file.mark.startswith(MARKS)
 
 
 def read(file: SourceFile) -> Layer | Table:

@@ -8,12 +8,13 @@ import numpy as np
 
 from siteopt.errors import InputError, warn
 from siteopt.io import netcdf_files
-from siteopt.io.cell_values import clean_text, folded
+from siteopt.io.cell_values import clean_text, first_few, folded
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import AXES, is_plane_heading, words
-from siteopt.io.netcdf_files import declares_axis, decoded, is_numeric, text_of, texts
+from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of, texts
 from siteopt.io.table_or_layer import SAMPLED_ROWS, Block, Cells, Table, choose_layer
 
+IS_A_GRID = "is a grid, not a table or a vector layer. A grid goes under `density`."
 _BLOCK_ROWS = 500_000
 _LAYER_WORDS = {
     "flashes": {"flash", "flashes"},
@@ -58,7 +59,7 @@ class _Points:
             for variable in self.lat[0].group().variables.values()
             if variable.dimensions[:1] == (self.dimension,)
             and (variable.ndim <= 2 if variable.dtype == "S1" else variable.ndim == 1)
-            and (is_numeric(variable) or variable.dtype in (str, "S1"))
+            and (holds_numbers(variable) or variable.dtype in (str, "S1"))
         ]
 
 
@@ -103,11 +104,14 @@ def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:
     if found and not lightning:
         raise InputError(f"{file.label} has no flashes: the instrument saw none. Use a file that has some.")
     if not found:
-        if any(is_numeric(variable) and variable.ndim > 1 for variable in dataset.variables.values()):
-            raise InputError(f"{file.label} is a grid, not a table or a vector layer. A grid goes under `density`.")
+        if any(holds_numbers(variable) and variable.ndim > 1 for variable in dataset.variables.values()):
+            raise InputError(f"{file.label} {IS_A_GRID}")
+        problem = f"{file.label} has no longitude and latitude along one dimension"
+        vectors = [v.name for v in dataset.variables.values() if v.ndim == 1 and holds_numbers(v)]
+        if len(vectors) < 2:
+            raise InputError(f"{problem}. Export its points as CSV.")
         raise InputError(
-            f"{file.label} has no longitude and latitude along one dimension, among: "
-            f'{", ".join(list(dataset.variables)[:20])}. Name them, as in columns = {{lon = "a", lat = "b"}}.'
+            f'{problem}, among: {first_few(vectors, 20)}. Name them, as in columns = {{lon = "a", lat = "b"}}.'
         )
     names = [points.layer for points in lightning]
     return {points.layer if names.count(points.layer) == 1 else points.path: points for points in lightning}
@@ -129,7 +133,7 @@ def _chosen(layers: dict[str, _Points], file: SourceFile) -> _Points:
 
 
 def _cells(variable: Any, rows: slice) -> Cells:
-    if not is_numeric(variable):
+    if not holds_numbers(variable):
         return texts(variable, rows)
     values = decoded(variable, rows)
     is_angle = text_of(variable, "standard_name") in ("longitude", "latitude")

@@ -15,22 +15,19 @@ class Sheet:
     merged: list[tuple[range, range]] = field(default_factory=list)  # rows and columns
     hidden_rows: set[int] = field(default_factory=set)
 
-    def fill_merged_data(self, first_row: int) -> None:
+    def fill_merged_down(self) -> None:
         """Excel keeps a merged cell's value in its first row and column only."""
         # A row that is nothing but the lower half of merged cells stays empty.
         has_content = [any(cell != "" for cell in row) for row in self.rows]
         for rows, columns in self.merged:
-            for row in rows if rows.start >= first_row else ():
-                for column in columns if has_content[row] else ():
-                    self.rows[row][column] = self.rows[rows.start][columns.start]
+            for row in filter(has_content.__getitem__, rows):
+                self.rows[row][columns.start] = self.rows[rows.start][columns.start]
 
-    def merged_titles(self, first_row: int) -> dict[int, Any]:
-        """By column, the titles that reach down through a header of several rows."""
-        return {
-            columns.start: self.rows[rows.start][columns.start]
-            for rows, columns in self.merged
-            if len(rows) > 1 and rows.stop == first_row
-        }
+    def fill_merged_across(self, first_row: int) -> None:
+        """For the data only: a heading that spans several columns is not the name of each."""
+        for rows, columns in self.merged:
+            for row in filter(None, self.rows[max(rows.start, first_row) : rows.stop]):
+                row[columns.start : columns.stop] = [row[columns.start]] * len(columns)
 
 
 def read_sheet(page: Any, *, never_calculated: bool) -> Sheet:
@@ -47,7 +44,7 @@ def read_sheet(page: Any, *, never_calculated: bool) -> Sheet:
         for _, element in ElementTree.iterparse(stream):
             if element.tag.endswith("}row"):
                 row, column = int(float(element.get("r", row + 2))) - 1, -1
-                if element.get("hidden") in ("1", "true"):
+                if element.get("hidden") in ("1", "true") or element.get("ht") == "0":
                     sheet.hidden_rows.add(row)
                 for cell in element if element.find("*/{*}f") is not None else ():
                     column = coordinate_to_tuple(cell.attrib["r"])[1] - 1 if "r" in cell.attrib else column + 1
@@ -64,4 +61,5 @@ def read_sheet(page: Any, *, never_calculated: bool) -> Sheet:
     for (row, column), value in formulas.items():
         if value is None or has_placeholders:
             sheet.rows[row][column] = UNSAVED_FORMULA
+    sheet.fill_merged_down()
     return sheet

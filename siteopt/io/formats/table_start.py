@@ -85,6 +85,13 @@ def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
     return joined
 
 
+def _with_titles_above(header: list[str], above: Sequence[str]) -> list[str]:
+    """In a header of two rows, a column may have its title in the upper one only. A lone cell there is a caption."""
+    if len(above) != len(header) or is_comment(above) or sum(map(bool, above)) < 2:
+        return header
+    return [own or upper for own, upper in zip(header, above, strict=True)]
+
+
 def find_header(rows: Rows, columns: Columns) -> TableStart | None:
     """The last row that names both coordinates before the data start; a title may name them too."""
     if all(isinstance(columns.get(axis), int) for axis in AXES):
@@ -106,7 +113,8 @@ def find_header(rows: Rows, columns: Columns) -> TableStart | None:
         elif (named := _named_axes(uncommented(row), columns)) and (
             not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
         ):
-            header, axes, first_row, header_is_comment = uncommented(row), named, index + 1, is_comment(row)
+            header = _with_titles_above(uncommented(row), rows[index - 1] if index else [])
+            axes, first_row, header_is_comment = named, index + 1, is_comment(row)
     return TableStart(header, first_row, has_data=False) if axes and _filled(rows) else None
 
 

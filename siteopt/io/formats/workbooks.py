@@ -28,7 +28,11 @@ def recognises(file: SourceFile) -> bool:
 
 def read(file: SourceFile) -> Table:
     """The named sheet, or else the only one with coordinates on it."""
-    sheets, label, columns = _load(file), file.label, file.columns
+    (sheets, hidden), label, columns = _load(file), file.label, file.columns
+    or_hidden = f' To read a hidden sheet, give layer = "{hidden[0]}".' if hidden else ""
+    if not any(any(sheet.rows) for sheet in sheets.values()):
+        place = "that sheet" if file.layer else "its visible sheets"
+        raise InputError(f"{label} has no cells on {place}.{or_hidden or ' Export it again.'}")
     samples = {name: [list(map(clean_text, row)) for row in s.rows[:SAMPLE_ROWS]] for name, s in sheets.items()}
     found = {name: find_header(rows, columns) or recognise_headerless(rows) for name, rows in samples.items()}
     if not any(found.values()):
@@ -41,16 +45,14 @@ def read(file: SourceFile) -> Table:
     for number, row in enumerate(samples[fullest], 1):
         if UNSAVED_FORMULA in row:
             raise InputError(_unsaved(f'{label}, sheet "{fullest}"', number, row.index(UNSAVED_FORMULA)))
-    raise explain_missing_coordinates(samples[fullest], columns, label)
+    raise InputError(f"{explain_missing_coordinates(samples[fullest], columns, label)}{or_hidden}")
 
 
 def _table(sheet: Sheet, start: TableStart, label: str) -> Table:
-    first_row, titles = start.first_row, sheet.merged_titles(start.first_row)
-    if any(start.header):
-        start = replace(start, header=[own or clean_text(titles.get(i)) for i, own in enumerate(start.header)])
+    first_row = start.first_row
     if UNSAVED_FORMULA in start.header:
         raise InputError(_unsaved(label, first_row, start.header.index(UNSAVED_FORMULA)))
-    sheet.fill_merged_data(first_row)
+    sheet.fill_merged_across(first_row)
     batch = Batch(range(first_row + 1, len(sheet.rows) + 1), sheet.rows[first_row:])
     table = table_of_rows(label, "row", start, [batch], spaced=False)
 
@@ -82,7 +84,8 @@ def _unsaved(label: str, number: int, index: int) -> str:
     )
 
 
-def _load(file: SourceFile) -> dict[str, Sheet]:
+def _load(file: SourceFile) -> tuple[dict[str, Sheet], list[str]]:
+    """The named sheet, or else the visible ones; and the names of the hidden ones that were passed over."""
     import openpyxl
 
     # openpyxl passes on whatever its XML and zip readers raise, and warns of styles and extensions.
@@ -97,8 +100,4 @@ def _load(file: SourceFile) -> dict[str, Sheet]:
         pages = [page for page in book.worksheets if page.title in names]
         shown = [page for page in pages if file.layer or page.sheet_state == "visible"]
         sheets = {page.title: read_sheet(page, never_calculated=never_calculated) for page in shown}
-    if not any(any(sheet.rows) for sheet in sheets.values()):
-        hidden = [page.title for page in pages if page not in shown]
-        cure = f'To read a hidden one, give layer = "{hidden[0]}".' if hidden else "Export it again."
-        raise InputError(f"{file.label} has no cells on {'that sheet' if file.layer else 'its visible sheets'}. {cure}")
-    return sheets
+    return sheets, [page.title for page in pages if page not in shown]

@@ -17,7 +17,17 @@ from siteopt.io.grids.mean_of_steps import MeanOfSteps
 from siteopt.io.grids.opening import open_grid
 from siteopt.io.grids.placement import Placement
 from siteopt.io.grids.projected import average_projected, map_area_per_km2
-from siteopt.io.grids.raster import AveragedGrid, Raster, Read, average, is_density, lon_span, missed, pixels_between
+from siteopt.io.grids.raster import (
+    AveragedGrid,
+    Raster,
+    Read,
+    average,
+    centres,
+    is_density,
+    lon_span,
+    missed,
+    pixels_between,
+)
 
 MAX_PIXELS = 2_000_000
 _FULL_COVER = 0.99
@@ -59,7 +69,7 @@ def read_density(
 
 def _row_areas(lat_edges: Floats) -> Floats:
     """In km² for each degree of longitude."""
-    return np.diff(lat_edges) * earth.km2_per_square_degree((lat_edges[1:] + lat_edges[:-1]) / 2)
+    return np.diff(lat_edges) * earth.km2_per_square_degree(centres(lat_edges))
 
 
 def _per_area(raster: Raster, read: Read, placement: Placement) -> Read:

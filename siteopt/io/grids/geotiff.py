@@ -10,12 +10,12 @@ import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, import_extra, library_warnings_ignored, warn
-from siteopt.io.cell_values import folded
-from siteopt.io.files import refusing
+from siteopt.io.cell_values import folded, plain_numbers
+from siteopt.io.files import TIFF_MARKS, refusing
 from siteopt.io.grids.cell_sums import Quantity
 from siteopt.io.grids.raster import HOW_TO_DECLARE_FILL, Raster
 
-MARKS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+MARKS = TIFF_MARKS
 _SIDE_CAR_TAGS = ("NoDataValue", "Scale", "Offset")
 _MAX_SIDE_CAR_BYTES = 50_000_000
 _GDAL_SETTINGS = {
@@ -78,6 +78,11 @@ def _side_car(path: Path) -> dict[int, dict[str, float]]:
         }
 
 
+def _tags(dataset: Any, band: int) -> dict[str, str]:
+    """A GeoTIFF that was made from NetCDF keeps the attributes as tags."""
+    return dict(dataset.tags() | dataset.tags(band))
+
+
 def _raster(dataset: Any, path: Path, bands: Sequence[int]) -> Raster:
     label, place = path.name, dataset.transform
     if place.is_identity or not (place.a and place.e) or place.b or place.d:
@@ -96,16 +101,17 @@ def _raster(dataset: Any, path: Path, bands: Sequence[int]) -> Raster:
         for band in bands:
             stored = dataset.read(band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
             values = stored.data.astype(float) * scales[band] + offsets[band]
-            with np.errstate(over="ignore"):  # the fill value is rounded as the pixels were
-                is_fill = stored.data == beside[band].get("NoDataValue", np.nan)
-            values[is_fill | np.ma.getmaskarray(stored)] = np.nan
+            values[np.ma.getmaskarray(stored)] = np.nan
+            tagged = plain_numbers([_tags(dataset, band).get(name) for name in ("_FillValue", "missing_value")])
+            with np.errstate(over="ignore"):  # a fill value is rounded as the pixels were
+                for fill in filter(np.isfinite, [beside[band].get("NoDataValue", np.nan), *tagged.tolist()]):
+                    values[stored.data == fill] = np.nan
             yield values
 
     x_edges = place.c + place.a * np.arange(dataset.width + 1)
     y_edges = place.f + place.e * np.arange(dataset.height + 1)
     first, crs = bands[0], dataset.crs.to_wkt() if dataset.crs else None
-    # A GeoTIFF that was made from NetCDF keeps the attributes as tags.
-    tags = dataset.tags() | dataset.tags(first)
+    tags = _tags(dataset, first)
     quantity = Quantity(
         dataset.units[first - 1] or tags.get("units", ""),
         tags.get("cell_methods", ""),

@@ -68,7 +68,7 @@ class MeanOfSteps:
                 "If a gap means no lightning, fill it with zeros."
             )
         is_usual = np.isclose(self._largest, _USUAL_FILLS * scale + offset, rtol=1e-7, atol=0).any()
-        if is_usual and 0 < self._next_largest * _FILL_STANDS_OUT < self._largest:
+        if is_usual and self._next_largest * _FILL_STANDS_OUT < self._largest:
             warn(
                 f"{label} has pixels of {self._largest:g}, far above its next value of {self._next_largest:.3g}. They "
                 f"look like a fill value, but were read as lightning. {HOW_TO_DECLARE_FILL}"

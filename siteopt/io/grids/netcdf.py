@@ -15,7 +15,7 @@ from siteopt.io.grids.cell_sums import Quantity
 from siteopt.io.grids.netcdf_axes import map_axes, placed_edges
 from siteopt.io.grids.raster import Raster
 from siteopt.io.grids.steps import chosen_steps
-from siteopt.io.netcdf_files import decoded, is_numeric, text_of
+from siteopt.io.netcdf_files import decoded, holds_numbers, text_of
 
 MARKS = netcdf_files.MARKS
 
@@ -30,7 +30,7 @@ def _choose_variable(dataset: Any, label: str, name: str | None) -> Any:
     grids = {
         key: variable
         for key, variable in dataset.variables.items()
-        if is_numeric(variable)
+        if holds_numbers(variable)
         and map_axes(dataset, variable)
         and text_of(variable, "standard_name") not in ("longitude", "latitude")
         and folded(key) not in ("lon", "lat", "longitude", "latitude")
@@ -70,7 +70,8 @@ def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | 
 
     weights = [math.prod(step) for step in itertools.product(*(along.values() for along in steps))]
     x_edges, y_edges, crs, why_unplaced = placed_edges(dataset, variable, axes, label)
-    title = text_of(variable, "long_name") or variable.name
+    names = (text_of(variable, "long_name"), text_of(variable, "standard_name"), variable.name)
+    title = ", ".join(dict.fromkeys(filter(None, names)))
     quantity = Quantity(text_of(variable, "units"), text_of(variable, "cell_methods"), title, (x_name, y_name))
     packing = netcdf_files.packing(variable)
     return Raster(

@@ -6,10 +6,11 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
+from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, warn
 from siteopt.io.headings import AXES, axis_candidates, is_plane_heading
-from siteopt.io.netcdf_files import declares_axis, decoded, is_numeric, text_of
+from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of
 
 _PLANE_NAMES = {
     "lon": ("projection_x_coordinate", "projection_x_angular_coordinate"),
@@ -26,7 +27,7 @@ def map_axes(dataset: Any, variable: Any) -> dict[str, Any]:
     """The one-dimensional coordinate variables that place a variable, by axis; empty if it is no grid."""
     found: dict[str, Any] = {}
     vectors = [v for v in dataset.variables.values() if v.ndim == 1 and v.dimensions[0] in variable.dimensions]
-    for vector in sorted(filter(is_numeric, vectors), key=lambda v: v.name != v.dimensions[0]):
+    for vector in sorted(filter(holds_numbers, vectors), key=lambda v: v.name != v.dimensions[0]):
         for axis in AXES:
             if (
                 declares_axis(vector, axis)
@@ -45,7 +46,7 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
     standard_name = text_of(along_x, "standard_name")
     is_rotated = bool({standard_name, along_x.name} & set(_ROTATED_NAMES["lon"]))
     is_rotated |= "rotated" in text_of(along_x, "long_name").lower().split()
-    if kind == "rotated_latitude_longitude" and not is_rotated:
+    if str(kind).startswith("rotated") and not is_rotated:
         is_rotated = not declares_axis(along_x, "lon")
         if not is_rotated:
             warn(f'{label} names a rotated pole, but "{along_x.name}" is marked as true longitude and was read so.')
@@ -56,6 +57,8 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
         crs = _crs_of(mapping)
         is_known = crs is not None and crs.is_geographic and crs.is_derived
         return x, y, crs, "" if is_known else f"is on a rotated pole, but does not say where the pole is. {_REGRID}"
+    if not mapping and not declares_axis(along_x, "lon") and _has_other_longitudes(dataset, variable, along_x):
+        return x, y, None, f'is curvilinear or projected: "{along_x.name}" is not its longitude. {_REGRID}'
     if not is_plane:
         return (np.degrees(x), np.degrees(y), "EPSG:4326", "") if unit in ("rad", "radian") else (x, y, "EPSG:4326", "")
     # CF gives the false origin in the unit of the axes, and PROJ takes metres.
@@ -75,6 +78,16 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
         return x, y, crs, ""
     unit_m = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1
     return x * metres / unit_m, y * metres / unit_m, crs, ""
+
+
+def _has_other_longitudes(dataset: Any, variable: Any, along_x: Any) -> bool:
+    """Whether a field of the grid's true longitudes differs from its x axis."""
+    for field in filter(holds_numbers, dataset.variables.values()):
+        is_longitude = declares_axis(field, "lon") or field.name.lower() in ("lon", "longitude")
+        if is_longitude and field.ndim == 2 and set(field.dimensions) <= set(variable.dimensions):
+            first_row = tuple(slice(None) if name in along_x.dimensions else 0 for name in field.dimensions)
+            return bool((np.abs(earth.wrap_lon(decoded(field, first_row) - decoded(along_x))) > 0.01).any())
+    return False
 
 
 def _grid_mapping(dataset: Any, variable: Any) -> dict[str, Any]:
@@ -101,7 +114,7 @@ def _edges(dataset: Any, vector: Any, label: str, *, wraps: bool) -> Floats:
         name = vector.dimensions[0]
         raise InputError(f'{label}: "{name}" must have two or more values, in order. Sort the grid by it.')
     bounds = dataset.variables.get(text_of(vector, "bounds"))
-    if bounds is not None and bounds.shape == (len(centres), 2) and is_numeric(bounds):
+    if bounds is not None and bounds.shape == (len(centres), 2) and holds_numbers(bounds):
         ends = np.sort(decoded(bounds) + (centres - stored)[:, None])
         hold_centres = ((ends[:, 0] <= centres) & (centres <= ends[:, 1]) & (ends[:, 0] < ends[:, 1])).all()
         starts, stops = ends.T if steps[0] > 0 else ends.T[::-1]

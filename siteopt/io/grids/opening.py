@@ -8,14 +8,13 @@ import numpy as np
 
 from siteopt.errors import InputError
 from siteopt.io.crs import settle_crs, warn_if_far_outside
-from siteopt.io.files import GZIP_MARK, ZIP_MARK, first_bytes
+from siteopt.io.files import GZIP_MARK, HDF4_MARK, ZIP_MARK, first_bytes
 from siteopt.io.grids import geotiff, netcdf
 from siteopt.io.grids.placement import Placement
-from siteopt.io.grids.raster import Raster, ascending
+from siteopt.io.grids.raster import Raster, ascending, centres
 
 # Each has the `MARKS` that its files start with, and `open_raster(path, variable, months)`.
 FORMATS = [geotiff, netcdf]
-_HDF4_MARK = b"\x0e\x03\x13\x01"
 
 
 @contextmanager
@@ -26,7 +25,7 @@ def open_grid(
     label, mark = path.name, first_bytes(path)
     if mark.startswith((GZIP_MARK, ZIP_MARK)):
         raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
-    if mark.startswith(_HDF4_MARK):
+    if mark.startswith(HDF4_MARK):
         raise InputError(f"{label} is HDF4, not NetCDF or GeoTIFF. Download or convert the grid in one of those.")
     grid_format = next((known for known in FORMATS if mark.startswith(known.MARKS)), None)
     if grid_format is None:
@@ -38,7 +37,7 @@ def open_grid(
         if raster.why_unplaced and crs is None:
             raise InputError(f"{label} {raster.why_unplaced}")
         raster = ascending(raster)
-        x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (raster.x_edges, raster.y_edges))
+        x, y = centres(raster.x_edges), centres(raster.y_edges)
         system = settle_crs(raster.crs, crs, x, y, label)
         if system.is_projected:
             lattice_x, lattice_y = np.meshgrid(np.linspace(x[0], x[-1], 9), np.linspace(y[0], y[-1], 9))

@@ -13,7 +13,7 @@ from siteopt.errors import InputError, import_extra
 from siteopt.geo import shapes
 from siteopt.io.crs import WGS84, transform
 from siteopt.io.grids.placement import Placement
-from siteopt.io.grids.raster import AveragedGrid, Raster, Read, average, lon_span, pixels_between
+from siteopt.io.grids.raster import AveragedGrid, Raster, Read, average, centres, lon_span, pixels_between
 from siteopt.io.vectors import to_lon_lat
 
 # New pixels along each side of an old one, so that its edges are not smeared.
@@ -57,8 +57,8 @@ def average_projected(
 
 def map_area_per_km2(placement: Placement, lon_edges: Floats, lat_edges: Floats) -> Floats:
     """How much of the map each pixel's km² takes up. It changes slowly, so neighbours share a value."""
-    lon, lat = ((edges[1:] + edges[:-1]) / 2 for edges in (lon_edges, lat_edges))
-    every_x, every_y = (1 + len(centres) // (4 * _LATTICE_POINTS) for centres in (lon, lat))
+    lon, lat = centres(lon_edges), centres(lat_edges)
+    every_x, every_y = (1 + len(along) // (4 * _LATTICE_POINTS) for along in (lon, lat))
     lon, lat = np.meshgrid(lon[::every_x], lat[::every_y])
     step_deg = 1e-5
     here = np.array(placement.from_lon_lat(lon, lat))
@@ -94,7 +94,7 @@ def _window(edges: Floats, coordinates: Floats) -> slice:
 
 def _sampled(native: AveragedGrid, placement: Placement, lon_edges: Floats, lat_edges: Floats) -> Floats:
     """The values and the data shares at the centres of the new grid's pixels."""
-    x, y = placement.from_lon_lat(*np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (lon_edges, lat_edges))))
+    x, y = placement.from_lon_lat(*np.meshgrid(centres(lon_edges), centres(lat_edges)))
     bordered = np.pad([native.values, native.data_share], ((0, 0), (1, 1), (1, 1)))
     return bordered[:, np.searchsorted(native.y_edges, y), np.searchsorted(native.x_edges, x)]
 

@@ -53,6 +53,10 @@ class AveragedGrid:
     negative_pixels: int
 
 
+def centres(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
 def ascending(raster: Raster) -> Raster:
     """The same grid with row 0 in the south and column 0 in the west."""
     x_step, y_step = (1 if edges[-1] > edges[0] else -1 for edges in (raster.x_edges, raster.y_edges))

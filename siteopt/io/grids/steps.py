@@ -1,5 +1,6 @@
 """The steps of a NetCDF grid: which months each covers, and which to use."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, import_extra, warn
 from siteopt.io.grids.cell_sums import is_summed_over
-from siteopt.io.netcdf_files import decoded, is_numeric, text_of, texts
+from siteopt.io.netcdf_files import decoded, holds_numbers, text_of, texts
 
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH_WORD = re.compile(r"mon(th|at|s?(?![a-z]))|yyyymm$")
+_NO_UNITS = ("", "1", "none", "unitless", "dimensionless", "index")
 # A step up to this long belongs to the month of its middle; a longer one, to all that it covers.
 _LONGEST_SINGLE_MONTHS = 1.5
 # Calendar months differ by less than this, and count alike.
@@ -38,6 +41,8 @@ def chosen_steps(
             undated.append(f'the {size} steps of "{dimension}"' + (f' (in "{units}")' if units else ""))
         if covered is not None and months:
             chosen, has_months = _steps_in(set(months), covered, place), True
+            if spans is not None and not spans[:, 1].any() and (doubt := _doubt_of_dates(spans[:, 0], vector)):
+                warn(f'{place}: "{dimension}" has no bounds, so each step was put in the month of its date. {doubt}')
         lengths = np.ones(size) if spans is None else spans[:, 1]
         is_sum = is_summed_over(text_of(variable, "cell_methods"), ("time", dimension))
         if is_sum or not 0 < lengths.min() * _UNEQUAL_LENGTHS < lengths.max() or lengths.max() < 0.5:
@@ -47,6 +52,18 @@ def chosen_steps(
         found = f", only {' and '.join(undated)}" if undated else ""
         raise InputError(f"{place} has no months or dates{found}. Remove `months`, or use a monthly grid.")
     return steps, undated
+
+
+def _doubt_of_dates(stamps: Floats, vector: Any) -> str:
+    """Why the dates of steps without bounds may not tell their months; empty if they seem to."""
+    gaps = np.diff(np.sort(stamps))
+    if gaps.size and gaps.min() > _LONGEST_SINGLE_MONTHS:
+        return f"But they are {gaps.min():.0f} months apart: if each covers so long, remove `months`."
+    is_monthly = gaps.size and (stamps % 1 == 0).all() and (gaps == 1).all()
+    february_to_january = (stamps.min() % 12, stamps.max() % 12) == (1, 0)
+    if is_monthly and (february_to_january or text_of(vector, "bounds")):
+        return "If the dates are the ends of the steps, as many models write them, ask for the month after."
+    return ""
 
 
 def _steps_in(months: set[int], covered: Sequence[set[int]], place: str) -> list[int]:
@@ -62,24 +79,26 @@ def _steps_in(months: set[int], covered: Sequence[set[int]], place: str) -> list
 
 
 def _coordinate(dataset: Any, dimension: str) -> Any:
-    """The variable that labels a dimension, if any: dates before all, whatever their name."""
+    """The variable that labels a dimension, if any: dates before all, whatever their name; then months."""
     along = [v for v in dataset.variables.values() if v.dimensions == (dimension,) or v.name == dimension]
     along.sort(key=lambda vector: vector.name != dimension)
-    dated = [vector for vector in along if " since " in text_of(vector, "units").lower()]
-    return dated[0] if dated else dataset.variables.get(dimension)
+    labels = [vector for vector in along if " since " in text_of(vector, "units").lower()]
+    labels += [vector for vector in along if vector.name.lower() == "month"]
+    return labels[0] if labels else dataset.variables.get(dimension)
 
 
 def _dated_spans(dataset: Any, vector: Any) -> Floats | None:
     """The start and the length of each step, in months. The length is 0 where the file gives no bounds."""
-    if vector is None or vector.ndim != 1 or not is_numeric(vector):
+    if vector is None or vector.ndim != 1 or not holds_numbers(vector):
         return None
     bounds = dataset.variables.get(text_of(vector, "climatology") or text_of(vector, "bounds"))
     if bounds is None:  # tools that subset a file tend to drop the attribute
         named = (dataset.variables.get(f"{vector.name}_{suffix}") for suffix in ("bnds", "bounds"))
         bounds = next((variable for variable in named if variable is not None), None)
-    if bounds is not None and bounds.shape == (vector.size, 2) and is_numeric(bounds):
+    if bounds is not None and bounds.shape in ((vector.size, 2), (2, vector.size)) and holds_numbers(bounds):
+        pairs = decoded(bounds) if bounds.shape[1] == 2 else decoded(bounds).T
         units = text_of(bounds, "units") if " since " in text_of(bounds, "units") else text_of(vector, "units")
-        ends = _in_months(np.sort(decoded(bounds)), units, text_of(vector, "calendar"))
+        ends = _in_months(np.sort(pairs), units, text_of(vector, "calendar"))
         if ends is not None:
             starts, lengths = ends[:, 0], ends[:, 1] - ends[:, 0]
             overlap = vector.size > 1 and np.ptp(starts) < lengths.min()
@@ -95,8 +114,12 @@ def _in_months(values: Floats, units: str, calendar: str) -> Floats | None:
     """Dates as months since the start of year 0, if they are dates."""
     num2date = import_extra("netCDF4", "grids", "Reading dates").num2date
     unit, _, origin = units.lower().partition(" since ")
+    # Months are those of the file's own time zone.
+    origin = re.sub(r"(?<=:\d\d)(\.\d*)?\s*[-+].*", "", origin)
     if not np.isfinite(values).all():
         return None
+    if unit == "nanoseconds":  # as xarray may write them
+        values, unit = values / 1e9, "seconds"
     if unit.startswith("day as %y%m%d"):  # CDO's absolute times
         return values // 10_000 * 12 + values // 100 % 100 - 1 + (values % 100 - 1).clip(0, 30.9) / 31
     if unit.startswith(("month", "year")):  # which no calendar but the 360-day one defines
@@ -118,21 +141,23 @@ def _months_in(start: float, length: float) -> set[int]:
 
 def _named_months(vector: Any, dimension: str, size: int) -> list[set[int]] | None:
     """The months of steps that have no dates, where their names, numbers or units settle them."""
-    if vector is not None and not is_numeric(vector):
+    if vector is not None and not holds_numbers(vector):
         names = [name.strip().lower()[:3] for name in texts(vector)]
         if set(names) <= set(_MONTH_NAMES):
             return [{_MONTH_NAMES.index(name) + 1} for name in names]
-    has_numbers = vector is not None and vector.ndim == 1 and is_numeric(vector)
-    values = decoded(vector) if has_numbers else np.arange(1.0, size + 1)
+    is_numbered = vector is not None and vector.ndim == 1 and holds_numbers(vector)
+    values = decoded(vector) if is_numbered else np.arange(1.0, size + 1)
     units = text_of(vector, "units").lower()
     if units.startswith("day") and size == 12 and " since " not in units:  # of the year, one in each month
         is_monthly = (np.abs(np.diff(values) - 30) <= 2).all() and values[0] >= 0 and values[-1] <= 366
         return [{month} for month in range(1, 13)] if is_monthly else None
-    described = f"{dimension} {text_of(vector, 'long_name')}".lower()
-    if "mon" not in (described if units in ("", "1", "none", "unitless", "dimensionless", "index") else units):
+    described = f"{dimension} {text_of(vector, 'name')} {text_of(vector, 'long_name')}".lower()
+    if not _MONTH_WORD.search(described if units in _NO_UNITS else units):
         return None
-    if (has_numbers or size == 12) and np.isin(values, np.arange(1, 13)).all():
+    if (is_numbered or size == 12) and np.isin(values, np.arange(1, 13)).all():
         return [{int(month)} for month in values]
+    if sorted(values) == list(range(12)):
+        return [{int(month) + 1} for month in values]
     if (values > 100_000).all() and np.isin(values % 100, np.arange(1, 13)).all():  # such as 202107
         return [{int(value % 100)} for value in values]
     return [{month} for month in range(1, 13)] if size == 12 else None
@@ -146,4 +171,6 @@ def _may_be_months(vector: Any, dimension: str, size: int) -> bool:
         return False
     if vector is None:
         return True
-    return is_numeric(vector) and any(np.array_equal(decoded(vector), first + np.arange(12)) for first in (0, 0.5, 1))
+    return holds_numbers(vector) and any(
+        np.array_equal(decoded(vector), first + np.arange(12)) for first in (0, 0.5, 1)
+    )

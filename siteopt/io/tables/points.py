@@ -1,5 +1,6 @@
 """The one reader of points: stations, candidate sites, strokes and sources, from any table or point layer."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -13,6 +14,7 @@ from siteopt.io import headings
 from siteopt.io.cell_values import (
     clean_text,
     decimal_mark,
+    first_few,
     folded,
     has_no_value,
     parse_number,
@@ -20,7 +22,7 @@ from siteopt.io.cell_values import (
 )
 from siteopt.io.crs import (
     WGS84,
-    far_outside,
+    fits_only_swapped,
     has_north_first,
     is_wgs84,
     parse_crs,
@@ -40,6 +42,7 @@ from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
 
 Role = Literal["stations", "candidates", "strokes", "points"]
+_ZONE_HEADING = re.compile("(utm|grid)?(zone|zona|fuso|huso)(utm|no|number)?|utm|epsg(code)?|srid|crs|系(番号)?")
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,9 @@ def _find_columns(
             raise InputError(f'{label}: `columns` has the unknown key "{key}". {suggest(key, known_keys)}')
     mapped = {**{key: index + 1 for key, index in table.known_columns.items()}, **columns}
     found = headings.coordinate_columns(header, mapped, label, projected=projected)
-    if not projected:
+    if projected:
+        _warn_of_zones(table, filtered_by)
+    else:
         found |= untitled_hemispheres(table, found)
         refuse_untitled_minutes(table, found)
     found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
@@ -141,6 +146,17 @@ def _find_columns(
     unused = [title for title in header if folded(title) not in in_use]
     headings.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
     return found
+
+
+def _warn_of_zones(table: Table, filtered_by: Iterable[str]) -> None:
+    for index, title in enumerate(table.header):
+        is_zone = _ZONE_HEADING.fullmatch("".join(headings.words(title)))
+        zones = sorted({number[0] for cell in table.sampled(index) if (number := re.search(r"\d+", cell))})
+        if is_zone and zones[1:] and folded(title) not in map(folded, filtered_by):
+            warn(
+                f'{table.label}: "{title}" differs between rows ({first_few(zones, 5)}), but all were read in the one '
+                "`crs`. If it names their system, read the file once for each, with `where` and its own `crs`."
+            )
 
 
 def _check_system(
@@ -165,8 +181,7 @@ def _must_swap(rows: PositionedRows, table: Table, found: Mapping[str, int], sys
     if not (system.is_projected and headings.is_bare_x(x_title) and x_is_north(system)) or has_north_first(system):
         return False
     finite = np.isfinite(rows.x)
-    x, y = rows.x[finite][:10_000], rows.y[finite][:10_000]
-    if far_outside(system, x, y, table.label).sum() < far_outside(system, y, x, table.label).sum():
+    if fits_only_swapped(system, rows.y[finite], rows.x[finite], table.label):
         return False
     warn(
         f'{table.label}: "{x_title}" was read as the north-south axis, as {system.name} defines it. Confirm with '

@@ -17,11 +17,17 @@ _MANY = "(strikes|strokes|flashes|blitze|rayos|raios)"
 _ONE = "(strike|stroke|flash|lightning|blitz|落雷|雷|闪电|地闪|낙뢰)"
 _COUNT = "(counts?|cnt|total|sum|anzahl|回?数|次数|횟수)"
 # Matched without spaces or punctuation. A "stroke number" is a serial number, and is not among them.
-_PLAIN_COUNT = re.compile(f"({_NUMBER_OF})?{_KIND}({_MANY}{_COUNT}?|{_ONE}{_COUNT}){_KIND}")
-_POSSIBLE_WORD = re.compile(f"{_MANY}|counts?|cnt|anzahl|weights?|freq|frequency|density|multiplicity|.*[回件次]数")
-_POSSIBLE_HEADING = re.compile(f"n|num|total|sum|events|{_NUMBER_OF}({_ONE}|events)|{_ONE}(rate|density)")
+_PLAIN_COUNT = re.compile(rf"({_NUMBER_OF}|of)?{_KIND}({_MANY}({_COUNT}|n)?|{_ONE}{_COUNT}){_KIND}(\d{{4}})?")
+_POSSIBLE_WORD = re.compile(
+    f"{_MANY}|impacts|impactos|descargas|[eé]clairs|discharges|hits|counts?|cnt|anzahl|weights?|freq|frequency|density"
+    "|multiplicity|.*[回件次]数"
+)
+# QGIS calls its count of the points in a polygon NUMPOINTS; FED is GLM's flash extent density.
+_POSSIBLE_HEADING = re.compile(
+    f"n|num|number|total|sum|events|lightning|fed|wt|{_NUMBER_OF}({_ONE}|events|points)|{_ONE}(rate|density)"
+)
 _COUNTS_SOMETHING_ELSE = re.compile(
-    "(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?|[km]?hz|id|(grand)?child"
+    "(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?|[km]?hz|id|index|(grand)?child"
 )
 _HOW_TO_IGNORE = 'columns = {weight = ""} counts each row once'
 

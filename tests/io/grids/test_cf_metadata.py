@@ -66,6 +66,15 @@ def test_bounds_give_the_month_whatever_the_stamp(tmp_path, link, last_year):
     assert [first_value(path, months=[month]) for month in (1, 2, 7, 12)] == pytest.approx([1, 2, 7, 12])
 
 
+@pytest.mark.parametrize(
+    ("times", "doubt"),
+    [([day(2001, month) for month in range(2, 14)], "ends of the steps"), ([day(2001, 7), day(2002, 7)], "12 months")],
+)
+def test_dates_without_bounds_that_may_mislead(tmp_path, times, doubt):
+    with pytest.warns(SiteoptWarning, match=f"no bounds.*{doubt}"):
+        first_value(numbered(tmp_path, times, DAYS), months=[7])
+
+
 def test_a_season_is_taken_whole_or_not_at_all(tmp_path):
     bounds = [[day(2001, month), day(2020, month + 3)] for month in (3, 6, 9, 12)]
     path = numbered(tmp_path, [start + 45 for start, _ in bounds], DAYS | {"climatology": "ends"}, bounds)
@@ -92,6 +101,10 @@ def test_means_of_unequal_periods_count_by_their_length(tmp_path, method, mean):
         ("time", 15 + 30.4 * np.arange(12), "days since 2001-04-01T00:00:00Z", 4),
         ("time", (np.arange(12) + 0.5) / 12, "years since 2001-01-01", 7),
         ("time", [20010615, 20010715], "day as %Y%m%d.%f", 2),
+        ("time", [day(2001, 6), day(2001, 7)], "days since 2001-01-01 00:00:00 +09:00", 2),
+        ("time", [day(2001, 7) * 86_400e9], "nanoseconds since 2001-01-01", 1),
+        ("time", [200106, 200107], "YYYYMM", 2),
+        ("month", np.roll(np.arange(12), 6), "", 1),
         ("month", ["July", "August"], "", 1),
         ("month", [200106, 200107], "", 2),
     ],
@@ -158,6 +171,15 @@ def test_a_side_car_gives_no_data_but_no_entities(tmp_path, write):
     write(f'<!DOCTYPE a [<!ENTITY b SYSTEM "{write("2", "b.txt")}">]>{content.format("&b;")}', "a.tif.aux.xml")
     with pytest.raises(InputError, match="entities"):
         read_density(tmp_path / "a.tif", region=BOX)
+
+
+def test_a_geotiff_keeps_the_missing_value_of_its_netcdf(tmp_path):
+    place = rasterio.Affine(30, 0, 0, 0, -60, 60)
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 2, 1, 1, 4326, place, "float32") as grid:
+        grid.write(np.float32([[2, 777.7]]), 1)
+        grid.update_tags(1, missing_value="777.7")
+    with pytest.warns(SiteoptWarning, match="only 50%"):
+        assert read_density(tmp_path / "a.tif", region=BOX).values.tolist() == [[2, 0]]
 
 
 def test_gaps_get_the_mean_of_the_steps_they_have(tmp_path):
@@ -258,3 +280,15 @@ def test_scan_angles(tmp_path):
 def test_a_rotated_grid_without_its_pole_is_refused(tmp_path):
     with pytest.raises(InputError, match="where the pole is"):
         first_value(save(tmp_path, 1.0, axes={"rlat": AXES["lat"], "rlon": AXES["lon"]}))
+
+
+@pytest.mark.parametrize(("east_deg", "is_plain"), [(0, True), (100, False)])
+def test_axes_are_not_taken_for_degrees_beside_other_longitudes(tmp_path, east_deg, is_plain):
+    path = save(tmp_path, 2.0, axes={name: ([15.0, 45.0], {"units": "degrees"}) for name in "yx"})
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.createVariable("lon", "f8", ("y", "x"))[:] = np.array([[15, 45]] * 2) + east_deg
+    if is_plain:
+        assert first_value(path) == 2
+    else:
+        with pytest.raises(InputError, match='"x" is not its longitude'):
+            first_value(path)

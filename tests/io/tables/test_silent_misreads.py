@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import tarfile
 import zipfile
 
 import geopandas
@@ -56,6 +57,20 @@ def test_the_area_of_use_settles_which_way_x_runs(write, crs, origin, lon):
     assert surveyed.lon == pytest.approx(lon, abs=0.01)
 
 
+def test_a_small_country_settles_which_way_x_runs(write):
+    zurich = [pytest.approx((8.538, 47.378), abs=0.01)]
+    assert positions(stations(write("X,Y\n683000,248000\n"), crs=21781)) == zurich
+    with pytest.warns(SiteoptWarning, match="x and y swapped"):
+        stations(write("easting,northing\n248000,683000\n"), crs=21781)
+
+
+def test_rows_in_several_zones_are_pointed_out(write):
+    path = write("UTM zone,easting,northing\n54S,500000,3900000\n53S,500000,3900000\n")
+    with pytest.warns(SiteoptWarning, match=r"differs between rows \(53, 54\)"):
+        stations(path, crs=32654)
+    assert stations(path, crs=32653, where={"UTM zone": "53S"}).lon == pytest.approx(135)
+
+
 def test_coordinates_far_from_where_their_system_is_used(write):
     with pytest.warns(SiteoptWarning, match="outside the area.*swapped"):
         stations(write("x,y\n3900000,500000\n"), crs=32654)
@@ -87,6 +102,11 @@ def test_a_title_with_an_open_quotation_mark_is_named(write, columns):
         stations(write('"Our sites\nname,lon,lat\n' + ROWS + "South,8.0,45.0\n"), columns=columns)
 
 
+def test_two_stray_quotation_marks_do_not_swallow_a_row(write):
+    with pytest.raises(InputError, match="line 2: a quotation mark"):
+        stations(write('name,lon,lat\n"A,1.5,2.5\nB",2.5,3.5\n'))
+
+
 def test_longitudes_may_count_past_180_either_way(write):
     lon, wrapped = [-182, -180.5, -180, 181, -359], [178, 179.5, -180, -179, 1]
     assert stations(write("lon,lat\n" + "".join(f"{x},-17\n" for x in lon))).lon.tolist() == wrapped
@@ -115,6 +135,31 @@ def test_merged_cells_hold_for_all_their_rows(tmp_path):
     merged = ["A1:A2", "B1:C1", "D1:D2", "A3:A5", "D3:D5", "B4:B5", "C4:C5"]
     table = stations(workbook(tmp_path, [*rows, ["df", 5, 6, "B"]], merged), where={"net": "A"})
     assert (positions(table), table.fields["sensor"]) == ([(1, 2), (3, 4)], ["toa", "toa"])
+
+
+@pytest.mark.parametrize(
+    ("header", "merged"),
+    [
+        ([["name", "Position", None, "cost"], [None, "lon", "lat"]], ["B1:C1"]),
+        ([["name", "lon", "lat", "Money"], [None, None, None, "cost"]], ["A1:A2", "B1:B2", "C1:C2"]),
+    ],
+)
+def test_a_header_of_two_rows(tmp_path, header, merged):
+    table = stations(workbook(tmp_path, [*header, ["A", 1, 2, 7]], merged))
+    assert (positions(table), table.fields) == ([(1, 2)], {"name": ["A"], "cost": ["7.0"]})
+
+
+def test_a_hidden_sheet_is_offered_when_no_other_will_do(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    hidden = book.create_sheet("data")
+    hidden.sheet_state = "hidden"
+    for row in ["lon", "lat"], [1, 2]:
+        hidden.append(row)
+    book.save(tmp_path / "sites.xlsx")
+    with pytest.raises(InputError, match='layer = "data"'):
+        stations(tmp_path / "sites.xlsx")
+    assert positions(stations(tmp_path / "sites.xlsx", layer="data")) == [(1, 2)]
 
 
 def test_hidden_rows_are_read_and_named(tmp_path):
@@ -222,9 +267,12 @@ def test_an_encoding_can_be_named(write, tmp_path):
         stations(write(text, encoding="euc-kr"))
     for saved_as in "euc-kr", "utf-8-sig":
         assert stations(write(text, encoding=saved_as), encoding="EUC-KR").fields["name"] == ["가나"]
+    assert stations(write(text, encoding="cp949"), encoding="windows-949").fields["name"] == ["가나"]
+    with pytest.warns(SiteoptWarning, match="looks like UTF-8"):
+        stations(write("name,lon,lat\nSão Paulo,1,2\n"), encoding="latin-1")
     for wrong, cause in ("klingon", "not a known"), ("zip", "not a known"), ("ascii", "line 1"):
         with pytest.raises(InputError, match=cause):
-            stations(write(text), encoding=wrong)
+            stations(write(text, encoding="euc-kr"), encoding=wrong)
     layer = geopandas.GeoDataFrame({"name": ["가나"]}, geometry=[shapely.Point(127, 36)], crs=4326)
     layer.to_file(tmp_path / "sites.shp", encoding="euc-kr")
     (tmp_path / "sites.cpg").unlink()
@@ -251,11 +299,15 @@ def test_an_encoding_can_be_named(write, tmp_path):
         ("lon,lat\n1,2\n3,4\n-999,5\n", "line 4.*not on the Earth"),
         ("name,address\nA,High Street\n", "no two"),
         ("Nothing was recorded today.\n", "no two"),
+        ("<!DOCTYPE html>\n<html><body>Sign in<br></body></html>", "web page"),
+        (gzip.compress(b"CDF\x01" + bytes(99), mtime=0), "Unpack it"),
+        (gzip.compress(tarfile.TarInfo("a.csv").tobuf() + b"lon,lat\n1,2\n", mtime=0), "tar archive"),
+        (b"\x0e\x03\x13\x01" + bytes(99), "HDF4"),
         ("# lon and lat follow\n", "only comments"),
         ("name,lon,lat\nA,1,2\n" + "x" * 140_000 + ",1,2\n", "line 3: a cell is longer"),
         ("x" * 140_000 + ",lon,lat\nA,1,2\n", "line 1: a cell is longer"),
     ],
-    ids=lambda value: value[:20],
+    ids=lambda value: ascii(value[:20]),
 )
 def test_a_refusal_names_the_cause_and_no_useless_cure(write, text, cause):
     with pytest.raises(InputError, match=cause) as raised:

@@ -19,7 +19,18 @@ def weights(source, **columns):
 
 
 @pytest.mark.parametrize(
-    "heading", ["number_of_strikes", "Strikes", "flashCount", "N_FLASHES", "nstrokes", "CG flashes", "落雷数"]
+    "heading",
+    [
+        "number_of_strikes",
+        "Strikes",
+        "flashCount",
+        "N_FLASHES",
+        "nstrokes",
+        "CG flashes",
+        "# of flashes",
+        "Flash count 2023",
+        "落雷数",
+    ],
 )
 def test_a_plain_count_is_used_and_named(write, heading):
     path = write(tiles(heading, 998, 0, 1))
@@ -29,13 +40,17 @@ def test_a_plain_count_is_used_and_named(write, heading):
     assert weights(path, weight="") is None
 
 
-@pytest.mark.parametrize("heading", ["count", "TOTAL_COUNT", "n", "weight", "flashes_per_km2", "strikes,flashes"])
+@pytest.mark.parametrize(
+    "heading", ["count", "TOTAL_COUNT", "n", "weight", "NUMPOINTS", "flashes_per_km2", "strikes,flashes"]
+)
 def test_a_possible_count_is_only_warned_of(write, heading):
     with pytest.warns(SiteoptWarning, match="each row counts once.*weight = "):
         assert weights(write(tiles(heading, 5, 7))) is None
 
 
-@pytest.mark.parametrize("heading", ["stroke_number", "flash_id", "station_count", "num_sensors", "peak_current"])
+@pytest.mark.parametrize(
+    "heading", ["stroke_number", "flash_id", "station_count", "num_sensors", "flash_density_index"]
+)
 def test_other_numbers_are_no_weights(write, heading):
     assert weights(write(tiles(heading, 5, 7))) is None
 

@@ -1,12 +1,12 @@
 """The files that `--out` writes."""
 
-import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from siteopt.errors import warn
+from siteopt.io.files import sha256_of
 from siteopt.jobs.shared import Result
 from siteopt.report import figures, page, places, tables
 from siteopt.report.atomic import clear_abandoned, spare_name, staged
@@ -62,7 +62,7 @@ def _is_input(study: Study, path: Path) -> bool:
         return True
     checksums = {read.sha256 for read in study.inputs if Path(read.file or "").name == path.name}
     with suppress(OSError):
-        return bool(checksums) and hashlib.sha256(path.read_bytes()).hexdigest() in checksums
+        return bool(checksums) and sha256_of(path) in checksums
     return True
 
 

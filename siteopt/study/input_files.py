@@ -1,6 +1,5 @@
 """The files that a study names: finding them, reading them, and recording what they held."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError, located
 from siteopt.geo import DensityGrid
+from siteopt.io.files import sha256_of
 from siteopt.io.grids import read_area_within, read_density
 from siteopt.io.tables import PointTable, read_points
 from siteopt.io.vectors import read_shapes
@@ -53,44 +53,31 @@ class Inputs:
             raise InputError(f'cannot look for "{name}": {error.strerror}. Check the path.') from None
 
     def _record(self, key: str, given: Any, found: Any, contents: str) -> None:
-        digest = ""
-        if isinstance(found, Path) and found.is_file():
-            with found.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-        self.read.append(InputFile(key, os.fspath(given) if isinstance(found, Path) else "", digest, contents))
+        is_file = isinstance(found, Path)
+        self.read.append(
+            InputFile(key, os.fspath(given) if is_file else "", sha256_of(found) if is_file else "", contents)
+        )
 
     def points(self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any) -> PointTable:
-        """`beside` is the table that names the source, which may hold the options for reading it."""
         with located(key):
             found = self._find(source.file)
-            table = read_points(found, **wanted, **{**(beside or source).read_options(), **source.read_options()})
+            table = read_points(found, **wanted, **source.read_options(beside))
         columns = ", ".join(f"{role} = {column}" for role, column in table.columns_used.items())
         extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
         skipped = f", {table.skipped:,} skipped" if table.skipped else ""
         weighted = "" if table.weight is None else f", weighing {table.weight.sum():,.10g} in all"
-        self._record(
-            key,
-            source.file,
-            found,
-            f"{len(table.lon):,} {wanted['role']}{weighted}{skipped}; {extent}; columns: {columns}",
-        )
+        count = f"{len(table.lon):,} {wanted['role']}{weighted}{skipped}"
+        self._record(key, source.file, found, f"{count}; {extent}; columns: {columns}")
         return table
 
     def shapes(
         self, key: str, source: Source, beside: ReadOptions | None = None, *, polygons_only: bool
     ) -> Sequence[BaseGeometry]:
         with located(key):
-            found, options = (
-                self._find(source.file),
-                {**(beside or source).read_options(), **source.read_options()},
-            )
-            geometries = read_shapes(found, polygons_only=polygons_only, **options)
-        self._record(
-            key,
-            source.file,
-            found,
-            f"{len(geometries):,} features; {_extent(*shapely.total_bounds(geometries))}",
-        )
+            found = self._find(source.file)
+            geometries = read_shapes(found, polygons_only=polygons_only, **source.read_options(beside))
+        extent = _extent(*shapely.total_bounds(geometries))
+        self._record(key, source.file, found, f"{len(geometries):,} features; {extent}")
         return geometries
 
     def area_within(self, key: str, file: Any, region: BaseGeometry, **options: Any) -> BaseGeometry:

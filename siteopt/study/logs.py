@@ -1,6 +1,5 @@
 """A network's log beside its study: reading it, and telling which station is which."""
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +11,7 @@ from siteopt import earth, limits
 from siteopt.arrays import Ints
 from siteopt.errors import InputError, suggest, warn
 from siteopt.io.cell_values import first_few
+from siteopt.io.files import sha256_of
 from siteopt.io.tables import Arrivals, read_arrivals
 from siteopt.model import Network, Station, positions
 from siteopt.study.definition import InputFile, Study, unused_name
@@ -23,14 +23,12 @@ _SAME_SITE_KM, _ELSEWHERE_KM = 0.1, 1.0
 def read_log(source: Any, **options: Any) -> tuple[Arrivals, InputFile]:
     """From a path or a data frame, with the options of `read_arrivals`."""
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
-    arrivals, digest = read_arrivals(source if path is None else path, **options), ""
-    if path is not None:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    arrivals = read_arrivals(path or source, **options)
     counts = (
         f"{len(arrivals.stroke):,} arrivals of {len(arrivals.lon):,} strokes at {len(arrivals.station_names)} stations"
     )
-    return arrivals, InputFile("log", "" if path is None else os.fspath(source), digest, f"{counts}; {arrivals.layout}")
+    name, digest = (os.fspath(source), sha256_of(path)) if path else ("", "")
+    return arrivals, InputFile("log", name, digest, f"{counts}; {arrivals.layout}")
 
 
 def _in_study(name: str, place: Any, stations: Network, log_names: list[str]) -> Station | None:

@@ -75,10 +75,7 @@ def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Can
     table = inputs.points("sites.candidates", source, role="candidates", text_fields=("name",), number_fields=("cost",))
     count = len(table.lon)
     limits.refuse_over(
-        count,
-        limits.MOST_CANDIDATES,
-        "sites.candidates",
-        "Pick rows with `where`, or give an area with sites.within.",
+        count, limits.MOST_CANDIDATES, "sites.candidates", "Pick rows with `where`, or give an area with sites.within."
     )
     cost = np.array([usual_cost if text is None else float(text) for text in table.fields.get("cost", [None] * count)])
     for row in np.flatnonzero(~(np.isfinite(cost) & (cost >= 0)))[:1].tolist():

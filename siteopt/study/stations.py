@@ -81,10 +81,7 @@ def _stations_of(
         assert entry.lon is not None and entry.lat is not None
         with located(key):
             yield Station(
-                entry.name or "",
-                float(earth.wrap_lon(entry.lon)),
-                entry.lat,
-                _with_figures(usual, entry.figures()),
+                entry.name or "", float(earth.wrap_lon(entry.lon)), entry.lat, _with_figures(usual, entry.figures())
             )
         return
     table = inputs.points(
@@ -174,7 +171,5 @@ def read_scenario(
     costs += [station.sensor.cost + site_cost(station, rules) for station in added]
     summed = None if None in costs else float(sum(filter(None, costs)))
     return Scenario(
-        entry.name or f"Scenario {number}",
-        (*kept.values(), *added),
-        summed if entry.cost is None else entry.cost,
+        entry.name or f"Scenario {number}", (*kept.values(), *added), summed if entry.cost is None else entry.cost
     )

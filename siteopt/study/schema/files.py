@@ -3,13 +3,9 @@
 import os
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-)
+from pydantic import AfterValidator
 
-from siteopt.study.schema.values import (
-    Table,
-)
+from siteopt.study.schema.values import Table
 
 
 class ReadOptions(Table):
@@ -19,14 +15,16 @@ class ReadOptions(Table):
     layer: str | None = None
     encoding: str | None = None
 
-    def read_options(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ReadOptions.model_fields if getattr(self, key) is not None}
+    def read_options(self, beside: "ReadOptions | None" = None) -> dict[str, Any]:
+        """Those that are given. `beside` is the table that names this file, which may hold some too."""
+        own = {key: getattr(self, key) for key in ReadOptions.model_fields if getattr(self, key) is not None}
+        return beside.read_options() | own if beside else own
 
 
 def _path_or_data(value: Any) -> Any:
     if not (isinstance(value, str | os.PathLike) or hasattr(value, "geom_type") or hasattr(value, "columns")):
         raise ValueError(
-            f"is {value!r}, but must be a file's path in quotes (or, in code, a GeoDataFrame or a geometry)."
+            f"is {value!r}, but must be one file's path in quotes (or, in code, a GeoDataFrame or a geometry)."
         )
     return value
 

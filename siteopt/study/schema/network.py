@@ -2,11 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, model_validator
 
 from siteopt.study.schema.files import ReadOptions, Source
 from siteopt.study.schema.values import Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table, error_from

@@ -3,24 +3,12 @@
 import os
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, model_validator
 
 from siteopt.study.schema.files import ReadOptions, Source
-from siteopt.study.schema.values import (
-    BufferKm,
-    Count,
-    Km,
-    Lat,
-    Lon,
-    NotNegative,
-    Number,
-    OneOrMore,
-    Table,
-)
+from siteopt.study.schema.values import BufferKm, Count, Km, Lat, Lon, NotNegative, Number, OneOrMore, Table
+
+_WIDEST_BORDER_KM = 1000
 
 
 class Exclusion(Source):
@@ -124,6 +112,13 @@ class TargetEntry(ReadOptions):
         return self
 
 
+def _not_in_metres(km: float) -> float:
+    # The work grows steeply as every country comes within reach of every other.
+    if km > _WIDEST_BORDER_KM:
+        raise ValueError(f"is {km:g}, but must be at most {_WIDEST_BORDER_KM:,}. Give it in km, not in metres.")
+    return km
+
+
 class SitesTable(Table):
     countries: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     within: Annotated[OneOrMore[Source], Field(min_length=1)] | None = None
@@ -131,7 +126,7 @@ class SitesTable(Table):
     exclude: OneOrMore[Exclusion] = []
     near: OneOrMore[Nearness] = []
     near_town: NearTownTable | None = None
-    border_km: BufferKm | None = None
+    border_km: Annotated[Km, AfterValidator(_not_in_metres)] | None = None
     coast_km: BufferKm | None = None
     min_island_km2: NotNegative | None = None
     limits: OneOrMore[Limit] = []

@@ -2,15 +2,7 @@
 
 from typing import Annotated, Any, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from siteopt.errors import InputError, suggest
@@ -19,6 +11,20 @@ FORMAT = 1
 LARGEST_SEED = 2**32 - 1
 _LARGEST_ERROR = 1e6
 _T = TypeVar("_T")
+# Keys that are often put in another table.
+_MISPLACED = {
+    "title": "Move it to the top of the file, above every table.",
+    "outages": "Move it to [search].",
+    "weight": 'A target has a weight; a column of counts is columns = {weight = "count"}.',
+    **dict.fromkeys(("hearing_range_km", "night_hearing_range_km"), "Move it to [sensors.NAME], or to a station."),
+}
+_RULES = {
+    "model_type": "must be a table of keys",
+    "float_parsing": "must be a plain number, without a unit",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "string_type": "must be text in quotes",
+}
 
 
 def _not_boolean(value: Any) -> Any:
@@ -99,7 +105,8 @@ class Table(BaseModel):
             return {"file": value}
         for key in value if isinstance(value, dict) else ():
             if key not in cls.model_fields:
-                raise ValueError(f'has an unknown key, "{key}". {suggest(str(key), cls.model_fields)}')
+                cure = _MISPLACED.get(key) or suggest(str(key), cls.model_fields)
+                raise ValueError(f'has an unknown key, "{key}". {cure}')
         return value
 
 
@@ -118,7 +125,7 @@ def _explain(error: ErrorDetails, whole: str) -> str:
         return f"{key} is missing. Add it."
     if error["type"] == "too_short":
         return f"{key} is empty. Give it a value, or remove the key."
-    rule = "must be a table of keys" if error["type"] == "model_type" else error["msg"].replace("Input should", "must")
+    rule = _RULES.get(error["type"]) or error["msg"].replace("Input should", "must")
     return f"{key} is {error['input']!r}, but {rule}."
 
 

@@ -10,6 +10,8 @@ from siteopt.calibration.network import NetworkFit
 
 #: As shares of the usual figure among the others.
 _DEAF_RANGE, _LOW_PEAK = 0.6, 0.75
+#: Any station is off now and then.
+_LEAST_OFF_SHARE = 0.02
 #: A smaller site error is not worth a visit, however good the station.
 _LEAST_SITE_ERROR_DEG = 1.0
 
@@ -35,10 +37,10 @@ def _of_hearing(fit: NetworkFit, log: Log, station: int) -> Iterator[Finding]:
     if key in figures and figures[key].high < _DEAF_RANGE * (usual := _usual(fit, log, station, key)):
         text = f"Its hearing range is {figures[key].value:,.0f} km, where its sensor's usual one is {usual:,.0f} km."
         yield Finding(name, "deaf", text)
-    if len(outages := fit.outages[station]):
+    if (share := off_share(fit, log, station)) >= _LEAST_OFF_SHARE:
+        outages = fit.outages[station]
         first, last = outages[np.diff(outages).argmax()] + 1
         when = "from" if len(outages) == 1 else f"in {len(outages)} stretches, the longest from"
-        share = off_share(fit, log, station)
         text = f"It was off for {share:.0%} of the log's strokes, {when} number {first:,} to {last:,} in order."
         yield Finding(name, "intermittent", text)
     key = "peak_hearing_share"

@@ -14,8 +14,6 @@ INTERVAL_SDS = 1.6448536
 #: The logarithm that stands for a figure of 0.
 LOG_OF_ZERO = -20.0
 _RESTARTS, _STEPS_A_START = 8, 25
-#: In standard deviations, how near to the best each unknown must come.
-_TOLERANCE = 0.05
 
 #: From the station's own arrivals; mostly from the other stations of its sensor; or the study's value.
 Basis = Literal["fitted", "pooled", "kept"]
@@ -98,7 +96,9 @@ class Likelihood:
     information: Callable[[Floats], Floats]
 
 
-def maximise(likelihood: Likelihood, unknowns: Unknowns, start: Floats, free: Bools) -> Floats:
+def maximise(
+    likelihood: Likelihood, unknowns: Unknowns, start: Floats, free: Bools, within_sds: float = 0.05
+) -> Floats:
     """L-BFGS in units of the unknowns' standard deviations, where it needs only a few steps."""
     best = start.copy()
 
@@ -116,7 +116,7 @@ def maximise(likelihood: Likelihood, unknowns: Unknowns, start: Floats, free: Bo
 
     for _ in range(_RESTARTS if free.any() else 0):
         root = linalg.cholesky((likelihood.information(best) + unknowns.precision)[np.ix_(free, free)])
-        options = {"maxiter": _STEPS_A_START, "gtol": _TOLERANCE, "ftol": 0, "maxcor": _STEPS_A_START}
+        options = {"maxiter": _STEPS_A_START, "gtol": within_sds, "ftol": 0, "maxcor": _STEPS_A_START}
         found = optimize.minimize(loss, np.zeros(len(root)), (root,), "L-BFGS-B", jac=True, options=options)
         best = moved(found.x, root)
         if found.nit < _STEPS_A_START:

@@ -12,7 +12,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
-from siteopt.calibration.log import Log
+from siteopt.calibration.log import Log, is_remote
 from siteopt.compiled import in_threads, kernel
 from siteopt.model import positions
 from siteopt.model.information import LIGHT_KM_PER_US
@@ -166,6 +166,12 @@ class Refixed:
     sound: Bools
     false: Bools
 
+    def false_shares(self) -> Floats:
+        """Of each station's arrivals. Those of a discordant stroke share the blame for it."""
+        log = self.log
+        blame = np.where(self.discordant[log.stroke], 1 / log.per_stroke()[log.stroke], self.false)
+        return np.bincount(log.station, blame, len(log.network)) / np.maximum(log.per_station(), 1)
+
 
 #: Each arrival's residual and its σ, NaN and 1 without that measurement: in µs, then in degrees.
 Residuals = Callable[[Log], tuple[Floats, Floats, Floats, Floats]]
@@ -201,7 +207,7 @@ def _amid_stations(log: Log) -> tuple[Floats, Floats]:
 
 
 def refix(log: Log, residuals: Residuals) -> Refixed:
-    lon, lat, rho_km = log.lon.copy(), log.lat.copy(), np.zeros(log.strokes)
+    lon, lat, (rho_km, nearest_km) = log.lon.copy(), log.lat.copy(), np.zeros((2, log.strokes))
     used, false = np.ones(len(log.stroke), dtype=bool), np.zeros(len(log.stroke), dtype=bool)
     again = np.ones(log.strokes, dtype=bool)
     for number in range(_PASSES):
@@ -209,7 +215,8 @@ def refix(log: Log, residuals: Residuals) -> Refixed:
         fixes, used[rows], false[rows] = _one_pass(part, residuals)
         new_lon, new_lat = earth.offset(part.lon, part.lat, fixes[:, 0], fixes[:, 1])
         # The plane and the weights hold only near the start; and from a bad one, the true fix may not be found.
-        has_moved = np.hypot(fixes[:, 0], fixes[:, 1]) > 0.2 * _nearest_km(part)
+        nearest_km[again] = _nearest_km(part)
+        has_moved = np.hypot(fixes[:, 0], fixes[:, 1]) > 0.2 * nearest_km[again]
         left_out = part.per_stroke(~used[rows])
         is_lost = (left_out > np.where(fixes[:, 2] > 0, part.per_stroke() / 3, 0)) & (number == 0)
         if is_lost.any():
@@ -218,11 +225,12 @@ def refix(log: Log, residuals: Residuals) -> Refixed:
         again[again.copy()] = has_moved | is_lost
         if not again.any():
             break
-    rho_km[again] = 0  # nothing vouches for a fix that has not settled
-    looseness = np.where(rho_km > 0, rho_km / _nearest_km(replace(log, lon=lon, lat=lat)), np.inf)
+    # Nothing vouches for a fix that has not settled.
+    is_checked, looseness = (rho_km > 0) & ~again, rho_km / nearest_km
     # Some are always kept, lest errors that were guessed too large should leave nothing to correct the guess.
-    most = max(_MOST_LOOSE, np.quantile(looseness[rho_km > 0], 0.3)) if rho_km.any() else 0
-    is_sharp, has_outlier = looseness <= most, log.per_stroke(~used) > 0
-    is_better = is_sharp | (has_outlier & (rho_km > 0))
+    most = max(_MOST_LOOSE, np.quantile(looseness[is_checked], 0.3)) if is_checked.any() else 0
+    is_sharp, has_outlier = is_checked & (looseness <= most), log.per_stroke(~used) > 0
+    is_better = is_sharp | (has_outlier & is_checked)
     moved = replace(log, lon=np.where(is_better, lon, log.lon), lat=np.where(is_better, lat, log.lat))
-    return Refixed(moved, has_outlier & (rho_km == 0), used & is_sharp[log.stroke], false)
+    sound = used & (is_sharp & ~is_remote(nearest_km))[log.stroke]
+    return Refixed(moved, has_outlier & ~is_checked, sound, false)

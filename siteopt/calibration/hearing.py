@@ -34,8 +34,8 @@ _MOST_FALSE_SHARE = 0.05
 _PAIRS_IN_FIRST_ROUNDS = 30_000
 #: Above this many unknowns times pairs, the likelihood's curvature is not worth finding by differences.
 _MOST_DIFFERENCED = 2_000_000
-#: A log whose usual station has fewer arrivals is thin.
-_THIN_ARRIVALS = 300
+#: A log is thin if its usual station has fewer arrivals, and it has fewer pairs of a stroke and a station.
+_THIN_ARRIVALS, _THIN_PAIRS = 300, 75_000
 #: Of a station that hears everything.
 _ENDLESS_KM = 1e6
 
@@ -77,7 +77,7 @@ class HearingProblem:
         owner = np.arange(len(at.centre))
         owner[at[_NIGHT]] = owner[at[_PEAK]] = at[_RANGE]
         self._same_station = owner[:, None] == owner
-        self._is_thin = np.median(heard.sum(axis=0)) < _THIN_ARRIVALS
+        self._is_thin = np.median(heard.sum(axis=0)) < _THIN_ARRIVALS and heard.size < _THIN_PAIRS
         self.free = np.ones(len(at.centre), dtype=bool)
         self.free[at[_NIGHT]], self.free[at[_EXPONENT]] = self.has_both, False
 
@@ -143,10 +143,12 @@ class HearingProblem:
 
         return replace(likelihood, at=mean_at)
 
-    def best(self, hearings: Hearings, x: Floats, free: Bools) -> Floats:
+    def best(self, hearings: Hearings, x: Floats, free: Bools, within_sds: float = 0.05) -> Floats:
         likelihood = self.likelihood(hearings, x)
-        found = maximise(self._blurred(likelihood, x, free) if self._is_thin else likelihood, self.unknowns, x, free)
-        return self.best(hearings, found, free) if self._nodes(found) > 1.25 * self._nodes(x) else found
+        if self._is_thin:
+            likelihood = self._blurred(likelihood, x, free)
+        found = maximise(likelihood, self.unknowns, x, free, within_sds)
+        return self.best(hearings, found, free, within_sds) if self._nodes(found) > 1.25 * self._nodes(x) else found
 
     def information(self, hearings: Hearings, x: Floats) -> Floats:
         """A thin log's is found by differences, since the strokes' scores are too few to tell it."""
@@ -190,9 +192,8 @@ def _rough_fit(problem: HearingProblem, hearings: Hearings) -> tuple[Floats, Boo
     x[ranges] += np.log(problem.usual_km) - x[ranges].mean()
     for _ in range(2):
         sample = _less_outages(hearings, off)
-        x = problem.best(
-            sample[evenly(len(sample), max(_PAIRS_IN_FIRST_ROUNDS // len(problem.band), 300))], x, problem.free
-        )
+        sample = sample[evenly(len(sample), max(_PAIRS_IN_FIRST_ROUNDS // len(problem.band), 200))]
+        x = problem.best(sample, x, problem.free, within_sds=0.5)
         off = find_outages(hearings.states, problem.chances(hearings, x).if_pattern)
         if not off.any():
             break

@@ -71,6 +71,11 @@ def evenly(count: int, most: int) -> Bools:
     return picked
 
 
+def is_remote(nearest_km: Floats) -> Bools:
+    """Which fixes lie so far beyond the rest, going by their nearest stations, that they are likely wrong."""
+    return nearest_km > 3 * np.quantile(nearest_km, 0.95)
+
+
 def wrap_deg(angle_deg: Floats) -> Floats:
     return (angle_deg + 180) % 360 - 180
 

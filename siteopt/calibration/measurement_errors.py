@@ -30,7 +30,8 @@ _LEAST_FOR_BIAS = 100
 _ARRIVALS_IN_FIRST_ROUNDS = 20_000
 _MOST_ROUNDS = 8
 #: The gain in log-likelihood for which an error is taken to grow with distance, where the study says it does not.
-_GAIN_FOR_GROWTH = 4.0
+#: Chance alone gives half as much in about one log in ten.
+_GAIN_FOR_GROWTH = 8.0
 #: In µs or degrees. A study takes no smaller error, which only a log without noise would give.
 _LEAST_ERROR = 0.001
 _MOST_SAMPLES = 1500

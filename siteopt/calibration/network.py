@@ -10,7 +10,7 @@ from siteopt.calibration.faults import Finding, without_faults
 from siteopt.calibration.fitting import Estimate
 from siteopt.calibration.hearing import HearingFit, fit_hearing
 from siteopt.calibration.located import is_located, least_stations, steps_of_sensors, tally_steps
-from siteopt.calibration.log import Log, evenly, sensor_figures
+from siteopt.calibration.log import Log, evenly, is_remote, sensor_figures
 from siteopt.calibration.measurement_errors import ErrorFit, fit_errors
 from siteopt.calibration.outages import stretches
 from siteopt.calibration.patterns import ABSENT, HEARD, MISSED, UNKNOWN, Hearings
@@ -19,8 +19,9 @@ from siteopt.errors import InputError
 from siteopt.model import Model, positions
 
 LEAST_STROKES = 12
-#: Of a stroke and a station. Hearing is fitted to an even sample of a log with more.
-_MOST_PAIRS = 1_000_000
+#: Hearing is fitted to an even sample of a log that would take more work. A pair of a stroke and a station takes 4
+#: units, and one more for each station that a fix needs.
+_MOST_WORK = 3_600_000
 
 
 @dataclass(frozen=True)
@@ -134,14 +135,12 @@ def fit_network(log: Log, model: Model) -> NetworkFit:
     )
     least = least_stations(listed[listed != log.most_listed], model.min_stations)
     stations = np.flatnonzero(log.per_station())
-    sampled = evenly(log.strokes, _MOST_PAIRS // len(stations))
+    sampled = evenly(log.strokes, _MOST_WORK // (len(stations) * (4 + least)))
     sample = errors.refixed.log.with_strokes(sampled)
     hearings = _hearings(sample, errors.refixed.false[sampled[log.stroke]], stations, least)
     hearings = _with_a_spare(hearings, log, stations, least)
     located = is_located(hearings.states == HEARD, hearings.steps) & ~errors.refixed.discordant[sampled]
-    # A fix far beyond the rest is likely wrong. To pick strokes by their place alone biases nothing.
-    gap_km = hearings.distance_km.min(axis=1)
-    located &= gap_km <= 3 * np.quantile(gap_km, 0.95)
+    located &= ~is_remote(hearings.distance_km.min(axis=1))  # to pick strokes by their place alone biases nothing
     which = f" that the study's stations could locate, with min_stations = {least} and within their max_range_km"
     require_strokes(int(located.sum()), which)
     hearing = fit_hearing(tuple(log.network[station] for station in stations), model.detection, hearings[located])
@@ -154,6 +153,10 @@ def fit_network(log: Log, model: Model) -> NetworkFit:
     for key, found in errors.figures.items():
         for station, estimate in found.items():
             figures[station][key] = estimate
+    for own, false_share in zip(figures, errors.refixed.false_shares().tolist(), strict=True):
+        # A false match may have taken the place of a true arrival.
+        if peak := own.get("peak_hearing_share"):
+            own["peak_hearing_share"] = peak._replace(high=min(peak.high * (1 + false_share), 1.0))
     outages, numbers = [np.empty((0, 2), dtype=int)] * len(log.network), np.flatnonzero(sampled)[located]
     for station, off in zip(stations.tolist(), hearing.off.T, strict=True):
         outages[station] = numbers[stretches(off) - np.arange(2)]  # the first and the last

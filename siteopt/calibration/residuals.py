@@ -5,12 +5,29 @@ measurements corrects for that exactly, whatever mix of bearings and times it ha
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from siteopt.arrays import Floats, Ints
+from siteopt.compiled import kernel
+
+
+@kernel
+def _products(starts: Ints, row_starts: Ints, columns: Ints, values: Floats, weights: Floats, width: int) -> Floats:
+    """With its transpose, the sum of Mᵀ W Wᵀ M: M is a stroke's rows of a CSR matrix, and W its rows of `weights`."""
+    half = np.zeros((width, width))
+    for stroke in range(len(starts) - 1):
+        for row in range(starts[stroke], starts[stroke + 1]):
+            for other in range(starts[stroke], row + 1):
+                weight = 0.0
+                for axis in range(weights.shape[1]):
+                    weight += weights[row, axis] * weights[other, axis]
+                weight /= 1 + (row == other)
+                for i in range(row_starts[row], row_starts[row + 1]):
+                    for j in range(row_starts[other], row_starts[other + 1]):
+                        half[columns[i], columns[j]] += weight * values[i] * values[j]
+    return half
 
 
 @dataclass(frozen=True)
@@ -60,19 +77,19 @@ class Measurements:
     def information(self, x: Floats) -> Floats:
         """Fisher's."""
         sigma, _, axes, _ = self._project(x)
-        rows = np.arange(len(sigma))
 
         def own(matrix: sparse.csr_array, weights: Floats) -> Floats:
             return (matrix.T @ (sparse.diags_array(weights) @ matrix)).toarray()
 
         def by_stroke(matrix: sparse.csr_array, weights: Floats) -> Floats:
-            sums = sparse.csr_array((weights, rows, self.starts)) @ matrix
-            return (sums.T @ sums).toarray()
+            columns, by_row = matrix.indices.astype(np.int32, copy=False), np.ascontiguousarray(weights.T)
+            half = _products(self.starts, matrix.indptr.astype(int), columns, matrix.data, by_row, len(x))
+            return half + half.T
 
-        of_bias = own(self.bias, sigma**-2) - sum(by_stroke(self.bias, axis / sigma) for axis in axes)
+        axes_pairs = np.array([axes[i] * axes[j] * np.sqrt(1 + (i != j)) for i in range(3) for j in range(i + 1)])
+        of_bias = own(self.bias, sigma**-2) - by_stroke(self.bias, axes / sigma)
         of_variance = own(self.variance, (1 - 2 * (axes**2).sum(axis=0)) / sigma**4)
-        for i, j in combinations_with_replacement(range(3), 2):
-            of_variance += (1 + (i != j)) * by_stroke(self.variance, axes[i] * axes[j] / sigma**2)
+        of_variance += by_stroke(self.variance, axes_pairs / sigma**2)
         return of_bias + 2 * of_variance * np.outer(self._squares(x), self._squares(x))
 
     def corrected(self, x: Floats) -> tuple[Floats, Floats]:

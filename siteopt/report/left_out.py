@@ -6,6 +6,7 @@ from siteopt.jobs.shared import Result, UnservedTown, unserved_share
 from siteopt.model import misses_strokes
 from siteopt.objective import Objective
 from siteopt.report import words
+from siteopt.report.maps import Layer, View, study_layers, styles
 from siteopt.report.words import Table, percent
 from siteopt.study import Study
 
@@ -19,18 +20,20 @@ def _named(towns: Sequence[UnservedTown]) -> str:
     return words.listing([town.town + f" ({town.country})" * abroad for town in towns[:_MOST_NAMED]])
 
 
+def _towns_cure(study: Study) -> list[str]:
+    return ["a towns target"] * all(target.towns is None for target in study.targets)
+
+
 def cures(study: Study, objective: Objective, first: str = "more stations") -> str:
-    """For a job that chose the sites, whose objective and targets are therefore to blame."""
-    found = [first, *{"coverage": ["a looser goal_rho_km"], "spec": []}.get(objective.name, ["the coverage objective"])]
-    if all(target.towns is None for target in study.targets):
-        found.append("a towns target")
-    return f"To reach more, try {words.listing(found, last='or')}."
+    """For a job that chose the sites, whose objective and targets may therefore be to blame."""
+    aims = {"coverage": ["a looser goal_rho_km"], "spec": []}.get(objective.name, ["the coverage objective"])
+    return f"To reach more, try {words.listing([first, *aims, *_towns_cure(study)], last='or')}."
 
 
-#: For a job that only judges a network.
-PROPOSE_MORE = (
-    "To reach more, add stations: `siteopt propose` sites them, with the coverage objective or a towns target."
-)
+def cures_by_proposing(study: Study) -> str:
+    """For a job that only judges a network."""
+    means = words.listing(["the coverage objective", *_towns_cure(study)], last="or")
+    return f"To reach more, find sites for more stations: run `siteopt propose` with {means}."
 
 
 def _lead(study: Study, share: float, hearing: bool) -> str:
@@ -56,6 +59,12 @@ def around(answer: Sequence[str], result: Result, towns: Sequence[UnservedTown],
         why = "under half of the strokes there are located" if hearing else "there is no fix there"
         return [*answer, *[f"{largest}: {why}."] * bool(towns)]
     return [f"{_lead(result.study, share, hearing)}{f' {largest}.' * bool(towns)} {cure}".rstrip(), *answer]
+
+
+def on_map(towns: Sequence[UnservedTown], view: View) -> Layer:
+    """Those that the summary names."""
+    named = towns[:_MOST_NAMED]
+    return study_layers.marks(view, styles.LEFT_OUT, named, [town.town for town in named])
 
 
 def table(towns: Sequence[UnservedTown]) -> Table:

@@ -33,8 +33,8 @@ def where(site: Site) -> str:
 def around(lon: float, lat: float) -> str:
     """Where an area is.
 
-    >>> around(127.68, 26.21), around(150, 10)
-    ('26.21°N 127.68°E, near Naha', '10.00°N 150.00°E')
+    >>> around(131.25, 25.82), around(-130, -45)
+    ('25.82°N 131.25°E, near Minamidaito', '45.00°S 130.00°W')
     """
     place = place_of(lon, lat)
     return words.position(lon, lat) + (f", near {place.town}" if place and place.km < _LANDMARK_KM else "")

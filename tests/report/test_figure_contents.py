@@ -84,6 +84,14 @@ def test_a_map_100_km_wide_names_a_town_even_in_a_desert(lon, lat, shown):
     assert any("GeoNames" in text for text in found)
 
 
+def test_the_main_map_marks_who_is_left_out_and_names_a_city_under_a_station():
+    stations = [{"lon": lon, "lat": lat, "max_range_km": 250} for lon, lat in [(139.69, 35.69), (140.5, 36.5)]]
+    result = siteopt.evaluate(siteopt.build_study(stations=stations, targets=[{"bbox": [134, 33, 142, 38]}]))
+    found = texts(result.plot())
+    assert [found.count(text) for text in ("Largest towns left out", "Osaka", "Tokyo")] == [1, 1, 1]
+    assert list(result.to_dict()["unserved_towns"][0]) == ["town", "country", "population"]
+
+
 def test_land_shows_where_there_is_no_fix():
     study = siteopt.build_study(stations=[{"lon": 20, "lat": 0}], targets=[{"bbox": [-10, -20, 30, 20]}])
     result = siteopt.evaluate(study)

@@ -33,6 +33,13 @@ def test_the_studys_title_heads_a_summary_in_plain_numbers(plans):
     assert not re.search(r"\de[-+]\d|[Rr]eliability", text)
 
 
+def test_a_plan_says_in_words_what_to_add_and_what_to_re_equip(plans):
+    best = plans.plans[-1]
+    mixed = replace(best, add=best.add[:1], change=(replace(best.add[1], name="Akita", sensor="df-toa"),))
+    said = summarise(replace(plans, plans=(plans.plans[0], mixed))).answer[0]
+    assert re.search(r"Add 1 df station: Naha \(.+ km from Naha, Japan\)\. Re-equip Akita with df-toa\.$", said)
+
+
 def test_a_plan_leads_with_all_that_it_buys(plans):
     sites = tuple(replace(plans.plans[-1].add[0], name=f"Site {number}") for number in range(250))
     long = replace(plans, plans=(*plans.plans[:-1], replace(plans.plans[-1], add=sites)))
@@ -69,6 +76,10 @@ def test_a_proposal_opens_with_its_sites_places_and_cost():
     )
     assert "The cost is 1,430,000," in summary.answer[0]
     assert any("GeoNames" in note for note in summary.notes)
+
+
+def test_default_costs_are_not_passed_off_as_prices(proposal):
+    assert "The study gives no prices" in summarise(proposal).answer[0]
 
 
 def test_every_file_of_sites_gives_the_place_and_keeps_the_name(proposal_folder):

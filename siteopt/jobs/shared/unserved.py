@@ -1,11 +1,12 @@
 """Who a network leaves out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from siteopt.jobs.shared.blind import LEAST_DETECTION_SHARE
 from siteopt.jobs.shared.places import towns_in_targets
+from siteopt.jobs.shared.result import INTERNAL
 from siteopt.model import Network, Sources, at_places, misses_strokes
 from siteopt.study import Study
 
@@ -18,6 +19,8 @@ class UnservedTown:
     town: str
     country: str
     population: int
+    lon: float = field(repr=False, metadata=INTERNAL)
+    lat: float = field(repr=False, metadata=INTERNAL)
 
 
 def unserved_share(study: Study, network: Network) -> float:
@@ -38,4 +41,5 @@ def unserved_towns(study: Study, network: Network) -> tuple[UnservedTown, ...]:
         found = np.append(found, first + np.flatnonzero(located < LEAST_DETECTION_SHARE))
         first, count = first + count, min(4 * count, 4096)
     chosen = towns.take(found[:_MOST_TOWNS])
-    return tuple(map(UnservedTown, chosen.names, chosen.countries, chosen.population.tolist()))
+    numbers = (column.tolist() for column in (chosen.population, chosen.lon, chosen.lat))
+    return tuple(map(UnservedTown, chosen.names, chosen.countries, *numbers))

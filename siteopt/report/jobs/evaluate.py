@@ -76,7 +76,7 @@ def summary(result: Evaluation) -> Summary:
         f"{percent(result.blind_share)} of the sources are blind: they have {unfixed}, or ρ beyond both "
         f"{yardstick.goal} and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
-    answer = left_out.around(answer, result, result.unserved_towns, left_out.PROPOSE_MORE)
+    answer = left_out.around(answer, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
     return Summary("The network as it stands", answer, tables, [meaning])
 
 
@@ -93,7 +93,7 @@ def _blind(maps: MapMaker, network: Network) -> Layer:
 
 
 def as_it_stands(result: Evaluation, maps: MapMaker) -> MapFigure:
-    over = [_blind(maps, result.network)]
+    over = [_blind(maps, result.network), left_out.on_map(result.unserved_towns, maps.view)]
     panel = maps.error_panel(
         "The network as it stands", result.network, _yardstick(result).in_brief(result.metrics), over
     )

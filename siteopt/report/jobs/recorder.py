@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
+from siteopt.jobs.shared import Site
 from siteopt.model import without_ranges
 from siteopt.report import places, words
 from siteopt.report.jobs import siting
@@ -17,10 +18,14 @@ from siteopt.report.yardstick import Yardstick
 _CLASS_NAMES = ("ρ/D 0–10%", "ρ/D 10–20%", "ρ/D 20–30%", "ρ/D over 30%", "Out of range")
 
 
+def _option_name(site: Site) -> str:
+    return f"Near {site.place.town}" if site.place else places.where(site)
+
+
 def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]]:
     return [
         ("Best site", result),
-        *((places.where(one.sites[0]), one) for one in result.alternatives),
+        *((_option_name(one.sites[0]), one) for one in result.alternatives),
         *((f"At {shared.station}", shared) for shared in result.at_stations),
     ]
 

@@ -8,7 +8,7 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.jobs.shared import Site
 from siteopt.jobs.shared.siting import SitingResult
-from siteopt.report import places, words
+from siteopt.report import left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, framing, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
@@ -66,7 +66,7 @@ def rules_cost(result: SitingResult) -> str:
     if (share := result.rules_loss_share) is None:
         return ""
     rules = words.listing(result.study.rules.practical_keys)
-    return f" The site rules ({rules}) cost {words.small_percent(share)} of the objective, against sites free of them."
+    return f" The site rules ({rules}) cost {words.small_percent(share)} of the objective."
 
 
 def cases(result: SitingResult) -> list[networks.Case]:
@@ -77,7 +77,11 @@ def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.N
     shown, yardstick = cases(result), Yardstick.of(result.study, maps.networks)
     if result.network == result.study.stations:
         shown = [case._replace(title="Existing network, unchanged") for case in shown]
-    panels = [maps.error_panel(one.title, one.network, yardstick.in_brief(one.metrics), new=new) for one in shown]
+    unserved = left_out.on_map(getattr(result, "unserved_towns", ()), maps.view)
+    panels = [
+        maps.error_panel(title, network, yardstick.in_brief(metrics), [unserved] * (network == result.network), new)
+        for title, network, metrics in shown
+    ]
     return maps.error_figure(f"{maps.error_name}. The figures under each title are over the targets.", panels)
 
 

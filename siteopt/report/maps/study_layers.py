@@ -19,6 +19,8 @@ from siteopt.report.maps.view import View
 _MOST_STROKES = 6000
 #: As a share of the map's width, the least that can be made out.
 _VISIBLE = 0.01
+#: An outline as long as so many widths of the map is of fjords or islands, which a bold line would blot.
+_INTRICATE = 6
 
 
 class Place(Protocol):
@@ -86,11 +88,14 @@ def target_layers(view: View, targets: Sequence[Target], style: Style) -> list[L
     kinds = " and ".join(("strokes", "target towns")[is_towns] for is_towns in sorted(of_towns)).capitalize()
     every = np.vstack([paths.EMPTY, *strokes])
     dots = view.project(*every[:: 1 + len(every) // _MOST_STROKES].T)  # a sample keeps their density
+    line = np.vstack([paths.EMPTY, *(region.line for region in regions)])
+    if np.nansum(np.hypot(*np.diff(line, axis=0).T)) > _INTRICATE * view.width_km:
+        style = replace(style, width_pt=0.6 * style.width_pt)
     return [
         Layer(
             style,
             area=np.vstack([paths.EMPTY, *(region.area for region in regions)]),
-            line=np.vstack([paths.EMPTY, *(region.line for region in regions)]),
+            line=line,
         ),
         Layer(replace(_for_count(styles.STROKES, len(dots)), label=kinds), points=dots),
         Layer(styles.SMALL_TARGET, points=np.reshape(small, (-1, 2))),

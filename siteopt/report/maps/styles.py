@@ -44,6 +44,7 @@ GONE = Style("Station removed or lost", VERMILION, marker="x", size_pt=6, width_
 FORMER = Style("Former site", INK, WHITE, marker="triangle", size_pt=6)
 RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5)
 ALTERNATIVE = Style("Site in an alternative", VERMILION, WHITE, marker="circle", size_pt=4.5, width_pt=1)
+LEFT_OUT = Style("Largest towns left out", INK, PURPLE, marker="square", size_pt=4.5)
 SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4)
 
 ELLIPSE = Style("50% ellipse", BLUE, BLUE + "40", width_pt=0.7)

@@ -151,7 +151,7 @@ class Viewer {
     const main = landmarks.slice(0, MAIN_LANDMARKS), taken = [...overlays, ...stations, ...main];
     const place = (mark, sizePixels) => {
       const halfWidth = this.ruler.measureText(mark.text).width * sizePixels / 13 / 2 + 1, halfHeight = NAME_HEIGHT / 2;
-      const box = [2, 9].flatMap((gap) => SIDES.map(([i, j]) => (
+      const box = (main.includes(mark) ? [2, 9] : [2]).flatMap((gap) => SIDES.map(([i, j]) => (
         {left: mark.left + i * (mark.halfWidth + gap + halfWidth), top: mark.top + j * (mark.halfWidth + gap + halfHeight), halfWidth, halfHeight}
       ))).find((box) => fits(box) && !taken.some((other) => clash(box, other)));
       if (box) taken.push(box);

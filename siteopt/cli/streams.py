@@ -1,5 +1,6 @@
 """Standard output and error that survive a legacy encoding and a full disk."""
 
+import io
 import os
 from contextlib import suppress
 from typing import Any, TextIO
@@ -10,8 +11,9 @@ from siteopt.cli.spelling import Speller
 class SafeStream:
     """Spells out what the stream cannot encode, and keeps a failure to write for later."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream, self.spell = stream, Speller(stream.encoding or "utf-8")
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()  # Python has none for one that was closed at the start
+        self.spell = Speller(self._stream.encoding or "utf-8")
         self.failure: OSError | None = None
 
     def __getattr__(self, name: str) -> Any:

@@ -20,8 +20,8 @@ HEMISPHERES = {
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 _INVISIBLE = re.compile(
-    r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069"
-    r"\ud800-\udfff\ufeff\ufffe\uffff]"
+    r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u200b\u200e\u200f\u202a-\u202e"
+    r"\u2066-\u2069\ud800-\udfff\ufeff\ufffe\uffff]"
 )
 _BREAKS = re.compile(r"[\t-\r\x1c-\x1f\x85\u2028\u2029]+")
 _CURRENCY = (
@@ -86,6 +86,19 @@ def decimal_mark(cells: Iterable[object], *, below_1000: bool = False) -> str | 
         elif last_mark and text.count(last_mark[1]) > 1 and _GROUPED.fullmatch(text):  # as in 1.250.000
             marks.add("," if last_mark[1] == "." else ".")
     return marks.pop() if len(marks) == 1 else None
+
+
+def doubt_of_points(cells: Iterable[object]) -> str:
+    """Words for a column whose only points may set off thousands; else empty.
+
+    >>> doubt_of_points(["900", "1.500"]), doubt_of_points(["900", "1.500", "2.5"])
+    ('"1.500" was read as 1.5. If its point sets off thousands, remove such points.', '')
+    """
+    texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+    pointed = [text for text in texts if "." in text]
+    if not (pointed and all(map(_AMBIGUOUS.fullmatch, pointed)) and any(map(str.isdecimal, texts))):
+        return ""
+    return f'"{pointed[0]}" was read as {float(pointed[0]):g}. If its point sets off thousands, remove such points.'
 
 
 def split_currency(cell: object) -> tuple[object, str]:

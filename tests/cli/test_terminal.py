@@ -68,6 +68,13 @@ def test_a_full_disk_gives_one_line_even_as_python_exits():
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
+def test_a_closed_standard_error_costs_only_its_messages(monkeypatch):
+    printed = piped(monkeypatch, "utf-8")
+    monkeypatch.setattr(sys, "stderr", None)
+    terminal.run(nakai_at_one_source, as_json=True, out=None)
+    assert json.loads(printed(0))["points"]
+
+
 def test_a_log_hears_of_each_long_stage_and_is_reminded(monkeypatch, capsys):
     now = [0.0]
     monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])

@@ -151,8 +151,13 @@ def _one_row_a_line(lines: Sequence[str], separator: str) -> list[list[str]]:
 
 def _swallows_rows(row: Sequence[str], separator: str, width: int) -> bool:
     """Whether a cell of several lines holds what look like further rows of the table."""
-    inner_rows = (line.split(separator) for cell in row if "\n" in cell for line in cell.split("\n"))
-    return any(len(inner) >= width - 1 and sum(map(is_numeric, inner)) > 1 for inner in inner_rows)
+    # A cell's first line may be an address; a later one may have lost a cell to the closing quotation mark.
+    return any(
+        len(inner := line.split(separator)) >= width - bool(number) and sum(map(is_numeric, inner)) > 1
+        for cell in row
+        if "\n" in cell
+        for number, line in enumerate(cell.split("\n"))
+    )
 
 
 def _spaced_cells(line: str) -> list[str]:

@@ -87,7 +87,7 @@ def _with_units(header: Sequence[str], units: Sequence[str]) -> list[str]:
 
 def _with_titles_above(header: list[str], above: Sequence[str]) -> list[str]:
     """In a header of two rows, a column may have its title in the upper one only. A lone cell there is a caption."""
-    if len(above) != len(header) or is_comment(above) or sum(map(bool, above)) < 2:
+    if len(above) != len(header) or is_comment(above) or sum(map(bool, above)) < 2 or any(map(is_numeric, above)):
         return header
     return [own or upper for own, upper in zip(header, above, strict=True)]
 

@@ -57,7 +57,9 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
         crs = _crs_of(mapping)
         is_known = crs is not None and crs.is_geographic and crs.is_derived
         return x, y, crs, "" if is_known else f"is on a rotated pole, but does not say where the pole is. {_REGRID}"
-    if not mapping and not declares_axis(along_x, "lon") and _has_other_longitudes(dataset, variable, along_x):
+    # Metres on a map can still be placed with `crs`.
+    may_pass_for_degrees = not (mapping or unit in _METRES or declares_axis(along_x, "lon")) and abs(x[1] - x[0]) < 50
+    if may_pass_for_degrees and _has_other_longitudes(dataset, variable, along_x):
         return x, y, None, f'is curvilinear or projected: "{along_x.name}" is not its longitude. {_REGRID}'
     if not is_plane:
         return (np.degrees(x), np.degrees(y), "EPSG:4326", "") if unit in ("rad", "radian") else (x, y, "EPSG:4326", "")

@@ -14,6 +14,7 @@ from siteopt.io import headings
 from siteopt.io.cell_values import (
     clean_text,
     decimal_mark,
+    doubt_of_points,
     first_few,
     folded,
     has_no_value,
@@ -54,13 +55,14 @@ class PointTable:
     fields: dict[str, list[str | None]]
     columns_used: dict[str, str]
     skipped: int
-    place_prefix: str = field(repr=False)
+    label: str = field(repr=False)
+    row_word: str = field(repr=False)
     row_numbers: Ints = field(repr=False)
     weight: Floats | None = None  # how many strokes each point stands for, if not one
 
     def place(self, row: int) -> str:
         """Where a point stands in its file, such as "stations.csv, line 7"."""
-        return f"{self.place_prefix} {self.row_numbers[row]}"
+        return f"{self.label}, {self.row_word} {self.row_numbers[row]}"
 
 
 def read_points(
@@ -110,9 +112,8 @@ def read_points(
     beyond = np.abs(lon) > 180
     lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
-    prefix, skipped = f"{label}, {table.row_word}", int((~usable).sum())
     weight = rows.weights.weights(usable, rows.numbers) if rows.weights else None
-    points = PointTable(lon, lat, {}, used, skipped, prefix, rows.numbers[usable], weight)
+    points = PointTable(lon, lat, {}, used, int((~usable).sum()), label, table.row_word, rows.numbers[usable], weight)
     for name, column in rows.fields.items():
         kept = take(column, np.flatnonzero(usable))
         texts = [clean_text(cell) or None for cell in kept]
@@ -207,4 +208,6 @@ def _numbers(column: Cells, name: str, table_mark: str | None, points: PointTabl
             numbers.append(None if has_no_value(amount) else repr(parse_number(amount, mark, hint)))
         except ValueError as reason:
             raise InputError(f'{points.place(row)}: {name} "{clean_text(column[row])[:40]}" {reason}. {cure}') from None
+    if name == "cost" and mark is None and (doubt := doubt_of_points(column)):
+        warn(f"{points.label}: the cost {doubt}")
     return numbers

@@ -8,7 +8,15 @@ import numpy as np
 from siteopt.arrays import Bools, Floats
 from siteopt.errors import InputError, warn
 from siteopt.io import headings
-from siteopt.io.cell_values import clean_text, decimal_mark, has_no_value, is_numeric, parse_number, plain_numbers
+from siteopt.io.cell_values import (
+    clean_text,
+    decimal_mark,
+    doubt_of_points,
+    has_no_value,
+    is_numeric,
+    parse_number,
+    plain_numbers,
+)
 from siteopt.io.table_or_layer import UNSAVED_FORMULA, Block, Table
 
 _NUMBER_OF = "(n|no|nb|nr|num|number|count|cnt|total|sum|anzahl|n[uú]mero|nombre)(of|de|der)?"
@@ -75,11 +83,13 @@ class WeightReader:
         self._table, self._index, self._title = table, index, headings.column_title(table.header, index)
         self._own_mark = decimal_mark(table.sampled(index))
         self._parts: list[Floats] = []
+        self._doubt = ""
 
     def read(self, block: Block, has_position: Bools, table_mark: str | None) -> None:
         column = block.cells[self._index]
         is_plain = (self._own_mark or table_mark) != ","
         weights = plain_numbers(column) if is_plain else np.full(len(column), np.nan)
+        self._doubt = self._doubt or (doubt_of_points(column) if is_plain and not self._own_mark else "")
         for row in np.flatnonzero(has_position & ~(np.isfinite(weights) & (weights >= 0))).tolist():
             try:
                 cell = column[row]
@@ -105,6 +115,8 @@ class WeightReader:
             raise InputError(
                 f'{self._table.label}: the weights in "{self._title}" {problem}. Correct them, or {_HOW_TO_IGNORE}.'
             )
+        if self._doubt:
+            warn(f"{self._table.label}: the weight {self._doubt}")
         if missing.any():
             warn(
                 f'{self._table.label}: {missing.sum():,} row(s) have no "{self._title}" and count as no strokes. '

@@ -105,6 +105,7 @@ def test_a_title_with_an_open_quotation_mark_is_named(write, columns):
 def test_two_stray_quotation_marks_do_not_swallow_a_row(write):
     with pytest.raises(InputError, match="line 2: a quotation mark"):
         stations(write('name,lon,lat\n"A,1.5,2.5\nB",2.5,3.5\n'))
+    assert positions(stations(write('lon,lat,address\n1,2,"12, 14\nHigh Street"\n'))) == [(1, 2)]
 
 
 def test_longitudes_may_count_past_180_either_way(write):
@@ -147,6 +148,10 @@ def test_merged_cells_hold_for_all_their_rows(tmp_path):
 def test_a_header_of_two_rows(tmp_path, header, merged):
     table = stations(workbook(tmp_path, [*header, ["A", 1, 2, 7]], merged))
     assert (positions(table), table.fields) == ([(1, 2)], {"name": ["A"], "cost": ["7.0"]})
+
+
+def test_facts_above_a_header_are_not_its_titles(write):
+    assert stations(write("cost,2020,draft\n,lon,lat\n0,1,2\n")).fields == {}
 
 
 def test_a_hidden_sheet_is_offered_when_no_other_will_do(tmp_path):
@@ -338,4 +343,4 @@ def test_a_geopackage_table_without_shapes(tmp_path):
 
 
 def test_names_lose_their_control_characters(write):
-    assert stations(write("name,lon,lat\nA\x1b[31m\x9b\x07b\x0bc\u2028d,1,2\n")).fields["name"] == ["Ab c d"]
+    assert stations(write("name,lon,lat\nA\x1b[31m\x1b[2J\x9b\x07b\x0bc\u2028d,1,2\n")).fields["name"] == ["Ab c d"]

@@ -69,6 +69,13 @@ def test_a_missing_weight_is_none_and_is_said(write):
         assert weights(write(tiles("w", '"1,200"', "", 2.5)), weight="w") == [1200, 0, 2.5]
 
 
+def test_a_point_that_may_set_off_thousands_is_pointed_out(write):
+    with pytest.warns(SiteoptWarning, match='weight "1.940" was read as 1.94'):
+        assert weights(write(tiles("w", "1.940", 41)), weight="w") == [1.94, 41]
+    with pytest.warns(SiteoptWarning, match='cost "1.500" was read as 1.5'):
+        read_points(write(tiles("cost", "1.500", 900)), role="candidates", number_fields=["cost"])
+
+
 def test_weights_stay_with_their_rows(write):
     path = write("#ZDAY,CENTERLON,CENTERLAT,TOTAL_COUNT\n1,1.5,2,10\n2,1.5,2,20\n1,,2,x\n1,3.5,2,40\n")
     with pytest.warns(SiteoptWarning, match="skipped 1"):

@@ -10,14 +10,14 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import Target, shapes
 from siteopt.model import Ellipses
-from siteopt.report.maps import paths, styles
+from siteopt.report.maps import framing, paths, styles
 from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
 
 #: A longer ellipse says nothing: the theory is a plane's.
 LONGEST_SEMI_AXIS_KM = 5000.0
 _ACROSS = 15
-_LEAST_IN_TARGETS = 25
+_LEAST_IN_TARGETS = 20
 
 
 def lattice(view: View, targets: Sequence[Target]) -> tuple[Floats, float]:
@@ -31,9 +31,9 @@ def lattice(view: View, targets: Sequence[Target]) -> tuple[Floats, float]:
     for target in targets:
         if target.towns is None:
             inside |= target.strokes is not None or shapely.contains_xy(target.region, *places.T)
-        else:
-            towns = shapely.STRtree(shapely.points(view.project(target.towns.lon, target.towns.lat)))
-            inside[towns.query(shapely.points(view.project(*places.T)), "dwithin", 0.7 * step_km)[0]] = True
+        if target.towns is not None or target.countries:  # a lattice would fall between towns, and between islands
+            dots = shapely.STRtree(shapely.points(view.project(*framing.target_places(target).T)))
+            inside[dots.query(shapely.points(view.project(*places.T)), "dwithin", 0.6 * step_km)[0]] = True
     return places[inside] if inside.sum() >= _LEAST_IN_TARGETS else places, step_km
 
 

@@ -148,7 +148,9 @@ class MapMaker:
             return Panel(title, layers, subtitle, strokes=self.grid.strokes(network))
         return Panel(title, layers, subtitle, self.grid.rho_km(network))
 
-    def _beyond(self) -> list[str]:
+    @property
+    def beyond(self) -> str:
+        """A sentence to end a caption, or nothing if the map holds all."""
         view, existing, found = self.view, self.study.stations, []
         if count := np.count_nonzero(~view.holds(view.project(*study_layers.places_of(existing).T))):
             found.append(f"{count:,} of the {words.counted(len(existing), 'existing station')}")
@@ -156,15 +158,13 @@ class MapMaker:
             cells = self._cells
             if share := cells.weight[~view.holds(view.project(cells.lon, cells.lat))].sum():
                 found.append(f"{words.small_percent(share)} of the targets")
-        return found
+        return f" Beyond the map: {words.listing(found)}." * bool(found)
 
     def error_figure(self, caption: str, panels: Sequence[Panel]) -> MapFigure:
         """A figure of `error_panel`s."""
         if self.hearing:
             caption += f" There is no colour where under {located.LEAST_MAPPED_SHARE:.0%} of strokes are located."
-        if beyond := self._beyond():
-            caption += f" Beyond the map: {words.listing(beyond)}."
-        return MapFigure(caption, self.view, panels, self.error_scale)
+        return MapFigure(caption + self.beyond, self.view, panels, self.error_scale)
 
     def single(
         self, caption: str, title: str, layers: list[Layer], network: Network, scale: Scale | None = None

@@ -23,7 +23,7 @@ def detection_panel(
 
 
 def detection_figure(maps: MapMaker, caption: str, panels: Sequence[Panel]) -> MapFigure:
-    return MapFigure(caption, maps.view, panels, scales.detection_scale())
+    return MapFigure(caption + maps.beyond, maps.view, panels, scales.detection_scale())
 
 
 def _outside_targets(maps: MapMaker) -> list[Layer]:
@@ -67,4 +67,4 @@ def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost
 
 def spec_figure(maps: MapMaker, panels: Sequence[Panel]) -> MapFigure:
     caption = "Where the specification is met, and which figure fails elsewhere."
-    return MapFigure(caption, maps.view, panels)
+    return MapFigure(caption + maps.beyond, maps.view, panels)

@@ -54,6 +54,7 @@ TARGET = "[[targets]]\nbbox = [120, 22, 150, 46]\n"
         ("[spec]\noutages = 1", "Move it to [search]"),
         ('[model]\nnear_km = "5 km"', "must be a plain number, without a unit"),
         ("[sites]\nborder_km = 5000", "Give it in km, not in metres"),
+        ('[[targets]]\nstrokes = {file = "a.csv", columns = {weight = true}}', "weight is true, but must be a heading"),
         ("format = 2", "this release reads format 1"),
         ("[model\n", "not valid TOML"),
     ],

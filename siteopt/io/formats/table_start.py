@@ -46,7 +46,7 @@ def _filled(rows: Rows) -> list[int]:
     return [index for index, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
 
 
-def uncommented(row: Sequence[str]) -> list[str]:
+def _uncommented(row: Sequence[str]) -> list[str]:
     return [_COMMENT.sub("", row[0], count=1), *row[1:]] if is_comment(row) else list(row)
 
 
@@ -110,10 +110,10 @@ def find_header(rows: Rows, columns: Columns) -> TableStart | None:
             return TableStart(header, first_row)
         if axes and index == first_row and _is_units_row(row, axes):
             header, first_row = _with_units(header, row), index + 1
-        elif (named := _named_axes(uncommented(row), columns)) and (
+        elif (named := _named_axes(_uncommented(row), columns)) and (
             not axes or header_is_comment or not is_comment(row) or len(row) > len(header)
         ):
-            header = _with_titles_above(uncommented(row), rows[index - 1] if index else [])
+            header = _with_titles_above(_uncommented(row), rows[index - 1] if index else [])
             axes, first_row, header_is_comment = named, index + 1, is_comment(row)
     return TableStart(header, first_row, has_data=False) if axes and _filled(rows) else None
 

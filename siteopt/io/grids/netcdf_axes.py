@@ -9,6 +9,7 @@ from pyproj.exceptions import ProjError
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, warn
+from siteopt.io.crs import WGS84
 from siteopt.io.headings import AXES, axis_candidates, is_plane_heading
 from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of
 
@@ -19,6 +20,7 @@ _PLANE_NAMES = {
 _ROTATED_NAMES = {"lon": ("grid_longitude", "rlon"), "lat": ("grid_latitude", "rlat")}
 _AXIS_LETTERS = {"lon": "X", "lat": "Y"}
 _RADIANS = {"rad": 1, "radian": 1, "mrad": 1e-3, "urad": 1e-6, "µrad": 1e-6, "microradian": 1e-6}
+_DEGREES = dict.fromkeys(("rad", "radian"), 180 / np.pi)
 _METRES = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "m": 1, "meter": 1, "metre": 1}
 _REGRID = "Regrid it to longitude and latitude, or use a copy of the file that keeps its `grid_mapping`."
 
@@ -42,16 +44,8 @@ def map_axes(dataset: Any, variable: Any) -> dict[str, Any]:
 def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) -> tuple[Floats, Floats, Any, str]:
     """The edges in x and y, their system if the file gives it, and why there is none if that is a fault."""
     along_x, mapping = axes["lon"], _grid_mapping(dataset, variable)
-    kind, unit = mapping.get("grid_mapping_name"), text_of(along_x, "units").lower().removesuffix("s")
-    standard_name = text_of(along_x, "standard_name")
-    is_rotated = bool({standard_name, along_x.name} & set(_ROTATED_NAMES["lon"]))
-    is_rotated |= "rotated" in text_of(along_x, "long_name").lower().split()
-    if str(kind).startswith("rotated") and not is_rotated:
-        is_rotated = not declares_axis(along_x, "lon")
-        if not is_rotated:
-            warn(f'{label} names a rotated pole, but "{along_x.name}" is marked as true longitude and was read so.')
-    is_plane = (is_plane_heading(along_x.name) and "degree" not in unit) or unit in _METRES
-    is_plane = not is_rotated and (is_plane or standard_name in _PLANE_NAMES["lon"])
+    unit, is_rotated = _unit(along_x), _is_rotated(along_x, mapping, label)
+    is_plane = not is_rotated and _is_plane(along_x)
     x, y = (_edges(dataset, axes[axis], label, wraps=axis == "lon" and not is_plane) for axis in AXES)
     if is_rotated:
         crs = _crs_of(mapping)
@@ -61,15 +55,40 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
     may_pass_for_degrees = not (mapping or unit in _METRES or declares_axis(along_x, "lon")) and abs(x[1] - x[0]) < 50
     if may_pass_for_degrees and _has_other_longitudes(dataset, variable, along_x):
         return x, y, None, f'is curvilinear or projected: "{along_x.name}" is not its longitude. {_REGRID}'
-    if not is_plane:
-        return (np.degrees(x), np.degrees(y), "EPSG:4326", "") if unit in ("rad", "radian") else (x, y, "EPSG:4326", "")
+    crs, scale = _projection(along_x, mapping, label) if is_plane else (WGS84, _DEGREES.get(unit, 1))
+    return x * scale, y * scale, crs, ""
+
+
+def _unit(vector: Any) -> str:
+    return text_of(vector, "units").lower().removesuffix("s")
+
+
+def _is_rotated(along_x: Any, mapping: dict[str, Any], label: str) -> bool:
+    names = {text_of(along_x, "standard_name"), along_x.name, *text_of(along_x, "long_name").lower().split()}
+    if names & {*_ROTATED_NAMES["lon"], "rotated"}:
+        return True
+    has_pole = str(mapping.get("grid_mapping_name")).startswith("rotated")
+    if has_pole and declares_axis(along_x, "lon"):
+        warn(f'{label} names a rotated pole, but "{along_x.name}" is marked as true longitude and was read so.')
+        return False
+    return has_pole
+
+
+def _is_plane(along_x: Any) -> bool:
+    is_declared = _unit(along_x) in _METRES or text_of(along_x, "standard_name") in _PLANE_NAMES["lon"]
+    return is_declared or (is_plane_heading(along_x.name) and "degree" not in _unit(along_x))
+
+
+def _projection(along_x: Any, mapping: dict[str, Any], label: str) -> tuple[CRS | None, float]:
+    """The system of a grid on a map, and the factor from the unit of its axes to that system's."""
+    unit, is_from_orbit = _unit(along_x), mapping.get("grid_mapping_name") == "geostationary"
     # CF gives the false origin in the unit of the axes, and PROJ takes metres.
     metres = _METRES.get(unit, 1)
     origin = {
         key: mapping[key] * metres for key in ("false_easting", "false_northing") if np.isreal(mapping.get(key, ""))
     }
     crs = _crs_of(mapping | origin)
-    if unit in _RADIANS or "angular" in standard_name or (kind == "geostationary" and "degree" in unit):
+    if unit in _RADIANS or "angular" in text_of(along_x, "standard_name") or (is_from_orbit and "degree" in unit):
         height_m = crs.to_cf().get("perspective_point_height") if crs else None
         if not height_m:
             raise InputError(
@@ -77,9 +96,8 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
             )
         metres = height_m * (np.radians(1) if "degree" in unit else _RADIANS.get(unit, 1))
     elif unit not in _METRES:
-        return x, y, crs, ""
-    unit_m = crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1
-    return x * metres / unit_m, y * metres / unit_m, crs, ""
+        return crs, 1
+    return crs, metres / (crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1)
 
 
 def _has_other_longitudes(dataset: Any, variable: Any, along_x: Any) -> bool:

@@ -3,13 +3,19 @@
 import os
 from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from siteopt.study.schema.values import Table
 
 
+def _heading_or_position(value: Any) -> Any:
+    if isinstance(value, bool):  # which would pass for position 1 or 0
+        raise ValueError(f"is {str(value).lower()}, but must be a heading in quotes or a position from 1.")
+    return value
+
+
 class ReadOptions(Table):
-    columns: dict[str, str | int] | None = None
+    columns: dict[str, Annotated[str | int, BeforeValidator(_heading_or_position)]] | None = None
     where: dict[str, Any] | None = None
     crs: str | int | None = None
     layer: str | None = None

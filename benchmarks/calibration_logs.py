@@ -6,6 +6,7 @@ nonlinear least-squares solution that knows nothing of site errors or false matc
 Run: python -m benchmarks.calibration_logs, to write the example's log again.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -133,11 +134,13 @@ def simulate_log(
     off: dict[str, tuple[float, float]] | None = None,
     false_share: float = 0.0,
     false_from: str = "missed",
+    mirrored: Collection[str] = (),
 ) -> pd.DataFrame:
     """A long table of so many located strokes.
 
     `off` gives the shares of the log between which a station is off. A false match has any bearing, and a time up to
     2 ms out. It comes from a station that "missed" the stroke, or replaces the true arrival at one that "heard".
+    The fixes use these, and the bearings of the `mirrored` stations, like any others.
     """
     rng, parts = np.random.default_rng(seed), []
     times, bearings = (stations[key].notna().to_numpy() for key in ("timing_sigma_us", "bearing_sigma_deg"))
@@ -165,6 +168,7 @@ def simulate_log(
     site_deg = terms[0] + sum(terms[2 * k - 1] * np.sin(k * angle) + terms[2 * k] * np.cos(k * angle) for k in (1, 2))
     arrival_us = km / KM_PER_US + rng.normal(size=len(km)) * sigma_us + false * rng.uniform(-2000, 2000, len(km))
     bearing_deg = azimuth + site_deg + rng.normal(size=len(km)) * sigma_deg + false * rng.uniform(0, 360, len(km))
+    bearing_deg = bearing_deg.where(~own.name.isin(mirrored), -bearing_deg)
     # The network weighs all its stations alike, since it does not know their errors.
     weights = {"sigma_us": 2 + 0 * sigma_us, "sigma_deg": 1.5 * sigma_deg / own.bearing_sigma_deg}
     rows = pd.DataFrame(

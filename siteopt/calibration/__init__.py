@@ -1,10 +1,9 @@
 """Fitting the stations' figures to a network's log. docs/calibration.md gives the method."""
 
-from siteopt.calibration.faults import Finding
 from siteopt.calibration.findings import findings, off_share
 from siteopt.calibration.fitting import INTERVAL_SDS, Basis, Estimate
-from siteopt.calibration.log import Log
-from siteopt.calibration.measurement_errors import Samples, SiteCurve, harmonics
-from siteopt.calibration.network import HearingCurve, NetworkFit, fit_network, require_strokes
+from siteopt.calibration.hearing import HearingCurve, Validation
+from siteopt.calibration.log import Finding, Log
+from siteopt.calibration.measurement import Samples, SiteCurve, harmonics
+from siteopt.calibration.network import NetworkFit, fit_network, require_strokes
 from siteopt.calibration.sensors import FITTED_KEYS, calibrated, rounded, usual_figures
-from siteopt.calibration.validation import Validation

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from siteopt.calibration.faults import Finding
-from siteopt.calibration.log import Log
+from siteopt.calibration.log import Finding, Log
 from siteopt.calibration.network import NetworkFit
 
 #: As shares of the usual figure among the others.

@@ -1,7 +1,8 @@
-"""A network's log as arrays."""
+"""A network's log as arrays, and what it may show of a station."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class Log:
         )
         return azimuth_deg, back_deg, np.maximum(km, 1e-3)
 
+    def nearest_km(self) -> Floats:
+        """From each stroke to the stations that heard it."""
+        return np.minimum.reduceat(self.paths[2], np.flatnonzero(np.diff(self.stroke, prepend=-1)))
+
+    def out_of_range(self) -> int:
+        """How many arrivals lie outside their stations' min_range_km to max_range_km."""
+        least, most = (sensor_figures(self.network, key)[self.station] for key in ("min_range_km", "max_range_km"))
+        return int(np.sum((self.paths[2] < least) | (self.paths[2] > most)))
+
     def per_stroke(self, chosen: Bools | slice = slice(None)) -> Ints:
         return np.bincount(self.stroke[chosen], minlength=self.strokes)
 
@@ -57,11 +67,24 @@ class Log:
             self, **{key: getattr(self, key)[kept] for key in ("stroke", "station", "delay_us", "bearing_deg")}
         )
 
+    def thinned(self, most_arrivals: int) -> "Log":
+        """An even sample of the strokes, with about so many arrivals."""
+        return self.with_strokes(evenly(self.strokes, self.strokes * most_arrivals // len(self.stroke)))
+
     def with_strokes(self, kept: Bools) -> "Log":
         if kept.all():
             return self
         log, night = self.with_arrivals(kept[self.stroke]), None if self.night is None else self.night[kept]
         return replace(log, lon=self.lon[kept], lat=self.lat[kept], night=night, stroke=np.cumsum(kept)[log.stroke] - 1)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A station that its owner should look at."""
+
+    station: str
+    kind: Literal["silent", "deaf", "intermittent", "misaligned", "clock_offset", "wrong_bearings", "wrong_times"]
+    text: str
 
 
 def evenly(count: int, most: int) -> Bools:

@@ -18,6 +18,8 @@ from siteopt.study import Study
 from siteopt.study.logs import read_log, stations_of_log
 
 Interval = tuple[float, float]
+#: Even a worldwide network has many strokes nearer than this to a station.
+_FAR_KM = 3000
 
 
 @dataclass(frozen=True)
@@ -145,6 +147,19 @@ def _log_of(arrivals: Arrivals, network: Network, numbers: np.ndarray) -> Log:
     return _with_logged_measurements(log, arrivals.label)
 
 
+def _warn_of_distances(log: Log, label: str) -> None:
+    if outside := log.out_of_range():
+        warn(
+            f"{label}: {outside:,} arrival(s) lie outside their stations' min_range_km to max_range_km, and were left "
+            "out of the hearing. Widen those limits if the arrivals are real."
+        )
+    if (km := float(np.quantile(log.nearest_km(), 0.1))) > _FAR_KM:
+        warn(
+            f"{label}: nine in ten strokes lie over {km:,.0f} km from every station that heard them. Check the signs "
+            "and the order of lon and lat, in the log and in the study."
+        )
+
+
 def _intervals(estimates: Mapping[str, Estimate]) -> dict[str, Interval]:
     return {key: (rounded(estimate.low), rounded(estimate.high)) for key, estimate in estimates.items()}
 
@@ -207,6 +222,11 @@ def _notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -
     )
     if fit.errors.site_curves or fit.errors.timing_offsets_us:
         yield "The calibrated errors are those left once site errors and constant timing offsets are corrected."
+    if fit.faults:
+        yield (
+            "If the network's fixes used the measurements that were left out, then some fixes are far out, and the "
+            "hearing with them. Calibrate again once those stations are mended."
+        )
     if log.night is None:
         yield "The log does not tell night from day, so hearing_range_km is that of the hours that it covers."
     if log.most_listed and (full := int(np.sum(log.per_stroke() >= log.most_listed))):
@@ -268,15 +288,11 @@ def calibrate(
             calibration.require_strokes(len(arrivals.lon))
         network, numbers = stations_of_log(study, arrivals)
         logged = _log_of(arrivals, network, numbers)
+        _warn_of_distances(logged, arrivals.label)
         with located(arrivals.label):
             fit = calibration.fit_network(logged, study.model)
         for fault in fit.faults:
             warn(f'{arrivals.label}, station "{fault.station}": {fault.text} They were left out of the fit.')
-        if fit.out_of_range:
-            warn(
-                f"{arrivals.label}: {fit.out_of_range:,} arrival(s) lie outside their stations' min_range_km to "
-                "max_range_km, and were left out of the hearing. Widen those limits if the arrivals are real."
-            )
     usual, search_sensor = _usual_figures(study, network, fit), _search_sensor(study, network)
     after = [
         calibration.calibrated(station, figures, usual.get(station.sensor.name, {}))

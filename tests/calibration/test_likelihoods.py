@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from siteopt.calibration.hearing import HearingProblem
-from siteopt.calibration.located import is_located, steps_of_sensors
-from siteopt.calibration.outages import find_outages, stretches
-from siteopt.calibration.patterns import ABSENT, HEARD, MISSED, UNKNOWN, Hearings
-from siteopt.calibration.residuals import Measurements
+from siteopt.calibration.hearing.located import is_located, steps_of_sensors
+from siteopt.calibration.hearing.outages import find_outages, stretches
+from siteopt.calibration.hearing.patterns import ABSENT, HEARD, MISSED, UNKNOWN, Hearings
+from siteopt.calibration.hearing.problem import HearingProblem
+from siteopt.calibration.measurement.residuals import Measurements
 from siteopt.model import BUILT_IN_SENSORS, Detection, Station, could_fix, hearing_share
 
 KINDS = [*BUILT_IN_SENSORS.values(), replace(BUILT_IN_SENSORS["df"], range_sigma_fraction=0.2)]

@@ -99,6 +99,27 @@ def test_ranges_are_corrected_for_seeing_only_located_strokes(sparse_log):
     assert ratios(result, stations, "hearing_range_km") == pytest.approx(1, abs=0.2)
 
 
+BEARINGS_ONLY = NINE.assign(
+    sensor="df", bearing_sigma_deg=np.linspace(1, 2, 9), timing_sigma_us=np.nan, timing_sigma_us_per_1000km=np.nan
+)
+
+
+def test_a_mirrored_station_is_named_though_it_dragged_the_fixes():
+    log = simulate_log(BEARINGS_ONLY, World(), 200, 0, mirrored=["Lyon"])
+    with pytest.warns(siteopt.SiteoptWarning, match='"Lyon".*mirrored'):
+        result = calibrated(BEARINGS_ONLY, World(), log)
+    assert [finding.station for finding in result.findings if finding.kind == "wrong_bearings"] == ["Lyon"]
+    assert np.median(ratios(result, BEARINGS_ONLY, "bearing_sigma_deg")) == pytest.approx(1, abs=0.15)
+
+
+def test_false_matches_widen_the_peak_shares_interval_by_what_they_may_have_displaced():
+    stations = NINE.iloc[:6].assign(hearing_range_km=3000, night_hearing_range_km=3000, peak_hearing_share=0.9)
+    log = simulate_log(stations, World(), 300, 0, false_share=0.08, false_from="heard").drop(columns="night")
+    result = calibrated(stations, World(), log, sensors={"df-toa": {"hearing_range_km": 3000}})
+    assert ratios(result, stations, "peak_hearing_share").mean() == pytest.approx(0.92, abs=0.03)
+    assert np.median([s.intervals["peak_hearing_share"][1] for s in result.stations]) > 0.9
+
+
 def test_what_the_log_cannot_tell_is_kept():
     """Three times make a fix with none to spare, and a fourth station never reports."""
     stations = TIMING_ONLY.iloc[[0, 2, 5]]

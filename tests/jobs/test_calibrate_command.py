@@ -48,6 +48,11 @@ def test_too_few_strokes(log):
         calibrate(log, model={"min_stations": 6})
 
 
+def test_fixes_far_from_every_station_are_questioned(log):
+    with pytest.warns(siteopt.SiteoptWarning, match="Check the signs and the order of lon and lat"):
+        calibrate(log[["stroke", "lon", "lat", "station"]].rename(columns={"lon": "lat", "lat": "lon"}))
+
+
 FAULTS = [
     ("delay_us", lambda us: us * 1000, "nanoseconds"),
     ("delay_us", lambda us: us / 1e6, "like seconds"),
@@ -59,7 +64,13 @@ FAULTS = [
 
 
 @pytest.mark.parametrize(
-    ("column", "spoil", "message"), [*FAULTS, ("delay_us", lambda us: us * 0.3, "0.3 times as fast as the travel time")]
+    ("column", "spoil", "message"),
+    [
+        *FAULTS,
+        ("delay_us", lambda us: us * 0.3, "0.3 times as fast as the travel time"),
+        ("delay_us", lambda us: us % 3, "may be residuals"),
+        ("bearing_deg", lambda deg: deg * 0, "are all 0"),
+    ],
 )
 def test_a_column_that_is_wrong_in_kind_is_refused(log, column, spoil, message):
     with pytest.raises(siteopt.InputError, match=message):

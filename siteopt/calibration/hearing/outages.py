@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from siteopt.arrays import Bools, Floats, Ints
-from siteopt.calibration.patterns import HEARD, MISSED
+from siteopt.calibration.hearing.patterns import HEARD, MISSED
 from siteopt.compiled import kernel
 
 #: A station that is off is still listed, by mistake, this often beside one that is on.

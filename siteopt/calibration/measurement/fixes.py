@@ -197,10 +197,6 @@ def _one_pass(log: Log, residuals: Residuals) -> tuple[Floats, Bools, Bools]:
     return fixes, used, false & ~used
 
 
-def _nearest_km(log: Log) -> Floats:
-    return np.minimum.reduceat(log.paths[2], np.flatnonzero(np.diff(log.stroke, prepend=-1)))
-
-
 def _amid_stations(log: Log) -> tuple[Floats, Floats]:
     places = earth.unit_vectors(*positions(log.network))[log.station]
     return earth.lon_lat_of(np.column_stack([np.bincount(log.stroke, axis) for axis in places.T]))
@@ -215,7 +211,7 @@ def refix(log: Log, residuals: Residuals) -> Refixed:
         fixes, used[rows], false[rows] = _one_pass(part, residuals)
         new_lon, new_lat = earth.offset(part.lon, part.lat, fixes[:, 0], fixes[:, 1])
         # The plane and the weights hold only near the start; and from a bad one, the true fix may not be found.
-        nearest_km[again] = _nearest_km(part)
+        nearest_km[again] = part.nearest_km()
         has_moved = np.hypot(fixes[:, 0], fixes[:, 1]) > 0.2 * nearest_km[again]
         left_out = part.per_stroke(~used[rows])
         is_lost = (left_out > np.where(fixes[:, 2] > 0, part.per_stroke() / 3, 0)) & (number == 0)
@@ -230,7 +226,8 @@ def refix(log: Log, residuals: Residuals) -> Refixed:
     # Some are always kept, lest errors that were guessed too large should leave nothing to correct the guess.
     most = max(_MOST_LOOSE, np.quantile(looseness[is_checked], 0.3)) if is_checked.any() else 0
     is_sharp, has_outlier = is_checked & (looseness <= most), log.per_stroke(~used) > 0
-    is_better = is_sharp | (has_outlier & is_checked)
+    was_dragged = has_outlier | (earth.distance_km(log.lon, log.lat, lon, lat) > 3 * rho_km)
+    is_better = is_sharp | (was_dragged & is_checked)
     moved = replace(log, lon=np.where(is_better, lon, log.lon), lat=np.where(is_better, lat, log.lat))
     sound = used & (is_sharp & ~is_remote(nearest_km))[log.stroke]
     return Refixed(moved, has_outlier & ~is_checked, sound, false)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from siteopt.arrays import Bools, Floats
-from siteopt.calibration.hearing import HearingFit
+from siteopt.calibration.hearing.fit import HearingFit
+from siteopt.calibration.hearing.patterns import HEARD, Hearings
 from siteopt.calibration.log import evenly
-from siteopt.calibration.patterns import HEARD, Hearings
 
 _FOLDS = 5
 _MOST_PAIRS = 300_000

@@ -1,12 +1,13 @@
 """Measurements that are wrong in kind, and not just noisy. They are named, and never fitted."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from siteopt.arrays import Floats
-from siteopt.calibration.log import Log, wrap_deg
+from siteopt.arrays import Bools, Floats
+from siteopt.calibration.log import Finding, Log, wrap_deg
+from siteopt.calibration.measurement.fixes import refix
 from siteopt.errors import InputError
 from siteopt.model.information import LIGHT_KM_PER_US
 
@@ -14,15 +15,9 @@ _UNITS = {"picoseconds": 1e6, "nanoseconds": 1e3, "milliseconds": 1e-3, "seconds
 _LEAST_TIMES, _LEAST_BEARINGS = 5, 8
 #: A station turned by less is only misaligned, which its site error takes up.
 _MOST_TURN_DEG = 45
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A station that its owner should look at."""
-
-    station: str
-    kind: Literal["silent", "deaf", "intermittent", "misaligned", "clock_offset", "wrong_bearings", "wrong_times"]
-    text: str
+#: The errors of a poor station that has no fault.
+_ROUGH_SIGMA_US, _ROUGH_SIGMA_DEG = 30.0, 3.0
+_ARRIVALS_REFIXED = 20_000
 
 
 def mean_direction_deg(angles_deg: Floats) -> float:
@@ -36,6 +31,8 @@ def _spread_deg(angles_deg: Floats) -> float:
 
 
 def _bearing_fault(bearing_deg: Floats, azimuth_deg: Floats) -> str | None:
+    if np.ptp(bearing_deg) == 0 and _spread_deg(azimuth_deg) > 1:
+        return f"are all {bearing_deg[0]:g}, which may stand for no bearing"
     error_deg = wrap_deg(bearing_deg - azimuth_deg)
     spread_deg, turn_deg = _spread_deg(error_deg), mean_direction_deg(error_deg)
     if np.abs(bearing_deg).max() < 6.3 and _spread_deg(np.degrees(bearing_deg) - azimuth_deg) < spread_deg / 2:
@@ -55,7 +52,7 @@ def _bearing_fault(bearing_deg: Floats, azimuth_deg: Floats) -> str | None:
 def _wrong_unit(delay_us: Floats, travel_us: Floats) -> str | None:
     for unit, factor in _UNITS.items():
         if np.median(np.abs(delay_us / (factor * travel_us) - 1)) < 0.3:
-            return f"look like {unit}, not microseconds"
+            return f"are in the wrong unit: {factor:g} times the travel time, like {unit} taken for microseconds"
     return None
 
 
@@ -80,13 +77,16 @@ def _require_travel_time(log: Log) -> None:
         return
     later_us, travel_us = later_us[telling], farther_km[telling] / LIGHT_KM_PER_US
     if not 0.7 < (slope := np.median(later_us / travel_us)) < 1.4:
-        fault = _wrong_unit(later_us, travel_us) or f"grow with distance {slope:.2g} times as fast as the travel time"
-        raise _refusal("delays", fault)
+        fault = f"grow with distance {slope:.2g} times as fast as the travel time"
+        if abs(slope) < 0.1:
+            fault = "do not grow with distance, so they may be residuals"
+        raise _refusal("delays", _wrong_unit(later_us, travel_us) or fault)
 
 
 def _refusal(what: str, fault: str) -> InputError:
     cure = {
-        "delays": "delay_us is the arrival less the stroke's fitted time, in µs, travel time included",
+        "delays": "A delay is the arrival less the stroke's fitted time, travel time included: in µs under delay_us, "
+        "and in ns in Blitzortung's records",
         "bearings": "bearing_deg is the stroke's direction from the station, in degrees clockwise from true north",
     }
     return InputError(f"the {what} {fault}. {cure[what]}. Convert the column, or remove it.")
@@ -122,27 +122,52 @@ def _without(log: Log, key: str, stations: dict[int, str]) -> Log:
     return replace(log, **{key: blanked}) if stations else log  # type: ignore[arg-type]
 
 
-def without_faults(log: Log) -> tuple[Log, list[Finding]]:
-    """The log less the measurements of stations with a fault. Those stations still count as having heard."""
-    azimuth_deg, _, km = log.paths
-    bearings = {
-        station: _bearing_fault(log.bearing_deg[rows], azimuth_deg[rows])
-        for station, rows in enumerate(log.by_station(np.isfinite(log.bearing_deg)))
+def _bearings_by_station(log: Log, chosen: Bools) -> dict[int, tuple[Floats, Floats]]:
+    """The chosen bearings, with the azimuths of their fixes."""
+    return {
+        station: (log.bearing_deg[rows], log.paths[0][rows])
+        for station, rows in enumerate(log.by_station(chosen & np.isfinite(log.bearing_deg)))
         if len(rows) >= _LEAST_BEARINGS
     }
+
+
+def _rough_residuals(log: Log) -> tuple[Floats, Floats, Floats, Floats]:
+    azimuth_deg, _, km = log.paths
+    late, turn_deg = log.delay_us - km / LIGHT_KM_PER_US, wrap_deg(log.bearing_deg - azimuth_deg)
+    return late, np.full(len(km), _ROUGH_SIGMA_US), turn_deg, np.full(len(km), _ROUGH_SIGMA_DEG)
+
+
+def _wrong_bearings(log: Log) -> dict[int, str]:
+    logged = _bearings_by_station(log, np.ones(len(log.stroke), dtype=bool))
+    faults = {station: _bearing_fault(*angles) for station, angles in logged.items()}
+    named = Counter(fault for fault in faults.values() if fault)
+    is_common = any(2 * count > len(faults) for count in named.values())
+    if not is_common and (named or any(_spread_deg(np.subtract(*own)) > _ROUGH_SIGMA_DEG for own in logged.values())):
+        # One station's fault drags the fixes, which hides it and casts blame on the others.
+        refixed = refix(log.thinned(_ARRIVALS_REFIXED), _rough_residuals)
+        is_sound = refixed.log.per_stroke(refixed.sound) > 0
+        for station, angles in _bearings_by_station(refixed.log, is_sound[refixed.log.stroke]).items():
+            faults[station] = _bearing_fault(*angles)
+    return _station_faults("bearings", faults)
+
+
+def without_faults(log: Log) -> tuple[Log, list[Finding]]:
+    """The log less the measurements of stations with a fault. Those stations still count as having heard."""
     units = {
-        station: _wrong_unit(log.delay_us[rows], km[rows] / LIGHT_KM_PER_US)
+        station: _wrong_unit(log.delay_us[rows], log.paths[2][rows] / LIGHT_KM_PER_US)
         for station, rows in enumerate(log.by_station(np.isfinite(log.delay_us)))
         if len(rows)
     }
-    wrong_bearings, wrong_times = _station_faults("bearings", bearings), _station_faults("delays", units)
+    wrong_times = _station_faults("delays", units)
     if 2 * len(wrong_times) > len(units):
         _require_travel_time(log)
     log = _without(log, "delay_us", wrong_times)
     _require_travel_time(log)
-    stray, names = _stray_clocks(log), [station.name for station in log.network]
+    stray = _stray_clocks(log)
+    log = _without(log, "delay_us", stray)
+    wrong_bearings, names = _wrong_bearings(log), [station.name for station in log.network]
     findings = [
         *(Finding(names[i], "wrong_bearings", f"Its bearings {fault}.") for i, fault in wrong_bearings.items()),
         *(Finding(names[i], "wrong_times", f"Its delays {fault}.") for i, fault in (wrong_times | stray).items()),
     ]
-    return _without(_without(log, "delay_us", stray), "bearing_deg", wrong_bearings), findings
+    return _without(log, "bearing_deg", wrong_bearings), findings

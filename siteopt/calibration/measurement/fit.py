@@ -1,0 +1,140 @@
+"""Each station's timing and bearing errors, random and systematic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.calibration.fitting import (
+    INTERVAL_SDS,
+    LOG_OF_ZERO,
+    Estimate,
+    is_undetermined,
+)
+from siteopt.calibration.log import Log, evenly
+from siteopt.calibration.measurement.fixes import Refixed
+from siteopt.calibration.measurement.problem import BEARING, GROWTH, TIMING, ErrorProblem
+from siteopt.calibration.measurement.residuals import Measurements
+from siteopt.calibration.measurement.site_error import SiteCurve, site_curve
+
+_ARRIVALS_IN_FIRST_ROUNDS = 20_000
+_MOST_ROUNDS = 8
+#: The gain in log-likelihood for which an error is taken to grow with distance, where the study says it does not.
+#: Chance alone gives half as much in about one log in ten.
+_GAIN_FOR_GROWTH = 8.0
+#: In µs or degrees. A study takes no smaller error, which only a log without noise would give.
+_LEAST_ERROR = 0.001
+_MOST_SAMPLES = 1500
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Some of one station's residuals, corrected for leverage and less the systematic error."""
+
+    distance_km: Floats
+    azimuth_deg: Floats
+    error: Floats
+
+
+@dataclass(frozen=True)
+class ErrorFit:
+    """Stations go by their numbers, and are absent where the log cannot tell."""
+
+    #: By sensor key.
+    figures: dict[str, dict[int, Estimate]]
+    timing_offsets_us: dict[int, Estimate]
+    site_curves: dict[int, SiteCurve]
+    timing_samples: dict[int, Samples]
+    bearing_samples: dict[int, Samples]
+    refixed: Refixed
+
+
+def _rough_fit(problem: ErrorProblem, log: Log) -> Floats:
+    """Leave out the outliers and fit the rest, in turn, until that settles."""
+    x, at = problem.start(log), problem.unknowns
+    sample = log.thinned(_ARRIVALS_IN_FIRST_ROUNDS)
+    sound = np.zeros(len(sample.stroke), dtype=bool)
+    for _ in range(_MOST_ROUNDS):
+        refixed = problem.refixed(sample, x)
+        if np.mean(refixed.sound != sound) < 0.002:
+            break
+        sound = refixed.sound
+        if sound.any():
+            x = problem.best(problem.measurements(refixed.log, sound)[0], x, np.ones(len(at.centre), dtype=bool))
+    return x
+
+
+def _final_fit(problem: ErrorProblem, measured: Measurements, x: Floats) -> tuple[Floats, Floats, Bools]:
+    """The unknowns, their covariance, and which of them the log determines."""
+    at, free = problem.unknowns, np.ones(len(x), dtype=bool)
+    x = problem.best(measured, x, free)
+    covariance = at.covariance(measured.information(x), free)
+    flat = problem.given == LOG_OF_ZERO
+    if flat.any() and np.diag(covariance)[flat].min() > 0.1**2:
+        without = problem.best(measured, np.where(flat, LOG_OF_ZERO, x), ~flat)
+        if measured.likelihood(x)[0] - measured.likelihood(without)[0] < _GAIN_FOR_GROWTH:
+            x, free = without, ~flat
+            covariance = at.covariance(measured.information(x), free)
+    for key in TIMING, GROWTH, BEARING:
+        for places in at.groups_of(key):
+            free[places] &= not is_undetermined(places, x, problem.given, covariance, 0.5)
+    free[at[TIMING]] |= free[at[GROWTH]]  # the two are told apart only vaguely, but must add up
+    if (x != problem.given)[~free].any():
+        x = problem.best(measured, np.where(free, x, problem.given), free)
+    return x, covariance, free
+
+
+def _figures(problem: ErrorProblem, x: Floats, sds: Floats, free: Bools) -> dict[str, dict[int, Estimate]]:
+    figures: dict[str, dict[int, Estimate]] = {TIMING: {}, GROWTH: {}, BEARING: {}}
+    for key, found in figures.items():
+        for station, place in zip(problem.members[key].tolist(), problem.unknowns[key], strict=True):
+            if free[place]:
+                found[station] = Estimate.of_log(x[place], sds[place], problem.unknowns.blocks[key].basis(sds[place]))
+                if key != BEARING and found[station].basis == "fitted":  # they add as squares, so either may be 0
+                    low = found[station].value * np.sqrt(max(1 - 2 * INTERVAL_SDS * sds[place], 0))
+                    found[station] = found[station]._replace(low=float(low))
+    return figures
+
+
+def _offsets(problem: ErrorProblem, x: Floats, covariance: Floats) -> dict[int, Estimate]:
+    """Only their differences show, so they are taken from the mean of the middle half."""
+    places = problem.unknowns["offset"]
+    if len(places) < 2:
+        return {}
+    weights = np.zeros(len(places))
+    weights[np.argsort(x[places])[len(places) // 4 : len(places) - len(places) // 4]] = 1
+    contrasts = np.eye(len(places)) - weights / weights.sum()
+    sds = np.sqrt(((contrasts @ covariance[np.ix_(places, places)]) * contrasts).sum(axis=1))
+    return dict(zip(problem.members["offset"].tolist(), map(Estimate.normal, contrasts @ x[places], sds), strict=True))
+
+
+def _samples(log: Log, arrival: Ints, error: Floats) -> dict[int, Samples]:
+    (azimuth_deg, _, km), stations, samples = log.paths, log.station[arrival], {}
+    for station in np.unique(stations).tolist():
+        own = np.flatnonzero(stations == station)
+        own = own[evenly(len(own), _MOST_SAMPLES)]
+        samples[station] = Samples(km[arrival[own]], azimuth_deg[arrival[own]], error[own])
+    return samples
+
+
+def fit_errors(log: Log, near_km: float) -> ErrorFit:
+    problem = ErrorProblem(log, near_km)
+    x = _rough_fit(problem, log)
+    refixed = problem.refixed(log, x)
+    if not refixed.sound.any():
+        return ErrorFit({}, {}, {}, {}, {}, refixed)
+    measured, arrival, is_bearing = problem.measurements(refixed.log, refixed.sound)
+    x, covariance, free = _final_fit(problem, measured, x)
+    error, kept_share = measured.corrected(x)
+    telling = kept_share > 0.02
+    times, bearings = (
+        _samples(refixed.log, arrival[rows], error[rows]) for rows in (telling & ~is_bearing, telling & is_bearing)
+    )
+    terms = zip(problem.members["site"].tolist(), problem.unknowns["site"].reshape(-1, 5), strict=True)
+    curves = {
+        station: site_curve(x[places], covariance[np.ix_(places, places)], bearings[station].azimuth_deg)
+        for station, places in terms
+        if station in bearings
+    }
+    figures = _figures(problem, np.maximum(x, np.log(_LEAST_ERROR)), np.sqrt(np.diag(covariance)), free)
+    return ErrorFit(figures, _offsets(problem, x, covariance), curves, times, bearings, refixed)

@@ -23,11 +23,14 @@ from benchmarks.calibration_logs import KEYS, NINE, SITE_ERRORS, World, simulate
 
 FAULTS: dict[str, Any] = {"false_share": 0.03, "off": {"Nancy": (1 / 3, 2 / 3)}}
 FLAT = NINE.assign(timing_sigma_us_per_1000km=0 * NINE.timing_sigma_us)
+#: Stations, faults, and the fewest stations for which a stroke is reported.
 CASES = {
-    "timing errors that grow": (NINE, {}),
-    "the same, with false matches and an outage": (NINE, FAULTS),
-    "flat timing errors": (FLAT, {}),
-    "flat, with false matches and an outage": (FLAT, FAULTS),
+    "timing errors that grow": (NINE, {}, 3),
+    "the same, with false matches and an outage": (NINE, FAULTS, 3),
+    "flat timing errors": (FLAT, {}, 2),
+    "flat, with false matches and an outage": (FLAT, FAULTS, 2),
+    "times only, with false matches and an outage": (logs.TIMING_ONLY, FAULTS, 3),
+    "bearings only, with false matches and an outage": (logs.BEARINGS_ONLY, FAULTS, 2),
 }
 
 
@@ -44,6 +47,7 @@ def _misses(result: siteopt.Calibration, stations: pd.DataFrame, world: World) -
             "figure": key,
             "error": getattr(row, key) / true - 1,
             "held": row.intervals[key][0] <= true <= row.intervals[key][1],
+            "stated sd": np.ptp(row.intervals[key]) / (2 * 1.645 * true),
         }
         for row, key, true in pairs
         if true > 0 and key in row.intervals
@@ -63,6 +67,7 @@ def _print_misses(title: str, rows: list[dict[str, Any]]) -> None:
     columns = {
         "bias": table.error.mean(),
         "rms": table.error.agg(lambda errors: np.sqrt(np.mean(errors**2))),
+        "stated sd": table["stated sd"].agg(lambda sds: np.sqrt(np.mean(sds**2))),
         "worst": table.error.agg(lambda errors: errors.abs().max()),
         "held": table.held.mean(),
     }
@@ -72,8 +77,8 @@ def _print_misses(title: str, rows: list[dict[str, Any]]) -> None:
 
 
 def accuracy(seeds: int, strokes: int, cases: int) -> None:
-    world = World()
-    for number, (title, (stations, faults)) in enumerate(list(CASES.items())[:cases]):
+    for number, (title, (stations, faults, min_stations)) in enumerate(list(CASES.items())[:cases]):
+        world = World(min_stations=min_stations)
         study, rows = siteopt.build_study(**study_tables(stations, world)), []
         for seed in range(seeds):
             kind = ("missed", "heard")[seed % 2]

@@ -43,6 +43,16 @@ NINE = pd.DataFrame(
     ],
     columns=["name", "lon", "lat", "sensor", *KEYS],
 )
+TIMING_ONLY = NINE.assign(
+    sensor="toa",
+    bearing_sigma_deg=NAN,
+    timing_sigma_us=np.linspace(1, 2, 9),
+    timing_sigma_us_per_1000km=0.0,
+    night_hearing_range_km=NINE.hearing_range_km,
+)
+BEARINGS_ONLY = NINE.assign(
+    sensor="df", bearing_sigma_deg=np.linspace(1, 2, 9), timing_sigma_us=NAN, timing_sigma_us_per_1000km=NAN
+)
 #: A constant, then the sine and cosine of one and two cycles a turn, in degrees.
 SITE_ERRORS = {"Lyon": (3.0, 0.5, -1.0, 1.5, 0.8)}
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from siteopt import calibration
+from siteopt import calibration, earth
 from siteopt.calibration import FITTED_KEYS, Basis, Estimate, Finding, Log, NetworkFit, Validation, rounded
 from siteopt.errors import collecting_warnings, located, warn
-from siteopt.io.tables import Arrivals
+from siteopt.jobs.calibrate_log import log_of
 from siteopt.jobs.shared import INTERNAL, Result, job
 from siteopt.model import Network, Station
 from siteopt.progress import Progress
@@ -18,8 +18,6 @@ from siteopt.study import Study
 from siteopt.study.logs import read_log, stations_of_log
 
 Interval = tuple[float, float]
-#: Even a worldwide network has many strokes nearer than this to a station.
-_FAR_KM = 3000
 
 
 @dataclass(frozen=True)
@@ -101,6 +99,8 @@ class Calibration(Result):
     log: LogCounts
     #: For new stations, if the study names none and no station has the default.
     search_sensor: str | None = field(metadata=INTERNAL)
+    #: A circle's lon, lat and radius_km, if the study has no target.
+    target: dict[str, float] | None = field(metadata=INTERNAL)
     fit: NetworkFit = field(compare=False, metadata=INTERNAL)
     read_options: dict[str, Any] = field(compare=False, metadata=INTERNAL)
 
@@ -114,50 +114,6 @@ class Calibration(Result):
                 figures["night_hearing_range_km"] = sensor.night_hearing_range_km or sensor.hearing_range_km
             rows.append({key: getattr(row, key) for key in ("name", "lon", "lat", "sensor", "arrivals")} | figures)
         return rows
-
-
-def _names(stations: list[Station]) -> str:
-    return ", ".join(f'"{s.name}"' for s in stations[:5]) + (f" and {len(stations) - 5} more" if stations[5:] else "")
-
-
-def _with_logged_measurements(log: Log, label: str) -> Log:
-    """A station measures whatever the log has from it. The error given here is only where its fit starts."""
-    network = list(log.network)
-    for column, key, start in ("delay_us", "timing_sigma_us", 3.0), ("bearing_deg", "bearing_sigma_deg", 2.0):
-        logged = np.flatnonzero(log.per_station(np.isfinite(getattr(log, column))))
-        lacking = [i for i in logged if getattr(network[i].sensor, key) is None]
-        for i in lacking:
-            network[i] = replace(network[i], sensor=network[i].sensor.with_figures(**{key: start}))
-        if lacking:
-            warn(
-                f"{label} has {column} from {_names([network[i] for i in lacking])}, whose sensor has no {key}. One "
-                "is fitted where the log allows. If the network's fixes do not use that column, remove it."
-            )
-    return replace(log, network=tuple(network))
-
-
-def _log_of(arrivals: Arrivals, network: Network, numbers: np.ndarray) -> Log:
-    """Of repeated rows, the first stands."""
-    station = numbers[arrivals.station]
-    rows = np.unique(arrivals.stroke * len(network) + station, return_index=True)[1]
-    if repeats := len(station) - len(rows):
-        warn(f"{arrivals.label}: {repeats:,} repeated row(s), of the same stroke at the same station, count only once.")
-    columns = arrivals.stroke[rows], station[rows], arrivals.delay_us[rows], arrivals.bearing_deg[rows]
-    log = Log(network, arrivals.lon, arrivals.lat, arrivals.night, *columns, arrivals.most_listed)
-    return _with_logged_measurements(log, arrivals.label)
-
-
-def _warn_of_distances(log: Log, label: str) -> None:
-    if outside := log.out_of_range():
-        warn(
-            f"{label}: {outside:,} arrival(s) lie outside their stations' min_range_km to max_range_km, and were left "
-            "out of the hearing. Widen those limits if the arrivals are real."
-        )
-    if (km := float(np.quantile(log.nearest_km(), 0.1))) > _FAR_KM:
-        warn(
-            f"{label}: nine in ten strokes lie over {km:,.0f} km from every station that heard them. Check the signs "
-            "and the order of lon and lat, in the log and in the study."
-        )
 
 
 def _intervals(estimates: Mapping[str, Estimate]) -> dict[str, Interval]:
@@ -231,12 +187,13 @@ def _notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -
         yield "The log does not tell night from day, so hearing_range_km is that of the hours that it covers."
     if log.most_listed and (full := int(np.sum(log.per_stroke() >= log.most_listed))):
         yield f"{full:,} list(s) stop at {log.most_listed} arrivals. Farther stations count there as unknown, not deaf."
-    if fit.least_stations > max(study.model.min_stations, 3):
+    study_least = max(study.model.min_stations, 3 - any(station.sensor.measures("bearing") for station in log.network))
+    if fit.least_stations > study_least:
         yield (
             f"The log has next to no strokes with under {fit.least_stations} stations, and the fit allows for that. If "
             f"that is the network's rule, set model.min_stations = {fit.least_stations}."
         )
-    elif (shortest := int(log.per_stroke().min())) > max(study.model.min_stations, 3):
+    elif (shortest := int(log.per_stroke().min())) > study_least:
         yield (
             f"Every stroke has {shortest} stations or more. If the network reports none with fewer, set "
             "model.min_stations and calibrate again: otherwise the ranges may come out too long."
@@ -248,6 +205,8 @@ def _notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -
             f"{left_out:,} stroke(s) were left out of the hearing, as their fixes could not be checked or lay far "
             "beyond the rest. The fit allows for that."
         )
+    if not study.tables.targets:
+        yield "The study has no target, so the calibrated study takes a circle round the strokes. Put in your own."
     if search_sensor:
         yield f'The study names no search.sensor, so the calibrated study adds stations of "{search_sensor}".'
 
@@ -266,6 +225,13 @@ def _search_sensor(study: Study, network: Network) -> str | None:
     counts = Counter(station.sensor.name for station in network)
     is_chosen = "sensor" in study.tables.search.model_fields_set or study.search.sensor.name in counts
     return None if is_chosen else counts.most_common(1)[0][0]
+
+
+def _circle_of_strokes(log: Log) -> dict[str, float]:
+    """Round nine in ten of them. If they are all of one storm, it reaches the stations nearest to that."""
+    lon, lat = earth.lon_lat_of(earth.unit_vectors(log.lon, log.lat).sum(axis=0))
+    radius_km = max(np.quantile(earth.distance_km(lon, lat, log.lon, log.lat), 0.9), np.median(log.nearest_km()))
+    return {"lon": round(float(lon), 2), "lat": round(float(lat), 2), "radius_km": float(np.ceil(radius_km))}
 
 
 @job
@@ -287,8 +253,7 @@ def calibrate(
         with located(arrivals.label):
             calibration.require_strokes(len(arrivals.lon))
         network, numbers = stations_of_log(study, arrivals)
-        logged = _log_of(arrivals, network, numbers)
-        _warn_of_distances(logged, arrivals.label)
+        logged = log_of(arrivals, network, numbers)
         with located(arrivals.label):
             fit = calibration.fit_network(logged, study.model)
         for fault in fit.faults:
@@ -315,6 +280,7 @@ def calibrate(
             fit.least_stations,
         ),
         search_sensor=search_sensor,
+        target=None if study.tables.targets else _circle_of_strokes(logged),
         fit=fit,
         read_options=options,
         notes=tuple(_notes(study, logged, fit, search_sensor)),

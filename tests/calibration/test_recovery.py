@@ -8,15 +8,7 @@ import pytest
 
 import siteopt
 from benchmarks import calibration_logs as logs
-from benchmarks.calibration_logs import NINE, SITE_ERRORS, World, simulate_log, study_tables
-
-TIMING_ONLY = NINE.assign(
-    sensor="toa",
-    bearing_sigma_deg=np.nan,
-    timing_sigma_us=np.linspace(1, 2, 9),
-    timing_sigma_us_per_1000km=0.0,
-    night_hearing_range_km=NINE.hearing_range_km,
-)
+from benchmarks.calibration_logs import BEARINGS_ONLY, NINE, SITE_ERRORS, TIMING_ONLY, World, simulate_log, study_tables
 
 
 def calibrated(stations, world, log, **tables):
@@ -97,11 +89,6 @@ def test_ranges_are_corrected_for_seeing_only_located_strokes(sparse_log):
     stations, _, result = sparse_log
     assert result.log.min_stations == 4  # though the study does not say so
     assert ratios(result, stations, "hearing_range_km") == pytest.approx(1, abs=0.2)
-
-
-BEARINGS_ONLY = NINE.assign(
-    sensor="df", bearing_sigma_deg=np.linspace(1, 2, 9), timing_sigma_us=np.nan, timing_sigma_us_per_1000km=np.nan
-)
 
 
 def test_a_mirrored_station_is_named_though_it_dragged_the_fixes():

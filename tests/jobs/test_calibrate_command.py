@@ -153,6 +153,14 @@ def test_the_users_own_stations_file_is_not_taken_for_the_calibrated_one(log, tm
     assert rewritten(result, tmp_path).stations[0].sensor.hearing_range_km == result.stations[0].hearing_range_km
 
 
+def test_a_study_without_a_target_gets_one_round_the_strokes(log, tmp_path):
+    result, fixes = calibrate(log, model={}), log.groupby("stroke").first()
+    (target,) = rewritten(result, tmp_path).targets
+    assert shapely.contains_xy(target.region, fixes.lon, fixes.lat).mean() == pytest.approx(0.9, abs=0.02)
+    assert "takes a circle round the strokes" in " ".join(result.notes)
+    assert "set model.min_stations = 3" in " ".join(result.notes)
+
+
 def test_points_keep_their_names(tmp_path):
     (tmp_path / "p.csv").write_text("name,lon,lat\n서울,127,37.5\n", "euc-kr")
     sources = read_sources(["1,2"], tmp_path / "p.csv", read_options(None, None, None, "euc-kr"))

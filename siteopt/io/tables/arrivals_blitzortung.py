@@ -76,6 +76,8 @@ def read(table: Table, columns: Mapping[str, str | int], **options: Any) -> Arri
     signals = [signal for record in kept for signal in lists[record]]
     stroke = np.repeat(np.arange(len(kept)), np.take(counts, kept))
     names, station = numbered([clean_text(signal["sta"]) for signal in signals])
+    order = np.argsort(plain_numbers(names), kind="stable")
+    names, station = [names[i] for i in order], np.argsort(order)[station]
     positions = np.column_stack([_numbers(signals, "lon"), _numbers(signals, "lat")])
     is_placed = (np.abs(positions) <= [180, 90]).all(axis=1)
     station_positions = np.full((len(names), 2), np.nan)

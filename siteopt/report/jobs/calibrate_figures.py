@@ -84,7 +84,7 @@ def hearing(result: Calibration, _maps: MapMaker) -> Drawing:
             share = _of_all_strokes(result, sensor, distance_km, night)
             (legend[label],) = axes.plot(distance_km, share, dashes, color=styles.GREY, linewidth=0.8)
     overall.legend(
-        legend.values(), legend, loc="lower left", fontsize=6, handlelength=1.6, borderaxespad=0.1, labelspacing=0.2
+        legend.values(), legend, loc="best", fontsize=6, handlelength=1.6, borderaxespad=0.1, labelspacing=0.2
     )
     caption = (
         "The share of located strokes that a station heard, with 90% bars, beside the fit. The grey curves are for "
@@ -105,7 +105,7 @@ def _residuals(
     figure, panels = charts.side_by_side([result.stations[i].name for i in shown], _PANEL_PT)
     for axes, number in zip(panels, shown, strict=True):
         own = samples[number]
-        distance_km = np.linspace(own.distance_km.min(), own.distance_km.max(), 100)
+        distance_km = np.linspace(0.9 * own.distance_km.min(), 1.05 * own.distance_km.max(), 100)
         sigmas = sigma(result.stations[number], distance_km)
         axes.plot(own.distance_km, own.error, **_DOTS, **_dot_size(own), rasterized=True)
         axes.plot(distance_km, sigmas, distance_km, -sigmas, **_FIT)

@@ -110,6 +110,8 @@ def write_study(result: Calibration, path: Path) -> None:
         sensors.setdefault(spelling.get(name, name), {}).update(figures)
     if result.detection.basis["scatter_db"] == "fitted":
         tables.setdefault("detection", {})["scatter_db"] = result.detection.scatter_db
+    if result.target:
+        tables["targets"] = [{"name": "The log's strokes", "circle": result.target}]
     if result.search_sensor:
         tables.setdefault("search", {})["sensor"] = result.search_sensor
     path.write_text(_HEADING + _toml(tables), "utf-8")

@@ -72,7 +72,7 @@ def test_blitzortungs_repeats_count_once_but_not_a_stroke_elsewhere(tmp_path, wr
         record(900, 12, 3),
         record(0, 10, 1),
         record(0.2, -80, 2, region=3),
-        record(0.5, 10.1, 1, 2),
+        record(0.5, 10.1, 2, 1),
         record(5, 0),
     ]
     found = read(tmp_path, write(records))

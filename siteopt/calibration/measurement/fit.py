@@ -19,9 +19,6 @@ from siteopt.calibration.measurement.site_error import SiteCurve, site_curve
 
 _ARRIVALS_IN_FIRST_ROUNDS = 20_000
 _MOST_ROUNDS = 8
-#: The gain in log-likelihood for which an error is taken to grow with distance, where the study says it does not.
-#: Chance alone gives half as much in about one log in ten.
-_GAIN_FOR_GROWTH = 8.0
 #: In µs or degrees. A study takes no smaller error, which only a log without noise would give.
 _LEAST_ERROR = 0.001
 _MOST_SAMPLES = 1500
@@ -72,7 +69,8 @@ def _final_fit(problem: ErrorProblem, measured: Measurements, x: Floats) -> tupl
     flat = problem.given == LOG_OF_ZERO
     if flat.any() and np.diag(covariance)[flat].min() > 0.1**2:
         without = problem.best(measured, np.where(flat, LOG_OF_ZERO, x), ~flat)
-        if measured.likelihood(x)[0] - measured.likelihood(without)[0] < _GAIN_FOR_GROWTH:
+        # As in Schwarz's criterion, a longer log must show more against the study's growth of 0.
+        if measured.likelihood(x)[0] - measured.likelihood(without)[0] < 2 / 3 * np.log(len(measured.residual)):
             x, free = without, ~flat
             covariance = at.covariance(measured.information(x), free)
     for key in TIMING, GROWTH, BEARING:

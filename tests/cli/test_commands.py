@@ -94,7 +94,7 @@ def test_names_stay_text(cli, tmp_path):
     assert "&lt;b&gt;豊川" in result._repr_html_()
     tables.write_csv(tmp_path / "s.csv", result.rows())
     rows = csv.DictReader((tmp_path / "s.csv").read_text("utf-8-sig").splitlines())
-    assert [row["name"] for row in rows] == ["'=1+1", *names[1:3], "[2J"]
+    assert [row["name"] for row in rows] == ["'=1+1", *names[1:3], "Station 4"]
 
 
 def test_a_failed_write_leaves_the_old_files(tmp_path):

@@ -1,6 +1,7 @@
 """Divisions of a target's sources into cells that can each be halved."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,8 @@ from siteopt.arrays import Bools, Floats, Ints
 from siteopt.geo import zorder
 from siteopt.geo.density import DensityGrid
 
+_MOST_CUTS_KEPT = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class Partition:
@@ -22,6 +25,10 @@ class Partition:
     mass: Floats
     size_km: Floats
 
+    @cached_property
+    def normals(self) -> Floats:
+        return earth.unit_vectors(self.lon, self.lat)
+
     def halves(self) -> Self:
         """Both halves of every cell, less those with no sources."""
         raise NotImplementedError
@@ -31,7 +38,13 @@ class Partition:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def take(self, chosen: Bools) -> Self:
-        return replace(self, **{name: value[chosen] for name, value in self._per_cell().items()})
+        indices = np.flatnonzero(chosen)
+        return replace(self, **{name: value[indices] for name, value in self._per_cell().items()})
+
+    @property
+    def bare(self) -> "Partition":
+        """The same cells, without what it takes to halve them."""
+        return Partition(self.lon, self.lat, self.mass, self.size_km)
 
     def join(self, others: list[Self]) -> Self:
         joined = {name: np.concatenate([getattr(part, name) for part in (self, *others)]) for name in self._per_cell()}
@@ -51,13 +64,15 @@ class RegionPartition(Partition):
     bounds: Floats
     pieces: np.ndarray
     density: DensityGrid | None
+    #: The region's piece in each box that was cut from it. Like networks cut the same boxes, and cutting is slow.
+    cuts: dict[tuple[float, ...], BaseGeometry]
 
     @classmethod
     def whole(cls, region: BaseGeometry, density: DensityGrid | None) -> Self:
-        return cls._measure(np.array([region.bounds]), np.array([region], dtype=object), density)
+        return cls._measure(np.array([region.bounds]), np.array([region], dtype=object), density, {})
 
     @classmethod
-    def _measure(cls, bounds: Floats, pieces: np.ndarray, density: DensityGrid | None) -> Self:
+    def _measure(cls, bounds: Floats, pieces: np.ndarray, density: DensityGrid | None, cuts: dict) -> Self:
         partial = np.flatnonzero(shapely.is_geometry(pieces))
         piece_deg2 = shapely.area(pieces[partial])
         empty, partial, piece_deg2 = (
@@ -78,7 +93,7 @@ class RegionPartition(Partition):
         if density is not None:
             mass *= density.mean(west, south, east, north)
         size_km = np.maximum(*_sides_km(bounds))
-        return cls(lon, lat, mass, np.where(size_km > 1e-6, size_km, 0), bounds, pieces, density).take(mass > 0)
+        return cls(lon, lat, mass, np.where(size_km > 1e-6, size_km, 0), bounds, pieces, density, cuts).take(mass > 0)
 
     def halves(self) -> Self:
         width_km, height_km = _sides_km(self.bounds)
@@ -86,9 +101,14 @@ class RegionPartition(Partition):
         low, high = self.bounds.copy(), self.bounds.copy()
         low[cell, axis + 2] = high[cell, axis] = (self.bounds[cell, axis] + self.bounds[cell, axis + 2]) / 2
         bounds, pieces = np.concatenate([low, high]), np.concatenate([self.pieces, self.pieces])
-        partial = shapely.is_geometry(pieces)
-        pieces[partial] = shapely.intersection(pieces[partial], shapely.box(*bounds[partial].T))
-        return self._measure(bounds, pieces, self.density)
+        partial = np.flatnonzero(shapely.is_geometry(pieces))
+        known = np.array([self.cuts.get(tuple(box)) for box in bounds[partial].tolist()], dtype=object)
+        new = partial[shapely.is_missing(known)]
+        cut = shapely.intersection(pieces[new], shapely.box(*bounds[new].T))
+        pieces[partial], pieces[new] = known, cut
+        if len(self.cuts) < _MOST_CUTS_KEPT:
+            self.cuts.update(zip(map(tuple, bounds[new].tolist()), cut, strict=True))
+        return self._measure(bounds, pieces, self.density, self.cuts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,12 +32,12 @@ def spread_order(points: Floats, cells: Cells, count: int) -> Ints:
 
     That takes capes and lone islets early. Gaps count for less far from the sources, where the score varies slowly.
     """
-    lon, lat = points.T
+    normals = earth.unit_vectors(*points.T)
     sample = slice(None, None, max(1, len(cells) // 400))
-    distance_km = Foci(cells.lon[sample], cells.lat[sample], 0).distance_km(lon, lat)
+    distance_km = Foci(cells.lon[sample], cells.lat[sample], 0).distance_km(normals)
     scale_km = max(float(np.median(cells.size_km) * np.sqrt(len(cells))) / 2, 50.0)
-    order = np.empty(min(count, len(lon)), dtype=np.int64)
-    x, y, z = np.ascontiguousarray(earth.unit_vectors(lon, lat).T)
+    order = np.empty(min(count, len(points)), dtype=np.int64)
+    x, y, z = np.ascontiguousarray(normals.T)
     _farthest_first(x, y, z, (1 + distance_km / scale_km) ** -2.0, int(distance_km.argmin()), order)
     return order
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -15,15 +14,14 @@ from siteopt.geo.density import DensityGrid
 from siteopt.geo.partition import Partition, RegionPartition, StrokePartition
 from siteopt.geo.towns import Towns
 
-_P = TypeVar("_P", bound=Partition)
 
-
-def _halve_while(partition: _P, too_coarse: Callable[[_P], Bools]) -> _P:
+def _halve_while(partition: Partition, too_coarse: Callable[[Partition], Bools], *, bare: bool = False) -> Partition:
+    """With `bare` it is quicker, but the result cannot be halved further."""
     done = []
     while (chosen := too_coarse(partition) & (partition.size_km > 0)).any():
-        done.append(partition.take(~chosen))
+        done.append((partition.bare if bare else partition).take(~chosen))
         partition = partition.take(chosen).halves()
-    return partition.join(done)
+    return (partition.bare if bare else partition).join(done)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +90,11 @@ class Foci:
     lat: Floats
     core_km: float
 
-    def distance_km(self, lon: Floats, lat: Floats) -> Floats:
-        """The distance from each point to the nearest focus."""
-        foci, normals = earth.unit_vectors(self.lon, self.lat), earth.unit_vectors(lon, lat)
+    def distance_km(self, normals: Floats) -> Floats:
+        """The distance to the nearest focus from each point, given by its `earth.unit_vectors`."""
+        foci = earth.unit_vectors(self.lon, self.lat)
         step = max(1, 100_000 // len(foci))
-        cosines = [(foci @ normals[i : i + step].T).max(axis=0) for i in range(0, len(lon), step)]
+        cosines = [(foci @ normals[i : i + step].T).max(axis=0) for i in range(0, len(normals), step)]
         return earth.MEAN_RADIUS_KM * np.arccos(np.minimum(np.concatenate([[], *cosines]), 1))
 
 
@@ -105,11 +103,9 @@ def _graded(partition: Partition, foci: Foci, count: int) -> Partition:
     slope = np.sqrt(160 * max(len(foci.lon), 4) / 4 / count) * 2
 
     def too_coarse(cells: Partition) -> Bools:
-        return cells.size_km > slope * np.maximum(
-            foci.distance_km(cells.lon, cells.lat) - cells.size_km / 2, foci.core_km
-        )
+        return cells.size_km > slope * np.maximum(foci.distance_km(cells.normals) - cells.size_km / 2, foci.core_km)
 
-    return _halve_while(partition, too_coarse)
+    return _halve_while(partition, too_coarse, bare=True)
 
 
 def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) -> Cells:

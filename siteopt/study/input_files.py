@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -11,11 +11,12 @@ from shapely.geometry.base import BaseGeometry
 from siteopt.errors import InputError, located
 from siteopt.geo import DensityGrid
 from siteopt.io.files import sha256_of
-from siteopt.io.grids import read_area_within, read_density
-from siteopt.io.tables import PointTable, read_points
-from siteopt.io.vectors import read_shapes
 from siteopt.study.definition import InputFile
 from siteopt.study.schema import Density, ReadOptions, Source
+
+# Each reader loads when it is first used, since all of them would take a twentieth of a short run.
+if TYPE_CHECKING:
+    from siteopt.io.tables import PointTable
 
 
 def _extent(west: float, south: float, east: float, north: float) -> str:
@@ -58,7 +59,9 @@ class Inputs:
             InputFile(key, os.fspath(given) if is_file else "", sha256_of(found) if is_file else "", contents)
         )
 
-    def points(self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any) -> PointTable:
+    def points(self, key: str, source: Source, beside: ReadOptions | None = None, **wanted: Any) -> "PointTable":
+        from siteopt.io.tables import read_points
+
         with located(key):
             found = self._find(source.file)
             table = read_points(found, **wanted, **source.read_options(beside))
@@ -73,6 +76,8 @@ class Inputs:
     def shapes(
         self, key: str, source: Source, beside: ReadOptions | None = None, *, polygons_only: bool
     ) -> Sequence[BaseGeometry]:
+        from siteopt.io.vectors import read_shapes
+
         with located(key):
             found = self._find(source.file)
             geometries = read_shapes(found, polygons_only=polygons_only, **source.read_options(beside))
@@ -82,6 +87,8 @@ class Inputs:
 
     def area_within(self, key: str, file: Any, region: BaseGeometry, **options: Any) -> BaseGeometry:
         """Where a grid's values are within limits. The options are those of `read_area_within`."""
+        from siteopt.io.grids import read_area_within
+
         with located(key):
             found = self._find(file)
             area = read_area_within(found, region=region, **options)
@@ -90,6 +97,8 @@ class Inputs:
         return area
 
     def density(self, key: str, density: Density, region: BaseGeometry) -> DensityGrid:
+        from siteopt.io.grids import read_density
+
         with located(key):
             found = self._find(density.file)
             grid = read_density(found, region=region, variable=density.variable, months=density.months, crs=density.crs)

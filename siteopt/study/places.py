@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -11,10 +12,12 @@ from shapely.geometry.base import BaseGeometry
 from siteopt import earth, limits
 from siteopt.errors import InputError, located, warn
 from siteopt.geo import AllowedArea, Candidates, NearTown, SiteRules, Target, Zone, allowed_places, land, shapes, towns
-from siteopt.io.tables import PointTable
 from siteopt.model import Network, positions
 from siteopt.study import schema
 from siteopt.study.input_files import Inputs
+
+if TYPE_CHECKING:
+    from siteopt.io.tables import PointTable
 
 
 def _land_of(key: str, names: list[str]) -> BaseGeometry:
@@ -39,7 +42,7 @@ def _towns_target(key: str, names: list[str], entry: schema.TargetEntry) -> Targ
     return Target(name, entry.weight, strokes=(found.lon, found.lat), stroke_weights=weights, towns=found)
 
 
-def _strokes_target(name: str, weight: float, table: PointTable) -> Target:
+def _strokes_target(name: str, weight: float, table: "PointTable") -> Target:
     if table.weight is None:
         return Target(name, weight, strokes=(table.lon, table.lat))
     counted = table.weight > 0

@@ -15,7 +15,6 @@ from siteopt.io.cell_values import first_few
 from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform, warn_if_far_outside
 from siteopt.io.formats import open_source
 from siteopt.io.table_or_layer import Layer, Table, table_of_columns
-from siteopt.io.tables import read_points
 from siteopt.io.vectors.antimeridian import has_long_edge, read_long_edges
 from siteopt.io.where import rows_where
 
@@ -43,6 +42,8 @@ def read_shapes(
     """
     with open_source(source, "polygons" if polygons_only else "shapes", columns or {}, layer, encoding) as content:
         if isinstance(content, Table):
+            from siteopt.io.tables import read_points  # slow to load, and most shapes are layers
+
             points = read_points(content, role="points", columns=columns, where=where, crs=crs)
             return list(shapely.points(points.lon, points.lat))
     label = content.label

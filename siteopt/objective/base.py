@@ -32,6 +32,8 @@ class Objective:
     has_default_rival: ClassVar[bool] = True
     #: Whether it counts sources either side of a limit, which leaves many local optima.
     is_stepped: ClassVar[bool] = False
+    #: Whether the compiled walk can follow it, by what its stand-in has `asked`.
+    can_walk: ClassVar[bool] = False
 
     #: With 1, a network is judged after the loss of the station that hurts it most.
     outages: int = 0
@@ -43,6 +45,10 @@ class Objective:
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
         """A fast stand-in for `value`: of the scorer's stations and `others`, with each of `sites` in turn."""
         raise NotImplementedError
+
+    def asked(self, model: Model) -> dict[str, float]:
+        """The fields of the kernels' Question that make its share. With none, it is the reliability."""
+        return {}
 
     def counted(self, fixed: Network) -> Network:
         """The existing stations, as the score takes them."""

@@ -14,7 +14,7 @@ class Coverage(Objective):
     name = "coverage"
     aim = "the largest share of sources within the goal"
     noun, unit, gain_unit = "share within the goal", "%", "share"
-    is_stepped = True
+    is_stepped = can_walk = True
 
     #: For a stand-in's scores; otherwise the goal is the study's.
     goal_km: float | None = None
@@ -22,8 +22,11 @@ class Coverage(Objective):
     def measure(self, metrics: Metrics) -> float:
         return metrics.coverage_share
 
+    def asked(self, model: Model) -> dict[str, float]:
+        return {"goal_km": self.goal_km or self.setting(model)}
+
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        reliability, share = scorer.reliability_and_share(others, sites, self.goal_km or self.setting(scorer.model))
+        reliability, share = scorer.reliability_and_share(others, sites, **self.asked(scorer.model))
         return scorer.judged(share, reliability)
 
     def setting(self, model: Model) -> float:

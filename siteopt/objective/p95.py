@@ -55,7 +55,7 @@ class P95(Objective):
     name = "p95"
     aim = "the lowest 95th percentile of ρ"
     noun, unit, gain_unit = "95th percentile of ρ", "km", "km"
-    relative_cost, leverage, is_stepped = 3, 4, True
+    relative_cost, leverage, is_stepped, can_walk = 3, 4, True, True
 
     def measure(self, metrics: Metrics) -> float:
         return 1 / metrics.p95_rho_km if metrics.p95_rho_km < np.inf else metrics.coverage_share * _SHARE_SCALE

@@ -14,6 +14,7 @@ class Reliability(Objective):
     aim = "the best accuracy score (the mean of 1/ρ)"
     noun, unit, gain_unit = "accuracy score", "per km", "per km"
     outage_key = "outage_reliability_per_km"
+    can_walk = True
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.reliability_per_km

@@ -21,6 +21,7 @@ from siteopt.model import (
     make_listeners,
     scan,
     scan_draws,
+    walk,
 )
 from siteopt.model.scan_draws import RELIABILITY, SHARE, Question
 
@@ -102,6 +103,16 @@ class Scorer:
 
     def score(self, rows: Floats) -> float:
         return float(self.scores(rows[:-1], rows[-1:])[0])
+
+    def room_to_walk(self, stations: int) -> Floats:
+        return np.empty((stations + 1, *self._fixed_sums.shape))
+
+    def walk(self, rows: Floats, sites: Floats, least_ratios: Floats, apart_km: float, room: Floats) -> Ints:
+        """Take `walk`'s steps. Returns the last that each station took, which is negative if it took none."""
+        question = Question(float(self.model.min_stations), self.steepness, **self.objective.asked(self.model))
+        cells, taken = (self._blocks, self._weights, self._fixed_sums), np.empty(len(rows), dtype=np.int64)
+        walk.walk(*cells, rows, sites, least_ratios, float(apart_km), question, room, taken)
+        return taken
 
     def _in_groups(self, add: Callable[[slice, Floats], None], shape: tuple[int, ...], pairs: int) -> Floats:
         """Threads share out the cells. The groups do not depend on the threads, so neither does the rounding."""

@@ -20,23 +20,23 @@ class Specification(Objective):
     aim = "the largest share that meets the specification"
     noun, unit, gain_unit = "share that meets the specification", "%", "share"
     outage_key = "outage_spec_share"
-    relative_cost, is_stepped = 2, True
+    relative_cost, is_stepped, can_walk = 2, True, True
     has_default_rival = False
     draws = 64  # each place is judged by its own
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.spec_share or 0.0
 
+    def asked(self, model: Model) -> dict[str, float]:
+        assert model.spec is not None
+        return {
+            "least_flash_share": float(model.spec.flash_detection_share or -1),
+            "semi_major_km": float(model.spec.median_semi_major_km or 1e6),
+            "strokes_per_flash": float(model.detection.strokes_per_flash),
+        }
+
     def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        spec = scorer.model.spec
-        assert spec is not None
-        totals = scorer.totals(
-            others,
-            sites,
-            least_flash_share=float(spec.flash_detection_share or -1),
-            semi_major_km=float(spec.median_semi_major_km or 1e6),
-            strokes_per_flash=float(scorer.model.detection.strokes_per_flash),
-        )
+        totals = scorer.totals(others, sites, (), **self.asked(scorer.model))
         guide = _FIX_WEIGHT / scorer.steepness * totals[:, :, FIX]
         return scorer.judged(totals[:, :, SHARE] + guide, totals[:, :, RELIABILITY])
 

@@ -50,9 +50,10 @@ def _leaders(problem: Problem, layouts: list[Layout], most: int, within: float) 
     Later layouts never push out an earlier one that could still win, so more trials never give a worse answer.
     """
     kept: list[tuple[float, Layout]] = []
+    tie = _TIE * problem.objective.leverage**2
     for layout in layouts:
         score = problem.score(layout)
-        as_good = [other for other_score, other in kept if other_score >= score * (1 - _TIE)]
+        as_good = [other for other_score, other in kept if other_score >= score * (1 - tie)]
         valleys = distinct(as_good, problem.space.valley_km, most)
         if len(valleys) < most and all(gap_km(layout, other) >= problem.space.valley_km for other in as_good):
             kept.append((score, layout))
@@ -139,7 +140,9 @@ def find_best(
             and len(problem.slots) <= _MOST_FOR_A_DEFAULT_RIVAL
         ):
             rivals.append(_default_answer(problem, effort, control, study))
-        run_trials(problem, study, control, count=count, seed=effort.seed)
+        run_trials(
+            problem, study, control, count=count, seed=effort.seed, may_end_early=not (effort.trials or open_ended)
+        )
         tried = finished_layouts(study)
         leaders, proof = _proof(problem, study, cell_count, control) if cell_count else ([], None)
     # Stored layouts may come from a release whose coastline or buffers differed by a hair.

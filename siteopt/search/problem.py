@@ -92,6 +92,12 @@ class Problem:
         return in_groups or has_steps or (count > 1 and self.space.is_sampled)
 
     @property
+    def is_walked(self) -> bool:
+        """Whether it is rugged, and the compiled walk can follow its score."""
+        is_plain = self.objective.can_walk and not self.objective.outages and not self.space.is_sampled
+        return self.is_rugged and is_plain and self.space.area is not None
+
+    @property
     def thrift(self) -> int:
         """By how much to thin out the sites tried, where a score takes many strokes or outages at each cell."""
         return (1 + (self.objective.draws >= 64)) * (1 + 2 * self.objective.outages) if self.space.is_sampled else 1
@@ -110,10 +116,9 @@ class Problem:
         return 0 if self.is_costly else 2
 
     def score(self, layout: Layout) -> float:
-        """What compares whole layouts. Their draws differ, and so it takes more of them."""
-        return self.scorer("fine" if self.space.is_sampled and not self.is_costly else "medium").score(
-            self.rows(layout)
-        )
+        """What compares whole layouts. Each has been fitted to some cells or draws, and so it takes more of them."""
+        is_fine = self.is_walked or (self.space.is_sampled and not self.is_costly)
+        return self.scorer("fine" if is_fine else "medium").score(self.rows(layout))
 
     def resized(self, count: int, sensor: Sensor) -> "Problem":
         """The same, with so many new stations."""
@@ -138,8 +143,7 @@ class Problem:
         return np.array([(s.lon, s.lat, self.separation_km) for s in self.fixed] + list(self.bans)).reshape(-1, 3)
 
     def clear_of_fixed(self, points: Floats) -> Bools:
-        lon, lat, km = self.discs.T
-        return earth.closer_than(km, points[:, 0], points[:, 1], lon, lat).sum(axis=1) == 0
+        return ~within(self.discs, points)
 
     def at_home(self, layout: Layout) -> Bools:
         return np.array(
@@ -164,6 +168,13 @@ class Problem:
     def with_home(self, slot: int, points: Floats) -> Floats:
         home = self.slots[slot].home
         return points if home is None else np.vstack([home, points])
+
+
+def within(discs: Floats, points: Floats) -> Bools:
+    """Whether each point is in any of the discs, which are (lon, lat, km)."""
+    if not len(discs):
+        return np.zeros(len(points), dtype=bool)
+    return earth.closer_than(discs[:, 2], points[:, 0], points[:, 1], discs[:, 0], discs[:, 1]).sum(axis=1) > 0
 
 
 def gap_km(one: Layout, other: Layout) -> float:

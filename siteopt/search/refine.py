@@ -7,7 +7,7 @@ from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea
 from siteopt.objective import Scorer
 from siteopt.search.problem import MARGIN_KM, Layout, Problem
-from siteopt.search.rugged import climb
+from siteopt.search.rugged import climb, walk
 
 _RING_AZIMUTHS = np.arange(0, 360, 45.0)
 
@@ -175,13 +175,18 @@ def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
 
 def _climbed(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, finely: bool) -> Layout:
     km, rng = problem.spacing_km, np.random.default_rng(0)
+    if problem.is_walked and not finely:  # the trials' walks end on these cells
+        return layout
     if not finely:
         hops = problem.scorer("coarse") if problem.is_costly else scorer
         layout = _hop(problem, hops.standing_in(problem.rows(layout)), layout, km / 3)
         return climb(problem, scorer, layout, 16 if problem.is_costly else 30, km / 30, km / 200, rng)
     if problem.space.is_sampled:  # a pattern search would only fit the draws
         return climb(problem, scorer, layout, 8 if problem.is_costly else 14, km / 100, km / 500, rng)
-    layout = climb(problem, scorer, layout, 30, km / 80, km / 500, rng)
+    if problem.is_walked:
+        layout = walk(problem, scorer, layout, rng, 24, 3e-4, 2e-5)
+    else:
+        layout = climb(problem, scorer, layout, 30, km / 80, km / 500, rng)
     return _pattern_search(problem, scorer.standing_in(problem.rows(layout)), area, layout, km / 100, km / 2000)
 
 

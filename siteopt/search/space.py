@@ -1,4 +1,4 @@
-"""What all searches of one study share: candidate sites, and cells of three finenesses."""
+"""What all searches of one study share: candidate sites, and cells of four finenesses."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,9 +13,9 @@ from siteopt.geo import AllowedArea, Candidates, Cells, Foci, SiteRules, allowed
 from siteopt.model import Network, Sensor, information
 from siteopt.objective import Integrator, Objective, Scorer
 
-Grid = Literal["coarse", "medium", "fine"]
-_SHARPNESS = {"coarse": 1, "medium": 2, "fine": 4}
-_DRAWS_TIMES = {"coarse": 1, "medium": 2, "fine": 4}
+Grid = Literal["coarse", "medium", "fine", "rough"]
+_SHARPNESS = {"rough": 1, "coarse": 1, "medium": 2, "fine": 4}
+_DRAWS_TIMES = {"rough": 1, "coarse": 1, "medium": 2, "fine": 4}
 
 
 class NoRoomError(InputError):
@@ -96,7 +96,8 @@ class SearchSpace:
 
     def cell_count(self, grid: Grid) -> int:
         medium, fine = (2**11, 2**13) if self.is_sampled else (2**13, 2**15)
-        return {"coarse": self._coarse_count, "medium": max(medium, 2 * self._coarse_count), "fine": fine}[grid]
+        coarse = self._coarse_count
+        return {"rough": coarse // 2, "coarse": coarse, "medium": max(medium, 2 * coarse), "fine": fine}[grid]
 
     def scorer(
         self,

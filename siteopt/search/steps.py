@@ -10,7 +10,7 @@ from siteopt.progress import Control, report
 from siteopt.search.best import find_good
 from siteopt.search.exchange import Exchange
 from siteopt.search.problem import Layout, Problem
-from siteopt.search.rugged import best_cross, climb
+from siteopt.search.rugged import best_cross, climb, walk
 
 #: A layout, with the problem that it answers.
 Answer = tuple[Problem, Layout]
@@ -110,8 +110,11 @@ class _Steps:
     def polish(self, count: int) -> None:
         problem, layout = self.found[count]
         if problem.is_rugged and can_fix(problem) and not problem.is_costly:
-            km = problem.spacing_km
-            climbed = climb(problem, problem.scorer("medium"), layout, 10, km / 20, km / 80, self._rng)
+            km, scorer = problem.spacing_km, problem.scorer("medium")
+            if problem.is_walked:
+                climbed = walk(problem, scorer, layout, self._rng, 8, 1e-3, 1e-4)
+            else:
+                climbed = climb(problem, scorer, layout, 10, km / 20, km / 80, self._rng)
             self.found[count] = problem, max(climbed, layout, key=problem.score)
 
     def keep_rising(self, count: int) -> None:

@@ -21,6 +21,8 @@ from siteopt.search.rugged import Breeder
 SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
 _SHAKES = 2
 _MOST_TO_EXCHANGE = 4
+#: After so many trials, a default search ends if they agree to this share.
+_EARLY_ENDS, _AGREEMENT = (10, 20), 5e-4
 
 
 @contextmanager
@@ -76,6 +78,8 @@ def default_trial_count(problem: Problem) -> int:
     count = len(problem.slots)
     if problem.is_rugged and problem.thrift > 2:
         return 5
+    if problem.is_walked:
+        return min(5 * count, 56) if problem.objective.is_stepped else min(3 * count, 24)
     if problem.is_rugged:
         return min(
             5 * count,
@@ -86,7 +90,14 @@ def default_trial_count(problem: Problem) -> int:
 
 def _is_fresh(problem: Problem, number: int) -> bool:
     """Whether a rugged problem's trial starts anew. The first fifth do, and then now and then."""
-    return number < max(default_trial_count(problem) // 5, 3) or number % 16 == 15
+    return number < max(default_trial_count(problem) // (9 if problem.is_walked else 5), 3) or number % 16 == 15
+
+
+def _agree(problem: Problem, found: list[Layout]) -> bool:
+    """Whether several fresh starts reached the best that all trials did, so that the landscape is a simple one."""
+    scores = np.array([problem.score(layout) for layout in found])
+    fresh = scores[[_is_fresh(problem, number) for number in range(len(found))]]
+    return bool(np.sum(fresh >= scores.max() * (1 - _AGREEMENT)) >= 2)
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:
@@ -110,6 +121,7 @@ def run_trials(
     count: float,
     seed: int,
     sampler: SamplerMaker = default_sampler,
+    may_end_early: bool = False,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
     exchange, breeder = Exchange(problem, problem.space.pool), Breeder(problem) if problem.is_rugged else None
@@ -118,9 +130,11 @@ def run_trials(
         if done and control.stopped:
             break
         report("Searching", max(done / count, control.share_of_time_used))
+        found = [one for one in finished_layouts(study) if obeys_rules(tuple(map(tuple, one)))] if breeder else []
+        if may_end_early and problem.is_walked and len(found) in _EARLY_ENDS and _agree(problem, found):
+            break
         trial = study.ask()
         rng = np.random.default_rng([seed, trial.number])
-        found = [one for one in finished_layouts(study) if obeys_rules(tuple(map(tuple, one)))] if breeder else []
         if breeder and found and not _is_fresh(problem, done):
             layout = breeder.bred(found, rng, min(done / default_trial_count(problem), 1))
         else:
@@ -131,6 +145,8 @@ def run_trials(
             start = starts.layout(np.array(wishes))
             if breeder is None:
                 layout = _exchanged(exchange, start, rng, control)
+            elif problem.is_walked and done == 2:  # heat melts a small group that serves an island
+                layout = breeder.fresh(_exchanged(exchange, start, rng, control), found, rng, is_hot=False)
             else:
                 layout = breeder.fresh(start, found, rng)
                 if len(start) <= _MOST_TO_EXCHANGE and not problem.is_costly:  # annealing can miss a lone islet

@@ -2,3 +2,4 @@
 
 from siteopt.search.rugged.evolve import Breeder, best_cross
 from siteopt.search.rugged.gradient import climb
+from siteopt.search.rugged.walk import walk

@@ -1,14 +1,18 @@
 """Annealing: each station in turn moves to one of some sites about it, the better the likelier."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
+from siteopt.model import Sources, information
 from siteopt.objective import Scorer
 from siteopt.search.problem import Layout, Problem
 
 #: A move tries so many sites about the station, and so many from anywhere.
 _NEAR, _FAR = 20, 5
+_RESCUES = 36
 
 
 class Annealer:
@@ -16,6 +20,8 @@ class Annealer:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._space = problem, problem.space
+        #: So many stations make a fix, whatever they measure.
+        self.group_size = max(3, problem.space.model.min_stations)
         self._clear = problem.clear_of_fixed(self._space.sites)
         # On the sphere, and so a little wider than the rule.
         self._too_close = np.cos(1.007 * problem.apart_km / earth.MEAN_RADIUS_KM)
@@ -68,19 +74,44 @@ class Annealer:
                     )
         return layout
 
+    def _thrown(self, layout: Layout, slots: Ints, centre: Floats, rng: np.random.Generator) -> Layout:
+        """With those slots at free sites about a place, which is given by its normal."""
+        layout, normals = layout.copy(), earth.unit_vectors(*layout.T)
+        about = self._about(np.tile(centre, (len(slots), 1)), 8, rng, 0.1, 1)
+        for slot, sites in zip(slots.tolist(), about, strict=True):
+            for site in self._free(sites, np.delete(normals, slot, axis=0))[:1]:
+                layout[slot], normals[slot] = self._space.sites[site], self._space.normals[site]
+        return layout
+
     def kick(self, layout: Layout, rng: np.random.Generator) -> Layout:
         """Throw a few neighbouring stations together, to about where they were or to anywhere."""
-        layout, normals = layout.copy(), earth.unit_vectors(*layout.T)
+        normals = earth.unit_vectors(*layout.T)
         centre = normals[rng.integers(len(layout))]
-        most = max(3, self._space.model.min_stations)
-        thrown = np.argsort(-normals @ centre, kind="stable")[: rng.integers(1, most + 1)]
+        thrown = np.argsort(-normals @ centre, kind="stable")[: rng.integers(1, self.group_size + 1)]
         if rng.random() < 0.4:
             cells = self._space.cells("coarse")
             cell = rng.choice(len(cells), p=cells.weight)
             centre = earth.unit_vectors(cells.lon[cell], cells.lat[cell])
-        for slot, sites in zip(
-            thrown.tolist(), self._about(np.tile(centre, (len(thrown), 1)), 8, rng, 0.3, 1), strict=True
-        ):
-            for site in self._free(sites, np.delete(normals, slot, axis=0))[:1]:
-                layout[slot], normals[slot] = self._space.sites[site], self._space.normals[site]
-        return layout
+        return self._thrown(layout, thrown, centre, rng)
+
+    def rescue(self, scorer: Scorer, layout: Layout, rng: np.random.Generator) -> Layout:
+        """The best of many throws of the least useful stations to sources with a poor fix or none.
+
+        An island that takes two or three stations at once is otherwise found only by luck.
+        """
+        problem, cells, rows = self.problem, scorer.cells, self.problem.rows(layout)
+        spare: list[int] = []
+        while len(spare) < min(self.group_size, len(layout) - 1):
+            kept = [slot for slot in range(len(layout)) if slot not in spare]
+            spare.append(max(kept, key=lambda slot: scorer.score(np.delete(rows, [*spare, slot], axis=0))))
+        inverse_rho = information.reliability(Sources(cells.lon, cells.lat), problem.network(layout), scorer.model)
+        need = cells.weight / (inverse_rho + 1e-3 * inverse_rho.mean() + 1e-12)
+        needy = replace(cells, weight=need / need.sum())
+        judge = self._space.scorer(scorer.objective, problem.fixed, "coarse", needy)
+        chosen, counts = rng.choice(len(cells), _RESCUES, p=needy.weight), 1 + np.arange(_RESCUES) % len(spare)
+        throws = [
+            self._thrown(layout, np.array(spare[:count]), centre, rng)
+            for count, centre in zip(counts, earth.unit_vectors(cells.lon[chosen], cells.lat[chosen]), strict=True)
+        ]
+        gains = np.array([judge.score(problem.rows(throw)) for throw in throws]) - judge.score(rows)
+        return throws[int(np.argmax(gains / counts * rng.uniform(0.5, 1, _RESCUES)))]

@@ -2,17 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from siteopt import earth
+from siteopt.arrays import Ints
 from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.rugged.anneal import Annealer
 from siteopt.search.rugged.gradient import climb
+from siteopt.search.rugged.walk import walk
 
 #: So many of the best distinct layouts are parents.
 _PARENTS = 6
 _CROSSES = 48
+#: Annealing ends here.
+_COOL = 0.01
+
+
+class _Heat(NamedTuple):
+    """Where annealing starts, and how long it takes: in sweeps, or in rounds of a walk."""
+
+    temperature: float
+    sweeps: int
+    rounds: int
+
+
+_FRESH, _REHEATED, _KICKED = _Heat(0.12, 30, 150), _Heat(0.08, 48, 40), _Heat(0.03, 16, 30)
+_WARMED, _KNOWN, _CROSSED = _Heat(0.027, 20, 60), _Heat(0.02, 12, 16), _Heat(0.012, 8, 2)
 
 
 def _by_nearness(layout: Layout, centre: Layout) -> np.ndarray:
@@ -66,34 +83,43 @@ class Breeder:
         if guide != self._guided.objective:
             self._guided = replace(self.problem, objective=guide)
 
-    def _anneal(
-        self, layout: Layout, rng: np.random.Generator, sweeps: int, hot: float, slots: np.ndarray | None = None
-    ) -> Layout:
-        sweeps = max(round(sweeps * self._effort), 2)
-        return self._annealer.anneal(self._guided.scorer("coarse"), layout, rng, sweeps, hot, min(hot, 0.01), slots)
+    def _anneal(self, layout: Layout, rng: np.random.Generator, heat: _Heat, slots: Ints | None = None) -> Layout:
+        problem, hot = self._guided, heat.temperature
+        if not problem.is_walked:
+            sweeps = max(round(heat.sweeps * self._effort), 2)
+            return self._annealer.anneal(problem.scorer("coarse"), layout, rng, sweeps, hot, _COOL, slots)
+        rounds = heat.rounds // (1 + self._is_rough)
+        return walk(problem, problem.scorer("rough"), layout, rng, rounds, 1.3 * hot, _COOL, slots)
 
-    def _settle(self, layout: Layout, rng: np.random.Generator, rival: float = 0.0) -> Layout:
-        """Climb, and climb on with smaller steps and cells if the layout then comes near the rival's score."""
+    def _settle(self, layout: Layout, rng: np.random.Generator, rivals: Sequence[Layout] = ()) -> Layout:
+        """Settle, and go on with smaller steps and cells if the layout then comes near the best of its rivals."""
         problem, km = self._guided, self.problem.spacing_km
-        layout = climb(problem, problem.scorer("coarse"), layout, 16, km / 10, km / 30, rng)
-        if not self._is_rough and self._score(problem, layout) > rival * (1 - 0.05 / len(layout)):
-            finer = problem.scorer("coarse" if problem.space.is_sampled else "medium")
-            layout = climb(problem, finer, layout, 28, km / 20, km / 100, rng)
-        return layout
+        if problem.is_walked:
+            layout = walk(problem, problem.scorer("coarse"), layout, rng, 8 if self._is_rough else 16, _COOL, 5e-4)
+        else:
+            layout = climb(problem, problem.scorer("coarse"), layout, 16, km / 10, km / 30, rng)
+        best = max((self._score(problem, rival) for rival in rivals), default=0.0)
+        hope = (0.025 if problem.is_walked else 0.05) / len(layout)
+        if self._is_rough or self._score(problem, layout) <= best * (1 - hope):
+            return layout
+        if problem.is_walked:  # by the objective itself, whose stand-in then follows this layout
+            return walk(self.problem, self.problem.scorer("medium"), layout, rng, 20, 2e-3, 1e-4)
+        finer = problem.scorer("coarse" if problem.space.is_sampled else "medium")
+        return climb(problem, finer, layout, 28, km / 20, km / 100, rng)
 
-    def fresh(self, start: Layout, found: list[Layout], rng: np.random.Generator) -> Layout:
+    def fresh(self, start: Layout, found: list[Layout], rng: np.random.Generator, *, is_hot: bool = True) -> Layout:
         if found:
             self._aim(found, 0)
-        rival = max((self._score(self._guided, layout) for layout in found), default=0.0)
-        return self._settle(self._anneal(start, rng, 30, 0.12), rng, rival)
+        return self._settle(self._anneal(start, rng, _FRESH) if is_hot else start, rng, found)
 
     def _reheated(self, parent: Layout, rng: np.random.Generator) -> Layout:
         """With one neighbourhood annealed anew, a few times over, since it mostly falls back to where it was."""
-        size, km = max(self.problem.space.model.min_stations, 3), self.problem.spacing_km / 2
-        near = _by_nearness(parent, parent[rng.integers(len(parent))])[: size + (rng.random() < 0.3)]
-        children = [
-            self._anneal(parent, rng, 48, 0.08, near) for _ in range(1 if self._is_rough or self._effort < 1 else 2)
-        ]
+        size, km = self._annealer.group_size, self.problem.spacing_km / 2
+        by_nearness = _by_nearness(parent, parent[rng.integers(len(parent))])
+        if self.problem.is_walked and rng.random() < 0.65:  # neighbouring groups may have to change together
+            return self._anneal(parent, rng, _WARMED, by_nearness[: 3 * size])
+        near, tries = by_nearness[: size + (rng.random() < 0.3)], 1 if self._is_rough or self._effort < 1 else 2
+        children = [self._anneal(parent, rng, _REHEATED, near) for _ in range(tries)]
         return max(children, key=lambda child: (gap_km(child, parent) >= km, self._score(self._guided, child)))
 
     def bred(self, found: list[Layout], rng: np.random.Generator, progress: float | None = None) -> Layout:
@@ -106,17 +132,19 @@ class Breeder:
         parent = parents.pop(min(rng.geometric(0.8 if is_late else 0.5), len(parents), _PARENTS) - 1)
         crossing = len(found) % turns == 0 and parents
         if crossing and (child := best_cross(self._guided, [parent], parents, rng, _CROSSES)) is not None:
-            child = self._anneal(child, rng, 8, 0.012)
+            child = self._anneal(child, rng, _CROSSED)
+        elif len(found) % 8 == 6 and not self.problem.is_costly:
+            child = self._annealer.rescue(self._guided.scorer("coarse"), ranked[0], rng)
         elif len(found) % turns == 2:
-            child = self._anneal(self._annealer.kick(parent, rng), rng, 16, 0.03)
+            child = self._anneal(self._annealer.kick(parent, rng), rng, _KICKED)
         else:
             child = self._reheated(parent, rng)
-        return self._settle(child, rng, self._score(self._guided, ranked[0]))
+        return self._settle(child, rng, ranked[:1])
 
     def improved(self, start: Layout, rng: np.random.Generator, kicks: int) -> Layout:
         """A short search from one layout."""
         self._aim([start], None)
-        found = [start, self._settle(self._anneal(start, rng, 12, 0.02), rng)]
+        found = [start, self._settle(self._anneal(start, rng, _KNOWN), rng)]
         for _ in range(kicks):
             found.append(self.bred(found, rng))
         return max(found, key=lambda layout: self._score(self.problem, layout))

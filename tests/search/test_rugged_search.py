@@ -1,0 +1,67 @@
+"""The search by annealing, on problems whose best layout is known or whose rules are tight."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from samples import Judge, keeps_apart
+
+import siteopt
+from siteopt.jobs.propose import problem_of
+from siteopt.progress import Control
+from siteopt.search import Effort, find_best
+from siteopt.search.rugged import walk
+
+BOX = [0, 44, 12, 50]
+
+
+def problem_for(add, objective="coverage", range_km=350, **tables):
+    study = siteopt.build_study(
+        **{
+            "model": {"min_stations": 4, "goal_rho_km": 1},
+            "sensors": {"toa": {"timing_sigma_us": 1, "max_range_km": range_km}},
+            "targets": [{"bbox": BOX}],
+            "sites": {"within": shapely.box(*BOX), "min_separation_km": 20},
+            "search": {"sensor": "toa"},
+            "spec": {"median_semi_major_km": 1},
+            **tables,
+        }
+    )
+    return problem_of(study, add, objective)
+
+
+@pytest.mark.parametrize("objective", ["coverage", "p95", "spec"])
+def test_groups_of_four_form_about_targets_that_no_random_start_would_serve(objective):
+    boxes = [[0.5, 44.5, 1, 45], [11, 49, 11.5, 49.5]]
+    problem = problem_for(8, objective, 120, targets=[{"bbox": box} for box in boxes])
+    network = problem.network(find_best(problem, Effort(trials=3), Control()).best)
+    assert min(Judge(box, 0.02, goal_km=1, min_stations=4).coverage(network) for box in boxes) > 0.95
+
+
+@pytest.mark.parametrize("slots", [None, np.array([0, 3, 4])])
+def test_a_hot_walk_keeps_every_rule(slots):
+    area = shapely.box(*BOX) - shapely.box(3, 45, 9, 49)
+    stations = [
+        {"name": "Stays", "lon": 6, "lat": 49.5, "sensor": "toa"},
+        {"name": "Moves", "lon": 6, "lat": 48.5, "sensor": "toa"},
+    ]
+    problem = problem_for(
+        4,
+        stations=stations,
+        sites={"within": area, "min_separation_km": 180},
+        search={"sensor": "toa", "move": ["Moves"]},
+    )
+    problem = replace(problem, bans=((12, 44, 150),))
+    start = np.array([[6, 48.5], [1, 45], [1, 49], [11, 49], [6, 44.5]])
+    ends = [
+        walk(problem, problem.scorer("rough"), start, np.random.default_rng(seed), 3, 1, 1, slots) for seed in range(20)
+    ]
+    for layout in ends:
+        moved = [station for station in problem.stations(layout) if (station.lon, station.lat) != (6, 48.5)]
+        stayed = [station for station in problem.network(layout) if station not in moved]
+        assert keeps_apart(moved, stayed, 180)
+        assert all(keeps_apart([station], [replace(station, lon=12, lat=44)], 150) for station in moved)
+        assert all(area.covers(shapely.Point(station.lon, station.lat)) for station in moved)
+    has_moved = np.any([(layout != start).any(axis=1) for layout in ends], axis=0)
+    assert np.flatnonzero(has_moved).tolist() == (list(range(5)) if slots is None else slots.tolist())

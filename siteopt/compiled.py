@@ -4,12 +4,15 @@ import functools
 import hashlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+
+from siteopt.arrays import Floats
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
@@ -46,14 +49,14 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(**options)(function)
 
 
-def _thread_count() -> int:
+def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 @functools.cache
 def _helpers(process_id: int) -> ThreadPoolExecutor:
     """One pool a process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(_thread_count() - 1, thread_name_prefix="siteopt")
+    return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="siteopt")
 
 
 def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
@@ -61,9 +64,27 @@ def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
 
     Plain threads, unlike Numba's own layers, are safe under both fork and callers' threads.
     """
-    shares = max(1, min(_thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
+    shares = max(1, min(thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
     slices = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
     futures = [_helpers(os.getpid()).submit(task, part) for part in slices[1:]]
     task(slices[0])
     for future in futures:
         future.result()
+
+
+def summed_in_groups(
+    add: Callable[..., object], shapes: Sequence[tuple[int, ...]], count: int, groups: int, pairs: int
+) -> list[Floats]:
+    """Arrays of the given shapes, to which `add(part, *arrays)` has added every part of range(count).
+
+    Threads share out the groups. These do not depend on the threads, so neither does the rounding.
+    """
+    groups = min(groups, count)
+    totals = [np.zeros((groups, *shape)) for shape in shapes]
+
+    def run(part: slice) -> None:
+        for group in range(part.start, part.stop):
+            add(slice(count * group // groups, count * (group + 1) // groups), *(total[group] for total in totals))
+
+    in_threads(run, groups, pairs)
+    return [total.sum(axis=0) for total in totals]

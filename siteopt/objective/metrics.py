@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from siteopt.arrays import Floats, Ints
-from siteopt.compiled import in_threads
+from siteopt.compiled import summed_in_groups
 from siteopt.geo import Cells
 from siteopt.model import Draws, Model, Network, Sources, Spec, information, make_listeners, over_strokes, tally
 
@@ -80,7 +80,6 @@ class Tally:
         self.totals, self._histograms = self._run(np.vstack([[-1, -1], losses]), binned)
 
     def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats]:
-        """Threads share out the cells. The groups do not depend on the threads, so neither does the rounding."""
         model, spec, blocks = self._model, self._model.spec or Spec(), self._sources.blocks
         settings = (
             float(model.min_stations),
@@ -89,21 +88,17 @@ class Tally:
             float(spec.flash_detection_share or 0),
             float(spec.median_semi_major_km or 1e9),
         )
-        weights, groups = information.in_blocks(self._cells.weight, 0.0), min(len(blocks), 2 if binned > 32 else 8)
-        totals = np.zeros((groups, len(losses), tally.TOTALS_SIZE))
-        histograms = np.zeros((groups, binned, tally.HISTOGRAMS, tally.BINS + 1))
+        weights, question = information.in_blocks(self._cells.weight, 0.0), (self._rows, losses, self._draws, settings)
 
-        def run(part: slice) -> None:
+        def add(at: slice, totals: Floats, histograms: Floats) -> None:
             work = make_listeners(len(self._rows))
-            for group in range(part.start, part.stop):
-                at = slice(len(blocks) * group // groups, len(blocks) * (group + 1) // groups)
-                question = self._rows, losses, self._draws, settings
-                tally.tally(blocks[at], at.start, weights[at], *question, work, totals[group], histograms[group])
+            tally.tally(blocks[at], at.start, weights[at], *question, work, totals, histograms)
 
-        in_threads(run, groups, len(self._cells) * self._draws.size * len(losses))
-        summed = histograms.sum(axis=0)
-        summed[1:] += summed[:1]
-        return totals.sum(axis=0), summed
+        shapes = (len(losses), tally.TOTALS_SIZE), (binned, tally.HISTOGRAMS, tally.BINS + 1)
+        pairs = len(self._cells) * self._draws.size * len(losses)
+        totals, histograms = summed_in_groups(add, shapes, len(blocks), 2 if binned > 32 else 8, pairs)
+        histograms[1:] += histograms[:1]
+        return totals, histograms
 
     def _quantiles_km(self, case: int, shift: float = 0.0) -> list[float]:
         """The median and 95th percentile of ρ; then the median semi-major axis, in all and in each period.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from siteopt.arrays import Floats, Ints
-from siteopt.compiled import in_threads
+from siteopt.compiled import in_threads, summed_in_groups
 from siteopt.geo import Cells
 from siteopt.model import (
     BLOCK,
@@ -115,17 +115,7 @@ class Scorer:
         return taken
 
     def _in_groups(self, add: Callable[[slice, Floats], None], shape: tuple[int, ...], pairs: int) -> Floats:
-        """Threads share out the cells. The groups do not depend on the threads, so neither does the rounding."""
-        blocks = len(self._blocks)
-        groups = min(blocks, 2 if pairs < 4e6 else 16)
-        totals = np.zeros((groups, *shape))
-
-        def run(part: slice) -> None:
-            for group in range(part.start, part.stop):
-                add(slice(blocks * group // groups, blocks * (group + 1) // groups), totals[group])
-
-        in_threads(run, groups, pairs)
-        return totals.sum(axis=0)
+        return summed_in_groups(add, [shape], len(self._blocks), 2 if pairs < 4e6 else 16, pairs)[0]
 
     def _plain_scan(self, weights: Floats, sums: Floats, sites: Floats, goal_km: float, by_range: bool) -> Floats:
         def add(at: slice, totals: Floats) -> None:

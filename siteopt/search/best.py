@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
 import optuna
@@ -16,6 +17,7 @@ from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
 from siteopt.search.refine import refine, refine_roughly
 from siteopt.search.rugged import Breeder
 from siteopt.search.trials import default_trial_count, finished_layouts, quiet_optuna, run_trials
+from siteopt.search.turns import in_turns
 
 #: Scores closer than this share are the same optimum's.
 _TIE = 2e-4
@@ -111,10 +113,12 @@ def _default_answer(problem: Problem, effort: Effort, control: Control, study: o
 
 
 def _finalists(problem: Problem, runners: list[Layout], control: Control) -> list[Layout]:
-    close, polished = _leaders(problem, runners, 1 if problem.is_rugged else 2, 0.003 * problem.objective.leverage), []
-    for done, layout in enumerate([max(close, key=problem.score)] if control.interrupted else close):
+    close = _leaders(problem, runners, 1 if problem.is_rugged else 2, 0.003 * problem.objective.leverage)
+    close, at_once = [max(close, key=problem.score)] if control.interrupted else close, 1 + problem.is_walked
+    polished: list[Layout] = []
+    for done in range(0, len(close), at_once):
         report("Refining on fine cells", done / len(close))
-        polished.append(_polished(problem, layout))
+        polished += in_turns([partial(_polished, problem, layout) for layout in close[done : done + at_once]])
     return polished
 
 

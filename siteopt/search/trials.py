@@ -16,13 +16,16 @@ from siteopt.search.exchange import Exchange
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Layout, Problem
 from siteopt.search.rugged import Breeder
+from siteopt.search.turns import in_turns
 
 #: Makes the sampler for a seed and a trial number.
 SamplerMaker = Callable[[int, int], optuna.samplers.BaseSampler]
 _SHAKES = 2
 _MOST_TO_EXCHANGE = 4
 #: After so many trials, a default search ends if they agree to this share.
-_EARLY_ENDS, _AGREEMENT = (10, 20), 5e-4
+_EARLY_ENDS, _AGREEMENT = (16, 32), 5e-4
+#: After this share of the default trials, both lines breed from all.
+_LINES_JOIN = 0.8
 
 
 @contextmanager
@@ -75,29 +78,14 @@ class Starts:
 
 def default_trial_count(problem: Problem) -> int:
     """More stations have more local optima, but from a dozen on these differ less and cost more."""
-    count = len(problem.slots)
-    if problem.is_rugged and problem.thrift > 2:
-        return 5
+    count, objective = len(problem.slots), problem.objective
+    if not problem.is_rugged:
+        return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
     if problem.is_walked:
-        return min(5 * count, 56) if problem.objective.is_stepped else min(3 * count, 24)
-    if problem.is_rugged:
-        return min(
-            5 * count,
-            12 if problem.space.is_sampled or problem.objective.outages else 60 if problem.objective.is_stepped else 24,
-        )
-    return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
-
-
-def _is_fresh(problem: Problem, number: int) -> bool:
-    """Whether a rugged problem's trial starts anew. The first fifth do, and then now and then."""
-    return number < max(default_trial_count(problem) // (9 if problem.is_walked else 5), 3) or number % 16 == 15
-
-
-def _agree(problem: Problem, found: list[Layout]) -> bool:
-    """Whether several fresh starts reached the best that all trials did, so that the landscape is a simple one."""
-    scores = np.array([problem.score(layout) for layout in found])
-    fresh = scores[[_is_fresh(problem, number) for number in range(len(found))]]
-    return bool(np.sum(fresh >= scores.max() * (1 - _AGREEMENT)) >= 2)
+        return min(8 * count, 80) if objective.is_stepped else min(4 * count, 32)
+    if problem.thrift > 2:
+        return 5
+    return min(5 * count, 12 if problem.space.is_sampled or objective.outages else 60 if objective.is_stepped else 24)
 
 
 def finished_layouts(study: optuna.Study) -> list[Layout]:
@@ -113,6 +101,53 @@ def _exchanged(exchange: Exchange, start: Layout, rng: np.random.Generator, cont
     return exchange.improve(layout)[0]
 
 
+class _RuggedTrials:
+    """The first trials anneal fresh starts, and most later ones breed from those before.
+
+    Where the search is a walk they run in pairs, one in each of two lines that breed apart until late. A line can
+    be held by a good layout of the wrong shape, but seldom are both.
+    """
+
+    def __init__(self, problem: Problem, exchange: Exchange, control: Control) -> None:
+        self._problem, self._exchange, self._control = problem, exchange, control
+        self.lines, self._usual_count = 1 + problem.is_walked, default_trial_count(problem)
+        self._breeders = [Breeder(problem) for _ in range(self.lines)]
+        self._obeys_rules = functools.cache(lambda layout: problem.obeys_rules(np.array(layout)))
+
+    def usable(self, layouts: list[Layout]) -> list[Layout]:
+        return [layout for layout in layouts if self._obeys_rules(tuple(map(tuple, layout)))]
+
+    def _is_fresh(self, number: int) -> bool:
+        turn = number // self.lines
+        return turn < max(self._usual_count // (20 if self._problem.is_walked else 5), 3) or turn % 16 == 15
+
+    def agree(self, found: list[Layout]) -> bool:
+        """Whether both lines began at the best that all trials have reached, so that the landscape is a simple one."""
+        if self.lines == 1 or len(found) not in _EARLY_ENDS:
+            return False
+        scores = np.array([self._problem.score(layout) for layout in found])
+        hits = np.flatnonzero(scores >= scores.max() * (1 - _AGREEMENT))
+        return len({hit % self.lines for hit in hits.tolist() if self._is_fresh(hit)}) == self.lines
+
+    def _fresh(self, number: int, start: Layout, found: list[Layout], rng: np.random.Generator) -> Layout:
+        problem, breeder = self._problem, self._breeders[number % self.lines]
+        if problem.is_walked and number == 3:  # heat melts a small group that serves an island
+            return breeder.fresh(_exchanged(self._exchange, start, rng, self._control), found, rng, is_hot=False)
+        layout = breeder.fresh(start, found, rng)
+        if len(start) > _MOST_TO_EXCHANGE or problem.is_costly:
+            return layout
+        return max(layout, self._exchange.improve(layout)[0], key=problem.score)  # annealing can miss a lone islet
+
+    def task(
+        self, number: int, found: list[Layout], start: Callable[[], Layout], rng: np.random.Generator
+    ) -> Callable[[], Layout]:
+        line, progress = number % self.lines, min(number / self._usual_count, 1)
+        own = found[line :: self.lines] if progress < _LINES_JOIN else found
+        if own and not self._is_fresh(number):
+            return functools.partial(self._breeders[line].bred, own, rng, progress)
+        return functools.partial(self._fresh, number, start(), own, rng)
+
+
 def run_trials(
     problem: Problem,
     study: optuna.Study,
@@ -124,32 +159,29 @@ def run_trials(
     may_end_early: bool = False,
 ) -> None:
     """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
-    exchange, breeder = Exchange(problem, problem.space.pool), Breeder(problem) if problem.is_rugged else None
-    starts, obeys_rules = Starts(exchange), functools.cache(lambda layout: problem.obeys_rules(np.array(layout)))
+    exchange = Exchange(problem, problem.space.pool)
+    starts, rugged = Starts(exchange), _RuggedTrials(problem, exchange, control) if problem.is_rugged else None
+
+    def start(trial: optuna.Trial) -> Layout:
+        study.sampler, slots = sampler(seed, trial.number), range(len(problem.slots))
+        return starts.layout(
+            np.array([[trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in slots])
+        )
+
     while (done := len(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))) < count:
-        if done and control.stopped:
+        found = rugged.usable(finished_layouts(study)) if rugged else []
+        if (done and control.stopped) or (may_end_early and rugged and rugged.agree(found)):
             break
         report("Searching", max(done / count, control.share_of_time_used))
-        found = [one for one in finished_layouts(study) if obeys_rules(tuple(map(tuple, one)))] if breeder else []
-        if may_end_early and problem.is_walked and len(found) in _EARLY_ENDS and _agree(problem, found):
-            break
-        trial = study.ask()
-        rng = np.random.default_rng([seed, trial.number])
-        if breeder and found and not _is_fresh(problem, done):
-            layout = breeder.bred(found, rng, min(done / default_trial_count(problem), 1))
-        else:
-            study.sampler = sampler(seed, trial.number)
-            wishes = [
-                [trial.suggest_float(f"{axis}{slot}", 0, 1) for axis in "xy"] for slot in range(len(problem.slots))
-            ]
-            start = starts.layout(np.array(wishes))
-            if breeder is None:
-                layout = _exchanged(exchange, start, rng, control)
-            elif problem.is_walked and done == 2:  # heat melts a small group that serves an island
-                layout = breeder.fresh(_exchanged(exchange, start, rng, control), found, rng, is_hot=False)
-            else:
-                layout = breeder.fresh(start, found, rng)
-                if len(start) <= _MOST_TO_EXCHANGE and not problem.is_costly:  # annealing can miss a lone islet
-                    layout = max(layout, exchange.improve(layout)[0], key=problem.score)
-        trial.set_user_attr("layout", layout.tolist())
-        study.tell(trial, exchange.scorer.score(problem.rows(layout)))
+        at_once = int(min(rugged.lines - done % rugged.lines, count - done)) if rugged else 1
+        trials, tasks = [study.ask() for _ in range(at_once)], []
+        for number, trial in enumerate(trials, done):
+            rng = np.random.default_rng([seed, trial.number])
+            tasks.append(
+                rugged.task(number, found, functools.partial(start, trial), rng)
+                if rugged
+                else functools.partial(_exchanged, exchange, start(trial), rng, control)
+            )
+        for trial, layout in zip(trials, in_turns(tasks), strict=True):
+            trial.set_user_attr("layout", layout.tolist())
+            study.tell(trial, exchange.scorer.score(problem.rows(layout)))

@@ -35,7 +35,7 @@ def problem_for(add, objective="coverage", range_km=350, **tables):
 def test_groups_of_four_form_about_targets_that_no_random_start_would_serve(objective):
     boxes = [[0.5, 44.5, 1, 45], [11, 49, 11.5, 49.5]]
     problem = problem_for(8, objective, 120, targets=[{"bbox": box} for box in boxes])
-    network = problem.network(find_best(problem, Effort(trials=3), Control()).best)
+    network = problem.network(find_best(problem, Effort(trials=12), Control()).best)
     assert min(Judge(box, 0.02, goal_km=1, min_stations=4).coverage(network) for box in boxes) > 0.95
 
 

@@ -131,10 +131,10 @@ class Breeder:
         parents = distinct(ranked[:40], self.problem.spacing_km / 3, 2 * _PARENTS)
         parent = parents.pop(min(rng.geometric(0.8 if is_late else 0.5), len(parents), _PARENTS) - 1)
         crossing = len(found) % turns == 0 and parents
-        if crossing and (child := best_cross(self._guided, [parent], parents, rng, _CROSSES)) is not None:
-            child = self._anneal(child, rng, _CROSSED)
-        elif len(found) % 8 == 6 and not self.problem.is_costly:
+        if len(found) % 8 == 5 and not self.problem.is_costly:
             child = self._annealer.rescue(self._guided.scorer("coarse"), ranked[0], rng)
+        elif crossing and (cross := best_cross(self._guided, [parent], parents, rng, _CROSSES)) is not None:
+            child = self._anneal(cross, rng, _CROSSED)
         elif len(found) % turns == 2:
             child = self._anneal(self._annealer.kick(parent, rng), rng, _KICKED)
         else:

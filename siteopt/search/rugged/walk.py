@@ -8,6 +8,7 @@ from siteopt.geo import DECIMALS
 from siteopt.model import information
 from siteopt.objective import Scorer
 from siteopt.search.problem import Layout, Problem, within
+from siteopt.search.turns import giving_way
 
 #: In a round each station takes at least the first number of steps, and all of them the second.
 _STEPS_EACH, _STEPS_IN_ALL = 8, 64
@@ -60,6 +61,8 @@ def walk(
         sites, is_home = offers.reshape(-1, 2), (offers == homes).all(axis=-1).ravel()
         least_ratios = rng.random(len(sites)) ** (temperature / (len(layout) + len(problem.fixed)))
         least_ratios[within(held, sites) | (within(problem.discs, sites) & ~is_home)] = np.inf
-        taken = scorer.standing_in(rows).walk(rows, information.rows_at(sensors, sites), least_ratios, apart_km, room)
+        guide, site_rows = scorer.standing_in(rows), information.rows_at(sensors, sites)
+        with giving_way():
+            taken = guide.walk(rows, site_rows, least_ratios, apart_km, room)
         layout[slots[taken >= 0]] = sites[taken[taken >= 0]]
     return layout

@@ -50,9 +50,10 @@ class Problem:
 
     def scorer_about(self, layout: Layout) -> Scorer:
         """On fine cells that shrink towards this layout's stations."""
-        cells = self.space.integrator.cells_about(
-            self.network(layout), self.space.cell_count("fine") // (1 + self.is_costly)
-        )
+        count = self.space.cell_count("fine") // (1 + self.is_costly)
+        if self.is_walked and self.objective.is_stepped:  # not the cells of the reported figures, which it would fit
+            count *= 2
+        cells = self.space.integrator.cells_about(self.network(layout), count)
         return self.space.scorer(self.objective, self.fixed, "fine", cells)
 
     def stations(self, layout: Layout) -> Network:

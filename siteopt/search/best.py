@@ -192,9 +192,8 @@ def find_good(
         starts[-1][0] = rng.choice(exchange.points)
     if problem.is_rugged:
         filled = [layout for start in starts if (layout := exchange.filled(start)) is not None]
-        return (
-            Breeder(problem, is_rough=is_rough).improved(max(filled, key=problem.score), rng, kicks) if filled else None
-        )
+        breeder = Breeder(problem, is_rough=is_rough)
+        return breeder.improved(max(filled, key=problem.score), rng, kicks, random_starts) if filled else None
     layout, score = max((exchange.improve(start) for start in starts), key=lambda found: found[1])
     if score == -np.inf:
         return None

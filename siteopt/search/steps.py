@@ -54,8 +54,9 @@ class _Steps:
 
     def _sought(self, problem: Problem, start: Layout, *, kicks: int, afresh: bool = False) -> Answer | None:
         """By the problem's objective, or by its fallback if that objective means nothing with so few stations."""
-        few = afresh and len(start) <= 6 and not problem.is_rugged
-        layout = find_good(problem, [start], int(self._rng.integers(2**32)), 2 * few, kicks, is_rough=True)
+        few = len(start) <= 6 and (problem.is_walked or not problem.is_rugged)
+        starts = (2 if few else problem.is_walked) * afresh
+        layout = find_good(problem, [start], int(self._rng.integers(2**32)), starts, kicks, is_rough=True)
         if layout is None:
             return None
         if fallback := problem.objective.fallback(problem.score(layout)):
@@ -105,7 +106,7 @@ class _Steps:
             and not problem.is_costly
             and scores[1] < np.mean(scores) * (1 + _LEAST_GAIN)
         ):
-            self._offer(count, layout, _KICKS)
+            self._offer(count, layout, _KICKS - problem.is_walked)
 
     def polish(self, count: int) -> None:
         problem, layout = self.found[count]
@@ -135,8 +136,8 @@ def find_steps(
     stages = [
         (steps.from_larger, fewer[::-1]),
         (steps.from_smaller, fewer[1:]),
-        *[(steps.from_crosses, fewer), (steps.from_kicks, fewer), (steps.from_crosses, fewer[::-1])]
-        * problem.is_rugged,
+        *[(steps.from_crosses, fewer), (steps.from_kicks, fewer)] * problem.is_rugged,
+        *[(steps.from_crosses, fewer[::-1])] * (problem.is_rugged and not problem.is_walked),
         (steps.polish, fewer),
         (steps.keep_rising, range(2, new + 1)),
     ]

@@ -82,7 +82,7 @@ def default_trial_count(problem: Problem) -> int:
     if not problem.is_rugged:
         return 2 if count == 1 else max(min(2 * count, 300 // count), 8)
     if problem.is_walked:
-        return min(8 * count, 80) if objective.is_stepped else min(4 * count, 32)
+        return min(6 * count, 72) if objective.is_stepped else min(4 * count, 32)
     if problem.thrift > 2:
         return 5
     return min(5 * count, 12 if problem.space.is_sampled or objective.outages else 60 if objective.is_stepped else 24)
@@ -111,6 +111,8 @@ class _RuggedTrials:
     def __init__(self, problem: Problem, exchange: Exchange, control: Control) -> None:
         self._problem, self._exchange, self._control = problem, exchange, control
         self.lines, self._usual_count = 1 + problem.is_walked, default_trial_count(problem)
+        # Many stations make regions that are nearly independent, and these gain more from crossing the lines.
+        self._lines_join = _LINES_JOIN * min(12 / len(problem.slots), 1) ** 2
         self._breeders = [Breeder(problem) for _ in range(self.lines)]
         self._obeys_rules = functools.cache(lambda layout: problem.obeys_rules(np.array(layout)))
 
@@ -119,7 +121,7 @@ class _RuggedTrials:
 
     def _is_fresh(self, number: int) -> bool:
         turn = number // self.lines
-        return turn < max(self._usual_count // (20 if self._problem.is_walked else 5), 3) or turn % 16 == 15
+        return turn < max(self._usual_count // (18 if self._problem.is_walked else 5), 3) or turn % 16 == 15
 
     def agree(self, found: list[Layout]) -> bool:
         """Whether both lines began at the best that all trials have reached, so that the landscape is a simple one."""
@@ -142,7 +144,7 @@ class _RuggedTrials:
         self, number: int, found: list[Layout], start: Callable[[], Layout], rng: np.random.Generator
     ) -> Callable[[], Layout]:
         line, progress = number % self.lines, min(number / self._usual_count, 1)
-        own = found[line :: self.lines] if progress < _LINES_JOIN else found
+        own = found[line :: self.lines] if progress < self._lines_join else found
         if own and not self._is_fresh(number):
             return functools.partial(self._breeders[line].bred, own, rng, progress)
         return functools.partial(self._fresh, number, start(), own, rng)

@@ -1,7 +1,8 @@
 """Trials for rugged problems: the first anneal fresh starts, and the rest breed from the best layouts so far."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.rugged.anneal import Annealer
 from siteopt.search.rugged.gradient import climb
 from siteopt.search.rugged.walk import walk
+from siteopt.search.turns import in_turns
 
 #: So many of the best distinct layouts are parents.
 _PARENTS = 6
@@ -141,10 +143,16 @@ class Breeder:
             child = self._reheated(parent, rng)
         return self._settle(child, rng, ranked[:1])
 
-    def improved(self, start: Layout, rng: np.random.Generator, kicks: int) -> Layout:
-        """A short search from one layout."""
+    def improved(self, start: Layout, rng: np.random.Generator, kicks: int, melts: int = 0) -> Layout:
+        """A short search from one layout. A walk takes two tries at a time, and first `melts` it so many times."""
+
+        def tried(attempt: Callable[[np.random.Generator], Layout]) -> list[Layout]:
+            return in_turns([partial(attempt, one) for one in (rng.spawn(2) if self.problem.is_walked else [rng])])
+
         self._aim([start], None)
-        found = [start, self._settle(self._anneal(start, rng, _KNOWN), rng)]
+        found = [start, *tried(lambda rng: self._settle(self._anneal(start, rng, _KNOWN), rng))]
+        for _ in range(melts * self.problem.is_walked):
+            found += tried(lambda rng: self._settle(self._anneal(start, rng, _FRESH), rng))
         for _ in range(kicks):
-            found.append(self.bred(found, rng))
+            found += tried(partial(self.bred, found))
         return max(found, key=lambda layout: self._score(self.problem, layout))

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from geographiclib.geodesic import Geodesic
+from samples import NAKAI, study_of
 
 import siteopt
 from siteopt.report.figures import draw_all
@@ -205,3 +206,9 @@ def test_the_page_says_how_to_repeat_the_run_and_holds_no_url_or_folder(tmp_path
     assert "&lt;/pre&gt;&lt;b&gt;\n[[stations]]\nlon = 137" in page
     assert "me:secret" not in page
     assert str(tmp_path) not in page
+
+
+def test_stations_with_figures_of_their_own_are_named_among_the_sensors():
+    stations = [NAKAI[0] | {"bearing_sigma_deg": 3}, *NAKAI[1:]]
+    rows = provenance.sensors_table(siteopt.check(study_of(stations=stations))).rows
+    assert [row[0] for row in rows] == ["df at Toyokawa", "df at Akita and Kumamoto"]

@@ -91,9 +91,16 @@ def sensors_table(result: Result) -> Table:
     before, after = (Counter(s.sensor for s in network) for network in (result.study.stations, result.network))
     counts = {"Stations": after} if before == after else {"Stations now": before, "In the result": after}
     hearing = misses_strokes(result)
+    kinds, stations = Counter(sensor.name for sensor in before | after), (*result.study.stations, *result.network)
+
+    def title(sensor: Sensor) -> str:
+        """Stations with figures of their own, as calibration gives them, are told apart by name."""
+        names = list(dict.fromkeys(station.name for station in stations if station.sensor == sensor))
+        return sensor.name + f" at {words.listing(names, 3)}" * (kinds[sensor.name] > 1)
+
     rows = [
         [
-            sensor.name,
+            title(sensor),
             _errors(sensor),
             f"{words.plain(sensor.min_range_km)} to {words.plain(sensor.max_range_km)} km",
             *[_hearing(sensor)] * hearing,

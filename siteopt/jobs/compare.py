@@ -25,7 +25,7 @@ from siteopt.jobs.shared import (
     worst_outage,
 )
 from siteopt.model import Network
-from siteopt.objective import Integration, Metrics
+from siteopt.objective import Integration, Metrics, better_and_worse_shares
 from siteopt.progress import report
 from siteopt.study import Scenario, Study, unused_name
 
@@ -95,7 +95,7 @@ def compare(study: Study) -> Comparison:
                 gain,
                 gain / scenario.cost if scenario.cost else None,
                 network[int(integrator.loss_shares(network).argmax())].name if network else None,
-                *integrator.better_and_worse_shares(existing, network),
+                *better_and_worse_shares(integrator, existing, network),
                 network,
                 objective_value(integrator, objective, network),
                 worst_outage(integrator, objective, network),

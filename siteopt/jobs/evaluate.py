@@ -20,7 +20,7 @@ from siteopt.jobs.shared import (
     unserved_towns,
 )
 from siteopt.model import Network
-from siteopt.objective import Integration, Integrator, Losses, Metrics
+from siteopt.objective import Integration, Integrator, Losses, Metrics, nonlinear_share
 from siteopt.progress import Progress, report
 from siteopt.study import Study
 
@@ -113,7 +113,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         [integrator] if len(study.targets) == 1 else [Integrator([target], study.model) for target in study.targets]
     )
     blind_share, areas = blind_areas(integrator, network)
-    nonlinear_share = integrator.nonlinear_share(network)
+    doubtful_share = nonlinear_share(integrator, network)
     cause = no_fix_cause(
         (s.sensor for s in network), "Check the number of stations, their ranges and model.min_stations."
     )
@@ -125,7 +125,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         most_critical_station=network[by_harm[0]].name if whole else None,
         blind_share=blind_share,
         blind_areas=areas,
-        nonlinear_share=nonlinear_share,
+        nonlinear_share=doubtful_share,
         integration=integration,
         objective=study.search.objective,
         objective_value=objective.reported(objective.measure(metrics)),
@@ -136,7 +136,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         notes=(
             *no_fix * (not whole),
             *network_notes(study, [network]),
-            *accuracy_notes(integration, nonlinear_share),
+            *accuracy_notes(integration, doubtful_share),
         ),
         study=study,
         network=network,

@@ -31,7 +31,7 @@ from siteopt.jobs.shared import (
 )
 from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
-from siteopt.objective import OBJECTIVES, Metrics, Objective
+from siteopt.objective import OBJECTIVES, Metrics, Objective, nonlinear_share
 from siteopt.progress import Control, Progress
 from siteopt.search import (
     Answer,
@@ -123,7 +123,7 @@ def proposal_fields(
     changed = siting.changed_stations(problem, best, existing)
     fields = siting.outcome_fields(study, problem, outcome, changed)
     network, names = fields["network"], {station.name for station in existing}
-    nonlinear_share = integrator.nonlinear_share(network)
+    doubtful_share = nonlinear_share(integrator, network)
 
     def step(part: Problem, layout: Layout) -> Step:
         judge, sites = (
@@ -143,7 +143,7 @@ def proposal_fields(
             Alternative(**siting.alternative_fields(study, problem, best, one)) for one in outcome.alternatives
         ),
         "steps": tuple(step(*answer) for answer in steps),
-        "nonlinear_share": nonlinear_share,
+        "nonlinear_share": doubtful_share,
         "trials": outcome.trials,
         "cost": float(sum(site_cost(s, study.rules) + s.sensor.cost * (s.name not in names) for s in changed)),
         "outages": objective.outages,
@@ -158,7 +158,7 @@ def proposal_fields(
             *(range_notes(study, problem.objective, network) if changed else ()),
             *siting.search_notes(study, problem, outcome, changed, control),
             *network_notes(study, [network]),
-            *accuracy_notes(fields["integration"], nonlinear_share),
+            *accuracy_notes(fields["integration"], doubtful_share),
         ),
         "interrupted": control.interrupted,
     }

@@ -18,7 +18,7 @@ from siteopt.jobs.shared import (
     siting,
 )
 from siteopt.model import Station, information, without_ranges
-from siteopt.objective import RECORDER_CLASSES, Metrics, Reliability, Usable
+from siteopt.objective import RECORDER_CLASSES, Metrics, Reliability, Usable, recorder_shares
 from siteopt.progress import Control, Progress
 from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best, with_alternatives
 from siteopt.study import Purpose, Study
@@ -97,7 +97,7 @@ def choose_recorder(
 
     def figures(recorder: Station) -> tuple[float, dict[str, float], Metrics]:
         recorder = replace(recorder, name="")  # as the search knew it, so that nothing is integrated twice
-        shares = integrator.rough.recorder_shares(existing, recorder, study.max_error_ratio)
+        shares = recorder_shares(integrator.rough, existing, recorder, study.max_error_ratio)
         return (
             shares["usable"],
             {name: shares[name] for name in RECORDER_CLASSES},

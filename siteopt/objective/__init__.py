@@ -4,20 +4,21 @@ from dataclasses import replace
 
 from siteopt.objective.base import Objective
 from siteopt.objective.coverage import Coverage
-from siteopt.objective.integrator import (
-    IDLE_SHARE,
-    LINEAR_LIMIT,
-    RECORDER_CLASSES,
-    Integration,
-    Integrator,
-    Losses,
-    beyond_linear_theory,
-    error_ratio,
-)
+from siteopt.objective.integrator import IDLE_SHARE, Integration, Integrator, Losses
 from siteopt.objective.metrics import Metrics
 from siteopt.objective.p95 import P95
 from siteopt.objective.reliability import Outage, Reliability
 from siteopt.objective.scorer import Scorer
+from siteopt.objective.shares import (
+    LINEAR_LIMIT,
+    RECORDER_CLASSES,
+    better_and_worse_shares,
+    beyond_linear_theory,
+    detection_by_strength,
+    error_ratio,
+    nonlinear_share,
+    recorder_shares,
+)
 from siteopt.objective.spec import Specification
 from siteopt.objective.usable import Usable
 

@@ -8,6 +8,7 @@ from siteopt.model.scan_draws import RELIABILITY, SHARE
 from siteopt.objective.base import Objective
 from siteopt.objective.integrator import Integrator
 from siteopt.objective.scorer import Scorer
+from siteopt.objective.shares import recorder_shares
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +23,7 @@ class Usable(Objective):
     max_error_ratio: float
 
     def value(self, integrator: Integrator, network: Network) -> float:
-        return integrator.recorder_shares(network[:-1], network[-1], self.max_error_ratio)["usable"]
+        return recorder_shares(integrator, network[:-1], network[-1], self.max_error_ratio)["usable"]
 
     def share_lost(self, integrator: Integrator, network: Network, station: int) -> float:
         return float(self.value(integrator, network) > 0)

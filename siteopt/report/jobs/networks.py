@@ -8,7 +8,7 @@ import numpy as np
 
 from siteopt.jobs.shared import Result
 from siteopt.model import Network
-from siteopt.objective import Metrics
+from siteopt.objective import Metrics, detection_by_strength
 from siteopt.report.maps import MapFigure, MapMaker, performance, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import km, percent
@@ -81,7 +81,7 @@ def strength(result: Result, cases: Sequence[Case]) -> Drawing:
     own = _own(result, cases)
     shown = [case for case in cases[:1] if case.network == result.study.stations != own.network and case.network]
     for case, colour in (*((case, styles.GREY) for case in shown), (own, styles.BLUE)):
-        curves = result.study.integrator.detection_by_strength(case.network, strengths_db)
+        curves = detection_by_strength(result.study.integrator, case.network, strengths_db)
         periods = [(", by day", "-"), (", by night", "--")] if len(curves) > 1 else [("", "-")]
         for shares, (period, dashes) in zip(curves, periods, strict=True):
             name = lettering.fitted(case.title, TEXT_PT, _LONGEST_NAME_PT)

@@ -12,8 +12,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from siteopt.arrays import Floats
-
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 #: Waking another thread costs about as much as this many station-source pairs.
@@ -74,7 +72,7 @@ def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
 
 def summed_in_groups(
     add: Callable[..., object], shapes: Sequence[tuple[int, ...]], count: int, groups: int, pairs: int
-) -> list[Floats]:
+) -> list[np.ndarray]:
     """Arrays of the given shapes, to which `add(part, *arrays)` has added every part of range(count).
 
     Threads share out the groups. These do not depend on the threads, so neither does the rounding.

@@ -245,7 +245,7 @@ def main() -> None:
     # The kernels have their own threads, which BLAS's idle ones would only spin against.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Sweeping the libraries' many objects, as they load and at exit, would take a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(400_000)
     try:
         with terminal.checked_output():
             app(prog_name="siteopt")

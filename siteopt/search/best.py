@@ -52,7 +52,7 @@ def _leaders(problem: Problem, layouts: list[Layout], most: int, within: float) 
     Later layouts never push out an earlier one that could still win, so more trials never give a worse answer.
     """
     kept: list[tuple[float, Layout]] = []
-    tie = _TIE * problem.objective.leverage**2
+    tie = _TIE * (16 if problem.has_many_outages else problem.objective.leverage**2)
     for layout in layouts:
         score = problem.score(layout)
         as_good = [other for other_score, other in kept if other_score >= score * (1 - tie)]
@@ -82,7 +82,8 @@ def _proof(
 def _refined(problem: Problem, layouts: list[Layout], control: Control) -> list[Layout]:
     """The promising layouts, refined on the medium cells, in the order in which they came."""
     space, medium, refined = problem.space, problem.scorer("medium"), []
-    promising = _leaders(problem, layouts, 1 if problem.is_rugged else 4, 0.02 * problem.objective.leverage)
+    within = (0.005 if problem.has_many_outages else 0.02) * problem.objective.leverage
+    promising = _leaders(problem, layouts, 1 if problem.is_rugged else 4, within)
     every_site = Exchange(problem, space.sites) if space.area is None and len(space.sites) > len(space.pool) else None
     best = 0.0
     for done, layout in enumerate(promising[:: -1 if control.interrupted else 1]):

@@ -108,6 +108,11 @@ class Problem:
         return self.thrift > 1
 
     @property
+    def has_many_outages(self) -> bool:
+        """Whether each score is that of a dozen networks or more, and no `thrift` for draws already spares the work."""
+        return self.objective.outages > 0 and len(self.slots) >= 12 and not self.space.is_sampled
+
+    @property
     def pool(self) -> Floats:
         return self.space.pool[: len(self.space.pool) // self.thrift if self.space.area is not None else None]
 

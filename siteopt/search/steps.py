@@ -106,7 +106,7 @@ class _Steps:
             and not problem.is_costly
             and scores[1] < np.mean(scores) * (1 + _LEAST_GAIN)
         ):
-            self._offer(count, layout, _KICKS - problem.is_walked)
+            self._offer(count, layout, 1 if problem.has_many_outages else _KICKS - problem.is_walked)
 
     def polish(self, count: int) -> None:
         problem, layout = self.found[count]
@@ -133,11 +133,12 @@ def find_steps(
     new = sum(slot.home is None for slot in problem.slots)
     steps, fewer = _Steps(problem, [*known, best], seed), range(1, new)
     steps.found[new] = problem, best
+    is_brisk = problem.is_walked or problem.has_many_outages
     stages = [
         (steps.from_larger, fewer[::-1]),
         (steps.from_smaller, fewer[1:]),
         *[(steps.from_crosses, fewer), (steps.from_kicks, fewer)] * problem.is_rugged,
-        *[(steps.from_crosses, fewer[::-1])] * (problem.is_rugged and not problem.is_walked),
+        *[(steps.from_crosses, fewer[::-1])] * (problem.is_rugged and not is_brisk),
         (steps.polish, fewer),
         (steps.keep_rising, range(2, new + 1)),
     ]

@@ -2,15 +2,16 @@ import gc
 import json
 import os
 
-# As the command does: idle BLAS threads would spin against the kernels' and the other test processes',
-# and sweeping the libraries' many objects is slow.
+# As the command does: idle BLAS threads would spin against the kernels' and the other test processes'.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(200_000)
 
 import pytest
 from typer.testing import CliRunner
 
 from siteopt.cli.commands import app
+
+# Sweeping the libraries' many objects is slow.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture

@@ -183,7 +183,7 @@ def _climbed(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout
         return climb(problem, scorer, layout, 16 if problem.is_costly else 30, km / 30, km / 200, rng)
     if problem.space.is_sampled:  # a pattern search would only fit the draws
         return climb(problem, scorer, layout, 8 if problem.is_costly else 14, km / 100, km / 500, rng)
-    if problem.is_walked and problem.objective.is_stepped:  # it would only fit the cells
+    if problem.is_walked and problem.objective.is_stepped:  # a pattern search would only fit the cells
         return walk(problem, scorer, layout, rng, 16, 3e-4, 2e-5)
     if problem.is_walked:
         layout = walk(problem, scorer, layout, rng, 30, 3e-4, 1e-5)

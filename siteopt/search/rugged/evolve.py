@@ -152,7 +152,7 @@ class Breeder:
         self._aim([start], None)
         found = [start, *tried(lambda rng: self._settle(self._anneal(start, rng, _KNOWN), rng))]
         for _ in range(melts * self.problem.is_walked):
-            found += tried(lambda rng: self._settle(self._anneal(start, rng, _FRESH), rng))
+            found += tried(partial(self.fresh, start, []))
         for _ in range(kicks):
             found += tried(partial(self.bred, found))
         return max(found, key=lambda layout: self._score(self.problem, layout))

@@ -3,6 +3,8 @@
 The names in `__init__.pyi` are the public interface. They load on first use, which keeps the command quick to start.
 """
 
+# Libraries that load late need this, and it cannot be imported once the main thread has ended.
+import concurrent.futures.thread
 import warnings
 
 import lazy_loader

@@ -7,11 +7,12 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
+_T = TypeVar("_T")
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 #: Waking another thread costs about as much as this many station-source pairs.
@@ -57,6 +58,20 @@ def _helpers(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="siteopt")
 
 
+def started(pool: ThreadPoolExecutor, task: Callable[..., _T], *arguments: Any) -> Callable[[], _T]:
+    """Start the task in the pool, and return a function that waits for its result.
+
+    Python closes every pool when the main thread ends. A thread that outlives it does the task itself.
+    """
+    try:
+        return pool.submit(task, *arguments).result
+    except RuntimeError as error:
+        if "cannot schedule new futures" not in str(error):  # after any other, the pool may still run it
+            raise
+    result = task(*arguments)
+    return lambda: result
+
+
 def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
     """Run `task` on slices that cover range(count), side by side where `pairs` of work make that pay.
 
@@ -64,10 +79,10 @@ def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
     """
     shares = max(1, min(thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
     slices = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
-    futures = [_helpers(os.getpid()).submit(task, part) for part in slices[1:]]
+    waits = [started(_helpers(os.getpid()), task, part) for part in slices[1:]]
     task(slices[0])
-    for future in futures:
-        future.result()
+    for wait in waits:
+        wait()
 
 
 def summed_in_groups(

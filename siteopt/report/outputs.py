@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from siteopt.compiled import started
 from siteopt.errors import warn
 from siteopt.io.files import sha256_of
 from siteopt.jobs.shared import Result
@@ -42,9 +43,9 @@ def _write_figures(drawings: dict[str, Drawing], folder: Path) -> list[bytes]:
     with ThreadPoolExecutor(1) as helper:
         pngs = []
         for name, drawing in drawings.items():
-            pngs.append(helper.submit(canvas.save_png, drawing.figure.picture(), folder / f"{name}.png"))
+            pngs.append(started(helper, canvas.save_png, drawing.figure.picture(), folder / f"{name}.png"))
             drawing.figure.save_pdf(folder / f"{name}.pdf")
-        return [png.result() for png in pngs]
+        return [png() for png in pngs]
 
 
 def _every_jobs_files() -> set[str]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
-from siteopt.compiled import thread_count
+from siteopt.compiled import started, thread_count
 
 _T = TypeVar("_T")
 _turn: ContextVar["threading.Lock | None"] = ContextVar("turn", default=None)
@@ -28,8 +28,8 @@ def in_turns(tasks: Sequence[Callable[[], _T]]) -> list[_T]:
             return task()
 
     with ThreadPoolExecutor(len(tasks), thread_name_prefix="siteopt-turn") as pool:
-        futures = [pool.submit(copy_context().run, run, task) for task in tasks]
-        return [future.result() for future in futures]
+        waits = [started(pool, copy_context().run, run, task) for task in tasks]
+        return [wait() for wait in waits]
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Writing files so that each is either whole or as it was."""
 
+import secrets
 import shutil
-import tempfile
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -71,6 +71,17 @@ def _move(file: Path, folder: Path, is_input: Callable[[Path], bool]) -> Path:
 
 
 @contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """Not from `tempfile`, whose folders are private: on Windows, a file stays so after it is moved out."""
+    scratch = folder / (_PREFIX + secrets.token_hex(4))
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
 def staged(
     folder: Path, is_input: Callable[[Path], bool] = lambda _: False, moved: list[Path] | None = None
 ) -> Iterator[Path]:
@@ -78,13 +89,10 @@ def staged(
     moved = [] if moved is None else moved
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with (
-            tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder) as scratch,
-            Path(scratch, _LOCK).open("wb") as lock,
-        ):
+        with _scratch_in(folder) as scratch, (scratch / _LOCK).open("wb") as lock:
             _lock(lock)
-            yield Path(scratch)
-            for file in sorted(set(Path(scratch).iterdir()) - {Path(scratch, _LOCK)}):
+            yield scratch
+            for file in sorted(set(scratch.iterdir()) - {scratch / _LOCK}):
                 new = _move(file, folder, is_input)
                 moved += [] if file.exists() else [new]
     except OSError as error:

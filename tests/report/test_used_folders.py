@@ -104,3 +104,16 @@ def test_control_characters_reach_no_file(tmp_path):
         assert "\\u001b" not in text
     with (tmp_path / "sites.csv").open(encoding="utf-8-sig") as file:
         assert [row["name"] for row in csv.DictReader(file)] == ["A�[2J��", "B north mast"]
+
+
+@pytest.mark.parametrize("umask", [0o022, 0o002])
+def test_files_are_written_in_a_folder_as_open_as_any_other(tmp_path, umask):
+    """On Windows they keep its permissions, and Python makes a folder private there if asked for mode 700."""
+    before = os.umask(umask)
+    try:
+        (tmp_path / "plain").mkdir()
+        with staged(tmp_path) as scratch:
+            assert scratch.stat().st_mode == (tmp_path / "plain").stat().st_mode
+    finally:
+        os.umask(before)
+    assert [path.name for path in tmp_path.iterdir()] == ["plain"]

@@ -31,6 +31,8 @@ _CAUTIONS = (
 )
 #: So does that on the linear theory, if it fails for a larger share of the sources.
 _MUCH_BEYOND_THEORY = 0.1
+#: Spaces between a table's columns.
+_GAP = 2
 
 
 def _trimmed(table: Table) -> Table:
@@ -65,6 +67,22 @@ def is_numeric(table: Table, column: int) -> bool:
     return all(_NUMBER.fullmatch(row[column]) for row in table.rows)
 
 
+def _grid(table: Table, text: Callable[[str], Text], width: int) -> RichTable:
+    """Where room is short, text is folded: Rich's ellipsis would hide it. A number is never folded."""
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    columns = list(zip(table.header, *table.rows, strict=True))
+    is_tight = sum(max(text(cell).cell_len for cell in column) + _GAP for column in columns) - _GAP > width
+    for number, (name, *cells) in enumerate(columns):
+        if is_numeric(table, number):
+            least = max(text(word).cell_len for word in [*name.split(), *cells])
+            grid.add_column(text(name), justify="right", overflow="fold", width=least if is_tight else None)
+        else:
+            grid.add_column(text(name), overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(text, row))
+    return grid
+
+
 def show(result: Result, console: Console, spell: Callable[[str], str] = str) -> None:
     """`spell` rewrites what the output's encoding lacks, before the columns are measured."""
     summary = summarise(result)
@@ -78,21 +96,9 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     for caution in summary.cautions:
         console.print(text(f"Caution: {caution}"), style="bold")
     for table in summary.tables:
-        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for column, name in enumerate(table.header):
-            numeric = is_numeric(table, column)
-            # Folding, unlike Rich's ellipsis, never hides a digit; and a number is never folded.
-            width = (
-                max(len(spell(word)) for word in [*name.split(), *(row[column] for row in table.rows)])
-                if numeric
-                else None
-            )
-            grid.add_column(text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
-        for row in table.rows:
-            grid.add_row(*map(text, row))
         console.print()
         console.print(text(table.title), style="bold")
-        console.print(grid)
+        console.print(_grid(table, text, console.width))
     console.print()
     for note in summary.notes:
         console.print(text(f"• {note}"))

@@ -45,7 +45,7 @@ def briefly(site: Site) -> str:
 
 
 def exactly(site: Site) -> str:
-    """Longitude first, with every digit."""
+    """Longitude first, to about 1 m."""
     return f"({words.coordinate(site.lon)}, {words.coordinate(site.lat)})"
 
 

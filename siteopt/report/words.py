@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
+from siteopt.geo import DECIMALS
 from siteopt.jobs.shared import Sensitivity
 from siteopt.objective import Integration
 from siteopt.study import Study
@@ -116,8 +117,12 @@ def position(lon: float, lat: float) -> str:
 
 
 def coordinate(degrees: float) -> str:
-    """Every digit, since a site obeys the rules as printed."""
-    return f"{degrees:.5f}" if round(degrees, 5) == degrees else f"{Decimal(repr(degrees)):f}"
+    """To about 1 m. Only a listed candidate can have more digits, and the files keep them.
+
+    >>> coordinate(31 + 5.6 / 60), coordinate(-1e-9)
+    ('31.09333', '0.00000')
+    """
+    return f"{degrees:z.{DECIMALS}f}"
 
 
 def listing(items: Sequence[str], most: int = 6, last: str = "and") -> str:

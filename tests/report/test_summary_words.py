@@ -99,3 +99,17 @@ def test_columns_are_measured_as_they_are_spelled(plans):
     rows = [line.rstrip() for line in lines if line.startswith(("Median location error rho", "Sources with a fix"))]
     assert len(rows) == 2
     assert len(rows[0]) == len(rows[1])
+
+
+@pytest.mark.parametrize("width", [60, 80, 110])
+def test_long_coordinates_and_names_push_no_column_off_the_table(awkward_stations, width):
+    name = "Kagoshima Prefectural Agricultural Research Station, north field"
+    listed = pd.DataFrame({"name": [name], "lon": [130 + 40 / 60], "lat": [31 + 5.6 / 60]})
+    study = siteopt.build_study(
+        stations=awkward_stations, targets=[{"bbox": [126, 26, 144, 42]}], sites={"candidates": listed}
+    )
+    proposal, console = siteopt.propose(study, add=1), Console(file=io.StringIO(), width=width)
+    show(proposal, console)
+    leeway = words.km(proposal.sites[0].leeway_km, "any")
+    assert re.search(rf" Leeway\n.+\n.+ 130\.66667 +31\.09333 .+ {leeway}\n", console.file.getvalue())
+    assert proposal.to_dict()["sites"][0]["lat"] == 31 + 5.6 / 60

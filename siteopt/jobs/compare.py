@@ -27,11 +27,12 @@ from siteopt.jobs.shared import (
 from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, better_and_worse_shares
 from siteopt.progress import report
+from siteopt.records import NanEqual
 from siteopt.study import Scenario, Study, unused_name
 
 
 @dataclass(frozen=True)
-class ScenarioResult:
+class ScenarioResult(NanEqual):
     name: str
     cost: float | None
     metrics: Metrics

@@ -12,11 +12,12 @@ from siteopt.errors import InputError, printable
 from siteopt.jobs.shared import Result, as_json, job, network_notes
 from siteopt.model import Sources, at_places, ellipses
 from siteopt.objective import LINEAR_LIMIT, beyond_linear_theory
+from siteopt.records import NanEqual
 from siteopt.study import Study
 
 
 @dataclass(frozen=True)
-class PointError:
+class PointError(NanEqual):
     """ρ and the 50% ellipse, were all in range to hear. With no fix the lengths are infinite and the azimuth NaN."""
 
     lon: float

@@ -22,6 +22,7 @@ from siteopt.jobs.shared import (
 from siteopt.model import Network
 from siteopt.objective import Integration, Integrator, Losses, Metrics, nonlinear_share
 from siteopt.progress import Progress, report
+from siteopt.records import NanEqual
 from siteopt.study import Study
 
 #: In a larger network, only the most critical losses get their blind areas traced.
@@ -37,7 +38,7 @@ class TargetMetrics:
 
 
 @dataclass(frozen=True)
-class Outage:
+class Outage(NanEqual):
     station: str
     metrics: Metrics
     #: The share of the reliability that goes with the station.

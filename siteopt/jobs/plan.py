@@ -36,12 +36,13 @@ from siteopt.jobs.shared import (
 from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective
 from siteopt.progress import Control, Progress
+from siteopt.records import NanEqual
 from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(NanEqual):
     description: str
     cost: float
     metrics: Metrics

@@ -33,6 +33,7 @@ from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
 from siteopt.objective import OBJECTIVES, Metrics, Objective, nonlinear_share
 from siteopt.progress import Control, Progress
+from siteopt.records import NanEqual
 from siteopt.search import (
     Answer,
     Effort,
@@ -51,7 +52,7 @@ from siteopt.study import Study, site_cost
 
 
 @dataclass(frozen=True)
-class Step:
+class Step(NanEqual):
     """The best layout found with so many new stations. It need not be part of the next step's."""
 
     add: int

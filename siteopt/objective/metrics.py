@@ -9,13 +9,14 @@ from siteopt.arrays import Floats, Ints
 from siteopt.compiled import summed_in_groups
 from siteopt.geo import Cells
 from siteopt.model import Draws, Model, Network, Sources, Spec, information, make_listeners, over_strokes, tally
+from siteopt.records import NanEqual
 
 #: A cell's stratified draws err by about two thirds of independent ones, so this is some three standard errors.
 _ERRORS_OF_INDEPENDENT_DRAWS = 2
 
 
 @dataclass(frozen=True)
-class Metrics:
+class Metrics(NanEqual):
     """A network's accuracy, over strokes. One that is not located counts as infinite ρ."""
 
     reliability_per_km: float

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from siteopt.jobs.shared.places import Place, place_of
 from siteopt.model import Network, Station
 from siteopt.objective import Metrics
+from siteopt.records import NanEqual
 from siteopt.study import Study
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ class Alternative:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(NanEqual):
     """Presenting a result is the one place where a job reaches down to `siteopt.report`, and does so late."""
 
     job: ClassVar[str]

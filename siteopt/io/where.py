@@ -8,6 +8,7 @@ import numpy as np
 
 from siteopt.errors import InputError, suggest
 from siteopt.io.cell_values import clean_text, folded, parse_number
+from siteopt.io.files import NoRowsError
 from siteopt.io.headings import locate
 from siteopt.io.table_or_layer import UNSAVED_FORMULA, Block, Table, take
 
@@ -46,10 +47,10 @@ def _nothing_left(label: str, accepted: Mapping[str, list[object]], seen: Mappin
     for key, values in accepted.items():
         if not any(_matches(text, values) for text in seen[key]):
             wanted = " or ".join(map(clean_text, values))
-            return InputError(
+            return NoRowsError(
                 f'{label} has no row where {key} is "{wanted}". {suggest(wanted, filter(None, seen[key]))}'
             )
-    return InputError(f"{label} has no row that meets all of `where` ({', '.join(accepted)}) at once.")
+    return NoRowsError(f"{label} has no row that meets all of `where` ({', '.join(accepted)}) at once.")
 
 
 def _matches(text: str, accepted: Sequence[object]) -> bool:

@@ -10,17 +10,27 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError, located
 from siteopt.geo import DensityGrid
+from siteopt.io.cell_values import first_few
+from siteopt.io.file_sets import find_files
 from siteopt.io.files import sha256_of
 from siteopt.study.definition import InputFile
 from siteopt.study.schema import Density, ReadOptions, Source
 
 # Each reader loads when it is first used, since all of them would take a twentieth of a short run.
 if TYPE_CHECKING:
-    from siteopt.io.tables import PointTable
+    from siteopt.io.tables import PointTable, Strokes
 
 
 def _extent(west: float, south: float, east: float, north: float) -> str:
     return f"lon {west:.3f} to {east:.3f}, lat {south:.3f} to {north:.3f}"
+
+
+def _summary(table: "PointTable | Strokes", role: str, origin: str = "") -> str:
+    columns = ", ".join(f"{key} = {column}" for key, column in table.columns_used.items())
+    extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
+    skipped = f", {table.skipped:,} skipped" if table.skipped else ""
+    weighted = "" if table.weight is None else f", weighing {table.weight.sum():,.10g} in all"
+    return f"{len(table.lon):,} {role}{origin}{weighted}{skipped}; {extent}; columns: {columns}"
 
 
 def _in_any_case(folder: Path, relative: str) -> Path:
@@ -65,13 +75,25 @@ class Inputs:
         with located(key):
             found = self._find(source.file)
             table = read_points(found, **wanted, **source.read_options(beside))
-        columns = ", ".join(f"{role} = {column}" for role, column in table.columns_used.items())
-        extent = _extent(table.lon.min(), table.lat.min(), table.lon.max(), table.lat.max())
-        skipped = f", {table.skipped:,} skipped" if table.skipped else ""
-        weighted = "" if table.weight is None else f", weighing {table.weight.sum():,.10g} in all"
-        count = f"{len(table.lon):,} {wanted['role']}{weighted}{skipped}"
-        self._record(key, source.file, found, f"{count}; {extent}; columns: {columns}")
+        self._record(key, source.file, found, _summary(table, wanted["role"]))
         return table
+
+    def strokes(self, key: str, source: Source, beside: ReadOptions) -> "Strokes":
+        from siteopt.io.tables import read_strokes
+
+        options = source.read_options(beside)
+        given = source.file if isinstance(source.file, list) else [source.file]
+        with located(key):
+            found = list(map(self._find, given))
+            files = find_files(found, options.get("layer")) if isinstance(found[0], Path) else None
+            strokes = read_strokes(files or source.file, **options)
+        if files is None:
+            self._record(key, None, None, _summary(strokes, "strokes"))
+            return strokes
+        empty = f" ({len(files.empty):,} empty)" if files.empty else ""
+        contents = _summary(strokes, "strokes", f" in {len(files):,} files{empty}" if len(files) > 1 else "")
+        self.read.append(InputFile(key, first_few(list(map(os.fspath, given)), 5), files.sha256, contents))
+        return strokes
 
     def shapes(
         self, key: str, source: Source, beside: ReadOptions | None = None, *, polygons_only: bool

@@ -17,7 +17,7 @@ from siteopt.study import schema
 from siteopt.study.input_files import Inputs
 
 if TYPE_CHECKING:
-    from siteopt.io.tables import PointTable
+    from siteopt.io.tables import Strokes
 
 
 def _land_of(key: str, names: list[str]) -> BaseGeometry:
@@ -42,7 +42,7 @@ def _towns_target(key: str, names: list[str], entry: schema.TargetEntry) -> Targ
     return Target(name, entry.weight, strokes=(found.lon, found.lat), stroke_weights=weights, towns=found)
 
 
-def _strokes_target(name: str, weight: float, table: "PointTable") -> Target:
+def _strokes_target(name: str, weight: float, table: "Strokes") -> Target:
     if table.weight is None:
         return Target(name, weight, strokes=(table.lon, table.lat))
     counted = table.weight > 0
@@ -55,9 +55,7 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
     if entry.towns:
         return _towns_target(f"{key}.towns", entry.towns, entry)
     if entry.strokes:
-        return _strokes_target(
-            name, entry.weight, inputs.points(f"{key}.strokes", entry.strokes, entry, role="strokes")
-        )
+        return _strokes_target(name, entry.weight, inputs.strokes(f"{key}.strokes", entry.strokes, entry))
     if source := entry.file or entry.geometry:
         region = shapely.union_all(inputs.shapes(f"{key}.file", source, entry, polygons_only=True))
     elif entry.circle:

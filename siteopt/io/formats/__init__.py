@@ -34,7 +34,11 @@ def open_source(
     """A table must be read inside the `with` block. For the role "polygons", only a layer will do."""
     with ExitStack() as kept_open:
         if isinstance(source, str | Path):
-            source = SourceFile(Path(source), Path(source).name, role, columns, layer, encoding, kept_open)
+            source = files.NamedFile(Path(source), Path(source).name)
+        if isinstance(source, files.NamedFile):
+            source = SourceFile(
+                source.path, source.label, role, columns, layer, encoding, kept_open, source.is_unpacked
+            )
         while isinstance(source, SourceFile):
             file_format = _format_of(source)
             if role == "polygons" and file_format in (workbooks, delimited):
@@ -60,6 +64,6 @@ def _format_of(file: SourceFile) -> Any:
         raise InputError(f"{file.label} is a tar archive. Unpack it, and name the file inside.")
     if file.mark.startswith(files.GZIP_MARK) and start.startswith((*_BINARY_MARKS, *_NOT_READ)):
         raise InputError(f"{file.label} is not text, and only text is read from gzip. Unpack it first.")
-    if file.path.suffix.lower() in gis_files.SHAPEFILE_COMPANIONS:
+    if file.path.suffix.lower() in files.SHAPEFILE_COMPANIONS:
         raise InputError(f"{file.label} is only part of a Shapefile. Name the .shp file.")
     return next(file_format for file_format in FORMATS if file_format.recognises(file))

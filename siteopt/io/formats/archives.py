@@ -1,20 +1,15 @@
 """The data file in a zip archive."""
 
 from dataclasses import replace
-from pathlib import PurePosixPath
 
-from siteopt.errors import InputError
+from siteopt.errors import InputError, warn
 from siteopt.io import files
-from siteopt.io.formats.gis_files import SHAPEFILE_COMPANIONS
+from siteopt.io.cell_values import first_few
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.table_or_layer import choose_layer
 
 # In order of preference: beside a Shapefile, a text file is its documentation.
-_PACKED_SUFFIXES = (
-    (".shp", ".gpkg", ".kml", ".geojson", ".fgb"),
-    (".csv", ".tsv", ".xlsx", ".json", ".jsonl", ".loc", ".dat", ".nc", ".nc4"),
-    (".txt",),
-)
+_PACKED_SUFFIXES = (files.LAYER_SUFFIXES, files.TABLE_SUFFIXES, (".txt",))
 
 
 def recognises(file: SourceFile) -> bool:
@@ -24,12 +19,12 @@ def recognises(file: SourceFile) -> bool:
 def read(file: SourceFile) -> SourceFile:
     """A copy of the data file, beside its companions."""
     members, label, layer = files.zip_members(file.path), file.label, file.layer
-    if label != file.path.name:
+    if file.is_unpacked:
         raise InputError(f"{label} is an archive inside an archive. Unpack it first.")
     if {"mimetype", "content.xml"} <= set(members):
         raise InputError(f"{label} is an OpenDocument file. Save it as .xlsx or CSV.")
-    paths = {member: PurePosixPath(member.replace("\\", "/")) for member in members}
-    groups = ([m for m in members if paths[m].suffix.lower() in suffixes] for suffixes in _PACKED_SUFFIXES)
+    paths = {member: files.member_path(member) for member in members}
+    groups = ([m for m in members if files.data_suffix(m) in suffixes] for suffixes in _PACKED_SUFFIXES)
     found = next(filter(None, groups), None)
     if not found:
         raise InputError(f"{label} holds no Shapefile, GeoPackage, KML, GeoJSON, CSV or Excel .xlsx file.")
@@ -39,10 +34,8 @@ def read(file: SourceFile) -> SourceFile:
         main, layer = by_name[choose_layer(list(by_name), layer, label)], None
     else:
         main = found[0]
-    companions = [
-        member
-        for member, path in paths.items()
-        if path.suffix.lower() in SHAPEFILE_COMPANIONS and path.with_suffix("") == paths[main].with_suffix("")
-    ]
-    copy = file.kept_open.enter_context(files.unpacked(file.path, [main, *companions]))[0]
-    return replace(file, path=copy, label=f"{label}/{copy.name}", layer=layer)
+        if tables := [m for m in members if m != main and files.data_suffix(m) in files.TABLE_SUFFIXES]:
+            warn(f"{label}: read {main}, and not {first_few(tables, 5)}. To read those, unpack the archive.")
+    with files.open_zip(file.path) as archive:
+        copy = file.kept_open.enter_context(files.unpacked(archive, [main, *files.companions(main, members)]))[0]
+    return replace(file, path=copy, label=f"{label}/{copy.name}", layer=layer, is_unpacked=True)

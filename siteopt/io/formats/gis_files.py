@@ -16,13 +16,12 @@ from urllib.parse import quote
 import shapely
 
 from siteopt.errors import InputError, library_warnings_ignored
-from siteopt.io.files import refusing
+from siteopt.io.files import SHAPEFILE_COMPANIONS, refusing
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.table_or_layer import Layer, Table, choose_layer, table_of_columns
 from siteopt.io.text import known_encoding, likely_code_pages, warn_of_code_page
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
-SHAPEFILE_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
 GEOPACKAGE_MARK = b"SQLite format 3\x00"
 _SUFFIXES = {SHAPEFILE_MARK: ".shp", GEOPACKAGE_MARK: ".gpkg", b"fgb\x03fgb\x00": ".fgb", b"fgb\x03fgb\x01": ".fgb"}
 MARKS = tuple(_SUFFIXES)

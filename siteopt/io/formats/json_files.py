@@ -14,8 +14,10 @@ from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError
 from siteopt.io.cell_values import folded, is_numeric
+from siteopt.io.files import NoRowsError
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.formats.table_start import recognise_headerless
+from siteopt.io.headings import axis_candidates
 from siteopt.io.table_or_layer import LON_LAT, Layer, Table, choose_layer, columns_of_records, table_of_columns
 
 _START = re.compile(r"(\s*(//|```).*\n)*[\s\x1e]*(\{|\[\s*[\[{\]])")
@@ -157,14 +159,16 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
         if nested:
             rows = top[choose_layer(nested, layer, label, "list")]
             top = [top["columns"], *rows] if "columns" in lists and isinstance(rows[0], list) else rows
+        elif not lists and [] in top.values() and not _has_position(top):
+            top = []
         elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1:
             return table_of_columns(label, "record", lists, len(next(iter(lists.values()))))
-        elif top and all(isinstance(value, dict) for value in top.values()):
+        elif all(isinstance(value, dict) for value in top.values()):
             top = _keyed_records(top)
         else:
             top = [top]
     if not isinstance(top, list) or not top:
-        raise InputError(f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].')
+        raise NoRowsError(f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].')
     if all(isinstance(row, list) for row in top) and all(isinstance(c, str) and not is_numeric(c) for c in top[0]):
         top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
     records = [_flattened(record) for record in top]
@@ -173,8 +177,13 @@ def _table(top: Any, label: str, layer: str | None) -> Table:
     return replace(table, known_columns=start.known_columns) if start else table
 
 
+def _has_position(record: dict[str, Any]) -> bool:
+    titles = [title for title, cell in _flattened(record).items() if cell != []]
+    return bool(axis_candidates(titles, "lat"))
+
+
 def _keyed_records(top: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
-    row_keys = next(iter(top.values()))
+    row_keys = next(iter(top.values()), {})
     if all(key.isdecimal() for key in row_keys):  # column by column, as pandas writes by default
         return [{title: column.get(key) for title, column in top.items()} for key in row_keys]
     return [{"id": key} | record for key, record in top.items()]

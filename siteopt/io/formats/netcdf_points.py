@@ -9,6 +9,7 @@ import numpy as np
 from siteopt.errors import InputError, warn
 from siteopt.io import netcdf_files
 from siteopt.io.cell_values import clean_text, first_few, folded
+from siteopt.io.files import NoRowsError
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import AXES, is_plane_heading, words
 from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of, texts
@@ -72,7 +73,7 @@ def read(file: SourceFile) -> Table:
     points = _chosen(_layers(dataset, file), file)
     variables, count = points.variables, points.lat[0].size
     if not count:
-        raise InputError(f"{file.label} has no {points.layer}. Use a file that has some.")
+        raise NoRowsError(f"{file.label} has no {points.layer}. Use a file that has some.")
     if text_of(points.lat[0], "bounds") and file.role == "strokes" and "weight" not in file.columns:
         warn(
             f"{file.label} lists the cells of a grid, and each counts once. "
@@ -102,7 +103,7 @@ def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:
         found = [_Points(named[:1], named[1:])] if named[0].dimensions == named[1].dimensions else []
     lightning = [points for points in found if not points.lat[0].name.startswith(_NOT_LIGHTNING)]
     if found and not lightning:
-        raise InputError(f"{file.label} has no flashes: the instrument saw none. Use a file that has some.")
+        raise NoRowsError(f"{file.label} has no flashes: the instrument saw none. Use a file that has some.")
     if not found:
         if any(holds_numbers(variable) and variable.ndim > 1 for variable in dataset.variables.values()):
             raise InputError(f"{file.label} {IS_A_GRID}")

@@ -9,8 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from siteopt import progress
-from siteopt.errors import InputError
-from siteopt.io.files import BLOCK_BYTES, first_bytes, share_read
+from siteopt.io.files import BLOCK_BYTES, NoRowsError, first_bytes, share_read
 from siteopt.io.headings import Columns
 from siteopt.io.text import open_text
 
@@ -27,6 +26,7 @@ class SourceFile:
     layer: str | None
     encoding: str | None
     kept_open: ExitStack  # closed once the rows have been read
+    is_unpacked: bool = False  # a temporary copy from a zip
 
     @cached_property
     def mark(self) -> bytes:
@@ -61,4 +61,4 @@ class SourceFile:
         while start := stream.read(1 << 16):
             if start.strip():
                 return start.lstrip() + stream.read(100)
-        raise InputError(f"{self.label} is empty. Export it again.")
+        raise NoRowsError(f"{self.label} is empty. Export it again.")

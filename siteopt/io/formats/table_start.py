@@ -8,6 +8,7 @@ from itertools import pairwise, zip_longest
 from siteopt.errors import InputError
 from siteopt.io import headings
 from siteopt.io.cell_values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
+from siteopt.io.files import NoRowsError
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.position_cells import has_labelled_coordinates, numbers_in, refuse_unless_mappable
 from siteopt.io.table_or_layer import SAMPLED_ROWS
@@ -222,7 +223,12 @@ def explain_missing_coordinates(rows: Rows, columns: Columns, label: str) -> Inp
     if not filled:
         problem = "has only comments and ruled lines" if any(map(any, rows)) else "has no text"
         where = f" in its first {SAMPLE_ROWS:,} rows" if len(rows) >= SAMPLE_ROWS else ""
-        return InputError(f"{label} {problem}{where}. Export it again, with its data near the top.")
+        kind = InputError if where else NoRowsError
+        return kind(f"{label} {problem}{where}. Export it again, with its data near the top.")
+    by_position = [columns[axis] for axis in AXES if isinstance(columns.get(axis), int)]
+    is_header = len(filled) == 1 and not any(map(is_numeric, filled[0]))
+    if is_header and len(by_position) == 2 and len(filled[0]) >= max(map(int, by_position)):
+        return NoRowsError(f"{label} has no rows of data. Export it again.")
     first = next((index for index, row in enumerate(filled) if sum(map(is_numeric, row)) > 1), None)
     header = max(filled[:20], key=len) if first is None else filled[first - 1] if first else []
     data = filled[filled.index(header) + 1 :] if first is None else filled[first:]

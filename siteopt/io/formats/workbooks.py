@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from siteopt.errors import InputError, library_warnings_ignored, warn
 from siteopt.io.cell_values import clean_text, first_few
-from siteopt.io.files import ZIP_MARK, refusing, zip_members
+from siteopt.io.files import ZIP_MARK, NoRowsError, refusing, zip_members
 from siteopt.io.formats.data_rows import Batch, table_of_rows
 from siteopt.io.formats.sheets import Sheet, read_sheet
 from siteopt.io.formats.source_file import SourceFile
@@ -32,7 +32,7 @@ def read(file: SourceFile) -> Table:
     or_hidden = f' To read a hidden sheet, give layer = "{hidden[0]}".' if hidden else ""
     if not any(any(sheet.rows) for sheet in sheets.values()):
         place = "that sheet" if file.layer else "its visible sheets"
-        raise InputError(f"{label} has no cells on {place}.{or_hidden or ' Export it again.'}")
+        raise NoRowsError(f"{label} has no cells on {place}.{or_hidden or ' Export it again.'}")
     samples = {name: [list(map(clean_text, row)) for row in s.rows[:SAMPLE_ROWS]] for name, s in sheets.items()}
     found = {name: find_header(rows, columns) or recognise_headerless(rows) for name, rows in samples.items()}
     if not any(found.values()):

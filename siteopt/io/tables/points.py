@@ -32,6 +32,7 @@ from siteopt.io.crs import (
     warn_if_far_outside,
     x_is_north,
 )
+from siteopt.io.files import NoRowsError
 from siteopt.io.formats import open_source
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
@@ -59,6 +60,7 @@ class PointTable:
     row_word: str = field(repr=False)
     row_numbers: Ints = field(repr=False)
     weight: Floats | None = None  # how many strokes each point stands for, if not one
+    header: Sequence[str] = field(default=(), repr=False)
 
     def place(self, row: int) -> str:
         """Where a point stands in its file, such as "stations.csv, line 7"."""
@@ -86,6 +88,8 @@ def read_points(
     columns, where, fields = columns or {}, where or {}, [*text_fields, *number_fields]
     with open_source(source, role, columns, layer, encoding) as content:
         label = content.label
+        if isinstance(content, Layer) and not len(content.geometries):
+            raise NoRowsError(f"{label} has no rows of data. Export it again.")
         if isinstance(content, Layer) and not set(AXES) & set(columns):
             table, x, y = table_of_layer(content, needs_points=True)
             system = settle_crs(content.crs, crs, x, y, label, allow_strays=True) if x.size else WGS84
@@ -97,7 +101,7 @@ def read_points(
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         rows = read_rows(rows_where(table, where, found), found, fields, projected=system.is_projected)
     if not rows.x.size:
-        raise InputError(f"{label} has no rows of data. Export it again.")
+        raise NoRowsError(f"{label} has no rows of data. Export it again.")
     if isinstance(content, Table) or set(AXES) & set(columns):
         _check_system(rows, table, found, system, crs, is_mapped="lon" in columns)
         if not set(AXES) & set(columns) and _must_swap(rows, table, found, system):
@@ -113,7 +117,8 @@ def read_points(
     lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
     weight = rows.weights.weights(usable, rows.numbers) if rows.weights else None
-    points = PointTable(lon, lat, {}, used, int((~usable).sum()), label, table.row_word, rows.numbers[usable], weight)
+    skipped = int((~usable).sum())
+    points = PointTable(lon, lat, {}, used, skipped, label, table.row_word, rows.numbers[usable], weight, table.header)
     for name, column in rows.fields.items():
         kept = take(column, np.flatnonzero(usable))
         texts = [clean_text(cell) or None for cell in kept]

@@ -13,6 +13,12 @@ from siteopt.io.table_or_layer import Table
 from siteopt.io.tables.coordinates import PositionedRows
 
 
+class TooManySkippedError(InputError):
+    def __init__(self, message: str, row_count: int = 0) -> None:
+        super().__init__(message)
+        self.row_count = row_count
+
+
 def report_unusable(
     rows: PositionedRows, table: Table, found: Mapping[str, int], system: CRS, unusable: Bools, *, may_skip: bool
 ) -> None:
@@ -30,7 +36,8 @@ def report_unusable(
     others = first_few(rows.numbers[unusable][1:], 5)
     more = f" Also unusable: {table.row_word} {others}." if others else ""
     too_many = f" That is {count:,} of {len(unusable):,} strokes, too many to skip." if may_skip and others else ""
-    raise InputError(f"{table.place(rows.numbers[first])}: {fault}.{more}{too_many}")
+    message = f"{table.place(rows.numbers[first])}: {fault}.{more}{too_many}"
+    raise TooManySkippedError(message, len(unusable)) if may_skip else InputError(message)
 
 
 def _refuse_swapped(rows: PositionedRows, table: Table, found: Mapping[str, int]) -> None:

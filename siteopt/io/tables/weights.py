@@ -17,6 +17,7 @@ from siteopt.io.cell_values import (
     parse_number,
     plain_numbers,
 )
+from siteopt.io.files import NoRowsError
 from siteopt.io.table_or_layer import UNSAVED_FORMULA, Block, Table
 
 _NUMBER_OF = "(n|no|nb|nr|num|number|count|cnt|total|sum|anzahl|n[uú]mero|nombre)(of|de|der)?"
@@ -112,7 +113,7 @@ class WeightReader:
         weights[missing] = 0
         if not 0 < weights.sum() < np.inf:
             problem = "add up to too much" if weights.any() else "are all zero or empty"
-            raise InputError(
+            raise (InputError if weights.any() else NoRowsError)(
                 f'{self._table.label}: the weights in "{self._title}" {problem}. Correct them, or {_HOW_TO_IGNORE}.'
             )
         if self._doubt:

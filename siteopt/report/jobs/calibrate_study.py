@@ -23,7 +23,7 @@ _HEADING = """\
 """
 
 
-def _plain(value: Any, place_file: Callable[[Any], str]) -> Any:
+def _plain(value: Any, place_file: Callable[[Any], Any]) -> Any:
     """The keys that were given, as TOML's types."""
     if isinstance(value, BaseModel):
         table = {
@@ -31,7 +31,7 @@ def _plain(value: Any, place_file: Callable[[Any], str]) -> Any:
             for key, item in value
             if key in value.model_fields_set and item is not None
         }
-        is_bare = set(table) == {"file"} and type(value).__name__ in ("Source", "Density")
+        is_bare = set(table) == {"file"} and type(value).__name__ in ("Source", "Sources", "Density")
         return table["file"] if is_bare else table
     if isinstance(value, dict):
         return {str(key): _plain(item, place_file) for key, item in value.items()}
@@ -93,7 +93,9 @@ def write_study(result: Calibration, path: Path) -> None:
     """`path` is in a scratch folder, whose files all move to the folder above it."""
     study, scratch, folder, numbers = result.study, path.parent, path.parent.parent, count(1)
 
-    def place_file(file: Any) -> str:
+    def place_file(file: Any) -> Any:
+        if isinstance(file, list):
+            return list(map(place_file, file))
         if isinstance(file, str | os.PathLike):
             return _path_from(folder, os.fspath(file), study.folder)
         return _save_data(file, scratch / f"study-data-{next(numbers)}")

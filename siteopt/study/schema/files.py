@@ -37,3 +37,23 @@ def _path_or_data(value: Any) -> Any:
 
 class Source(ReadOptions):
     file: Annotated[Any, AfterValidator(_path_or_data)]
+
+
+def _paths_or_data(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return _path_or_data(value)
+    if not value:
+        raise ValueError("is empty. Name at least one file.")
+    for item in value:
+        if not isinstance(item, str | os.PathLike):
+            raise ValueError(
+                f"has a {type(item).__name__} in its list, which takes only paths in quotes. Keys such as `columns` "
+                "go beside the list, and apply to every file."
+            )
+    return list(value)
+
+
+class Sources(Source):
+    """A file, a pattern, a folder or a zip, or a list of those."""
+
+    file: Annotated[Any, AfterValidator(_paths_or_data)]

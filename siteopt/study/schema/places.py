@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from siteopt.study.schema.files import ReadOptions, Source
+from siteopt.study.schema.files import ReadOptions, Source, Sources
 from siteopt.study.schema.values import BufferKm, Count, Km, Lat, Lon, NotNegative, Number, OneOrMore, Table
 
 _WIDEST_BORDER_KM = 1000
@@ -85,7 +85,7 @@ class TargetEntry(ReadOptions):
     towns: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     file: Source | None = None
     geometry: Source | None = None
-    strokes: Source | None = None
+    strokes: Sources | None = None
     density: Density | None = None
     weight: Annotated[NotNegative, Field(gt=0)] = 1
 

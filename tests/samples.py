@@ -69,3 +69,11 @@ class Judge:
 
     def outage(self, network):
         return min(self.reliability(network[:i] + network[i + 1 :]) for i in range(len(network)))
+
+
+def keys_of(document, path=""):
+    if isinstance(document, dict):
+        return {f"{path}.{key}" for key in document}.union(
+            *(keys_of(item, f"{path}.{key}") for key, item in document.items())
+        )
+    return set().union(*(keys_of(item, path) for item in document)) if isinstance(document, list) else set()

@@ -4,7 +4,7 @@ import warnings
 import geopandas
 import pytest
 import shapely
-from samples import NAKAI, ROOT, scattered, study_of
+from samples import NAKAI, ROOT, keys_of, scattered, study_of
 
 import siteopt
 from siteopt import InputError, SiteoptWarning
@@ -149,14 +149,6 @@ def test_round_figures_and_three_timing_stations_are_owned_up_to():
     assert "round figures (timing_sigma_us = 1 for toa)" in notes()
     assert "round figures" not in notes(timing_sigma_us=1)
     assert "two solutions" in notes()
-
-
-def keys_of(document, path=""):
-    if isinstance(document, dict):
-        return {f"{path}.{key}" for key in document}.union(
-            *(keys_of(item, f"{path}.{key}") for key, item in document.items())
-        )
-    return set().union(*(keys_of(item, path) for item in document)) if isinstance(document, list) else set()
 
 
 @pytest.mark.parametrize(

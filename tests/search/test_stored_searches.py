@@ -1,0 +1,28 @@
+"""Searches that an earlier release stored, with the results that it gave."""
+
+import json
+import shutil
+
+import optuna
+import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from samples import ROOT, keys_of
+
+STORED = ROOT / "tests/data/format-1-3bb539d"
+
+
+def finished(journal):
+    study = optuna.load_study(study_name="siteopt", storage=JournalStorage(JournalFileBackend(str(journal))))
+    return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
+
+
+@pytest.mark.parametrize("name", ["hearing", "rugged"])
+def test_a_stored_search_resumes_and_gives_every_stored_key(cli, tmp_path, name):
+    journal = shutil.copy(STORED / f"{name}.log", tmp_path)
+    trials, result = finished(journal), json.loads((STORED / f"{name}.json").read_text())
+    resumed = cli("propose", STORED / f"{name}.toml", "--trials", len(trials) + 2, "--storage", journal, "--json")
+    assert finished(journal)[:-2] == trials
+    assert resumed.document["trials"] == len(trials) + 2
+    # A trial's value is a score on the search's coarse cells, and so is good to about half a percent.
+    assert resumed.document["objective_value"] >= 0.995 * max(trial.value for trial in trials)
+    assert keys_of(resumed.document) >= keys_of(result)

@@ -7,12 +7,16 @@ is dead or paused, and the paused one does no harm when it wakes.
 import json
 import os
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+from optuna.distributions import json_to_distribution
 from optuna.storages.journal import BaseJournalBackend, JournalFileOpenLock
 from optuna.trial import TrialState
 
@@ -21,8 +25,21 @@ from siteopt.errors import InputError, warn
 Record = dict[str, Any]
 
 _RECORD_START = b'{"op_code":'
-# The operations, as Optuna numbers them in the file.
-_CREATE_STUDY, _DELETE_STUDY, _CREATE_TRIAL, _SET_TRIAL_STATE, _SET_TRIAL_ATTRIBUTE = 0, 1, 4, 6, 8
+# The operations, as Optuna numbers them in the file, and what each must hold.
+_CREATE_STUDY, _DELETE_STUDY, _CREATE_TRIAL = 0, 1, 4
+_FIELDS: dict[int, dict[str, Any]] = {
+    _CREATE_STUDY: {"study_name": str, "directions": list},
+    _DELETE_STUDY: {"study_id": int},
+    2: {"study_id": int, "user_attr": dict},
+    3: {"study_id": int, "system_attr": dict},
+    _CREATE_TRIAL: {"study_id": int, "datetime_start": str | None},
+    5: {"trial_id": int, "param_name": str, "param_value_internal": float | int, "distribution": str},
+    6: {"trial_id": int, "state": int, "values": list | None},
+    7: {"trial_id": int, "step": int, "intermediate_value": float | int},
+    8: {"trial_id": int, "user_attr": dict},
+    9: {"trial_id": int, "system_attr": dict},
+}
+_LAYOUT_ATTRIBUTES = {"layout", "default_answer"}
 _PATIENCE_S = 5
 
 
@@ -68,75 +85,102 @@ def _blank_unfinished_line(path: Path) -> None:
 
 
 def _parsed(line: bytes) -> Record | None:
-    with suppress(ValueError):
-        if isinstance(record := json.loads(line), dict) and {"op_code", "worker_id"} <= record.keys():
-            return record
+    """None unless Optuna can replay it: damage may leave valid JSON."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        record = json.loads(line)
+        kinds = {"worker_id": str} | _FIELDS[record["op_code"]]
+        if not all(isinstance(record[name], kind) for name, kind in kinds.items()):
+            return None
+        for moment in filter(None, map(record.get, ["datetime_start", "datetime_complete"])):
+            datetime.fromisoformat(moment).astimezone()
+        if "distribution" in record:
+            json_to_distribution(record["distribution"])
+            np.asarray_chkfinite(record["param_value_internal"])
+        if TrialState(record.get("state", 0)).is_finished() and "datetime_complete" not in record:
+            return None
+        for name in _LAYOUT_ATTRIBUTES & record.get("user_attr", {}).keys():
+            np.array(record["user_attr"][name], dtype=float)
+        return record
     return None
 
 
 @dataclass
-class _Trial:
-    id: int
-    #: The record that began it.
-    creation: Record
-    #: The id that its worker knew it by.
-    written_id: int | None = None
-    has_layout: bool = False
+class _Worker:
+    study_id: int | None = None
+    #: The trials that it created, and of which nothing more has been read.
+    unused_ids: list[int] = field(default_factory=list)
+    #: From the id that it wrote to the id that the trial has now.
+    ids: dict[int, int] = field(default_factory=dict)
 
 
-class _Mender:
+class _TrialIds:
     """Keeps records with their trials once a line is lost.
 
-    A trial's id is a count of the records that create trials, so losing one would shift all later ids. But a worker
-    runs one trial at a time, and its records belong to the last that it created.
+    A trial's id is a count of the records that create trials, so losing one shifts all later ids. But the records
+    that one worker wrote under one id still belong together, and any unused trial of that worker can hold them.
     """
 
     def __init__(self, path: Path) -> None:
         self._path, self.has_lost_a_line = path, False
         self._study_ids: dict[str, int] = {}
         self._study_count = self._trial_count = 0
-        self._trial_of_worker: dict[str, _Trial] = {}
+        self._workers: defaultdict[str, _Worker] = defaultdict(_Worker)
+        #: Queued trials, which any worker may take.
+        self._queued: set[int] = set()
+        self._with_layout: set[int] = set()
 
-    def mended(self, record: Record) -> Iterator[Record]:
+    def renumbered(self, record: Record) -> Iterator[Record]:
         if self.has_lost_a_line and record.get("study_id", -1) >= self._study_count:
             raise InputError(
                 f"--storage: {self._path} has lost the line that began a search, so its trials cannot be told apart. "
                 "Name a new file."
             )
-        self._count(record)
+        worker = self._workers[record["worker_id"].rpartition("-")[0]]  # less the thread, which may change
         if "trial_id" not in record:
+            self._count(record, worker)
             yield record
-        elif trial := self._trial_of_worker.get(record["worker_id"]):
-            yield from self._of_trial(record, trial)
-        elif not self.has_lost_a_line:
+        elif record["trial_id"] in self._queued and record["trial_id"] not in worker.ids:
+            yield self._failed_if_empty(record)
+        elif worker.study_id is not None:
+            yield from self._in_own_trial(record, worker)
+        elif not self.has_lost_a_line:  # another program's, such as a note from a dashboard
             yield record
 
-    def _count(self, record: Record) -> None:
+    def _in_own_trial(self, record: Record, worker: _Worker) -> Iterator[Record]:
+        if (written := record["trial_id"]) not in worker.ids:
+            if not worker.unused_ids:  # the lost line created it
+                creation = {"op_code": _CREATE_TRIAL, "study_id": worker.study_id, "datetime_start": None}
+                yield from self.renumbered(creation | {"worker_id": record["worker_id"]})
+            if not worker.unused_ids:  # its study was deleted
+                return
+            worker.ids[written] = written if written in worker.unused_ids else worker.unused_ids[0]
+            worker.unused_ids.remove(worker.ids[written])
+        yield self._failed_if_empty(record | {"trial_id": worker.ids[written]})
+
+    def _count(self, record: Record, worker: _Worker) -> None:
         """Give out ids as Optuna will."""
-        if record["op_code"] == _CREATE_STUDY and record["study_name"] not in self._study_ids:
-            self._study_ids[record["study_name"]] = self._study_count
-            self._study_count += 1
+        if record["op_code"] == _CREATE_STUDY:
+            if record["study_name"] not in self._study_ids:
+                self._study_ids[record["study_name"]] = self._study_count
+                self._study_count += 1
+            worker.study_id = self._study_ids[record["study_name"]]
         elif record["op_code"] == _DELETE_STUDY:
             self._study_ids = {name: id_ for name, id_ in self._study_ids.items() if id_ != record["study_id"]}
         elif record["op_code"] == _CREATE_TRIAL and record["study_id"] in self._study_ids.values():
-            self._trial_of_worker[record["worker_id"]] = _Trial(self._trial_count, record)
+            worker.study_id, state = record["study_id"], record.get("state", TrialState.RUNNING)
+            if state == TrialState.RUNNING:
+                worker.unused_ids.append(self._trial_count)
+            elif state == TrialState.WAITING:
+                self._queued.add(self._trial_count)
             self._trial_count += 1
 
-    def _of_trial(self, record: Record, trial: _Trial) -> Iterator[Record]:
-        if self.has_lost_a_line and trial.written_id not in (None, record["trial_id"]):
-            yield from self.mended(trial.creation)  # stands in for the lost one
-            trial = self._trial_of_worker[record["worker_id"]]
-        trial.written_id = record["trial_id"]
-        trial.has_layout |= record["op_code"] == _SET_TRIAL_ATTRIBUTE and "layout" in record["user_attr"]
-        if self.has_lost_a_line:
-            record = record | {"trial_id": trial.id}
-            if (
-                record["op_code"] == _SET_TRIAL_STATE
-                and record["state"] == TrialState.COMPLETE
-                and not trial.has_layout
-            ):
-                record |= {"state": TrialState.FAIL, "values": None}
-        yield record
+    def _failed_if_empty(self, record: Record) -> Record:
+        """A trial that has lost its layout is not finished."""
+        if "layout" in record.get("user_attr", {}):
+            self._with_layout.add(record["trial_id"])
+        if record.get("state") == TrialState.COMPLETE and record["trial_id"] not in self._with_layout:
+            return record | {"state": TrialState.FAIL, "values": None}
+        return record
 
 
 class Journal(BaseJournalBackend):
@@ -147,7 +191,7 @@ class Journal(BaseJournalBackend):
             start = file.read(4096).lstrip(b" ")[: len(_RECORD_START)]
         if not _RECORD_START.startswith(start):
             raise InputError(f"--storage: {path} is not a search journal, and was left as it is. Name a new file.")
-        self._path, self._mender = path, _Mender(path)
+        self._path, self._trial_ids = path, _TrialIds(path)
         self._bytes_read = self._lines_read = self._records_dropped = 0
         self._records: list[Record] = []
 
@@ -178,11 +222,11 @@ class Journal(BaseJournalBackend):
                 self._lines_read += 1
                 if (record := _parsed(line)) is None and line.strip():
                     damaged.append(self._lines_read)
-                    self._mender.has_lost_a_line = True
+                    self._trial_ids.has_lost_a_line = True
                     # A whole record may have been appended to a half line.
                     record = _parsed(line[max(line.rfind(_RECORD_START), 0) :])
                 if record is not None:
-                    self._records += self._mender.mended(record)
+                    self._records += self._trial_ids.renumbered(record)
         if damaged:
             which = (
                 f"line {damaged[0]} is" if len(damaged) == 1 else f"{len(damaged)} lines, from line {damaged[0]}, are"

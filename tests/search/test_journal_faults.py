@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import re
 import threading
 import warnings
 
@@ -56,30 +57,54 @@ def test_a_half_first_line_is_an_empty_journal(tmp_path):
     assert values(as_plain_optuna_reads(path)) == [1, 2]
 
 
-@pytest.mark.parametrize("damage", ["glued", "cut", "garbled"])
+DAMAGES = {
+    "glued": lambda line: HALF_LINE + line,
+    "cut": lambda line: line[:30] + b"\n",
+    "garbled": lambda line: b"\xff\xfe7\n",
+    "misspelt": lambda line: re.sub(rb"(study|trial)_id", b"trail_id", line),
+    "deleted": lambda line: b"",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
 def test_damage_to_any_line_costs_at_most_its_own_trial(tmp_path, damage):
-    """Two searches take turns in one file, so a shifted id would hand a trial to the wrong one."""
+    """Two searches take turns in one file, so a shifted id would hand a trial to the wrong one.
+
+    One has two trials open at a time, and ends them in either order.
+    """
     path = tmp_path / "search.log"
     with stored_study(path, "a", PROBLEM) as first, stored_study(path, "b", PROBLEM) as second:
-        for value in 1, 2, 3:
-            trials = first.ask(), second.ask()
-            finish(second, trials[1], -value)
-            finish(first, trials[0], value)
+        for value, order in (1, 1), (3, -1):
+            one, other, two = first.ask(), second.ask(), first.ask()
+            for step in [(first, one, value), (second, other, -value), (first, two, value + 1)][::order]:
+                finish(*step)
     lines = path.read_bytes().splitlines(keepends=True)
     for at in range(4, len(lines)):
-        broken = {"glued": HALF_LINE + lines[at], "cut": lines[at][:30] + b"\n", "garbled": b"\xff\xfe7\n"}[damage]
-        path.write_bytes(b"".join([*lines[:at], broken, *lines[at + 1 :]]))
+        path.write_bytes(b"".join([*lines[:at], DAMAGES[damage](lines[at]), *lines[at + 1 :]]))
         found = []
         for name, sign in ("a", 1), ("b", -1):
-            with pytest.warns(SiteoptWarning, match=f"line {at + 1} is damaged"):
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 with stored_study(path, name, PROBLEM) as study:
-                    finish(study, study.ask(), 4 * sign)
+                    one, two = study.ask(), study.ask()
+                    finish(study, two, 5 * sign)
+                    finish(study, one, 6 * sign)
                 with stored_study(path, name, PROBLEM) as resumed:
                     assert values(resumed) == values(study)
-            assert 4 * sign in values(study)
+            assert damage == "deleted" or f"line {at + 1} is damaged" in str(caught[0].message)
+            assert {5 * sign, 6 * sign} <= set(values(study))
             found += [value * sign for value in values(study)]
         assert min(found) > 0
-        assert len(found) >= (8 if damage == "glued" else 7)
+        assert len(found) >= (10 if damage == "glued" else 9)
+
+
+def test_a_queued_trial_is_run_after_damage(tmp_path):
+    path = tmp_path / "search.log"
+    with stored_study(path, "a", PROBLEM) as study, path.open("ab", buffering=0) as file:
+        study.enqueue_trial({"x": 1})
+        file.write(b"garbage\n")
+    with pytest.warns(SiteoptWarning, match="line 4 is damaged"), stored_study(path, "a", PROBLEM) as study:
+        finish(study, study.ask(), 1)
+    assert (values(study), len(study.trials)) == ([1], 1)
 
 
 @pytest.mark.parametrize(("at", "message"), [(0, "lost the line that began a search"), (1, "does not say what")])

@@ -11,7 +11,7 @@ from benchmarks import twin
 def _hears(station: Any, km: np.ndarray, strength_db: np.ndarray, night: bool, model: Any, rng: Any) -> np.ndarray:
     """Range limits are left to `twin.terms`."""
     sensor = station.sensor
-    awake = rng.random(strength_db.shape) < sensor.peak_hearing_share
+    awake = rng.random(strength_db.shape) < sensor.peak_hearing_share * sensor.uptime_share
     if sensor.hearing_range_km is None:
         return awake
     range_km = (night and sensor.night_hearing_range_km) or sensor.hearing_range_km

@@ -65,6 +65,8 @@ class SiteRules:
     min_island_km2: float | None = None
     #: Where each grid's values are within its limits.
     limits: tuple[Zone, ...] = ()
+    #: Allowed beside the places that the rules leave. Only the separation binds them.
+    extra_candidates: Candidates | None = None
 
     @property
     def uses_default_land(self) -> bool:

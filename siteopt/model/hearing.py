@@ -31,14 +31,14 @@ def hearing_share(
     distance_km, strength_db, night = np.broadcast_arrays(distance_km, strength_db, night)
     in_range = (distance_km > 0) & (distance_km >= sensor.min_range_km) & (distance_km <= sensor.max_range_km)
     if sensor.hearing_range_km is None:
-        return in_range * sensor.peak_hearing_share
+        return in_range * sensor.best_hearing_share
     from scipy.special import ndtr
 
     range_km = np.where(night, sensor.night_hearing_range_km or sensor.hearing_range_km, sensor.hearing_range_km)
     margin = margin_db(
         np.maximum(distance_km, 1e-9), range_km, sensor.spreading_exponent, sensor.attenuation_db_per_1000km
     )
-    return in_range * sensor.peak_hearing_share * ndtr((margin + strength_db) / detection.scatter_db)
+    return in_range * sensor.best_hearing_share * ndtr((margin + strength_db) / detection.scatter_db)
 
 
 def flash_share(stroke_share: Any, strokes_per_flash: float) -> Any:

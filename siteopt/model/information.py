@@ -69,7 +69,7 @@ def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
         sensor.max_range_km,
         model.near_km**2,
         get_args(Geometry).index(model.geometry),
-        sensor.peak_hearing_share,
+        sensor.best_hearing_share,
         *_margin_columns(sensor) / model.detection.scatter_db,
         sensor.reach_km,
     )

@@ -41,6 +41,8 @@ class Spec:
     flash_detection_share: float | None = None
     median_semi_major_km: float | None = None
     area_share: float = 0.95
+    #: The least chance of meeting every specification that a design must have. None judges by the stated figures.
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Model:
     goal_rho_km: float = 50.0
     detection: Detection = Detection()
     spec: Spec | None = None
+    #: That a fix needs. Each bearing, time and range heard is one.
+    min_measurements: int = 0
 
 
 @dataclass(frozen=True)
@@ -76,11 +80,26 @@ class Sensor:
     peak_hearing_share: float = 1.0
     #: As `round_figures`, for keys that matter only with a hearing range.
     round_hearing: tuple[str, ...] = field(default=("spreading_exponent", "attenuation_db_per_1000km"), compare=False)
+    uptime_share: float = 1.0
+    #: The truth is 90% likely to lie within these factors of the stated figures. The first two hold for all stations
+    #: of the sensor at once, and the last for each station apart.
+    hearing_range_factor: float = 1.0
+    error_factor: float = 1.0
+    site_hearing_factor: float = 1.0
+
+    @property
+    def best_hearing_share(self) -> float:
+        """The share of the strongest strokes that it hears, over a long time."""
+        return self.peak_hearing_share * self.uptime_share
+
+    @property
+    def is_uncertain(self) -> bool:
+        return max(self.hearing_range_factor, self.error_factor, self.site_hearing_factor) > 1
 
     @property
     def misses_strokes(self) -> bool:
         """Whether a stroke in its range can go unheard."""
-        return self.hearing_range_km is not None or self.peak_hearing_share < 1
+        return self.hearing_range_km is not None or self.best_hearing_share < 1
 
     @property
     def reach_km(self) -> float:

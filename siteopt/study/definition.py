@@ -8,10 +8,11 @@ from typing import Any, Literal
 
 from siteopt.errors import InputError
 from siteopt.geo import SiteRules, Target
-from siteopt.model import Model, Network, Sensor
+from siteopt.model import Model, Network, Sensor, Spec
 from siteopt.objective import Integrator, Objective, objective_of
 
 Purpose = Literal["validate", "fuse"]
+Minimized = Literal["cost", "count"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ class Search:
     move: Network
     seed: int
     outages: int = 0
+    #: What a design may choose from; by default `sensor` alone.
+    sensors: tuple[Sensor, ...] = ()
+    minimize: Minimized = "count"
+    #: New sites that are settled.
+    keep: Network = ()
+    #: How many existing stations to close.
+    close: int = 0
+    phase_budgets: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.sensors:
+            object.__setattr__(self, "sensors", (self.sensor,))
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,27 @@ class Study:
     #: The checked tables as they were given, and the folder that their paths start from, for writing a study anew.
     tables: Any = None
     folder: Path = Path()
+    #: Only a label for costs.
+    currency: str = ""
+    #: One for each target: its own specification, with the keys that it left out filled in, or None.
+    own_specs: tuple[Spec | None, ...] = ()
+
+    @property
+    def specs(self) -> tuple[Spec, ...]:
+        """That of `[spec]`, if it asks anything, and then the targets' own."""
+        return tuple(spec for spec in (self.model.spec, *self.own_specs) if spec)
+
+    @property
+    def confidence(self) -> float | None:
+        """`spec.confidence`, which every specification of the study shares."""
+        return self.specs[0].confidence if self.specs else None
+
+    @property
+    def sensors_in_use(self) -> set[Sensor]:
+        """Those of all stations, old, kept or in a scenario, and those that may be bought."""
+        networks = self.stations, self.search.keep, *(scenario.network for scenario in self.scenarios)
+        to_buy = self.search.sensor, *self.search.sensors, *self.plan_sensors
+        return {station.sensor for network in networks for station in network} | set(to_buy)
 
     @cached_property
     def integrator(self) -> Integrator:

@@ -40,8 +40,7 @@ def _odd_positions(network: Network) -> Iterator[str]:
 
 
 def _odd_settings(study: Study) -> Iterator[str]:
-    networks = [study.stations, *(scenario.network for scenario in study.scenarios)]
-    in_use = {s.sensor for network in networks for s in network} | {study.search.sensor, *study.plan_sensors}
+    in_use = study.sensors_in_use
     for key, sensor in study.sensors.items():
         if key not in BUILT_IN_SENSORS and sensor.name not in {used.name for used in in_use}:
             yield f"sensors.{sensor.name} defines a new sensor, which nothing uses. {suggest(key, BUILT_IN_SENSORS)}"

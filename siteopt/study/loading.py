@@ -11,46 +11,97 @@ from siteopt import limits
 from siteopt.errors import InputError, collecting_warnings, located
 from siteopt.io.cell_values import without_controls
 from siteopt.io.text import read_text
-from siteopt.model import Detection, Model, Spec
+from siteopt.model import Detection, Model, Network, Sensor, Spec
 from siteopt.study import schema
 from siteopt.study.definition import Search, Study
 from siteopt.study.input_files import Inputs
 from siteopt.study.likely_mistakes import warn_of_likely_mistakes
 from siteopt.study.places import read_rules, read_target
-from siteopt.study.stations import read_scenario, read_sensors, read_stations, sensor_named, station_named
+from siteopt.study.stations import (
+    read_kept_sites,
+    read_scenario,
+    read_sensors,
+    read_stations,
+    sensor_named,
+    station_named,
+)
 
 # A path in double quotes with single backslashes, which TOML would take for escapes.
 _WINDOWS_PATH = re.compile(
     r'"((?:[A-Za-z]:)?[^"\\\n=#]*(?:\\(?!u[0-9a-fA-F]{4})[^"\\\n]+)+\.[A-Za-z][A-Za-z0-9]{1,7})"'
 )
-_KEYS_OF_NAMES = ("title", "name", "sensor", "sensors", "move", "remove")
+_KEYS_OF_NAMES = ("title", "currency", "name", "sensor", "sensors", "move", "remove")
+_SPEC_LIMITS = {"flash_detection_share", "median_semi_major_km"}
+
+
+def _read_search(tables: schema.StudyTables, sensors: dict[str, Sensor], stations: Network, inputs: Inputs) -> Search:
+    table = tables.search
+    with located("search.sensors"):
+        choice = tuple(dict.fromkeys(sensor_named(name, sensors) for name in table.sensors or []))
+    sensor_name = table.sensors[0] if table.sensors and "sensor" not in table.model_fields_set else table.sensor
+    with located("search.sensor"):
+        sensor = sensor_named(sensor_name, sensors)
+    with located("search.move"):
+        move = tuple(dict.fromkeys(station_named(name, stations) for name in table.move))
+    if table.close > len(stations):
+        raise InputError(
+            f"search.close is {table.close}, but the study has only {len(stations)} existing station(s). Lower it."
+        )
+    usual_add = 0 if move or table.close else 1
+    return Search(
+        add=usual_add if table.add is None else table.add,
+        sensor=sensor,
+        objective=table.objective,
+        move=move,
+        seed=table.seed,
+        outages=table.outages,
+        sensors=choice,
+        minimize=table.minimize or ("cost" if choice or tables.sites.extra_candidates else "count"),
+        keep=read_kept_sites(table.keep, sensor_name, sensors, inputs, stations) if table.keep else (),
+        close=table.close,
+        phase_budgets=tuple(table.phase_budgets or ()),
+    )
+
+
+def _read_specs(tables: schema.StudyTables) -> tuple[Spec | None, tuple[Spec | None, ...]]:
+    """The study's specification and each target's own. A [spec] may hold no more than the others' defaults."""
+    shared = tables.spec.model_dump(exclude_none=True) if tables.spec else {}
+
+    def spec_of(key: str, figures: dict[str, float]) -> Spec:
+        if not figures.keys() & _SPEC_LIMITS:
+            raise InputError(f"{key} needs a flash_detection_share, a median_semi_major_km, or both. Add one.")
+        return Spec(**figures)
+
+    own = tuple(
+        spec_of(f"targets[{i}].spec", shared | entry.spec.model_dump(exclude_none=True)) if entry.spec else None
+        for i, entry in enumerate(tables.targets, 1)
+    )
+    holds_only_defaults = any(own) and not shared.keys() & _SPEC_LIMITS
+    return spec_of("spec", shared) if tables.spec and not holds_only_defaults else None, own
 
 
 def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
     limits.refuse_over(len(tables.targets), limits.MOST_TARGETS, "targets", "Join regions of equal weight in one file.")
+    spec, own_specs = _read_specs(tables)
     sensors = read_sensors(tables.sensors)
     stations = read_stations("stations", tables.stations, sensors, inputs)
-    with located("search.sensor"):
-        sensor = sensor_named(tables.search.sensor, sensors)
-    with located("search.move"):
-        move = tuple(dict.fromkeys(station_named(name, stations) for name in tables.search.move))
+    search = _read_search(tables, sensors, stations, inputs)
     with located("plan.sensors"):
         plan_sensors = tuple(dict.fromkeys(sensor_named(name, sensors) for name in tables.plan.sensors or []))
     targets = tuple(read_target(i, entry, inputs) for i, entry in enumerate(tables.targets, 1))
     rules = read_rules(tables.sites, inputs, targets, stations)
-    add = (0 if move else 1) if tables.search.add is None else tables.search.add
-    return Study(
+    study = Study(
         model=Model(
             **tables.model.model_dump(),
             detection=Detection().with_figures(**tables.detection.model_dump(exclude_none=True)),
-            spec=Spec(**tables.spec.model_dump()) if tables.spec else None,
+            spec=spec,
         ),
         sensors=sensors,
         stations=stations,
         targets=targets,
         rules=rules,
-        search=Search(add, sensor, tables.search.objective, move, tables.search.seed, tables.search.outages),
-        plan_sensors=plan_sensors or (sensor,),
+        search=search,
+        plan_sensors=plan_sensors or search.sensors,
         recorder_purpose=tables.recorder.purpose,
         max_error_ratio=tables.recorder.max_error_ratio,
         scenarios=tuple(
@@ -58,7 +109,15 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
         ),
         inputs=tuple(inputs.read),
         title=tables.title,
+        currency=tables.currency,
+        own_specs=own_specs,
     )
+    if study.confidence and not any(sensor.is_uncertain for sensor in study.sensors_in_use):
+        raise InputError(
+            "spec.confidence asks for a chance of passing, but no sensor in use says how far its figures may be wrong. "
+            "Give it a hearing_range_factor, an error_factor or a site_hearing_factor above 1, or remove confidence."
+        )
+    return study
 
 
 def _with_clean_names(value: Any, key: str = "") -> Any:

@@ -72,18 +72,18 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
     return target
 
 
-def _candidates(source: schema.Source, usual_cost: float, inputs: Inputs) -> Candidates:
-    table = inputs.points("sites.candidates", source, role="candidates", text_fields=("name",), number_fields=("cost",))
+def _candidates(key: str, source: schema.Source | None, usual_cost: float, inputs: Inputs) -> Candidates | None:
+    if source is None:
+        return None
+    table = inputs.points(key, source, role="candidates", text_fields=("name",), number_fields=("cost",))
     count = len(table.lon)
-    limits.refuse_over(
-        count, limits.MOST_CANDIDATES, "sites.candidates", "Pick rows with `where`, or give an area with sites.within."
-    )
+    limits.refuse_over(count, limits.MOST_CANDIDATES, key, "Pick rows with `where`, or give an area with sites.within.")
     cost = np.array([usual_cost if text is None else float(text) for text in table.fields.get("cost", [None] * count)])
     for row in np.flatnonzero(~(np.isfinite(cost) & (cost >= 0)))[:1].tolist():
-        raise InputError(f"sites.candidates: {table.place(row)}: cost is {cost[row]:g}, but must be 0 or more.")
+        raise InputError(f"{key}: {table.place(row)}: cost is {cost[row]:g}, but must be 0 or more.")
     if unpriced := [row for row, text in enumerate(table.fields.get("cost", [])) if text is None]:
         warn(
-            f"sites.candidates: {len(unpriced):,} row(s) have no cost, the first at {table.place(unpriced[0])}. "
+            f"{key}: {len(unpriced):,} row(s) have no cost, the first at {table.place(unpriced[0])}. "
             f"Each is taken to cost sites.cost = {usual_cost:g}."
         )
     names = np.array([name or "" for name in table.fields.get("name", [None] * count)], dtype=object)
@@ -138,7 +138,8 @@ def read_rules(table: schema.SitesTable, inputs: Inputs, targets: Sequence[Targe
         inside=tuple(inside),
         near=tuple(zone(f"sites.near[{i}]", rule, rule.km) for i, rule in enumerate(table.near, 1)),
         exclude=tuple(zone(f"sites.exclude[{i}]", rule, rule.buffer_km) for i, rule in enumerate(table.exclude, 1)),
-        candidates=_candidates(table.candidates, table.cost, inputs) if table.candidates else None,
+        candidates=_candidates("sites.candidates", table.candidates, table.cost, inputs),
+        extra_candidates=_candidates("sites.extra_candidates", table.extra_candidates, table.cost, inputs),
         min_separation_km=table.min_separation_km,
         cost=table.cost,
         near_town=_near_town(table),

@@ -25,6 +25,12 @@ def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
         )
     if sensor.night_hearing_range_km and not sensor.hearing_range_km:
         raise InputError("night_hearing_range_km needs a hearing_range_km, for the day, beside it. Add one.")
+    for key in "hearing_range_factor", "site_hearing_factor":
+        if getattr(sensor, key) > 1 and not sensor.hearing_range_km:
+            raise InputError(
+                f"{key} says how far the hearing range may be wrong, but there is no hearing_range_km beside it. Add "
+                "one, or remove the factor."
+            )
     if sensor.hearing_range_km and not (sensor.spreading_exponent or sensor.attenuation_db_per_1000km):
         raise InputError(
             "spreading_exponent and attenuation_db_per_1000km are both 0, so hearing would not fall with distance. "
@@ -84,16 +90,18 @@ def _stations_of(
                 entry.name or "", float(earth.wrap_lon(entry.lon)), entry.lat, _with_figures(usual, entry.figures())
             )
         return
+    yield from _stations_in_file(f"{key}.file", entry, sensors, inputs)
+
+
+def _stations_in_file(
+    key: str, entry: schema.StationEntry, sensors: Mapping[str, Sensor], inputs: Inputs
+) -> Iterator[Station]:
+    assert entry.file is not None
     table = inputs.points(
-        f"{key}.file",
-        entry.file,
-        entry,
-        role="stations",
-        text_fields=("name", "sensor"),
-        number_fields=_COLUMNS_OF_FIGURES,
+        key, entry.file, entry, role="stations", text_fields=("name", "sensor"), number_fields=_COLUMNS_OF_FIGURES
     )
     limits.refuse_over(
-        len(table.lon), limits.MOST_STATIONS, f"{key}.file, stations", "Pick one network's rows with `where`."
+        len(table.lon), limits.MOST_STATIONS, f"{key}, stations", "Pick one network's rows with `where`."
     )
     for row, (lon, lat) in enumerate(zip(table.lon.tolist(), table.lat.tolist(), strict=True)):
         cells = {field: value for field, column in table.fields.items() if (value := column[row]) is not None}
@@ -113,8 +121,19 @@ def read_stations(
     inputs: Inputs,
     beside: Network = (),
 ) -> Network:
-    """The entries' stations, each with a name that no other here or `beside` has."""
     found = [s for i, entry in enumerate(entries, 1) for s in _stations_of(f"{key}[{i}]", entry, sensors, inputs)]
+    return _named_apart(key, found, beside)
+
+
+def read_kept_sites(
+    source: schema.Source, usual_sensor: str, sensors: Mapping[str, Sensor], inputs: Inputs, existing: Network
+) -> Network:
+    entry = schema.StationEntry(file=source, sensor=usual_sensor)
+    return _named_apart("search.keep", list(_stations_in_file("search.keep", entry, sensors, inputs)), existing)
+
+
+def _named_apart(key: str, found: Sequence[Station], beside: Network) -> Network:
+    """The stations, each with a name that no other here or `beside` has."""
     limits.refuse_over(len(beside) + len(found), limits.MOST_STATIONS, key, "Study one part of the network at a time.")
     network, renamed = list(beside), []
     for station in found:
@@ -127,7 +146,7 @@ def read_stations(
 
 
 def site_cost(station: Station, rules: SiteRules) -> float:
-    if (listed := rules.candidates) is not None:
+    for listed in filter(None, (rules.extra_candidates, rules.candidates)):
         here = earth.rough_distances_km(listed.lon, listed.lat, *positions((station,)))[:, 0] < 0.01
         if here.any():
             return float(listed.cost[here].min())

@@ -46,7 +46,7 @@ def _sensor(sensor: Sensor) -> list[float]:
     if day_km := sensor.hearing_range_km:
         figures += [day_km, sensor.night_hearing_range_km or day_km]
         figures += [sensor.spreading_exponent, sensor.attenuation_db_per_1000km]
-    return figures + [sensor.peak_hearing_share] * sensor.misses_strokes
+    return figures + [sensor.best_hearing_share] * sensor.misses_strokes
 
 
 def _target(target: Target) -> list[Any]:
@@ -75,6 +75,23 @@ def _practical(rules: SiteRules) -> list[Any]:
     return [[key, figures[key]] for key in rules.practical_keys]
 
 
+def _later_keys(study: Study) -> dict[str, Any]:
+    """Only those in use, so that a search stored before they existed keeps its fingerprint."""
+    extra = study.rules.extra_candidates
+    own_specs = [
+        [number, spec.flash_detection_share, spec.median_semi_major_km, spec.area_share]
+        for number, spec in enumerate(study.own_specs, 1)
+        if spec
+    ]
+    found = {
+        "min_measurements": study.model.min_measurements,
+        "extra candidates": extra and _points(extra.lon, extra.lat),
+        "targets' specifications": own_specs,
+        "stations to close": study.search.close,
+    }
+    return {key: value for key, value in found.items() if value}
+
+
 def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
     model, rules, objective = study.model, study.rules, problem.objective
     listed = None if rules.candidates is None else _points(rules.candidates.lon, rules.candidates.lat)
@@ -99,4 +116,5 @@ def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
             float(problem.separation_km),
             *_practical(rules),
         ],
+        **_later_keys(study),
     }

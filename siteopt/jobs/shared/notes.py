@@ -94,8 +94,9 @@ def range_notes(study: Study, objective: Objective, network: Network) -> list[st
 def no_fix_cause(sensors: Iterable[Sensor], otherwise: str) -> str:
     """Why nothing has a fix: figures that cannot be meant, if there are any."""
     for sensor in sensors:
-        if sensor.peak_hearing_share == 0:
-            return f"The peak_hearing_share of {sensor.name} is 0, so it hears nothing. Raise it."
+        for key in "peak_hearing_share", "uptime_share":
+            if getattr(sensor, key) == 0:
+                return f"The {key} of {sensor.name} is 0, so it hears nothing. Raise it."
         if not sensor.measures("bearing") and (
             (sensor.timing_sigma_us or 0) > 5000 or (sensor.range_sigma_fraction or 0) > 5
         ):

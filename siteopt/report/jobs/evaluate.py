@@ -84,7 +84,10 @@ def _blind(maps: MapMaker, network: Network) -> Layer:
     """Where there is a fix, but a useless one. Where most strokes are missed, the map has hatching of its own."""
     all_hearing = tuple(
         replace(
-            one, sensor=replace(one.sensor, hearing_range_km=None, night_hearing_range_km=None, peak_hearing_share=1)
+            one,
+            sensor=replace(
+                one.sensor, hearing_range_km=None, night_hearing_range_km=None, peak_hearing_share=1, uptime_share=1
+            ),
         )
         for one in network
     )

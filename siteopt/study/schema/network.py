@@ -7,6 +7,9 @@ from pydantic import AfterValidator, Field, model_validator
 from siteopt.study.schema.files import ReadOptions, Source
 from siteopt.study.schema.values import Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table, error_from
 
+#: Anything larger is a percentage, given by mistake.
+_LARGEST_FACTOR = 10
+
 
 def _within_half_a_turn(sigma_deg: float) -> float:
     if sigma_deg > 180:
@@ -25,6 +28,16 @@ def _some_distance(km: float) -> float:
     return km
 
 
+def _a_factor(factor: float) -> float:
+    if not 1 <= factor <= _LARGEST_FACTOR:
+        raise ValueError(
+            f"is {factor:g}, but a factor must lie from 1 to {_LARGEST_FACTOR}. If the true figure may be 30% above or "
+            "below the stated one, write 1.3."
+        )
+    return factor
+
+
+Factor = Annotated[Number, AfterValidator(_a_factor)]
 HearingKm = Annotated[Number, Field(le=1e15), AfterValidator(_some_distance)]
 # The kernels take information under 2e-14 of the largest term for rounding. With one station at a tenth of the least
 # timing error, or a hundredth of the others, ordinary stations about it lose fixes.
@@ -46,6 +59,10 @@ class SensorKeys(Table):
     spreading_exponent: Annotated[Number, Field(ge=0, le=10)] | None = None
     attenuation_db_per_1000km: Annotated[Number, Field(ge=0, le=1000)] | None = None
     peak_hearing_share: Share | None = None
+    uptime_share: Share | None = None
+    hearing_range_factor: Factor | None = None
+    error_factor: Factor | None = None
+    site_hearing_factor: Factor | None = None
 
     def figures(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in SensorKeys.model_fields if getattr(self, key) is not None}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from siteopt.study.schema.files import ReadOptions, Source, Sources
-from siteopt.study.schema.values import BufferKm, Count, Km, Lat, Lon, NotNegative, Number, OneOrMore, Table
+from siteopt.study.schema.values import BufferKm, Count, Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table
 
 _WIDEST_BORDER_KM = 1000
 
@@ -77,6 +77,12 @@ def _box(edges: list[float]) -> list[float]:
     return edges
 
 
+class SpecKeys(Table):
+    flash_detection_share: Annotated[Share, Field(gt=0)] | None = None
+    median_semi_major_km: Annotated[Km, Field(gt=0)] | None = None
+    area_share: Annotated[Share, Field(gt=0)] | None = None
+
+
 class TargetEntry(ReadOptions):
     name: str | None = None
     bbox: Annotated[list[Number], AfterValidator(_box)] | None = None
@@ -88,6 +94,7 @@ class TargetEntry(ReadOptions):
     strokes: Sources | None = None
     density: Density | None = None
     weight: Annotated[NotNegative, Field(gt=0)] = 1
+    spec: SpecKeys | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -123,6 +130,7 @@ class SitesTable(Table):
     countries: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     within: Annotated[OneOrMore[Source], Field(min_length=1)] | None = None
     candidates: Source | None = None
+    extra_candidates: Source | None = None
     exclude: OneOrMore[Exclusion] = []
     near: OneOrMore[Nearness] = []
     near_town: NearTownTable | None = None

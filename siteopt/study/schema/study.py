@@ -1,14 +1,15 @@
 """The study's tables, and those of its settings."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from siteopt.model import Geometry
 from siteopt.objective import OBJECTIVES
-from siteopt.study.definition import Purpose
+from siteopt.study.definition import Minimized, Purpose
+from siteopt.study.schema.files import Source
 from siteopt.study.schema.network import ScenarioEntry, SensorKeys, StationEntry
-from siteopt.study.schema.places import SitesTable, TargetEntry
+from siteopt.study.schema.places import SitesTable, SpecKeys, TargetEntry
 from siteopt.study.schema.values import FORMAT, Count, Km, NotNegative, Number, OneOrMore, Seed, Share, Table, Word
 
 
@@ -16,6 +17,7 @@ class ModelTable(Table):
     geometry: Word[Geometry] = "geodesic"
     near_km: Km = 10
     min_stations: Annotated[Count, Field(ge=1)] = 1
+    min_measurements: Count = 0
     goal_rho_km: Annotated[Km, Field(gt=0)] = 50
 
 
@@ -26,16 +28,8 @@ class DetectionTable(Table):
     strokes_per_flash: Annotated[Number, Field(ge=1, le=100)] | None = None
 
 
-class SpecTable(Table):
-    flash_detection_share: Annotated[Share, Field(gt=0)] | None = None
-    median_semi_major_km: Annotated[Km, Field(gt=0)] | None = None
-    area_share: Annotated[Share, Field(gt=0)] = 0.95
-
-    @model_validator(mode="after")
-    def _asks_something(self) -> Self:
-        if self.flash_detection_share is None and self.median_semi_major_km is None:
-            raise ValueError("needs a flash_detection_share, a median_semi_major_km, or both. Add one.")
-        return self
+class SpecTable(SpecKeys):
+    confidence: Annotated[Share, Field(gt=0)] | None = None
 
 
 class SearchTable(Table):
@@ -45,6 +39,11 @@ class SearchTable(Table):
     outages: Annotated[Count, Field(le=1)] = 0
     move: OneOrMore[str] = []
     seed: Seed = 0
+    sensors: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    minimize: Word[Minimized] | None = None
+    keep: Source | None = None
+    close: Count = 0
+    phase_budgets: Annotated[OneOrMore[NotNegative], Field(min_length=1)] | None = None
 
 
 class PlanTable(Table):
@@ -59,6 +58,7 @@ class RecorderTable(Table):
 class StudyTables(Table):
     format: Annotated[Count, Field(ge=1, le=FORMAT)] = FORMAT
     title: str = ""
+    currency: str = ""
     detection: DetectionTable = Field(default_factory=DetectionTable)
     spec: SpecTable | None = None
     model: ModelTable = Field(default_factory=ModelTable)

@@ -13,10 +13,21 @@ _LARGEST_ERROR = 1e6
 _T = TypeVar("_T")
 # Keys that are often put in another table.
 _MISPLACED = {
-    "title": "Move it to the top of the file, above every table.",
+    **dict.fromkeys(("title", "currency"), "Move it to the top of the file, above every table."),
     "outages": "Move it to [search].",
     "weight": 'A target has a weight; a column of counts is columns = {weight = "count"}.',
-    **dict.fromkeys(("hearing_range_km", "night_hearing_range_km"), "Move it to [sensors.NAME], or to a station."),
+    "confidence": "Move it to [spec]: it holds for every specification at once.",
+    **dict.fromkeys(
+        (
+            "hearing_range_km",
+            "night_hearing_range_km",
+            "uptime_share",
+            "hearing_range_factor",
+            "error_factor",
+            "site_hearing_factor",
+        ),
+        "Move it to [sensors.NAME], or to a station.",
+    ),
 }
 _RULES = {
     "model_type": "must be a table of keys",

@@ -41,10 +41,11 @@ def compressed(values: Floats, edges: Sequence[float]) -> Floats:
 class Grid:
     """Arrays are indexed [row, column], from the bottom left, with NaN off the globe."""
 
-    def __init__(self, view: View, model: Model) -> None:
-        self.view, self.model = view, model
+    def __init__(self, view: View, model: Model, node_share: float = 1.0) -> None:
+        """A rough map has only a share of the usual nodes."""
+        self.view, self.model, self._node_share = view, model, node_share
         left, bottom, right, top = view.frame_km
-        self.step_km = float(np.sqrt(view.width_km * view.height_km / _NODES))
+        self.step_km = float(np.sqrt(view.width_km * view.height_km / (_NODES * node_share)))
         self.x_km = np.linspace(left, right, round(view.width_km / self.step_km))
         self.y_km = np.linspace(bottom, top, round(view.height_km / self.step_km))
         self.lon, self.lat = view.lon_lat(*np.meshgrid(self.x_km, self.y_km))
@@ -71,7 +72,7 @@ class Grid:
             model = self.model
             if night_share is not None:
                 model = replace(model, detection=replace(model.detection, night_share=night_share))
-            self._strokes[network, night_share] = located.on_grid(self.lon, self.lat, network, model)
+            self._strokes[network, night_share] = located.on_grid(self.lon, self.lat, network, model, self._node_share)
         return self._strokes[network, night_share]
 
     def _path(self, traced: Any) -> Floats:

@@ -26,9 +26,9 @@ def _nearest_known(known: np.ndarray) -> tuple[np.ndarray, ...]:
     return tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
 
 
-def on_grid(lon: Floats, lat: Floats, network: Network, model: Model) -> PlaceFigures:
+def on_grid(lon: Floats, lat: Floats, network: Network, model: Model, node_share: float = 1.0) -> PlaceFigures:
     """Arrays of the grid's shape, with NaN where `lon` has it. Medians are infinite where nothing is located."""
-    share = min(1.0, np.sqrt(_NODES / lon.size)) if misses_strokes(network) else 1.0
+    share = min(1.0, np.sqrt(_NODES * node_share / lon.size)) if misses_strokes(network) else 1.0
     rows, columns = (np.linspace(0, size - 1, max(2, round(share * size))).round().astype(int) for size in lon.shape)
     some_lon, some_lat = lon[np.ix_(rows, columns)], lat[np.ix_(rows, columns)]
     known = np.isfinite(some_lon)

@@ -1,7 +1,7 @@
 """`report.html`: one file that needs no network."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import resources
 from pathlib import Path
@@ -31,31 +31,38 @@ def _printable(value: object) -> object:
     return printable(value) if type(value) is str else value
 
 
-def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: Sequence[bytes]) -> None:
-    """`pngs` holds a picture of each drawing."""
+def page_with_map(template: str, script: str) -> Callable[..., str]:
+    """What renders a template that holds the map's viewer, and runs a script of its own after the viewer's."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=_printable
     )
     environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
     environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    scripts = (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "viewer.js")), script)
+    return partial(
+        environment.from_string(template).render,
+        viewer=Markup(_own_file("viewer.html")),
+        plot=viewer.empty_plot(),
+        version=__version__,
+        credit=basemap.CREDIT,
+        style=Markup(_own_file("report.css")),
+        scripts=[*map(Markup, scripts)],
+    )
+
+
+def write_page(path: Path, result: Result, drawings: dict[str, Drawing], pngs: Sequence[bytes]) -> None:
+    """`pngs` holds a picture of each drawing."""
     render = partial(
-        environment.from_string(_own_file("report.html.jinja")).render,
+        page_with_map(_own_file("report.html.jinja"), _own_file("report.js")),
         summary=display.summarise(result),
         warnings=result.study.warnings,
         maps=payload.maps_as_json({name: one.map for name, one in drawings.items() if one.map}),
-        plot=viewer.empty_plot(),
         sensors=provenance.sensors_table(result),
         misses_strokes=provenance.misses_strokes(result),
         run=provenance.run_table(result),
         inputs=words.inputs_table(result.study, checksums=True),
         study_text=provenance.study_text(result),
-        version=__version__,
-        credit=basemap.CREDIT,
-        style=Markup(_own_file("report.css")),
-        scripts=[
-            Markup(script) for script in (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "viewer.js")))
-        ],
     )
     for share in _PICTURE_SHARES:
         pictures = pngs if share == 1 else [canvas.shrunk_png(png, share) for png in pngs]

@@ -22,13 +22,19 @@ function unpackPoints({least, step, steps}) {
   return {x: both.subarray(0, both.length / 2), y: both.subarray(both.length / 2)};
 }
 
-const maps = JSON.parse(byId("map-data").textContent);
-for (const layer of maps.layers) for (const part of ["area", "line", "points"]) layer[part] = unpackPoints(layer[part]);
-for (const view of maps.views) view.normals = view.normals.map((part) => unpack(part));
-for (const grid of [...maps.grids, ...maps.heard]) {
-  grid.reliability = Float32Array.from(unpack(grid.steps, Uint16Array), (steps) => steps && Math.exp(-steps * maps.logStep) / maps.leastKm);
+let maps;
+
+// `packed` is what payload.py makes.
+function useMaps(packed) {
+  maps = packed;
+  for (const layer of maps.layers) for (const part of ["area", "line", "points"]) layer[part] = unpackPoints(layer[part]);
+  for (const view of maps.views) view.normals = view.normals.map((part) => unpack(part));
+  for (const grid of [...maps.grids, ...maps.heard]) {
+    grid.reliability = Float32Array.from(unpack(grid.steps, Uint16Array), (steps) => steps && Math.exp(-steps * maps.logStep) / maps.leastKm);
+  }
+  for (const grid of maps.heard) for (const kind of ["flashes", "strokes"]) grid[kind] = unpack(grid[kind], Uint8Array);
+  byId("readout").classList.toggle("long", maps.heard.length > 0);
 }
-for (const grid of maps.heard) for (const kind of ["flashes", "strokes"]) grid[kind] = unpack(grid[kind], Uint8Array);
 
 function heardText(grid, {u, v}) {
   const [flashes, strokes, inverse] = [grid.flashes, grid.strokes, grid.reliability].map((values) => interpolate(values, grid.across, u, v));
@@ -168,22 +174,15 @@ class Viewer {
   }
 }
 
-async function start() {
+async function openViewer() {
   byId("viewer").hidden = false;
-  byId("readout").classList.toggle("long", maps.heard.length > 0);
   byId("viewer").style.setProperty("--aspect", 1);
   await Bokeh.embed.embed_item(JSON.parse(byId("plot-data").textContent), "map");
-  const viewer = new Viewer(Bokeh.documents[0]), groups = new Map();
-  maps.panels.forEach(({figure, title}, number) => {
-    if (!groups.has(figure)) groups.set(figure, byId("choice").appendChild(element("optgroup", {label: figure})));
-    groups.get(figure).append(element("option", {value: number, selected: number === maps.first}, title));
-  });
+  const viewer = new Viewer(Bokeh.documents[0]);
   byId("choice").onchange = (event) => viewer.show(maps.panels[event.target.value]);
   byId("zoom-in").onclick = () => viewer.zoom(1.6);
   byId("zoom-out").onclick = () => viewer.zoom(1 / 1.6);
   byId("reset").onclick = () => viewer.reset();
   for (const kind of ["pointermove", "pointerdown"]) byId("map").addEventListener(kind, (event) => viewer.read(event), true);
-  viewer.show(maps.panels[maps.first]);
+  return viewer;
 }
-
-start();

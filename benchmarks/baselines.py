@@ -50,7 +50,7 @@ class PlainStudy:
 
     def _terms(self, sites: np.ndarray) -> np.ndarray:
         stations = (SimpleNamespace(lon=lon, lat=lat, sensor=self.sensor) for lon, lat in sites)
-        return sum((twin.terms(self.lon, self.lat, station) for station in stations), np.zeros((7, len(self.lon))))
+        return sum((twin.terms(self.lon, self.lat, station) for station in stations), np.zeros((8, len(self.lon))))
 
     def score(self, sites: np.ndarray) -> float:
         return float(self.weights @ twin.reliability_of_terms(self._existing_terms + self._terms(sites)))

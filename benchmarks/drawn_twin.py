@@ -31,8 +31,8 @@ def strokes(
         terms.append(twin.terms(lon, lat, station, model.geometry, model.near_km))
         heard.append(_hears(station, km[:, None], strength_db, night, model, rng))
     summed = (np.transpose(terms, (2, 1, 0)) @ np.transpose(heard, (1, 0, 2)).astype(float)).transpose(1, 0, 2)
-    inverse_rho = twin.reliability_of_terms(summed, model.min_stations)
-    xx, xy, yy, sx, sy, sw, _ = summed
+    inverse_rho = twin.reliability_of_terms(summed, model.min_stations, model.min_measurements)
+    xx, xy, yy, sx, sy, sw, *_ = summed
     sw = np.where(sw > 0, sw, 1)
     xx, xy, yy = xx - sx * sx / sw, xy - sx * sy / sw, yy - sy * sy / sw
     least = np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 1e-300)

@@ -23,7 +23,7 @@ def reduced_length_km(distance_km: np.ndarray, lat1: Any, lat2: Any) -> np.ndarr
 def terms(
     lon: np.ndarray, lat: np.ndarray, station: Any, geometry: str = "geodesic", near_km: float = 10
 ) -> np.ndarray:
-    """One station's xx, xy, yy, Σwu (two), Σw and count at each source. `station` has lon, lat and sensor."""
+    """One station's xx, xy, yy, Σwu (two), Σw, and counts of stations and measurements at each source."""
     sensor = station.sensor
     at_source, at_station, metres = GEOD.inv(lon, lat, np.full_like(lon, station.lon), np.full_like(lat, station.lat))
     part = (metres > 0) & (metres >= sensor.min_range_km * 1000) & (metres <= sensor.max_range_km * 1000)
@@ -40,6 +40,7 @@ def terms(
         variance_us2 = sensor.timing_sigma_us**2 + (sensor.timing_sigma_us_per_1000km * distance / 1000) ** 2
         timing = 1 / (LIGHT_KM_PER_US**2 * variance_us2)
     along = along + timing
+    errors = sensor.bearing_sigma_deg, sensor.range_sigma_fraction, sensor.timing_sigma_us
     return part * np.array(
         [
             across * north**2 + along * east**2,
@@ -49,26 +50,32 @@ def terms(
             timing * north,
             timing,
             np.ones_like(distance),
+            np.full_like(distance, sum(map(bool, errors))),
         ]
     )
 
 
-def reliability_of_terms(summed: np.ndarray, min_stations: int = 1) -> np.ndarray:
-    xx, xy, yy, sx, sy, sw, count = summed
+def reliability_of_terms(summed: np.ndarray, min_stations: int = 1, min_measurements: int = 0) -> np.ndarray:
+    xx, xy, yy, sx, sy, sw, count, measurements = summed
     size, sw = xx + yy, np.where(sw > 0, sw, 1)
     xx, xy, yy = xx - sx * sx / sw, xy - sx * sy / sw, yy - sy * sy / sw
     with np.errstate(divide="ignore", invalid="ignore"):
         squared = (xx * yy - xy * xy) / (xx + yy)
     fixed = (xx + yy > 1e-13 * size) & (squared > 1e-13 * size) & (squared >= 20_000.0**-2) & (count >= min_stations)
-    return np.sqrt(np.where(fixed, squared, 0))
+    return np.sqrt(np.where(fixed & (measurements >= min_measurements), squared, 0))
 
 
 def reliability(
-    lon: np.ndarray, lat: np.ndarray, network: Sequence[Any], min_stations: int = 1, **model: Any
+    lon: np.ndarray,
+    lat: np.ndarray,
+    network: Sequence[Any],
+    min_stations: int = 1,
+    min_measurements: int = 0,
+    **model: Any,
 ) -> np.ndarray:
     """1/ρ per km at each source, 0 for no fix."""
-    summed = sum((terms(lon, lat, station, **model) for station in network), np.zeros((7, len(lon))))
-    return reliability_of_terms(summed, min_stations)
+    summed = sum((terms(lon, lat, station, **model) for station in network), np.zeros((8, len(lon))))
+    return reliability_of_terms(summed, min_stations, min_measurements)
 
 
 def box_grid(boxes: Sequence[tuple[Sequence[float], float]], step_deg: float) -> tuple[np.ndarray, ...]:

@@ -116,7 +116,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     blind_share, areas = blind_areas(integrator, network)
     doubtful_share = nonlinear_share(integrator, network)
     cause = no_fix_cause(
-        (s.sensor for s in network), "Check the number of stations, their ranges and model.min_stations."
+        (s.sensor for s in network), f"Check the number of stations, their ranges and {study.model.fix_rule}."
     )
     no_fix = [f"The network has no fix for any source. {cause}"]
     return Evaluation(

@@ -98,10 +98,10 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
     )
     slots = (*(Slot(s.sensor, s.name, (s.lon, s.lat)) for s in moving), *[Slot(study.search.sensor)] * add)
     fixed, integrator = tuple(s for s in study.stations if s not in moving), study.integrator
-    if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model.min_stations):
+    if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model):
         raise InputError(
             f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs "
-            f"two bearings or ranges, or three arrival times, and model.min_stations = {study.model.min_stations}. "
+            f"two bearings or ranges, or three arrival times, and {study.model.fix_rule}. "
             "Raise search.add."
         )
     separation_km = study.rules.min_separation_km
@@ -208,8 +208,8 @@ def propose(
             outcome = replace(again, trials=trials)
         if problem.merit(outcome.best)[1] == 0:
             cause = (
-                "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, lower "
-                "model.min_stations, or allow sites nearer the targets."
+                "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, allow "
+                f"sites nearer the targets, or lower {study.model.fix_rule}."
             )
             sensors = [station.sensor for station in problem.network(outcome.best)]
             raise InputError(f"no allowed layout gives a fix for any source. {no_fix_cause(sensors, cause)}")

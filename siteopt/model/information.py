@@ -107,7 +107,7 @@ def deafened(rows: Floats) -> Floats:
 
 
 def sums(blocks: Floats, rows: Floats, start: Floats | None = None) -> Floats:
-    """Each block's six sums and its station count, with every station in range hearing, on top of `start`."""
+    """Each block's six sums and its counts, with every station in range hearing, on top of `start`."""
     out = np.zeros((len(blocks), kernels.SUMS_SIZE)) if start is None else start.copy()
     pairs = len(blocks) * BLOCK * len(rows)
     in_threads(lambda part: kernels.accumulate(blocks[part], rows, out[part]), len(blocks), pairs)
@@ -116,7 +116,7 @@ def sums(blocks: Floats, rows: Floats, start: Floats | None = None) -> Floats:
 
 def _reliability_of(summed: Floats, model: Model) -> Floats:
     out = np.empty((len(summed), BLOCK))
-    kernels.reliabilities(summed, float(model.min_stations), out)
+    kernels.reliabilities(summed, model.needed, out)
     return out.ravel()
 
 
@@ -158,7 +158,7 @@ def ellipses(sources: Sources, network: Network, model: Model, probability: floa
     summed = sums(sources.blocks, station_rows(network, model))
     inverse_rho = _reliability_of(summed, model)[: sources.count]
     by_quantity = summed.reshape(len(summed), -1, BLOCK).transpose(1, 0, 2).reshape(-1, len(summed) * BLOCK)
-    xx, xy, yy, sx, sy, sw, _ = by_quantity[:, : sources.count]
+    xx, xy, yy, sx, sy, sw, *_ = by_quantity[:, : sources.count]
     sw = np.where(sw > 0, sw, 1.0)
     xx, xy, yy = xx - sx * sx / sw, xy - sx * sy / sw, yy - sy * sy / sw
     fixed, rho = inverse_rho > 0, rho_km(inverse_rho)

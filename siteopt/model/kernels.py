@@ -23,8 +23,10 @@ HALF_ELLIPSE = math.sqrt(2 * math.log(2))
 X, Y, Z, SIN_LON, COS_LON, SIN_LAT, COS_LAT, BLUR2, BALL = (BLOCK * i for i in range(9))
 BALL_X, BALL_Y, BALL_Z, BALL_KM, SOURCES_SIZE = range(BALL, BALL + 5)
 
-# A block of sums over stations: Σ of outer products, Σ w u, Σ w (timing), and the stations in range.
-XX, XY, YY, SX, SY, SW, COUNT, SUMS_SIZE = (BLOCK * i for i in range(8))
+# A block of sums over stations: Σ of outer products, Σ w u, Σ w (timing), the stations in range and what they measure.
+XX, XY, YY, SX, SY, SW, COUNT, MEASUREMENTS, SUMS_SIZE = (BLOCK * i for i in range(9))
+#: The stations and the measurements that a fix needs.
+Needed = tuple[float, float]
 
 # A station's row: its place as for a source, then 1/σ², 1/f², (cτ)² at no distance and its growth with D²,
 # the range limits, near_km² and the geometry. An absent measurement has 0.
@@ -108,6 +110,13 @@ def distance2(block: Floats, j: int, at: tuple[float, ...]) -> float:
 
 
 @inlined
+def measurement_count(bearing: float, ranging: float, timing: float) -> float:
+    """From a station's three weights or variances, of which an absent measurement's is 0."""
+    one, none = np.float32(1), np.float32(0)
+    return (one if bearing > 0 else none) + (one if ranging > 0 else none) + (one if timing > 0 else none)  # type: ignore[return-value]
+
+
+@inlined
 def add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
     """Add station s's terms to a block of sums.
 
@@ -118,6 +127,7 @@ def add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
     bearing, ranging, near2 = stations[s, BEARING], stations[s, RANGE], stations[s, NEAR2]
     timing2, slope = stations[s, TIMING2], stations[s, TIMING2_SLOPE]
     min2, max2, geometry = stations[s, MIN_KM] ** 2, stations[s, MAX_KM] ** 2, stations[s, GEOMETRY]
+    measurements = measurement_count(bearing, ranging, timing2)
     for j in range(BLOCK):
         dx, dy, dz = block[X + j] - x, block[Y + j] - y, block[Z + j] - z
         s_lon, c_lon, s_lat, c_lat = axes(block, j)
@@ -141,6 +151,7 @@ def add_station(block: Floats, stations: Floats, s: int, sums: Floats) -> None:
         sums[SY + j] += timing * uy
         sums[SW + j] += timing
         sums[COUNT + j] += part
+        sums[MEASUREMENTS + j] += part * measurements
 
 
 @inlined
@@ -162,12 +173,13 @@ def rounding(sums: Floats, j: int) -> float:
 
 
 @inlined
-def reliability(sums: Floats, j: int, min_stations: float) -> float:
+def reliability(sums: Floats, j: int, needed: Needed) -> float:
     """1/ρ = sqrt(det F / trace F) at source j, or 0 for no fix."""
     xx, xy, yy = information(sums, j)
     trace, noise = xx + yy, rounding(sums, j)
     squared = (xx * yy - xy * xy) / max(trace, _TINY)
-    fixed = (sums[COUNT + j] >= min_stations) & (trace > noise) & (squared >= max(noise, MAX_RHO_KM**-2))
+    enough = (sums[COUNT + j] >= needed[0]) & (sums[MEASUREMENTS + j] >= needed[1])
+    fixed = enough & (trace > noise) & (squared >= max(noise, MAX_RHO_KM**-2))
     return math.sqrt(squared if fixed else 0.0)
 
 
@@ -192,6 +204,7 @@ def remove(sums: Floats, terms: Floats, heard: Floats, out: Floats) -> None:
         out[XX + j], out[XY + j], out[YY + j] = xx - noise, xy, yy - noise
         out[SX + j], out[SY + j], out[SW + j] = timed * sx, timed * sy, timed * sw
         out[COUNT + j] = sums[COUNT + j] - part * terms[COUNT + j]
+        out[MEASUREMENTS + j] = sums[MEASUREMENTS + j] - part * terms[MEASUREMENTS + j]
 
 
 @kernel
@@ -204,9 +217,9 @@ def accumulate(sources: Floats, stations: Floats, out: Floats) -> None:
 
 
 @kernel
-def reliabilities(sums: Floats, min_stations: float, out: Floats) -> None:
+def reliabilities(sums: Floats, needed: Needed, out: Floats) -> None:
     """Each block's 1/ρ from its sums."""
     for b in range(len(sums)):
         summed, into = sums[b], out[b]
         for j in range(BLOCK):
-            into[j] = reliability(summed, j, min_stations)
+            into[j] = reliability(summed, j, needed)

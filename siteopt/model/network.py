@@ -56,6 +56,17 @@ class Model:
     #: That a fix needs. Each bearing, time and range heard is one.
     min_measurements: int = 0
 
+    @property
+    def needed(self) -> tuple[float, float]:
+        """The stations and the measurements that a fix needs, as the kernels take them."""
+        return float(self.min_stations), float(self.min_measurements)
+
+    @property
+    def fix_rule(self) -> str:
+        """The study's keys that limit a fix, for a message."""
+        measurements = f" and model.min_measurements = {self.min_measurements}" if self.min_measurements else ""
+        return f"model.min_stations = {self.min_stations}{measurements}"
+
 
 @dataclass(frozen=True)
 class Sensor:
@@ -148,18 +159,18 @@ class Station:
 Network = tuple[Station, ...]
 
 
-def could_fix(sensors: Iterable[Sensor], min_stations: int) -> bool:
-    """Whether these sensors give the two independent measurements that any fix needs.
+def could_fix(sensors: Iterable[Sensor], model: Model) -> bool:
+    """Whether these sensors give the two independent measurements that any fix needs, and what the model asks.
 
     >>> toa = BUILT_IN_SENSORS["toa"]
-    >>> could_fix([toa] * 2, 1), could_fix([toa] * 3, 1)
-    (False, True)
+    >>> could_fix([toa] * 2, Model()), could_fix([toa] * 3, Model()), could_fix([toa] * 3, Model(min_measurements=4))
+    (False, True, False)
     """
     sensors = list(sensors)
     count = {kind: sum(sensor.measures(kind) for sensor in sensors) for kind in ERROR_KEYS}
     # One arrival time is spent on the stroke's own unknown time.
     independent = count["bearing"] + count["range"] + max(count["timing"] - 1, 0)
-    return independent >= 2 and len(sensors) >= min_stations
+    return independent >= 2 and len(sensors) >= model.min_stations and sum(count.values()) >= model.min_measurements
 
 
 def with_error_scaled(network: Network, kind: Measurement, factor: float) -> Network:

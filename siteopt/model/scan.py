@@ -7,7 +7,7 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.compiled import inlined, kernel
 from siteopt.model import update
-from siteopt.model.kernels import BLOCK, EVERY_SOURCE, MAX_RHO_KM, NO_SOURCE, reach
+from siteopt.model.kernels import BLOCK, EVERY_SOURCE, MAX_RHO_KM, NO_SOURCE, Needed, reach
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
@@ -33,7 +33,7 @@ def scan(
     weights: Floats,
     sums: Floats,
     sites: Floats,
-    min_stations: float,
+    needed: Needed,
     goal_km: float,
     steepness: float,
     by_range: bool,
@@ -50,7 +50,7 @@ def scan(
     d2, inverse_rho = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
     for b in range(len(sources)):
         block, weight = sources[b], weights[b]
-        update.turn_information(sums[b], min_stations, turned)
+        update.turn_information(sums[b], needed, turned)
         update.turn_axes(block, turned)
         for s in range(len(sites)):
             reached = reach(block, sites, s)

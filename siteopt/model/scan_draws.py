@@ -52,7 +52,7 @@ _flash_share = inlined(flash_share)
 class Question(NamedTuple):
     """What to total beside the reliability."""
 
-    min_stations: float
+    needed: k.Needed
     #: Of the ramps that stand for steps.
     steepness: float
     #: If above 0: the share with ρ within it.
@@ -73,7 +73,7 @@ def _sharpness(least_information: float, question: Question) -> float:
 
 @inlined
 def _prepare_draw(sums: Floats, strength: Floats, question: Question, draw: Floats) -> None:
-    update.turn_information(sums, question.min_stations, draw)
+    update.turn_information(sums, question.needed, draw)
     for j in range(BLOCK):
         draw[_STRENGTH + j] = strength[j]
     if question.semi_major_km > 0:
@@ -134,7 +134,8 @@ def _add_draw(draw: Floats, question: Question, is_sampled: bool, for_spec: bool
         cos, sin, east, north = draw[update.COS + j], draw[update.SIN + j], place[_EAST + j], place[_NORTH + j]
         u1, u2 = east * cos + north * sin, north * cos - east * sin
         det, trace = update.updated(draw, j, u1, u2, place[_ACROSS + j], place[_ALONG + j], place[_VARIANCE + j])
-        before, after = draw[update.BEFORE + j], update.inverse_rho(draw, j, det, trace)
+        added = k.measurement_count(place[_ACROSS + j], place[_ALONG + j], place[_VARIANCE + j])
+        before, after = draw[update.BEFORE + j], update.inverse_rho(draw, j, det, trace, added)
         chance = place[_SHARE + j] * (normal_share(place[_MARGIN + j] + draw[_STRENGTH + j]) if is_sampled else _ONE)
         place[_AFTER + j], place[_CHANCE + j] = after, chance
         place[_INVERSE_RHO + j] += chance * (after - before)

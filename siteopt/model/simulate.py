@@ -24,8 +24,8 @@ class _Measurements:
         heard = (distance_km > 0) & (distance_km >= limits_km[:, 0]) & (distance_km <= limits_km[:, 1])
         stations = tuple(station for station, hears in zip(network, heard, strict=True) if hears)
         self._lon, self._lat = positions(stations)
-        self._stations, self._detection = stations, model.detection
-        self._limits_km, self._min_stations = limits_km[heard], model.min_stations
+        self._stations, self._detection, self._needed = stations, model.detection, model.needed
+        self._limits_km = limits_km[heard]
         self._azimuth_deg, _, self._distance_km = earth.inverse(self._lon, self._lat, lon, lat)
 
         def errors(key: str) -> Floats:
@@ -75,7 +75,9 @@ class _Measurements:
     def are_enough(self, heard: Bools) -> Bools:
         """Whether the stations that hear each stroke can make a fix."""
         bearings, ranges, times = ((heard & takes).sum(axis=1) for takes in self._takes)
-        return (bearings + ranges + np.maximum(times - 1, 0) >= 2) & (heard.sum(axis=1) >= self._min_stations)
+        stations, measurements = self._needed
+        independent = bearings + ranges + np.maximum(times - 1, 0)
+        return (independent >= 2) & (heard.sum(axis=1) >= stations) & (bearings + ranges + times >= measurements)
 
     def in_range(self, lon: Floats, lat: Floats) -> Bools:
         """Which stations could have heard a source at each point."""

@@ -43,7 +43,7 @@ def over_strokes(
         for first in firsts[part]:
             blocks = sources.blocks[first : first + step]
             out = np.empty((3, draws.size, len(blocks), BLOCK))
-            tally.each_stroke(blocks, first, rows, draws, float(model.min_stations), work, out)
+            tally.each_stroke(blocks, first, rows, draws, model.needed, work, out)
             places = slice(first * BLOCK, min((first + step) * BLOCK, sources.count))
             inverse_rho, semi_major_km, strength = out.reshape(3, draws.size, -1)[:, :, : places.stop - places.start]
             semi_major_km[inverse_rho == 0] = np.inf

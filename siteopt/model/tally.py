@@ -23,8 +23,8 @@ BIN_EDGES_KM = ((np.arange(BINS + 1, dtype=np.int32) + _FIRST_BIN) << _BIN_SHIFT
 BIN_RELATIVE_WIDTH = 2**-8
 RHO, SEMI_MAJOR, HISTOGRAMS = 0, 1, 3
 
-#: min_stations, the goal for ρ, strokes a flash, and the specification's flash share and semi-major axis.
-Settings = tuple[float, float, float, float, float]
+#: What a fix needs, the goal for ρ, strokes a flash, and the specification's flash share and semi-major axis.
+Settings = tuple[k.Needed, float, float, float, float]
 
 
 _flash_share = inlined(flash_share)
@@ -37,10 +37,10 @@ def _semi_major_km(sums: Floats, j: int) -> float:
 
 @inlined
 def _add_draw(sums: Floats, settings: Settings, weight: float, period: int, inverse_rho: Floats, place: Floats) -> None:
-    min_stations, goal_km, _, _, semi_major_km = settings
+    needed, goal_km, _, _, semi_major_km = settings
     least, located = (k.HALF_ELLIPSE / semi_major_km) ** 2, place[_LOCATED + period * BLOCK :]
     for j in range(BLOCK):
-        inverse_rho[j] = k.reliability(sums, j, min_stations)
+        inverse_rho[j] = k.reliability(sums, j, needed)
     for j in range(BLOCK):
         value = inverse_rho[j]
         xx, xy, yy = k.information(sums, j)
@@ -165,7 +165,7 @@ def tally(
 
 @kernel
 def each_stroke(
-    sources: Floats, first_block: int, rows: Floats, draws: Draws, min_stations: float, work: Listeners, out: Floats
+    sources: Floats, first_block: int, rows: Floats, draws: Draws, needed: k.Needed, work: Listeners, out: Floats
 ) -> None:
     """out[:, draw, block] = 1/ρ (0 for no fix), the semi-major axis, and the strength in units of the scatter."""
     sums = np.empty(k.SUMS_SIZE)
@@ -175,6 +175,6 @@ def each_stroke(
             draw_sums(rows, audible, draws, draw, work, sums)
             inverse_rho, semi_major_km, strength = out[0, draw, b], out[1, draw, b], out[2, draw, b]
             for j in range(BLOCK):
-                inverse_rho[j], semi_major_km[j] = k.reliability(sums, j, min_stations), _semi_major_km(sums, j)
+                inverse_rho[j], semi_major_km[j] = k.reliability(sums, j, needed), _semi_major_km(sums, j)
             for j in range(BLOCK):
                 strength[j] = work.strength[j]

@@ -17,9 +17,9 @@ from siteopt.compiled import inlined
 from siteopt.model import kernels as k
 from siteopt.model.kernels import BLOCK
 
-# Turned information: the turn from east, λ₁ and λ₂, Σwu/Σw and Σw, 1/ρ as it stands, and the least 1/ρ² that
-# would be a fix.
-COS, SIN, L1, L2, MEAN1, MEAN2, SW, BEFORE, FLOOR, INFORMATION_SIZE = (BLOCK * i for i in range(10))
+# Turned information: the turn from east, λ₁ and λ₂, Σwu/Σw and Σw, 1/ρ as it stands, and the measurements that
+# one more station must bring to make a fix.
+COS, SIN, L1, L2, MEAN1, MEAN2, SW, BEFORE, LACKING, INFORMATION_SIZE = (BLOCK * i for i in range(10))
 # A turned block goes on with the position from the block's centre, the two axes and the normal, and the blur.
 X, Y, Z, X1, Y1, Z1, X2, Y2, Z2, X3, Y3, Z3, BLUR2, TURNED_SIZE = (INFORMATION_SIZE + BLOCK * i for i in range(14))
 
@@ -27,11 +27,12 @@ Site = tuple[float, ...]
 
 f32: Any = np.float32
 _ZERO, _HALF, _ONE, _TINY = f32(0), f32(0.5), f32(1), f32(1e-18)
+_LEAST_SQUARE = f32(k.MAX_RHO_KM**-2)
 _ARC_OVER_CHORD = tuple(f32(c) for c in k.ARC_OVER_CHORD)
 
 
 @inlined
-def turn_information(sums: Floats, min_stations: float, out: Floats) -> None:
+def turn_information(sums: Floats, needed: k.Needed, out: Floats) -> None:
     """Prepare a block's sums for `updated`."""
     for j in range(BLOCK):
         xx, xy, yy = k.information(sums, j)
@@ -46,8 +47,8 @@ def turn_information(sums: Floats, min_stations: float, out: Floats) -> None:
         per_weight = 1 / max(sums[k.SW + j], 1e-100)
         out[MEAN1 + j] = (cos * sums[k.SX + j] + sin * sums[k.SY + j]) * per_weight
         out[MEAN2 + j] = (cos * sums[k.SY + j] - sin * sums[k.SX + j]) * per_weight
-        out[SW + j], out[BEFORE + j] = sums[k.SW + j], k.reliability(sums, j, min_stations)
-        out[FLOOR + j] = k.MAX_RHO_KM**-2 if sums[k.COUNT + j] + 1 >= min_stations else 1e30
+        out[SW + j], out[BEFORE + j] = sums[k.SW + j], k.reliability(sums, j, needed)
+        out[LACKING + j] = needed[1] - sums[k.MEASUREMENTS + j] if sums[k.COUNT + j] + 1 >= needed[0] else 1e30
 
 
 @inlined
@@ -106,14 +107,14 @@ def distances(turned: Floats, site: Site, out: Floats) -> None:
 
 
 @inlined
-def inverse_rho(turned: Floats, j: int, det: float, trace: float) -> float:
+def inverse_rho(turned: Floats, j: int, det: float, trace: float, measurements: float) -> float:
     squared = det / max(trace, _TINY)
-    return np.sqrt(squared if squared >= turned[FLOOR + j] else _ZERO)
+    return np.sqrt(squared if (squared >= _LEAST_SQUARE) & (measurements >= turned[LACKING + j]) else _ZERO)
 
 
 @inlined
-def _outcome(turned: Floats, j: int, det: float, trace: float, d2: float) -> float:
-    after = inverse_rho(turned, j, det, trace)
+def _outcome(turned: Floats, j: int, site: Site, det: float, trace: float, d2: float) -> float:
+    after = inverse_rho(turned, j, det, trace, k.measurement_count(site[k.BEARING], site[k.RANGE], site[k.TIMING2]))
     return after if d2 > 0 else turned[BEFORE + j]
 
 
@@ -152,7 +153,7 @@ def updated(turned: Floats, j: int, u1: float, u2: float, b: float, a: float, va
 def _with_measurements(turned: Floats, j: int, site: Site, d2: float, in_full: bool) -> float:
     u1, u2, b, a, variance = path(turned, j, site, d2, in_full)
     det, trace = updated(turned, j, u1, u2, b, a, variance)
-    return _outcome(turned, j, det, trace, d2)
+    return _outcome(turned, j, site, det, trace, d2)
 
 
 @inlined
@@ -177,4 +178,5 @@ def reliability_with(turned: Floats, site: Site, d2: Floats, out: Floats) -> Non
             l1, l2, m2 = turned[L1 + j], turned[L2 + j], p * p + q * q
             softened = max(m2, turned[BLUR2 + j]) + near2
             spread = softened * softened * variance
-            out[j] = _outcome(turned, j, l1 * l2 * spread + l1 * p * p + l2 * q * q, (l1 + l2) * spread + m2, d2[j])
+            det, trace = l1 * l2 * spread + l1 * p * p + l2 * q * q, (l1 + l2) * spread + m2
+            out[j] = _outcome(turned, j, site, det, trace, d2[j])

@@ -47,6 +47,7 @@ def _fill_terms(block: Floats, row: Floats, unlimited: Floats, parts: Floats, ou
             for quantity in range(0, k.COUNT, BLOCK):
                 out[quantity + j] *= whole
             out[k.COUNT + j] *= parts[j]
+            out[k.MEASUREMENTS + j] *= parts[j]
     return True
 
 
@@ -67,8 +68,9 @@ def _total(sums: Floats, weights: Floats, question: Question, each: Floats) -> t
     """The block's weighted share within the semi-major axis or the goal, whichever is asked; and its 1/ρ."""
     share = reliability = 0.0
     for j in range(BLOCK):
-        count, inverse_rho = sums[k.COUNT + j], k.reliability(sums, j, 0.0)
-        weight = weights[j] * min(max(count - question.min_stations + 1, 0.0), 1.0)
+        count, inverse_rho = sums[k.COUNT + j], k.reliability(sums, j, (0.0, 0.0))
+        spare = min(count - question.needed[0], sums[k.MEASUREMENTS + j] - question.needed[1])
+        weight = weights[j] * min(max(spare + 1, 0.0), 1.0)
         share += weight * ramp(inverse_rho * question.goal_km, question.steepness)
         reliability += weight * inverse_rho + _OVERLAP_WEIGHT * weights[j] * count * count
         each[j] = weight if inverse_rho > 0 else 0.0

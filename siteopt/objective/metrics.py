@@ -83,7 +83,7 @@ class Tally:
     def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats]:
         model, spec, blocks = self._model, self._model.spec or Spec(), self._sources.blocks
         settings = (
-            float(model.min_stations),
+            model.needed,
             float(model.goal_rho_km),
             float(model.detection.strokes_per_flash),
             float(spec.flash_detection_share or 0),

@@ -109,7 +109,7 @@ class Scorer:
 
     def walk(self, rows: Floats, sites: Floats, least_ratios: Floats, apart_km: float, room: Floats) -> Ints:
         """Take `walk`'s steps. Returns the last that each station took, which is negative if it took none."""
-        question = Question(float(self.model.min_stations), self.steepness, **self.objective.asked(self.model))
+        question = Question(self.model.needed, self.steepness, **self.objective.asked(self.model))
         cells, taken = (self._blocks, self._weights, self._fixed_sums), np.empty(len(rows), dtype=np.int64)
         walk.walk(*cells, rows, sites, least_ratios, float(apart_km), question, room, taken)
         return taken
@@ -119,7 +119,7 @@ class Scorer:
 
     def _plain_scan(self, weights: Floats, sums: Floats, sites: Floats, goal_km: float, by_range: bool) -> Floats:
         def add(at: slice, totals: Floats) -> None:
-            settings = float(self.model.min_stations), goal_km, self.steepness, by_range
+            settings = self.model.needed, goal_km, self.steepness, by_range
             scan.scan(self._blocks[at], weights[at], sums[at], sites, *settings, totals, _NO_SITES)
 
         return self._in_groups(add, (len(sites), 2), (len(sites) + 12) * len(self.cells))
@@ -161,7 +161,7 @@ class Scorer:
         """
         rows = np.vstack([self._fixed_rows, others])
         rows[: self._kept] = information.deafened(rows[: self._kept])
-        question = Question(float(self.model.min_stations), self.steepness, **asked), np.array(goals_km, np.float32)
+        question = Question(self.model.needed, self.steepness, **asked), np.array(goals_km, np.float32)
         if self._is_moving:
             return self._moved(rows, sites, *question)
         totals = self._scan(rows, np.arange(len(rows) * self.objective.outages), sites, 0, *question)
@@ -196,7 +196,7 @@ class Scorer:
         sums, totals, found = information.sums(self._blocks, others, self._fixed_sums), *np.zeros((2, len(sites), 2))
         step, settings = (
             max(16, 1_000_000 // self._weights.size),
-            (float(self.model.min_stations), 0.0, self.steepness, False),
+            (self.model.needed, 0.0, self.steepness, False),
         )
 
         def run(part: slice) -> None:
@@ -227,6 +227,6 @@ class Scorer:
         rows, sites = np.vstack([self._fixed_rows, others]), sites.copy()
         for some in rows, sites:
             some[:, kernels.MAX_KM] = some[:, kernels.REACH_KM]
-        count = information.sums(self._blocks, rows)[:, kernels.COUNT :]
+        count = information.sums(self._blocks, rows)[:, kernels.COUNT : kernels.MEASUREMENTS]
         weights = (self._weights * 10.0 ** np.minimum(count, 12)).astype(np.float32)
         return self._plain_scan(weights, self._fixed_sums, sites, 0.0, True)[:, 1]

@@ -21,7 +21,7 @@ _HOPE, _LEAST_GAIN = 0.02, 1e-3
 
 
 def can_fix(problem: Problem) -> bool:
-    return could_fix([one.sensor for one in (*problem.fixed, *problem.slots)], problem.space.model.min_stations)  # type: ignore[attr-defined]
+    return could_fix([one.sensor for one in (*problem.fixed, *problem.slots)], problem.space.model)  # type: ignore[attr-defined]
 
 
 def shrunk(smaller: Problem, layout: Layout) -> Layout:

@@ -12,7 +12,7 @@ from siteopt.calibration.hearing.outages import find_outages, stretches
 from siteopt.calibration.hearing.patterns import ABSENT, HEARD, MISSED, UNKNOWN, Hearings
 from siteopt.calibration.hearing.problem import HearingProblem
 from siteopt.calibration.measurement.residuals import Measurements
-from siteopt.model import BUILT_IN_SENSORS, Detection, Station, could_fix, hearing_share
+from siteopt.model import BUILT_IN_SENSORS, Detection, Model, Station, could_fix, hearing_share
 
 KINDS = [*BUILT_IN_SENSORS.values(), replace(BUILT_IN_SENSORS["df"], range_sigma_fraction=0.2)]
 EVERY_PATTERN = np.array(list(product([False, True], repeat=5)))
@@ -20,7 +20,10 @@ EVERY_PATTERN = np.array(list(product([False, True], repeat=5)))
 
 def located(sensors, least):
     return np.array(
-        [could_fix([s for s, hears in zip(sensors, row, strict=True) if hears], least) for row in EVERY_PATTERN]
+        [
+            could_fix([s for s, hears in zip(sensors, row, strict=True) if hears], Model(min_stations=least))
+            for row in EVERY_PATTERN
+        ]
     )
 
 

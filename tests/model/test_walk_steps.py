@@ -26,7 +26,7 @@ def walked(sources, weights, fixed, moving, offers, least_ratios, question, apar
 
 
 def semi_major_km(summed):
-    xx, xy, yy, sx, sy, sw, _ = summed
+    xx, xy, yy, sx, sy, sw, *_ = summed
     sw = np.where(sw > 0, sw, 1)
     matrices = np.array([[xx - sx * sx / sw, xy - sx * sy / sw], [xy - sx * sy / sw, yy - sy * sy / sw]])
     return np.sqrt(2 * np.log(2) / np.maximum(np.linalg.eigvalsh(matrices.transpose(2, 0, 1))[:, 0], 1e-30))
@@ -54,7 +54,7 @@ def test_steps_are_those_of_scoring_every_network_anew(asked, seed):
         old, new = score(expected), score(tried)
         decisive = int(abs(new[0] - old[0]) < 1e-9)
         expected = tried if is_apart and new[decisive] > least * old[decisive] else expected
-    question = Question(2.0, 4.0, **asked)
+    question = Question((2.0, 0.0), 4.0, **asked)
     assert expected != moving
     assert walked(Sources(lon, lat), weights, fixed, moving, offers, least_ratios, question, 200.0) == expected
 
@@ -68,4 +68,4 @@ def test_a_range_limit_takes_in_a_cell_by_degrees():
     )
     cell.blocks[:, kernels.BALL_KM] = 50
     for start, offer in (far, nearer), (nearer, far):
-        assert walked(cell, np.ones(1), [fixed], [start], [offer], np.ones(1), Question(2.0, 4.0)) == [nearer]
+        assert walked(cell, np.ones(1), [fixed], [start], [offer], np.ones(1), Question((2.0, 0.0), 4.0)) == [nearer]

@@ -69,7 +69,7 @@ def _in_range(lon: Floats, lat: Floats, network: Network) -> Bools:
 def _too_few(in_range: Bools, network: Network, model: Model) -> Bools:
     groups, group = np.unique(in_range, axis=0, return_inverse=True)
     sensors = [station.sensor for station in network]
-    return np.array([not could_fix(compress(sensors, heard), model.min_stations) for heard in groups])[group]
+    return np.array([not could_fix(compress(sensors, heard), model) for heard in groups])[group]
 
 
 def _poor_geometry(lon: float, lat: float, heard: Network) -> str:

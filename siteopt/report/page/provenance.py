@@ -76,7 +76,7 @@ def _errors(sensor: Sensor) -> str:
 
 
 def _hearing(sensor: Sensor) -> str:
-    best = f"{words.plain(100 * sensor.peak_hearing_share)}% of strokes"
+    best = f"{words.plain(100 * sensor.best_hearing_share)}% of strokes"
     if sensor.hearing_range_km is None:
         return f"{best} in range"
     night = f" ({words.given_km(sensor.night_hearing_range_km)} at night)" if sensor.night_hearing_range_km else ""

@@ -21,7 +21,7 @@ class Annealer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._space = problem, problem.space
         #: So many stations make a fix, whatever they measure.
-        self.group_size = max(3, problem.space.model.min_stations)
+        self.group_size = max(3, problem.space.model.min_stations, problem.space.model.min_measurements)
         self._clear = problem.clear_of_fixed(self._space.sites)
         # On the sphere, and so a little wider than the rule.
         self._too_close = np.cos(1.007 * problem.apart_km / earth.MEAN_RADIUS_KM)

@@ -4,6 +4,7 @@ import html
 import io
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import compress
 
 from rich import box
@@ -13,24 +14,16 @@ from rich.text import Text
 
 from siteopt.errors import printable
 from siteopt.geo import towns
-from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
-from siteopt.report import words
+from siteopt.jobs.shared import Result
+from siteopt.report import headline, words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
 from siteopt.report.yardstick import MEDIAN_ERROR
 
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|unknown|under 0.1%|–|")
-#: A note that holds one of these decides whether the answer can be trusted.
-_CAUTIONS = (
-    EVERY_STROKE_IS_HEARD,
-    "hear at any distance",
-    "decides this layout",
-    "taken to be on the ground",
-    "sought coverage instead",
-)
-#: So does that on the linear theory, if it fails for a larger share of the sources.
-_MUCH_BEYOND_THEORY = 0.1
+#: About so many letters fit across a table on a phone.
+_PHONE_LETTERS = 42
 #: Spaces between a table's columns.
 _GAP = 2
 
@@ -55,12 +48,18 @@ def summarise(result: Result) -> Summary:
     summary = presentation_of(result).summary(result)
     warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
     tables = [_trimmed(table) for table in summary.tables if table.rows]
-    phrases = _CAUTIONS + ("linear theory",) * (getattr(result, "nonlinear_share", 0) > _MUCH_BEYOND_THEORY)
-    cautions = [note for note in result.notes if any(phrase in note for phrase in phrases)]
-    rest = [note for note in result.notes if not any(note in said for said in (*cautions, *summary.answer))]
+    said = (*summary.answer, *summary.cautions, *summary.details)
+    rest = [note for note in result.notes if not any(note in paragraph for paragraph in said)]
     title, subtitle = (result.study.title, summary.title) if result.study.title else (summary.title, "")
-    notes = [*rest, *summary.notes, *_closing_notes(result)]
-    return Summary(title, [*warning, *summary.answer], tables, notes, subtitle, cautions)
+    return replace(
+        summary,
+        title=title,
+        subtitle=subtitle,
+        answer=[*warning, *summary.answer],
+        cautions=[*summary.cautions, *headline.cautions_of_notes(result)],
+        tables=tables,
+        notes=[*rest, *summary.notes, *_closing_notes(result)],
+    )
 
 
 def is_numeric(table: Table, column: int) -> bool:
@@ -93,8 +92,20 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     console.print(text(summary.title), style="bold")
     for sentence in filter(None, [summary.subtitle, *summary.answer]):
         console.print(text(sentence))
+    if summary.key_figures:
+        console.print()
+        figures = RichTable.grid(padding=(0, 0, 0, 1), pad_edge=True)
+        figures.add_column(justify="right", style="bold")
+        for figure in summary.key_figures:
+            figures.add_row(text(figure.value), text(figure.label))
+        console.print(figures)
+        console.print()
     for caution in summary.cautions:
         console.print(text(f"Caution: {caution}"), style="bold")
+    if summary.cautions and summary.details:
+        console.print()
+    for paragraph in summary.details:
+        console.print(text(paragraph))
     for table in summary.tables:
         console.print()
         console.print(text(table.title), style="bold")
@@ -115,15 +126,28 @@ def _escaped(text: str) -> str:
     return html.escape(one_line(text)).replace("$", "<span>$</span>")
 
 
+def _fits_a_phone(table: Table) -> bool:
+    """With its text folded between words. A number is never folded."""
+    letters = 0
+    for number, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+        unbroken = cells if is_numeric(table, number) else " ".join(cells).split()
+        letters += _GAP + max(map(len, [*name.split(), *unbroken]), default=0)
+    return letters <= _PHONE_LETTERS
+
+
 def table_as_html(table: Table) -> str:
+    """On a phone, each row of a wide table becomes a card, whose cells show their own headings."""
     sides = ["right" if is_numeric(table, column) else "left" for column in range(len(table.header))]
+    is_wide = not _fits_a_phone(table)
+    headings = [f' data-heading="{html.escape(one_line(name))}"' if is_wide else "" for name in table.header]
 
     def row(tag: str, cells: Sequence[str]) -> str:
-        opened = [f'<{tag} style="text-align:{side}">{_escaped(cell)}' for side, cell in zip(sides, cells, strict=True)]
-        return f"<tr>{''.join(f'{cell}</{tag}>' for cell in opened)}</tr>"
+        columns = zip(sides, headings, map(_escaped, cells), strict=True)
+        inside = "".join(f'<{tag} style="text-align:{side}"{heading}>{cell}</{tag}>' for side, heading, cell in columns)
+        return f"<tr>{inside}</tr>"
 
-    body = "".join(row("td", cells) for cells in table.rows)
-    return f"<table><thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table>"
+    opening, body = '<table class="wide">' if is_wide else "<table>", "".join(row("td", cells) for cells in table.rows)
+    return f"{opening}<thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table>"
 
 
 def as_html(result: Result) -> str:
@@ -131,7 +155,9 @@ def as_html(result: Result) -> str:
     parts = [
         f"<h3>{_escaped(summary.title)}</h3>",
         *(f"<p>{_escaped(sentence)}</p>" for sentence in filter(None, [summary.subtitle, *summary.answer])),
+        *(f"<div><strong>{_escaped(one.value)}</strong> {_escaped(one.label)}</div>" for one in summary.key_figures),
         *(f"<p><strong>Caution:</strong> {_escaped(caution)}</p>" for caution in summary.cautions),
+        *(f"<p>{_escaped(paragraph)}</p>" for paragraph in summary.details),
         *(f"<h4>{_escaped(table.title)}</h4>{table_as_html(table)}" for table in summary.tables),
         f"<ul>{''.join(f'<li>{_escaped(note)}</li>' for note in summary.notes)}</ul>",
     ]

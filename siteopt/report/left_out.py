@@ -1,17 +1,22 @@
 """Who a network leaves out, and what would cure that."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from siteopt import earth
 from siteopt.jobs.shared import Result, UnservedTown, unserved_share
-from siteopt.model import misses_strokes
+from siteopt.jobs.shared.places import REMOTE_KM
+from siteopt.model import Network, misses_strokes, positions
 from siteopt.objective import Objective
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.report.maps import Layer, View, study_layers, styles
-from siteopt.report.words import Table, percent
+from siteopt.report.words import Summary, Table, percent
 from siteopt.study import Study
 
-#: With more left out than this, a summary leads with them.
-_LEADING_SHARE = 0.05
+#: With more left out than this, they are a caution.
+_CAUTION_SHARE = 0.05
 _MOST_NAMED = 3
 
 
@@ -27,44 +32,61 @@ def _towns_cure(study: Study) -> list[str]:
 def cures(study: Study, objective: Objective, first: str = "more stations") -> str:
     """For a job that chose the sites, whose objective and targets may therefore be to blame."""
     aims = {"coverage": ["a looser goal_rho_km"], "spec": []}.get(objective.name, ["the coverage objective"])
-    return f"To reach more, try {words.listing([first, *aims, *_towns_cure(study)], last='or')}."
+    return f"To reach more places, try {words.listing([first, *aims, *_towns_cure(study)], last='or')}."
 
 
 def cures_by_proposing(study: Study) -> str:
     """For a job that only judges a network."""
     means = words.listing(["the coverage objective", *_towns_cure(study)], last="or")
-    return f"To reach more, find sites for more stations: run `siteopt propose` with {means}."
+    return f"To reach more places, find sites for more stations: run `siteopt propose` with {means}."
 
 
-def _lead(study: Study, share: float, hearing: bool) -> str:
+def _how_many(study: Study, share: float, hearing: bool) -> str:
     first, *others = study.targets
     of_people = all(target.towns is not None for target in study.targets)
     if not hearing:
-        return f"{percent(share)} of the {'people in the target towns' if of_people else 'sources'} get no fix."
-    who = "the targets, by weight, are"
+        if of_people:
+            return f"{percent(share)} of the people live where no lightning can be located."
+        return f"{percent(share)} of the lightning cannot be located."
     if of_people:
-        who = "the people in the target towns are"
-    elif not others and first.region is not None and first.density is None:
-        who = "the target area is"
-    return f"{share:.0%} of {who} left out: under half of the strokes there are located."
+        return f"{share:.0%} of the people live where most strokes are missed."
+    is_area = not others and first.region is not None and first.density is None
+    return f"Most strokes are missed in {share:.0%} of the {'area' if is_area else 'places'} to be covered."
 
 
-def around(answer: Sequence[str], result: Result, towns: Sequence[UnservedTown], cure: str) -> list[str]:
-    """The answer, with who is left out: in front if they are many, or else behind."""
+def _despite_a_station(towns: Sequence[UnservedTown], network: Network) -> list[str]:
+    """Why the first of the named towns that has a station is left out all the same."""
+    for town in towns[:_MOST_NAMED] if len(network) > 1 else ():
+        nearest_km, next_km = np.sort(earth.distance_km(town.lon, town.lat, *positions(network)))[:2]
+        if nearest_km <= REMOTE_KM < next_km:
+            return [
+                f"{town.town} has a station, but it takes several to locate a stroke, and the next is "
+                f"{next_km:,.0f} km away."
+            ]
+    return []
+
+
+def added_to(summary: Summary, result: Result, towns: Sequence[UnservedTown], cure: str) -> Summary:
+    """With who is left out: as the first caution if they are many, or else as the last detail."""
     if not result.network:
-        return list(answer)
+        return summary
     share, hearing = unserved_share(result.study, result.network), misses_strokes(result.network)
     largest = f"The largest {'towns left out are' if len(towns) > 1 else 'town left out is'} {_named(towns)}"
-    if share <= _LEADING_SHARE:
-        why = "under half of the strokes there are located" if hearing else "there is no fix there"
-        return [*answer, *[f"{largest}: {why}."] * bool(towns)]
-    return [f"{_lead(result.study, share, hearing)}{f' {largest}.' * bool(towns)} {cure}".rstrip(), *answer]
+    reason = _despite_a_station(towns, result.network)
+    if share > _CAUTION_SHARE:
+        caution = [_how_many(result.study, share, hearing), *([f"{largest}."] if towns else []), *reason]
+        details = [*summary.details, cure] if cure else summary.details
+        return replace(summary, cautions=[" ".join(caution), *summary.cautions], details=details)
+    if not towns:
+        return summary
+    why = "under half of the strokes there are located" if hearing else "there is no fix there"
+    return replace(summary, details=[*summary.details, " ".join([f"{largest}: {why}.", *reason])])
 
 
-def on_map(towns: Sequence[UnservedTown], view: View) -> Layer:
-    """Those that the summary names."""
-    named = towns[:_MOST_NAMED]
-    return study_layers.marks(view, styles.LEFT_OUT, named, [town.town for town in named])
+def on_map(towns: Sequence[UnservedTown], network: Network, view: View) -> Layer:
+    """Those that the summary names. Where a site is labelled by the same town, the name stands once."""
+    named, taken = towns[:_MOST_NAMED], places.labels(network)
+    return study_layers.marks(view, styles.LEFT_OUT, named, ["" if one.town in taken else one.town for one in named])
 
 
 def table(towns: Sequence[UnservedTown]) -> Table:

@@ -1,5 +1,6 @@
 """Where a site is, in terms of the nearest town."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 from siteopt.geo import towns
 from siteopt.jobs.shared import Place, Site, place_of
 from siteopt.jobs.shared.places import REMOTE_KM
+from siteopt.model import Station
 from siteopt.report import words
 
 MEANING = "A site's place is its distance from the nearest town in the same country."
-_MOST_IN_FULL, _MOST_TOWNS = 4, 20
+_MOST_IN_FULL, _MOST_TOWNS = 4, 14
+#: The name of a site that has none of its own.
+_NUMBERED = re.compile(r"New \d+( \(\d+\))?")
 #: Farther than this, a town says little of where an area is.
 _LANDMARK_KM = 150
 
@@ -44,6 +48,20 @@ def briefly(site: Site) -> str:
     return f"{site.name}, near {site.place.town}" if site.place and site.place.town != site.name else site.name
 
 
+def labels(stations: Sequence[Station]) -> list[str]:
+    """For a map: each site's own name, or else its town. Sites that share a town keep their numbers too."""
+
+    def label(station: Station) -> str:
+        if not _NUMBERED.fullmatch(station.name) or not (place := place_of(station.lon, station.lat)):
+            return station.name
+        return place.town if place.km <= REMOTE_KM else f"{place.km:,.0f} km from {place.town}"
+
+    found = [label(station) for station in stations]
+    return [
+        f"{text} ({one.name})" if found.count(text) > 1 else text for text, one in zip(found, stations, strict=True)
+    ]
+
+
 def exactly(site: Site) -> str:
     """Longitude first, to about 1 m."""
     return f"({words.coordinate(site.lon)}, {words.coordinate(site.lat)})"
@@ -55,6 +73,8 @@ def sentence(verb: str, sites: Sequence[Site], sensor: str = "") -> str:
     if len(sites) <= _MOST_IN_FULL:
         return f"{action}: {words.listing([f'{site.name} ({where(site)})' for site in sites])}."
     counts = Counter(site.place.town if site.place else where(site) for site in sites)
+    if len(counts) > _MOST_TOWNS:
+        return f"{action}, at the sites listed below."
     names = [name + f" ({count})" * (count > 1) for name, count in counts.items()]
     all_near = all(site.place and site.place.km <= REMOTE_KM for site in sites)
     return f"{action}, {'near' if all_near else 'whose nearest towns are'} {words.listing(names, _MOST_TOWNS)}."

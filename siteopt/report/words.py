@@ -25,17 +25,34 @@ class Table:
 
 
 @dataclass(frozen=True)
+class KeyFigure:
+    """It reads as one phrase, such as "12 new stations"."""
+
+    value: str
+    label: str
+
+    @classmethod
+    def counting(cls, count: int, noun: str) -> "KeyFigure":
+        return cls(*counted(count, noun).split(" ", 1))
+
+
+@dataclass(frozen=True)
 class Summary:
+    """It is shown in this order: answer, key figures, cautions, details, tables and notes."""
+
     title: str
-    #: The answer in plain words, a sentence or two an entry.
+    #: The decision or the finding, in plain words.
     answer: Sequence[str]
     tables: Sequence[Table]
     #: How sure the answer is, and what it assumes. The result's own notes follow these.
     notes: Sequence[str] = ()
     #: What the job did, where the study's own title has taken its place.
     subtitle: str = ""
-    #: The notes that decide whether the answer can be trusted, which stand beside it.
+    #: What could change the decision, in a director's words: short, and with no study key.
     cautions: Sequence[str] = ()
+    key_figures: Sequence[KeyFigure] = ()
+    #: The reasons, a sentence or two an entry. These may name study keys.
+    details: Sequence[str] = ()
 
 
 def figure(value: float, digits: int = 3) -> str:

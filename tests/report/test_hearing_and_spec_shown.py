@@ -23,7 +23,8 @@ TOWNS = pd.DataFrame({"name": ["Brest", "Lille", "Nice"], "lon": [-4.4, 3.1, 7.2
 
 
 def opening(result):
-    return " ".join(summarise(result).answer)
+    summary = summarise(result)
+    return " ".join([*summary.answer, *summary.cautions, *summary.details])
 
 
 def table(result, title):
@@ -56,16 +57,18 @@ def test_the_strength_chart_is_the_chance_that_both_stations_hear(heard, true_de
 def test_with_most_strokes_missed_the_headline_is_detection_and_who_is_left_out(heard, true_detection):
     summary = summarise(heard)
     assert heard.metrics.median_rho_km == math.inf
-    assert re.match(
-        r"\d+% of the target area is left out.* towns left out are .+ coverage .+ towns target", opening(heard)
+    assert summary.answer == ["The network of 2 stations does not meet the specification."]
+    left_out = re.match(r"Most strokes are missed in (\d+)% of the area.* towns left out are", summary.cautions[0])
+    assert re.search("coverage .+ towns target", summary.details[-1])
+    assert re.search(
+        r"detects [\d.]+% of flashes and [\d.]+% of strokes, with a median error of \d", summary.details[1]
     )
-    assert re.search(r"detects [\d.]+% of flashes and [\d.]+% of strokes, with a median error of \d", summary.answer[1])
     assert "no fix" not in opening(heard)
-    assert EVERY_STROKE_IS_HEARD not in summary.cautions
+    assert EVERY_STROKE_IS_HEARD not in summary.notes
     assert "sampling included" in summary.notes[-1]
     lon, lat = np.meshgrid(np.arange(0.1, 4, 0.2), np.arange(44.1, 48, 0.2))
     missed = np.mean([true_detection(*at) < 0.5 for at in zip(lon.flat, lat.flat, strict=True)])
-    assert int(summary.answer[0].partition("%")[0]) == pytest.approx(100 * missed, abs=4)
+    assert int(left_out[1]) == pytest.approx(100 * missed, abs=4)
 
 
 def test_the_specifications_map_says_which_figure_fails(heard, true_detection, covariance_km2):
@@ -124,9 +127,7 @@ def designed():
 
 def test_a_design_gives_the_count_the_cost_and_one_fewer(designed):
     count = len(designed.sites)
-    assert opening(designed).startswith(
-        f"{count} new stations meet the specification: the fewest found. The cost is {501 * count:,}"
-    )
+    assert opening(designed).startswith(f"Build {count} new stations, for {501 * count:,}: the fewest found")
     assert f"One station fewer would reach {designed.one_fewer.spec_share:.1%}" in opening(designed)
     assert "too close" not in opening(designed)
     assert "too close to call" in opening(replace(designed, margin_share=designed.integration.share_error / 2 - 1e-9))
@@ -183,10 +184,13 @@ def test_what_decides_trust_stands_beside_the_headline():
     result = siteopt.propose(tender(sensors=sensors, search={"add": 2, "sensor": "df-toa", "objective": "p95"}))
     summary = summarise(result)
     assert summary.title == "Sites for the largest share of sources within the goal"
-    assert re.match(r"[\d.]+% of the sources get no fix", summary.answer[0])
-    assert "locates" not in opening(result)
+    assert re.match(r"[\d.]+% of the lightning cannot be located", summary.cautions[0])
+    assert "locates" not in " ".join(summary.details)
     for phrase in "every stroke in range is heard", "sought coverage", "range limit decides", "height":
-        assert [phrase in " ".join(notes) for notes in (summary.cautions, summary.notes)] == [True, False]
+        assert phrase in " ".join(summary.notes)
+    for phrase in "every stroke in range is heard", "can locate 95%", "sharp limit", "height":
+        assert phrase in " ".join(summary.cautions)
+    assert not re.search(r"\w_\w", " ".join([*summary.answer, *summary.cautions]))
     assert table(result, "What each further").rows[-1][-1] == f"{100 * result.after.coverage_share:+.1f} points"
 
 
@@ -196,7 +200,9 @@ def test_a_sensor_that_hears_everything_among_those_that_do_not_is_a_caution():
         sensors={"df": {"hearing_range_km": 400}},
         targets=[{"strokes": pd.DataFrame({"lon": [2.0], "lat": [47.0]})}],
     )
-    assert "no hearing_range_km (df-toa)" in " ".join(summarise(siteopt.evaluate(study)).cautions)
+    summary = summarise(siteopt.evaluate(study))
+    assert "hear lightning at any distance" in " ".join(summary.cautions)
+    assert "no hearing_range_km (df-toa)" in " ".join(summary.notes)
 
 
 def test_a_target_beyond_every_site_gets_no_advice_to_add_stations():
@@ -207,7 +213,7 @@ def test_a_target_beyond_every_site_gets_no_advice_to_add_stations():
         spec={"flash_detection_share": 0.8},
     )
     said = opening(siteopt.design(study))
-    assert "50.0% of the sources get no fix" in said
+    assert "50.0% of the lightning cannot be located" in said
     assert "more stations" not in said
 
 

@@ -180,6 +180,12 @@ def test_every_map_can_be_chosen(page):
 def test_a_phone_needs_no_sideways_scrolling_and_reads_by_tap(opened, proposal, true_rho_km):
     page = opened(viewport={"width": 360, "height": 740}, is_mobile=True, has_touch=True)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate('[...document.querySelectorAll(".scrolls")].every(e => e.scrollWidth <= e.clientWidth)')
+    tops = [
+        page.evaluate(f'document.querySelector("{part}").getBoundingClientRect().top + scrollY')
+        for part in ("#answer", "#key-figures", "#cautions", "#map", "#details")
+    ]
+    assert tops == sorted(tops) and tops[3] < 600
     page.touchscreen.tap(*pixel(page, 0.3, 0.3))
     lon, lat, rho_km = readout(page)
     assert rho_km == pytest.approx(true_rho_km(proposal.network, lon, lat), rel=0.02)

@@ -10,7 +10,8 @@ from rich.console import Console
 
 import siteopt
 from siteopt.jobs.shared.sensitivity import Case, Reversal, Sensitivity
-from siteopt.report import words
+from siteopt.model import BUILT_IN_SENSORS, Station
+from siteopt.report import places, words
 from siteopt.report.display import show, summarise
 
 
@@ -74,12 +75,13 @@ def test_a_proposal_opens_with_its_sites_places_and_cost():
     assert re.match(
         r"Add 2 stations: New 1 \(.+ from Naha, Japan\) and New 2 \(\d km from .+, Japan\)", summary.answer[0]
     )
-    assert "The cost is 1,430,000," in summary.answer[0]
+    assert words.KeyFigure("1,430,000", "total cost") in summary.key_figures
     assert any("GeoNames" in note for note in summary.notes)
 
 
 def test_default_costs_are_not_passed_off_as_prices(proposal):
-    assert "The study gives no prices" in summarise(proposal).answer[0]
+    assert "The study gives no prices" in summarise(proposal).details[-1]
+    assert not any("cost" in figure.label for figure in summarise(proposal).key_figures)
 
 
 def test_every_file_of_sites_gives_the_place_and_keeps_the_name(proposal_folder):
@@ -113,3 +115,22 @@ def test_long_coordinates_and_names_push_no_column_off_the_table(awkward_station
     leeway = words.km(proposal.sites[0].leeway_km, "any")
     assert re.search(rf" Leeway\n.+\n.+ 130\.66667 +31\.09333 .+ {leeway}\n", console.file.getvalue())
     assert proposal.to_dict()["sites"][0]["lat"] == 31 + 5.6 / 60
+
+
+def test_the_terminal_gives_the_decision_then_figures_then_cautions_then_keys(proposal):
+    text = repr(proposal)
+    parts = "Add 2 stations", "2 new stations", "median error", "Caution:", "The study gives no", "hearing_range_km"
+    assert [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
+
+
+def test_a_map_labels_numbered_sites_by_their_towns():
+    at = {"New 1": (-70.23, 1.26), "New 2": (127.68, 26.21), "New 3": (127.681, 26.21), "Mast": (141.35, 43.06)}
+    stations = [Station(name, *position, BUILT_IN_SENSORS["df"]) for name, position in at.items()]
+    assert places.labels(stations) == ["Mitú", "Naha (New 2)", "Naha (New 3)", "Mast"]
+
+
+def test_a_town_that_has_a_station_and_is_left_out_is_told_why():
+    stations = [{"lon": -70.23, "lat": 1.26, "max_range_km": 200}, {"lon": -70.23, "lat": 4.88, "max_range_km": 200}]
+    study = siteopt.build_study(stations=stations, targets=[{"circle": {"lon": -70.23, "lat": 1.26, "radius_km": 30}}])
+    caution = summarise(siteopt.evaluate(study)).cautions[0]
+    assert re.search(r"Mitú has a station, but it takes several .+, and the next is 40[01] km away", caution)

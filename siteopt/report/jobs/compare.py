@@ -76,8 +76,8 @@ def summary(result: Comparison) -> Summary:
     ]
     error = "effective error (1 over the mean of 1/ρ)" if yardstick.hearing else "ρ"
     notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%."]
-    answer = left_out.around(answer, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
-    return Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
+    said = Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
+    return left_out.added_to(said, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
 
 
 def _shown(result: Comparison) -> list[ScenarioResult]:

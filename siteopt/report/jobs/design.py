@@ -27,44 +27,49 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
     return text
 
 
-def _decision(result: Design, yardstick: Yardstick) -> list[str]:
-    asked, count = f"The specification asks for {yardstick.asked}.", len(result.sites)
+def _decision(result: Design) -> str:
     if not result.met:
-        best = f" The best layout found meets it in {yardstick.beside_spec(result.objective_value)}." * bool(
-            result.network
-        )
-        built = [f"{places.sentence('It adds', result.sites)} {propose.cost(result)}"] if count else []
-        return [f"The specification is not met. {result.obstacle}", asked + best, *built]
-    if not count:
-        return ["Add none: the existing network meets the specification.", f"{asked} {_margin(result, yardstick)}"]
+        return f"The specification is not met. {result.obstacle}"
+    if not result.sites:
+        return "Add none: the existing network meets the specification."
+    price = f", for {words.plain(result.cost)}" if propose.has_prices(result) else ""
+    return (
+        f"Build {words.counted(len(result.sites), 'new station')}{price}: the fewest found to meet the specification."
+    )
+
+
+def _details(result: Design, yardstick: Yardstick) -> list[str]:
+    asked = f"The specification asks for {yardstick.asked}."
+    if result.met:
+        asked += f" {_margin(result, yardstick)}"
+    elif result.network:
+        asked += f" The best layout found meets it in {yardstick.beside_spec(result.objective_value)}."
+    if not result.network:
+        return [asked]
+    if not result.sites:
+        return [asked, yardstick.what_it_does(result.after) + propose.worst_loss(result, yardstick)]
     return [
-        f"{words.counted(count, 'new station')} {'meet' if count > 1 else 'meets'} the specification: the fewest "
-        f"found. {propose.cost(result)}",
-        places.sentence("Add", result.sites),
-        f"{asked} {_margin(result, yardstick)}",
+        asked,
+        yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
+        places.sentence("Add" if result.met else "It adds", result.sites),
+        propose.cost(result) + siting.rules_cost(result),
     ]
 
 
 def summary(result: Design) -> Summary:
     yardstick = propose.yardstick_of(result)
-    answer = _decision(result, yardstick)
-    if result.sites:
-        answer.append(yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick))
-    elif result.network:
-        answer.append(yardstick.what_it_does(result.after) + propose.worst_loss(result, yardstick))
-    answer[-1] += siting.rules_cost(result)
-    obstacle = [] if result.met else [answer.pop(0)]
-    # An obstacle names its own cure, and may have said that more stations are none.
-    cure = "" if obstacle else left_out.cures(result.study, yardstick.objective)
-    answer = left_out.around(answer, result, result.unserved_towns, cure)
     certainty = f"The count is the fewest found (seed {result.seed}): the search cannot prove that fewer would not do."
-    notes = [certainty] * bool(result.met and result.sites) + siting.site_notes(result)
-    return Summary(
+    said = Summary(
         "The fewest stations that meet the specification",
-        [*obstacle, *answer],
+        [_decision(result)],
         propose.tables(result, yardstick) if result.network else [],
-        notes,
+        [certainty] * bool(result.met and result.sites) + siting.site_notes(result),
+        key_figures=propose.key_figures(result, yardstick),
+        details=_details(result, yardstick),
     )
+    # An obstacle names its own cure, and may have said that more stations are none.
+    cure = left_out.cures(result.study, yardstick.objective) if result.met else ""
+    return left_out.added_to(said, result, result.unserved_towns, cure)
 
 
 def specification(result: Design, maps: MapMaker) -> MapFigure:

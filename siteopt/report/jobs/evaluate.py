@@ -8,11 +8,11 @@ import numpy as np
 from siteopt.jobs.evaluate import Evaluation, Outage
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, is_blind
 from siteopt.model import Network
-from siteopt.report import left_out, places, words
+from siteopt.report import headline, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import Layer, MapFigure, MapMaker, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table, percent
+from siteopt.report.words import KeyFigure, Summary, Table, percent
 from siteopt.report.yardstick import Yardstick, sought
 
 _MOST_OUTAGES = 4
@@ -48,12 +48,14 @@ def _what_is_lost(result: Evaluation, outage: Outage) -> str:
 
 def summary(result: Evaluation) -> Summary:
     metrics, yardstick, outages = result.metrics, _yardstick(result), _by_harm(result)
-    answer = [
-        yardstick.what_it_does(metrics, f"The network of {words.counted(len(result.network), 'station')}"),
-        *yardstick.against_spec(metrics, result.integration.share_error),
-    ]
+    subject = f"The network of {words.counted(len(result.network), 'station')}"
+    if result.met is None:
+        answer, details = yardstick.what_it_does(metrics, subject), []
+    else:
+        answer = f"{subject} {'meets' if result.met else 'does not meet'} the specification."
+        details = [*yardstick.against_spec(metrics, result.integration.share_error), yardstick.what_it_does(metrics)]
     if result.worst_outage:
-        answer.append(
+        details.append(
             f"{outages[0].station} is the most critical station: without it {_what_is_lost(result, outages[0])}."
         )
     blind = _blind_rows("Whole network", result.blind_areas)
@@ -76,8 +78,9 @@ def summary(result: Evaluation) -> Summary:
         f"{percent(result.blind_share)} of the sources are blind: they have {unfixed}, or ρ beyond both "
         f"{yardstick.goal} and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
-    answer = left_out.around(answer, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
-    return Summary("The network as it stands", answer, tables, [meaning])
+    figures = [KeyFigure.counting(len(result.network), "station"), *headline.performance(result, metrics, yardstick)]
+    said = Summary("The network as it stands", [answer], tables, [meaning], key_figures=figures, details=details)
+    return left_out.added_to(said, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
 
 
 def _blind(maps: MapMaker, network: Network) -> Layer:
@@ -96,7 +99,7 @@ def _blind(maps: MapMaker, network: Network) -> Layer:
 
 
 def as_it_stands(result: Evaluation, maps: MapMaker) -> MapFigure:
-    over = [_blind(maps, result.network), left_out.on_map(result.unserved_towns, maps.view)]
+    over = [_blind(maps, result.network), left_out.on_map(result.unserved_towns, result.network, maps.view)]
     panel = maps.error_panel(
         "The network as it stands", result.network, _yardstick(result).in_brief(result.metrics), over
     )

@@ -89,12 +89,9 @@ def summary(result: Plans) -> Summary:
         else f"Best found (seed {result.seed}): the search cannot prove that no plan is better."
     )
     cures = left_out.cures(result.study, yardstick.objective, "a larger budget")
-    return Summary(
-        f"Upgrade plans for {yardstick.objective.seeks}",
-        [*left_out.around(answer, result, result.unserved_towns, cures), verdict],
-        tables,
-        [certainty, places.MEANING],
-    )
+    title = f"Upgrade plans for {yardstick.objective.seeks}"
+    said = Summary(title, [*answer, verdict], tables, [certainty, places.MEANING])
+    return left_out.added_to(said, result, result.unserved_towns, cures)
 
 
 def _shown(result: Plans) -> list[Plan]:

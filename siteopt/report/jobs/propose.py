@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.shared import Alternative
+from siteopt.jobs.shared import Alternative, Site
 from siteopt.objective import Metrics
-from siteopt.report import left_out, places, words
+from siteopt.report import headline, left_out, places, words
 from siteopt.report.jobs import networks, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table
+from siteopt.report.words import KeyFigure, Summary, Table
 from siteopt.report.yardstick import Yardstick
 
 
@@ -27,7 +27,7 @@ def cost(result: Proposal) -> str:
     sensor, rules = result.study.search.sensor, result.study.rules
     alike = rules.candidates is None or (rules.candidates.cost == rules.cost).all()
     total, is_new = words.plain(result.cost), len(result.network) > len(result.study.stations)
-    if alike and rules.cost == 1 == sensor.cost:
+    if not has_prices(result):
         return f"The study gives no prices: at 1 for {'each sensor and ' * is_new}each site, the cost is {total}."
     sites = f"{words.plain(rules.cost)} for each site" if alike else "each site's own price"
     sensors = f"{words.plain(sensor.cost)} for each {sensor.name} sensor and "
@@ -102,21 +102,44 @@ def tables(result: Proposal, yardstick: Yardstick) -> list[Table]:
     ]
 
 
+def _new_and_moved(result: Proposal) -> tuple[list[Site], list[Site]]:
+    existing = {station.name for station in result.study.stations}
+    return [s for s in result.sites if s.name not in existing], [s for s in result.sites if s.name in existing]
+
+
+def has_prices(result: Proposal) -> bool:
+    """Whether the study gives any. The default for each is 1."""
+    sensor, rules = result.study.search.sensor, result.study.rules
+    return not (rules.cost == 1 == sensor.cost and (rules.candidates is None or (rules.candidates.cost == 1).all()))
+
+
+def key_figures(result: Proposal, yardstick: Yardstick) -> list[KeyFigure]:
+    new, moved = _new_and_moved(result)
+    counts = {"new station": len(new), "moved station": len(moved)}
+    figures = [KeyFigure.counting(count, noun) for noun, count in counts.items() if count]
+    if result.sites and has_prices(result):
+        figures.append(KeyFigure(words.plain(result.cost), "total cost"))
+    return figures + headline.performance(result, result.after, yardstick)
+
+
 def summary(result: Proposal) -> Summary:
-    yardstick, existing = yardstick_of(result), {station.name for station in result.study.stations}
-    moved, new = ([site for site in result.sites if (site.name in existing) == wanted] for wanted in (True, False))
+    yardstick, (new, moved) = yardstick_of(result), _new_and_moved(result)
     actions = " ".join(places.sentence(verb, sites) for verb, sites in (("Add", new), ("Move", moved)) if sites)
-    answer = [
-        f"{actions} {cost(result)}" if actions else "Leave the stations where they are: no move was found that gains.",
-        yardstick.what_it_buys(result.before, result.after) + worst_loss(result, yardstick) + siting.rules_cost(result),
+    details = [
+        yardstick.what_it_buys(result.before, result.after) + worst_loss(result, yardstick),
         *yardstick.against_spec(result.after, result.integration.share_error),
     ]
-    return Summary(
+    if result.sites:
+        details.append(cost(result) + siting.rules_cost(result))
+    said = Summary(
         f"Sites for {yardstick.objective.seeks}",
-        left_out.around(answer, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective)),
+        [actions or "Leave the stations where they are: no move was found that gains."],
         tables(result, yardstick),
         siting.notes(result),
+        key_figures=key_figures(result, yardstick),
+        details=details,
     )
+    return left_out.added_to(said, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective))
 
 
 def sites(result: Proposal, maps: MapMaker) -> MapFigure:

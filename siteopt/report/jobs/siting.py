@@ -77,7 +77,7 @@ def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.N
     shown, yardstick = cases(result), Yardstick.of(result.study, maps.networks)
     if result.network == result.study.stations:
         shown = [case._replace(title="Existing network, unchanged") for case in shown]
-    unserved = left_out.on_map(getattr(result, "unserved_towns", ()), maps.view)
+    unserved = left_out.on_map(getattr(result, "unserved_towns", ()), result.network, maps.view)
     panels = [
         maps.error_panel(title, network, yardstick.in_brief(metrics), [unserved] * (network == result.network), new)
         for title, network, metrics in shown
@@ -110,7 +110,7 @@ def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
             study_layers.marks(maps.view, replace(styles.NEW, label="Chosen site"), [site]),
         ]
         ground = maps.on_land() if len(shown) <= _MOST_ON_LAND else maps.lines()
-        panels.append(Panel(site.name, [*ground, *dots[::-1], *marks]))
+        panels.append(Panel(places.briefly(site), [*ground, *dots[::-1], *marks]))
     caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
     if len(shown) < len(result.sites):
         caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."

@@ -15,6 +15,7 @@ from siteopt.model import Network, Station
 from siteopt.report.maps import framing, paths, styles
 from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
+from siteopt.report.places import labels
 
 _MOST_STROKES = 6000
 #: As a share of the map's width, the least that can be made out.
@@ -41,7 +42,7 @@ def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str
 def stations(view: View, style: Style, network: Sequence[Station], crowd: int = 0) -> Layer:
     """Named marks, smaller where the map holds a `crowd` of them."""
     size_pt = style.size_pt * (0.7 if crowd > 15 else 1)
-    return marks(view, replace(style, size_pt=size_pt), network, [station.name for station in network])
+    return marks(view, replace(style, size_pt=size_pt), network, labels(network))
 
 
 def network_layers(view: View, network: Network, existing: Network, new: Style = styles.NEW) -> list[Layer]:

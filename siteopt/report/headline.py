@@ -1,0 +1,53 @@
+"""What a director reads first: a few large figures, and cautions that need no knowledge of the study's keys."""
+
+import math
+from collections.abc import Sequence
+
+from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
+from siteopt.objective import Metrics
+from siteopt.report.words import KeyFigure, km, percent
+from siteopt.report.yardstick import Yardstick
+
+#: A note that holds one of these phrases decides whether the answer can be trusted. The caution says it plainly, and
+#: the note itself, with its keys and its cure, stands further down.
+_CAUTIONS = {
+    EVERY_STROKE_IS_HEARD: "Real results will be worse: these assume that every stroke in range is heard.",
+    "hear at any distance": "Real results will be worse: some stations are taken to hear lightning at any distance.",
+    "default range decides this layout": "These sites rely on hearing lightning from farther than real stations can.",
+    "range limit decides this layout": "These sites rely on a sharp limit to each station's range. Real hearing fades.",
+    "taken to be on the ground": "The height of lightning is ignored, so these figures do not suit a mapping array.",
+    "sought coverage instead": (
+        "No layout found can locate 95% of the lightning, so this one locates as much as it can to the accuracy asked."
+    ),
+}
+_BEYOND_THEORY = "Much of the lightning is located so poorly that real errors may be larger than those given."
+_MUCH_BEYOND_THEORY_SHARE = 0.1
+
+
+def cautions_of_notes(result: Result) -> list[str]:
+    found = [caution for phrase, caution in _CAUTIONS.items() if any(phrase in note for note in result.notes)]
+    if getattr(result, "nonlinear_share", 0) > _MUCH_BEYOND_THEORY_SHARE:
+        found.append(_BEYOND_THEORY)
+    return found
+
+
+def _detection_and_error(metrics: Metrics, yardstick: Yardstick) -> Sequence[KeyFigure]:
+    if yardstick.hearing:
+        detection = KeyFigure(percent(metrics.flash_detection_share), "of flashes detected")
+    else:
+        detection = KeyFigure(percent(metrics.fix_share), "of lightning in range")
+    if yardstick.hearing or yardstick.model.spec or math.isinf(metrics.median_rho_km):
+        return detection, KeyFigure(km(metrics.median_semi_major_km), "median error")
+    return detection, KeyFigure(km(metrics.median_rho_km), "median error ρ")
+
+
+def performance(result: Result, metrics: Metrics, yardstick: Yardstick) -> list[KeyFigure]:
+    """Detection and the median error; and with a specification, where it is met and how likely it is to pass."""
+    if not result.network:
+        return []
+    figures = list(_detection_and_error(metrics, yardstick))
+    if yardstick.model.spec:
+        figures.append(KeyFigure(yardstick.beside_spec(yardstick.spec_share(metrics)), "meets the specification"))
+        if uncertainty := getattr(result, "uncertainty", None):
+            figures.append(KeyFigure(f"{uncertainty.met_chance:.0%}", "chance of passing"))
+    return figures

@@ -58,13 +58,17 @@ def _helpers(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="siteopt")
 
 
-def started(pool: ThreadPoolExecutor, task: Callable[..., _T], *arguments: Any) -> Callable[[], _T]:
+def started(
+    pool: ThreadPoolExecutor, task: Callable[..., _T], *arguments: Any, may_take_back: bool = False
+) -> Callable[[], _T]:
     """Start the task in the pool, and return a function that waits for its result.
 
+    With `may_take_back`, that function does the task itself if the pool is still busy with others.
     Python closes every pool when the main thread ends. A thread that outlives it does the task itself.
     """
     try:
-        return pool.submit(task, *arguments).result
+        future = pool.submit(task, *arguments)
+        return lambda: task(*arguments) if may_take_back and future.cancel() else future.result()
     except RuntimeError as error:
         if "cannot schedule new futures" not in str(error):  # after any other, the pool may still run it
             raise
@@ -79,7 +83,8 @@ def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
     """
     shares = max(1, min(thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
     slices = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
-    waits = [started(_helpers(os.getpid()), task, part) for part in slices[1:]]
+    # The helpers serve every thread, and a short job must not queue behind another's long one.
+    waits = [started(_helpers(os.getpid()), task, part, may_take_back=True) for part in slices[1:]]
     task(slices[0])
     for wait in waits:
         wait()

@@ -4,8 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 from samples import ROOT
+
+from siteopt import compiled
 
 KERNEL = """
 from siteopt.compiled import kernel
@@ -40,3 +44,15 @@ def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path):
     assert answer_and_cache_hits() == [13, 0]
     (package / "constants.py").write_text("OFFSET = 20")
     assert answer_and_cache_hits() == [23, 0]
+
+
+def test_a_job_does_not_wait_for_helpers_that_are_busy_with_another(monkeypatch):
+    helpers, release, done = ThreadPoolExecutor(1), threading.Event(), []
+    monkeypatch.setattr(compiled, "thread_count", lambda: 2)
+    monkeypatch.setattr(compiled, "_helpers", lambda _: helpers)
+    other_job = helpers.submit(release.wait, 10)
+    compiled.in_threads(done.append, 10, pairs=10**9)
+    assert not other_job.done()
+    release.set()
+    helpers.shutdown()
+    assert done == [slice(0, 5), slice(5, 10)]

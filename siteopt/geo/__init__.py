@@ -1,6 +1,15 @@
 """Geography: targets as weighted cells, site rules as an allowed area, and the built-in land and towns."""
 
-from siteopt.geo.allowed import DECIMALS, DEFAULT_REACH_KM, AllowedArea, Candidates, SiteRules, Zone, allowed_places
+from siteopt.geo.allowed import (
+    DECIMALS,
+    DEFAULT_REACH_KM,
+    AllowedArea,
+    Candidates,
+    SiteRules,
+    Zone,
+    allowed_places,
+    broken_rules,
+)
 from siteopt.geo.density import DensityGrid
 from siteopt.geo.near_towns import NearTown
 from siteopt.geo.shapes import simple_parts

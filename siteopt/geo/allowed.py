@@ -178,6 +178,15 @@ class _Step:
     cure: str = ""
     #: A quicker way to test points than by the shape.
     allows: Callable[[Floats, Floats], Bools] | None = None
+    #: What is wrong with a place that breaks it.
+    fault: str = ""
+
+    def passed_by(self, lon: Floats, lat: Floats) -> Bools:
+        if self.allows:
+            return self.allows(lon, lat)
+        shape = self.shape_about(_squares_about(lon, lat))
+        shapely.prepare(shape)
+        return shapely.intersects_xy(shape, lon, lat) == self.keep_in
 
     def emptied(self, before: str) -> InputError:
         cure = self.cure or ("Widen or remove that rule" if self.keep_in else "Shrink or remove that rule")
@@ -185,7 +194,16 @@ class _Step:
 
 
 def _zone_step(zone: Zone, keep_in: bool) -> _Step:
-    return _Step(zone.label, keep_in, partial(_zone_polygons, zone, keep_in))
+    if keep_in:
+        fault = f"over {zone.km:g} km from what it must be near" if zone.km else "outside the allowed area"
+    else:
+        fault = f"within {zone.km:g} km of an excluded place" if zone.km else "in an excluded area"
+    return _Step(zone.label, keep_in, partial(_zone_polygons, zone, keep_in), fault=fault)
+
+
+def _zone_steps(rules: SiteRules) -> list[_Step]:
+    steps = [_zone_step(zone, True) for zone in (*rules.inside, *rules.near)]
+    return steps + [_zone_step(zone, False) for zone in rules.exclude]
 
 
 def _practical_steps(rules: SiteRules) -> Iterator[_Step]:
@@ -193,19 +211,24 @@ def _practical_steps(rules: SiteRules) -> Iterator[_Step]:
     lower = "Lower or remove that rule"
     if rules.min_island_km2:
         large = partial(edges.large_landmasses, least_km2=rules.min_island_km2)
-        yield _Step("sites.min_island_km2", True, large, lower)
+        fault = f"at sea, or on an island under {rules.min_island_km2:g} km²"
+        yield _Step("sites.min_island_km2", True, large, lower, fault=fault)
     elif rules.coast_km:
-        yield _Step("sites.coast_km", True, partial(edges.large_landmasses, least_km2=0), "None is on land: remove it")
+        on_land = partial(edges.large_landmasses, least_km2=0)
+        yield _Step("sites.coast_km", True, on_land, "None is on land: remove it", fault="not on land")
     if rules.coast_km:
-        yield _Step("sites.coast_km", False, partial(edges.near_coast, km=rules.coast_km), lower)
+        fault = f"within {rules.coast_km:g} km of the coast"
+        yield _Step("sites.coast_km", False, partial(edges.near_coast, km=rules.coast_km), lower, fault=fault)
     if rules.border_km:
-        yield _Step("sites.border_km", False, partial(edges.near_two_countries, km=rules.border_km), lower)
+        fault = f"within {rules.border_km:g} km of a border"
+        yield _Step("sites.border_km", False, partial(edges.near_two_countries, km=rules.border_km), lower, fault=fault)
     if near := rules.near_town:
         cure = (
             f"None of that is within {near.km:g} km of a built-in town of {near.min_population:,} people in its own "
             "country: raise km, lower min_population or remove the rule"
         )
-        yield _Step("sites.near_town", True, near.area, cure, near.allows)
+        fault = f"over {near.km:g} km from a town of {near.min_population:,} people"
+        yield _Step("sites.near_town", True, near.area, cure, near.allows, fault)
     yield from (_zone_step(zone, True) for zone in rules.limits)
 
 
@@ -222,12 +245,7 @@ def _narrowed(places: AllowedArea | Candidates, step: _Step) -> AllowedArea | Ca
         if left.is_empty:
             raise step.emptied(f"{shapes.area_km2(area):,.0f} km²")
         return AllowedArea(left)
-    if step.allows:
-        kept = step.allows(places.lon, places.lat)
-    else:
-        shape = step.shape_about(_squares_about(places.lon, places.lat))
-        shapely.prepare(shape)
-        kept = shapely.intersects_xy(shape, places.lon, places.lat) == step.keep_in
+    kept = step.passed_by(places.lon, places.lat)
     if not kept.any():
         raise step.emptied(f"{len(places):,} of the candidates")
     return places.take(kept)
@@ -245,10 +263,8 @@ def _find_places(
             f"sites: there is no land within {DEFAULT_REACH_KM:.0f} km of a station or a target. "
             "Say where sites may be, with sites.countries, sites.within or sites.candidates."
         )
-    steps = [_zone_step(zone, True) for zone in (*rules.inside, *rules.near)]
-    steps += [_zone_step(zone, False) for zone in rules.exclude]
     places = AllowedArea(area) if rules.candidates is None else rules.candidates
-    return reduce(_narrowed, steps, places)
+    return reduce(_narrowed, _zone_steps(rules), places)
 
 
 def allowed_places(
@@ -262,3 +278,10 @@ def allowed_places(
     if key not in rules._places_found:
         rules._places_found[key] = _find_places(rules, targets, station_lon, station_lat)
     return rules._places_found[key]
+
+
+def broken_rules(rules: SiteRules, lon: float, lat: float) -> list[str]:
+    """What is wrong with one place, each with its key. The default land, candidates and separation are not judged."""
+    at = np.array([lon]), np.array([lat])
+    steps = [*_zone_steps(rules), *_practical_steps(rules)]
+    return [f"{step.fault}, against {step.label}" for step in steps if not step.passed_by(*at)[0]]

@@ -19,6 +19,7 @@ from siteopt.model.network import (
     could_fix,
     misses_strokes,
     with_error_scaled,
+    with_hearing_scaled,
     without_ranges,
 )
 from siteopt.model.simulate import simulate_fixes

@@ -126,6 +126,11 @@ class Sensor:
         still_hearing = tuple(key for key in self.round_hearing if key not in figures)
         return replace(self, **figures, round_figures=still_round, round_hearing=still_hearing)
 
+    def with_hearing_scaled(self, ratio: float) -> "Sensor":
+        """By day and by night alike."""
+        day_km, night_km = (km and km * ratio for km in (self.hearing_range_km, self.night_hearing_range_km))
+        return replace(self, hearing_range_km=day_km, night_hearing_range_km=night_km)
+
     def with_error_scaled(self, kind: Measurement, factor: float) -> "Sensor":
         if not self.measures(kind):
             return self
@@ -175,6 +180,10 @@ def could_fix(sensors: Iterable[Sensor], model: Model) -> bool:
 
 def with_error_scaled(network: Network, kind: Measurement, factor: float) -> Network:
     return tuple(replace(station, sensor=station.sensor.with_error_scaled(kind, factor)) for station in network)
+
+
+def with_hearing_scaled(network: Network, ratio: float) -> Network:
+    return tuple(replace(station, sensor=station.sensor.with_hearing_scaled(ratio)) for station in network)
 
 
 def without_ranges(network: Network) -> Network:

@@ -1,6 +1,7 @@
 """Results as JSON and CSV text."""
 
 import csv
+import io
 import json
 import re
 from collections.abc import Sequence
@@ -30,11 +31,15 @@ def _stays_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
 
 
-def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+def csv_bytes(rows: Sequence[dict[str, Any]]) -> bytes:
     """An apostrophe keeps a name such as =1+1 from becoming a formula. Excel needs a byte-order mark beyond ASCII."""
     rows = printable_rows(rows)
     plain = all(value.isascii() for row in rows for value in row.values() if isinstance(value, str))
-    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(rows[0] if rows else ["name", "lon", "lat", "sensor"])
-        writer.writerows(map(_stays_text, row.values()) for row in rows)
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(rows[0] if rows else ["name", "lon", "lat", "sensor"])
+    writer.writerows(map(_stays_text, row.values()) for row in rows)
+    return text.getvalue().encode("utf-8" if plain else "utf-8-sig")
+
+
+def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    path.write_bytes(csv_bytes(rows))

@@ -38,6 +38,8 @@ class Target:
     stroke_weights: Floats | None = None
     #: Where the strokes stand for towns, those towns.
     towns: Towns | None = None
+    #: The same with the cities' districts, by which stored searches know the target.
+    listed_towns: Towns | None = None
     #: Where the region is the land of countries, their names.
     countries: tuple[str, ...] = ()
     #: Whether the region is the user's own polygons, whose coasts may pass inland of a port.

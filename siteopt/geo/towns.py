@@ -42,6 +42,8 @@ class Towns:
     lat: Floats
     #: 0 where GeoNames has no figure.
     population: Ints
+    #: Its weight in a target, in which nobody counts twice: 0 for a district of a city.
+    people: Ints
     #: The number of the outline in `land` that the town belongs to, even if it lies just off it.
     outline: Ints
     #: Whether it lies off all the outlines, as many a port does.
@@ -83,9 +85,12 @@ class Towns:
 
 @functools.cache
 def built_in() -> Towns:
-    steps, population, outline, offshore, country = _stored("steps", "population", "outline", "offshore", "country")
+    steps, population, uncounted, *others = _stored(
+        "steps", "population", "uncounted", "outline", "offshore", "country"
+    )
+    outline, offshore, country = others
     lon, lat = steps / land.STEPS_PER_DEGREE
-    return Towns(lon, lat, population, outline, offshore, country, np.arange(len(lon)))
+    return Towns(lon, lat, population, population - uncounted, outline, offshore, country, np.arange(len(lon)))
 
 
 def largest_within(west: float, south: float, east: float, north: float, most: int) -> Towns:

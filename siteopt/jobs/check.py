@@ -49,7 +49,7 @@ class Check(Result):
 def _target_facts(target: Target, total_weight: float) -> TargetFacts:
     share = target.weight / total_weight
     if target.strokes is not None:
-        population = None if target.towns is None else int(target.towns.population.sum())
+        population = None if target.towns is None else int(target.towns.people.sum())
         return TargetFacts(target.name, share, earth.extent(*target.strokes), None, len(target.strokes[0]), population)
     return TargetFacts(target.name, share, shapes.extent(target.region), shapes.area_km2(target.region), None)
 

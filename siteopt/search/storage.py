@@ -84,7 +84,13 @@ def _claim(study: optuna.Study, problem: dict[str, Any], shown: str) -> None:
     if stored["format"] > FORMAT:
         raise InputError(f"--storage: {shown} was written by a later release. Upgrade siteopt.")
     current = json.loads(json.dumps(problem))
-    if differing := [part for part in current if not _same(stored["problem"].get(part), current[part])]:
+    differing = [part for part in current if not _same(stored["problem"].get(part), current[part])]
+    if differing == ["corrections"]:
+        # The same problem, scored more rightly now. Its trials are scored afresh, but a stored proof no longer holds.
+        for conclusion in study.user_attrs.keys() - {"siteopt"}:
+            study.set_user_attr(conclusion, None)
+        study.set_user_attr("siteopt", stored | {"problem": problem})
+    elif differing := [part for part in differing if part != "corrections"]:
         raise InputError(
             f"--storage: {shown} holds trials of a different problem (it differs in: {', '.join(differing)}). "
             "Name another storage, or another --search-name."

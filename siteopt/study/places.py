@@ -31,15 +31,22 @@ def _land_of(key: str, names: list[str]) -> BaseGeometry:
 
 def _towns_target(key: str, names: list[str], entry: schema.TargetEntry) -> Target:
     with located(key):
-        if empty := [f'"{name}"' for name in names if not towns.of_countries([name]).population.any()]:
+        if empty := [f'"{name}"' for name in names if not towns.of_countries([name]).people.any()]:
             raise InputError(
                 f"there is no built-in town with a known population in {', '.join(empty)}. Remove that name, or give "
                 "its land with countries, or your own points with strokes."
             )
-    found = towns.of_countries(names)
-    found = found.take(found.population > 0)
-    name, weights = entry.name or f"Towns of {', '.join(names)}", found.population.astype(float)
-    return Target(name, entry.weight, strokes=(found.lon, found.lat), stroke_weights=weights, towns=found)
+    listed = towns.of_countries(names)
+    found = listed.take(listed.people > 0)
+    name, weights = entry.name or f"Towns of {', '.join(names)}", found.people.astype(float)
+    return Target(
+        name,
+        entry.weight,
+        strokes=(found.lon, found.lat),
+        stroke_weights=weights,
+        towns=found,
+        listed_towns=listed.take(listed.population > 0),
+    )
 
 
 def _strokes_target(name: str, weight: float, table: "Strokes") -> Target:

@@ -1,7 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 import shapely
-from samples import scattered, study_of
+from samples import ROOT, scattered, study_of
 
 import siteopt
 from benchmarks import twin
@@ -110,7 +112,46 @@ def test_a_count_column_weighs_the_strokes():
 
 def test_a_towns_target_is_weighted_by_population():
     study, fiji = study_of(stations=[], targets=[{"towns": "FJ"}]), towns.of_countries(["Fiji"])
-    assert make_cells(study.targets, 4096).weight.max() == pytest.approx(fiji.population[0] / fiji.population.sum())
+    assert make_cells(study.targets, 4096).weight.max() == pytest.approx(fiji.population[0] / fiji.people.sum())
+
+
+def test_no_countrys_towns_hold_more_people_than_it_has():
+    populations = json.loads((ROOT / "tests/data/country-populations.json").read_text())["populations"]
+    every = towns.built_in()
+    codes = np.array([code for _, code, _ in towns._countries()])[every._country]
+    scaled_down = set()
+    for code in populations.keys() & set(codes):
+        own = every.take(codes == code)
+        assert own.people.sum() <= populations[code], code
+        if populations[code] > 5e6 and own.people.sum() < own.population[own.people > 0].sum() / 1.15:
+            scaled_down.add(code)
+    # Elsewhere it is enough to leave out the districts, allowing for growth since the countries were counted.
+    assert scaled_down <= {"AE", "BE", "FI", "HK"}
+
+
+@pytest.mark.parametrize(
+    ("country", "cities", "districts"),
+    [
+        ("AU", {"Sydney", "Melbourne", "Wollongong"}, {"Manly", "Blacktown", "Surfers Paradise"}),
+        ("US", {"New York City", "Jersey City", "Oakland"}, {"Queens", "The Bronx", "South Boston"}),
+        ("JP", {"Tokyo", "Yokohama", "Kawasaki"}, {"Setagaya", "Shinjuku"}),
+        ("HU", {"Budapest", "Érd"}, {"Buda", "Pest"}),
+    ],
+)
+def test_a_citys_districts_have_no_weight_and_its_neighbours_keep_theirs(country, cities, districts):
+    (target,) = study_of(stations=[], targets=[{"towns": country}]).targets
+    assert districts <= set(towns.of_countries([country]).names)
+    weighted = target.towns.take(target.towns.population > 20_000)
+    assert set(weighted.names) & (cities | districts) == cities
+
+
+def test_sydney_and_melbourne_have_their_share_of_australia():
+    """The census of 2021 found 5.23 and 4.92 million of 25.4 million people in them."""
+    study = study_of(stations=[], targets=[{"towns": "Australia"}])
+    cells = make_cells(study.targets, 4096)
+    for lon, lat, share in (151.0, -33.85, 5.23 / 25.4), (145.0, -37.85, 4.92 / 25.4):
+        assert cells.weight[np.hypot(cells.lon - lon, cells.lat - lat) < 0.6].sum() == pytest.approx(share, rel=0.2)
+    assert 22e6 < siteopt.check(study).targets[0].population < 25.4e6
 
 
 def test_the_towns_in_each_kind_of_target():

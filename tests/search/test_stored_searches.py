@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import optuna
 import pytest
@@ -26,3 +27,14 @@ def test_a_stored_search_resumes_and_gives_every_stored_key(cli, tmp_path, name)
     # A trial's value is a score on the search's coarse cells, and so is good to about half a percent.
     assert resumed.document["objective_value"] >= 0.995 * max(trial.value for trial in trials)
     assert keys_of(resumed.document) >= keys_of(result)
+
+
+def test_a_search_stored_when_districts_had_weight_resumes_and_is_proven_afresh(cli, tmp_path):
+    journal = Path(shutil.copy(STORED / "towns.log", tmp_path))
+    trials, command = finished(journal), ["propose", STORED / "towns.toml", "--trials", 3, "--json"]
+    for _ in range(2):
+        resumed = cli(*command, "--storage", journal).document
+        assert finished(journal)[:-1] == trials
+        assert journal.read_text().count('"proof":{') == 2
+    assert resumed["sites"] == cli(*command).document["sites"]
+    assert keys_of(resumed) >= keys_of(json.loads((STORED / "towns.json").read_text()))

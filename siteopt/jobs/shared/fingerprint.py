@@ -50,6 +50,8 @@ def _sensor(sensor: Sensor) -> list[float]:
 
 
 def _target(target: Target) -> list[Any]:
+    if (towns := target.listed_towns) is not None:
+        return [float(target.weight), _points(towns.lon, towns.lat, towns.population / towns.population.mean())]
     weights = 1.0 if target.stroke_weights is None else target.stroke_weights / target.stroke_weights.mean()
     found = [
         float(target.weight),
@@ -98,7 +100,9 @@ def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
     hearing = []
     if any(one.sensor.hearing_range_km for one in (*problem.fixed, *problem.slots)):  # type: ignore[attr-defined]
         hearing = [model.detection.stroke_spread_db, model.detection.scatter_db, model.detection.night_share]
+    has_towns = any(target.towns is not None for target in study.targets)
     return {
+        **({"corrections": ["districts have no weight"]} if has_towns else {}),
         "model": [model.geometry, float(model.near_km), model.min_stations, *hearing],
         "objective": [
             objective.name,

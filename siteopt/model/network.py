@@ -126,15 +126,16 @@ class Sensor:
         still_hearing = tuple(key for key in self.round_hearing if key not in figures)
         return replace(self, **figures, round_figures=still_round, round_hearing=still_hearing)
 
-    def with_hearing_scaled(self, ratio: float) -> "Sensor":
-        """By day and by night alike."""
-        day_km, night_km = (km and km * ratio for km in (self.hearing_range_km, self.night_hearing_range_km))
-        return replace(self, hearing_range_km=day_km, night_hearing_range_km=night_km)
-
     def with_error_scaled(self, kind: Measurement, factor: float) -> "Sensor":
         if not self.measures(kind):
             return self
         return replace(self, **{key: getattr(self, key) * factor for key in ERROR_KEYS[kind]})
+
+    def scaled(self, range_ratio: float = 1.0, error_ratio: float = 1.0) -> "Sensor":
+        """With the hearing range, by day and by night, and every error multiplied."""
+        ratios = dict.fromkeys(("hearing_range_km", "night_hearing_range_km"), range_ratio)
+        ratios |= {key: error_ratio for keys in ERROR_KEYS.values() for key in keys}
+        return replace(self, **{key: value * ratio for key, ratio in ratios.items() if (value := getattr(self, key))})
 
 
 BUILT_IN_SENSORS = {
@@ -183,7 +184,7 @@ def with_error_scaled(network: Network, kind: Measurement, factor: float) -> Net
 
 
 def with_hearing_scaled(network: Network, ratio: float) -> Network:
-    return tuple(replace(station, sensor=station.sensor.with_hearing_scaled(ratio)) for station in network)
+    return tuple(replace(station, sensor=station.sensor.scaled(range_ratio=ratio)) for station in network)
 
 
 def without_ranges(network: Network) -> Network:

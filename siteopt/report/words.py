@@ -166,11 +166,21 @@ def integration_note(integration: Integration) -> str:
     )
 
 
+def _wins(found: Sensitivity) -> str:
+    if not found.wins:
+        return ""
+    winners = sorted((one for one in found.wins if one.share >= 0.005), key=lambda one: -one.share)
+    shares = listing([f'"{one.name}" in {one.share:.0%}' for one in winners], 4)
+    return f" Of the cases that the sensors' factors allow, the best is {shares}."
+
+
 def sensitivity(found: Sensitivity, winner: str) -> tuple[str, Table]:
-    """First whether the winner stays ahead. Each case changes one error alone."""
+    """First whether the winner stays ahead. Each case changes one figure alone."""
     rows, upsets, reshuffles = [], [], []
     for case in found.cases:
         name = f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}"
+        if case.measurement == "hearing":
+            name = f"hearing range {abs(case.factor - 1):.0%} {'shorter' if case.factor < 1 else 'longer'}"
         rivals = [f'"{turn.winner}"' for turn in case.reversals if turn.overtakes == winner]
         lower = [f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals if turn.overtakes != winner]
         if rivals:
@@ -181,13 +191,15 @@ def sensitivity(found: Sensitivity, winner: str) -> tuple[str, Table]:
         rows.append(
             [name, f"behind {listing(rivals, 2)}" if rivals else "holds", "; ".join(lower[:2] + more) or "holds"]
         )
-    verdict = "The winner holds if any one kind of measurement error is halved or doubled."
+    changes = [abs(case.factor - 1) for case in found.cases if case.measurement == "hearing"]
+    hearing = f", or if the hearing range is {changes[0]:.0%} shorter or longer" if changes else ""
+    verdict = f"The winner holds if any one kind of measurement error is halved or doubled{hearing}."
     if upsets:
-        verdict = f"The winner changes if the sensors' errors are not as assumed: {'; '.join(upsets)}."
+        verdict = f"The winner changes if the sensors are not as assumed: {'; '.join(upsets)}."
     elif reshuffles:
         verdict += f" The order of the rest changes {', or '.join(reshuffles)}."
     header = ["Case", "The winner", "The rest of the order"]
-    return verdict, Table("If the sensors' errors are not as assumed", header, [] if found.holds else rows)
+    return verdict + _wins(found), Table("If the sensors are not as assumed", header, [] if found.holds else rows)
 
 
 def inputs_table(study: Study, checksums: bool = False) -> Table:

@@ -17,6 +17,13 @@ EVERY_STROKE_IS_HEARD = (
 _FINE_TIMING_US = 0.2
 #: Real LF stations hear little beyond this, and VLF ones miss many strokes.
 _LONG_PATH_KM = 2000.0
+#: Beyond this, a stroke arrives mostly by way of the ionosphere.
+_SKY_WAVE_KM = 1000.0
+
+
+def _hears_far_by_default_propagation(sensor: Sensor) -> bool:
+    longest_km = max(sensor.hearing_range_km or 0, sensor.night_hearing_range_km or 0)
+    return longest_km > _SKY_WAVE_KM and bool(sensor.round_hearing)
 
 
 def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
@@ -47,6 +54,13 @@ def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
                 f"Hearing rests on built-in round figures ({'; '.join(figures)}). `siteopt calibrate` fits hearing to "
                 "a network's own log."
             )
+    if far := dict.fromkeys(sensor.name for sensor in hearing if _hears_far_by_default_propagation(sensor)):
+        notes.append(
+            f"The hearing range of {', '.join(far)} is over {_SKY_WAVE_KM:,.0f} km, but rests on the default "
+            "propagation, which is that of a ground wave. Long VLF paths fade more slowly, so far strokes may be heard "
+            "many times more often than shown. For VLF, start from spreading_exponent = 0.5, "
+            "attenuation_db_per_1000km = 1.9 and peak_hearing_share = 0.25."
+        )
     if any((sensor.timing_sigma_us or math.inf) < _FINE_TIMING_US for sensor in sensors):
         notes.append(
             f"Sources are taken to be on the ground. With timing under {_FINE_TIMING_US:g} µs their height "

@@ -46,15 +46,19 @@ def _refuse_links(path: Path, label: str) -> None:
     """HDF5 can keep a variable in another file, and the NetCDF library would read it from there."""
     h5py = import_extra("h5py", "grids", f"Reading {label}")
 
-    def outside(name: str, link: Any) -> str | None:
-        if isinstance(link, h5py.HardLink):
-            item = file[name]
-            return name if isinstance(item, h5py.Dataset) and (item.is_virtual or item.external) else None
-        return None if isinstance(link, h5py.SoftLink) else name
+    # The low-level calls take half the time, which counts over a day of GLM's files.
+    def outside(name: bytes, link: Any) -> bytes | None:
+        if link.type != h5py.h5l.TYPE_HARD:
+            return None if link.type == h5py.h5l.TYPE_SOFT else name
+        if not isinstance(item := h5py.h5o.open(file.id, name), h5py.h5d.DatasetID):
+            return None
+        storage = item.get_create_plist()
+        return name if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count() else None
 
     with h5py.File(path, "r") as file:
-        if name := file.visititems_links(outside):
-            raise InputError(f'{label}: "{name}" links to another file. Save the file with its own data.')
+        if name := file.id.links.visit(outside, info=True):
+            shown = name.decode(errors="replace")
+            raise InputError(f'{label}: "{shown}" links to another file. Save the file with its own data.')
 
 
 def text_of(variable: Any, attribute: str) -> str:

@@ -1,7 +1,8 @@
 """Points in NetCDF: the flashes of GOES GLM and of LIS, or any longitude and latitude along one dimension."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,21 @@ class _Points:
         ]
 
 
+@dataclass(frozen=True)
+class _SampledRow(Sequence[str]):
+    """A variable is read only if its cells are asked for. To read them all would slow a small file by a quarter."""
+
+    row: int
+    width: int
+    first_cells: Callable[[int], list[str]]
+
+    def __len__(self) -> int:
+        return self.width
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.first_cells(index)[self.row]
+
+
 def recognises(file: SourceFile) -> bool:
     return file.mark.startswith(netcdf_files.MARKS)
 
@@ -92,8 +108,9 @@ def read(file: SourceFile) -> Table:
         for axis, found in zip(AXES, (points.lon, points.lat), strict=True)
         if len(found) == 1 and (declares_axis(found[0], axis) or not is_plane_heading(found[0].name))
     }
-    first_rows = (map(clean_text, _cells(variable, slice(SAMPLED_ROWS))) for variable in variables)
-    return Table(file.label, "record", header, blocks, known, list(zip(*first_rows, strict=True)))
+    first_cells = cache(lambda index: list(map(clean_text, _cells(variables[index], slice(SAMPLED_ROWS)))))
+    sample = [_SampledRow(row, len(header), first_cells) for row in range(min(count, SAMPLED_ROWS))]
+    return Table(file.label, "record", header, blocks, known, sample)
 
 
 def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:

@@ -16,10 +16,12 @@ def with_pairs_split(table: Table, columns: Columns) -> tuple[Table, str | None]
 
     Also the system that its cells name, if they do. Any other table is given back as it is.
     """
-    titles = {index: headings.column_title(table.header, index) for index in position_columns(table.sample)}
     wanted = [str(columns[axis]) for axis in AXES if axis in columns]
-    named = [i for i, title in titles.items() if wanted and set(wanted) <= {f"{title}.1", f"{title}.2"}]
     has_own = wanted or table.known_columns or all(headings.axis_candidates(table.header, axis) for axis in AXES)
+    if has_own and not any(title.endswith((".1", ".2")) for title in wanted):
+        return table, None
+    titles = {index: headings.column_title(table.header, index) for index in position_columns(table.sample)}
+    named = [i for i, title in titles.items() if wanted and set(wanted) <= {f"{title}.1", f"{title}.2"}]
     if has_own and not named:
         return table, None
     if not titles:

@@ -41,6 +41,10 @@ _COUNTS_SOMETHING_ELSE = re.compile(
 _HOW_TO_IGNORE = 'columns = {weight = ""} counts each row once'
 
 
+def _plainly_counts(title: str) -> bool:
+    return bool(_PLAIN_COUNT.fullmatch("".join(headings.words(title))))
+
+
 def _might_count(title: str) -> bool:
     words = headings.words(title)
     is_possible = _POSSIBLE_HEADING.fullmatch("".join(words)) or any(map(_POSSIBLE_WORD.fullmatch, words))
@@ -54,9 +58,9 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
     titles = {
         index: title
         for index, title in enumerate(table.header)
-        if index not in taken.values() and _may_hold_numbers(table.sampled(index))
+        if index not in taken.values() and (_plainly_counts(title) or _might_count(title)) and _may_hold_numbers(table.sampled(index))
     }
-    plain = [index for index, title in titles.items() if _PLAIN_COUNT.fullmatch("".join(headings.words(title)))]
+    plain = [index for index, title in titles.items() if _plainly_counts(title)]
     if len(plain) == 1:
         title = titles[plain[0]]
         warn(
@@ -64,7 +68,7 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
             f'Confirm with columns = {{weight = "{title}"}}; {_HOW_TO_IGNORE}.'
         )
         return plain[0]
-    if possible := [titles[index] for index in plain] or list(filter(_might_count, titles.values())):
+    if possible := [titles[index] for index in plain] or list(titles.values()):
         named = " or ".join(f'"{title}"' for title in possible[:4])
         warn(
             f"{table.label}: each row counts once, but {named} may be a count of strokes. "

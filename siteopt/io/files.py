@@ -59,6 +59,8 @@ def first_bytes(path: Path, count: int = 16) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
+        if path.is_symlink() and not path.exists():
+            raise InputError(f"{path} is a link to {os.readlink(path)}, which is not there. Fetch or restore that.")
         if not path.is_file():
             raise InputError(f"{path} does not exist. {_hint_for_missing(path)}")
         with path.open("rb") as stream:

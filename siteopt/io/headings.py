@@ -36,7 +36,8 @@ _PART_WORDS = {
     "hemisphere": _set("hem hemi hemisphere dir direction ref ns ew"),
 }
 _DEGREE_WORDS = _set("d deg degs degree degrees 度 °")
-_NEUTRAL_WORDS = _DEGREE_WORDS | _set("dd dms dec decimal wgs 84 in e east n north w west s south")
+_DECIMAL_WORDS = _set("dd dec decimal")
+_NEUTRAL_WORDS = _DEGREE_WORDS | _DECIMAL_WORDS | _set("dms wgs 84 in e east n north w west s south")
 _NOT_A_POSITION = _set("err error sigma std sd rad radians max delta diff uncertainty offset")
 _GLUED = re.compile(r"(lat|long?)(deg|min|sec|dd|d|m|s)")
 _GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
@@ -44,7 +45,9 @@ _GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
 _FIELD_HEADERS = {
     "name": (
         "name stationname sitename station site kjname 名称 名前 観測所名 観測点名 地点名 局名 観測所 地点 站名 지점명 "
-        "nom nombre nome название enname label title stationid siteid staid stid id code"
+        "nom nombre nome название enname label title stationid siteid staid stid id code "
+        "stationsname stnname staname sensorname locationname placename standort estación estacion estação "
+        "stationcode sitecode stncode stacode sensorcode stationsid stnid sensorid"
     ),
     "sensor": "sensor sensortype sensormodel センサー センサ",
     "cost": "cost sitecost costs price 費用 コスト",
@@ -95,7 +98,13 @@ def column_title(header: Sequence[str], index: int) -> str:
 
 
 def listing(header: Sequence[str]) -> str:
-    return first_few([title[:40] for title in header if title], 20)
+    """Empty cells show too, so that the reader can count along to a column.
+
+    >>> listing(["7", "", "47.25", ""])
+    '7, (empty), 47.25'
+    """
+    last = max((index for index, cell in enumerate(header) if cell), default=-1)
+    return first_few([cell[:40] or "(empty)" for cell in header[: last + 1]], 20)
 
 
 def locate(header: Sequence[str], wanted: str | int, label: str) -> int:
@@ -131,9 +140,10 @@ def axis_candidates(header: Sequence[str], axis: str, *, projected: bool = False
         if rest != found and (_part_named(heading) in (None, "hemisphere") or found & _DEGREE_WORDS):
             # A lone s may be south or seconds.
             is_doubtful = bool(rest - _NEUTRAL_WORDS) or rest == {"s"}
-            ranks[index] = 3 if is_doubtful else 2 if rest - {"dd", "dec", "decimal"} else 1
+            # Beside a column that says it is decimal, a plain one is likely to be in another form.
+            ranks[index] = 3 if is_doubtful else 0 if rest & _DECIMAL_WORDS else 2 if rest else 1
         elif found & _PLANE_WORDS[axis] and len(found) <= 3:
-            ranks[index] = (-1 if projected else 4) + (len(found) > 1)
+            ranks[index] = (-2 if projected else 4) + (len(found) > 1)
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
 
 
@@ -158,6 +168,10 @@ def _angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, in
         if found & own_words & _AXIS_WORDS[axis] or alone or found == {"ew" if axis == "lon" else "ns"}:
             parts.setdefault(f"{axis}_{part}", index)
     return parts
+
+
+def has_minutes_apart(header: Sequence[str], axis: str, degrees: int) -> bool:
+    return f"{axis}_min" in _angle_parts(header, axis, degrees)
 
 
 def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, projected: bool) -> dict[str, int]:

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from siteopt.errors import InputError
 from siteopt.io import headings
-from siteopt.io.cell_values import has_no_value, is_numeric
+from siteopt.io.cell_values import has_no_value, is_numeric, plain_numbers
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _FRACTION = r"[-+]?\d+\.\d+"
@@ -65,6 +67,12 @@ def position_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     return points or pairs
 
 
+def _is_matrix(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the first row and the first column each count in even steps, as the axes of a grid do."""
+    axes = (plain_numbers(list(rows[0][1:])), plain_numbers([row[0] for row in rows[1:] if row]))
+    return all(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], rtol=0.02) for steps in map(np.diff, axes))
+
+
 def refuse_unless_mappable(label: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """For rows in which no coordinates were found: stop with the cause, if `columns` could not help."""
     if not rows:
@@ -74,6 +82,11 @@ def refuse_unless_mappable(label: str, header: Sequence[str], rows: Sequence[Seq
         raise InputError(
             f"{label} has its coordinates in key=value cells, which are not read. A row reads: "
             f"{headings.listing(row)}. Remove the keys, and name the columns in a header."
+        )
+    if _is_matrix([header, *rows] if any(header) else rows):
+        raise InputError(
+            f"{label} is a grid of numbers, not a list of points. Save it as NetCDF or GeoTIFF for `density`, or as "
+            "a table of lon, lat and count for `strokes`."
         )
     columns = _columns(rows)
     numeric = [cells for cells in columns if _mostly([is_numeric(cell) for cell in cells])]

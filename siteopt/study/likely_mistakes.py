@@ -6,36 +6,74 @@ from collections.abc import Iterator
 import numpy as np
 
 from siteopt import earth
+from siteopt.arrays import Floats, Ints
 from siteopt.errors import suggest, warn
+from siteopt.geo import Target
+from siteopt.io.placeholders import placeholders
 from siteopt.model import BUILT_IN_SENSORS, Network, Sources, nearest_in_range_km, positions
 from siteopt.study.definition import Study
+
+# Stations may be one site if they are this close, and the next is so many times farther.
+_SAME_SITE_KM, _SAME_SITE_RATIO = 10.0, 10.0
+_LONE_SITE_GAP_KM = 1.0  # stands for the distance to the next, where there is none
+_NEAR_KM = 100.0
 
 
 def _names(network: Network) -> str:
     return ", ".join(f'"{s.name}"' for s in network[:3]) + (f" and {len(network) - 3} more" if len(network) > 3 else "")
 
 
-def _odd_positions(network: Network) -> Iterator[str]:
+def _count_twice(group: Network, min_stations: int) -> bool:
+    """A recorder beside a direction finder is usual, and misleads only where a fix needs so many stations."""
+    return len({s.sensor.name for s in group}) < len(group) or (len(group) > 1 and min_stations > 1)
+
+
+def _sites(distances_km: Floats) -> list[Ints]:
+    """The positions, with those together that are much nearer to each other than to any other."""
+    site_of = np.arange(len(distances_km))
+    for row_km in distances_km:
+        nearest = np.argsort(row_km)
+        within_km, beyond_km = row_km[nearest], np.append(row_km[nearest][1:], _LONE_SITE_GAP_KM)
+        ends = np.flatnonzero((within_km <= _SAME_SITE_KM) & (beyond_km >= _SAME_SITE_RATIO * within_km))
+        members = nearest[: ends.max(initial=0) + 1]
+        site_of[members] = site_of[members].min()
+    return [np.flatnonzero(site_of == site) for site in np.unique(site_of)]
+
+
+def _odd_positions(network: Network, min_stations: int) -> Iterator[str]:
     at_position: dict[tuple[float, float], Network] = defaultdict(tuple)
     for station in network:
         at_position[round(station.lon, 4), round(station.lat, 4)] += (station,)
+    unplaced = {network[index] for index in np.flatnonzero(placeholders(*positions(network)))}
     for (lon, lat), group in sorted(at_position.items(), key=lambda item: -len(item[1])):  # the worst is told in full
-        if (lon, lat) == (0, 0):
-            yield f"station {_names(group)} is at 0,0, in the Gulf of Guinea. Is its position missing?"
-        # A recorder beside a direction finder is usual.
-        if len({s.sensor.name for s in group}) < len(group):
+        if group[0] in unplaced:
+            where = "0,0, in the Gulf of Guinea" if (lon, lat) == (0, 0) else f"{lon:g},{lat:g}"
+            yield f"station {_names(group)} is at {where}. Is its position missing?"
+        if _count_twice(group, min_stations):
             yield (
                 f"{len(group)} stations share one position (lon {lon:g}, lat {lat:g}): {_names(group)}. "
                 "Each counts as an independent station; remove any that are placeholders or repeats."
             )
     lon_deg, lat_deg = np.array(list(at_position)).reshape(-1, 2).T
-    if len(lon_deg) >= 3:
-        gaps_km = np.sort(earth.rough_distances_km(lon_deg, lat_deg, lon_deg, lat_deg), axis=1)[:, 1]
-        for group, gap_km in zip(at_position.values(), gaps_km, strict=True):
+    distances_km = earth.rough_distances_km(lon_deg, lat_deg, lon_deg, lat_deg)
+    groups, sites = list(at_position.values()), _sites(distances_km)
+    for site in sites:
+        together = tuple(station for index in site for station in groups[index])
+        if len(site) > 1 and _count_twice(together, min_stations):
+            needed = f", and towards the {min_stations} that a fix needs" if min_stations > 1 else ""
+            yield (
+                f"{len(together)} stations lie within {distances_km[np.ix_(site, site)].max():.2g} km of each other: "
+                f"{_names(together)}. Each counts as an independent station{needed}. If they are one site, keep one."
+            )
+    # The gaps within a site would make every other gap look wide.
+    apart = [site[0] for site in sites] if len(sites) >= 3 else list(range(len(groups)))
+    if len(apart) >= 3:
+        gaps_km = np.sort(distances_km[np.ix_(apart, apart)], axis=1)[:, 1]
+        for index, gap_km in zip(apart, gaps_km, strict=True):
             if gap_km > max(6 * np.median(gaps_km), 500):
                 yield (
-                    f"station {_names(group)} is far from all the rest ({gap_km:,.0f} km). Check its signs and column "
-                    "order."
+                    f"station {_names(groups[index])} is far from all the rest ({gap_km:,.0f} km). Check its signs and "
+                    "column order."
                 )
 
 
@@ -48,20 +86,44 @@ def _odd_settings(study: Study) -> Iterator[str]:
         yield "a range_sigma_fraction is over 1. It is a fraction: for 20%, write 0.2."
     if study.max_error_ratio > 1:
         yield "recorder.max_error_ratio is over 1. It is a fraction: for 10%, write 0.1."
-    for target in study.targets:
-        if target.strokes is not None and (count := np.sum((target.strokes[0] == 0) & (target.strokes[1] == 0))) > 1:
-            yield f'the target "{target.name}" has {count:,} strokes at 0,0, which count as sources. Are they missing?'
+
+
+def _gaps_km(target: Target, lon: Floats, lat: Floats) -> Floats:
+    """Roughly how far each point is from the target; 0 inside it."""
+    cells = target.partition(2048)
+    return np.maximum(earth.rough_distances_km(lon, lat, cells.lon, cells.lat) - cells.size_km, 0).min(axis=1)
+
+
+def _swapped_targets(study: Study) -> Iterator[str]:
+    """Within 90° of Greenwich, only the other places of the study can show that longitude and latitude are swapped."""
+    places = {"stations": positions(study.stations)}
+    if (listed := study.rules.candidates) is not None:
+        step = 1 + len(listed.lon) // 200
+        places["candidates"] = listed.lon[::step], listed.lat[::step]
+    for noun, (lon, lat) in places.items():
+        if not len(lon) or np.abs(lon).max() > 90:
+            continue
+        spread_km = float(np.median(earth.rough_distances_km(lon, lat, lon, lat)))
+        for target in study.targets:
+            given_km, swapped_km = _gaps_km(target, lon, lat), float(np.median(_gaps_km(target, lat, lon)))
+            if given_km.min() > max(_NEAR_KM, 3 * swapped_km) and swapped_km <= max(_NEAR_KM, spread_km):
+                yield (
+                    f'the target "{target.name}" is {given_km.min():,.0f} km from the nearest of the {noun}, but with '
+                    f"longitude and latitude swapped it would {'lie among' if swapped_km else 'hold'} the {noun}. "
+                    "Check the order in both: a bbox is [west, south, east, north]."
+                )
 
 
 def warn_of_likely_mistakes(study: Study) -> None:
-    known = list(_odd_positions(study.stations))
-    for message in *known, *_odd_settings(study):
+    known = list(_odd_positions(study.stations, study.model.min_stations))
+    for message in *known, *_swapped_targets(study), *_odd_settings(study):
         warn(message)
-    for scenario in study.scenarios:
-        if set(scenario.network) - set(study.stations):
-            for message in _odd_positions(scenario.network):
+    changed = [(f'scenario "{scenario.name}"', scenario.network) for scenario in study.scenarios]
+    for label, network in [("search.keep", study.stations + study.search.keep), *changed]:
+        if set(network) - set(study.stations):
+            for message in _odd_positions(network, study.model.min_stations):
                 if message not in known:
-                    warn(f'scenario "{scenario.name}": {message}')
+                    warn(f"{label}: {message}")
     for target in study.targets if study.stations else ():
         cells = target.partition(2048)
         if np.isfinite(nearest_in_range_km(Sources(cells.lon, cells.lat), study.stations)).any():

@@ -101,8 +101,11 @@ def test_a_faulty_day_is_named_and_notes_are_left_out(tmp_path):
     with pytest.raises(InputError, match=r"notes\.txt"):
         read(tmp_path)
     save(tmp_path, {"07/b.csv": "lon,lat\n,\n1,\n"})
-    with pytest.warns(SiteoptWarning, match=r"07/b\.csv, line 3: the latitude is missing"):
-        assert "4 strokes in 4 files (2 empty), 1 skipped" in read(tmp_path / "*/*.csv").inputs[0].contents
+    with pytest.warns(SiteoptWarning, match=r"07/b\.csv: skipped 1 of 1.* line 3: the latitude is missing"):
+        assert "4 strokes in 4 files (2 empty)" in read(tmp_path / "*/*.csv").inputs[0].contents
+    save(tmp_path, {"07/b.csv": "lon,lat\n9,8\nsummary\ncount\n"})
+    with pytest.warns(SiteoptWarning, match="skipped 2 of 3"):
+        assert longitudes(tmp_path / "*/*.csv") == [1, 3, 5, 7, 9]
     save(tmp_path, {"07/b.csv": "lon,lat\n" + "1,\n" * 9})
     with pytest.raises(InputError, match=r"07/b\.csv, line 2"):
         read(tmp_path / "*/*.csv")

@@ -11,20 +11,13 @@ from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, 
 from siteopt.io.formats.data_frames import read_data_frame
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import Columns
+from siteopt.io.other_files import refuse_other_file
 from siteopt.io.table_or_layer import Layer, Table
 
 # The first that `recognises(file)` is asked to `read(file)`: as a Table, a Layer, or the file packed inside.
 # Those that look at the file's text come after the binary ones.
 FORMATS = [netcdf_points, gis_files, workbooks, archives, kml, json_files, lma, delimited]
-_BINARY_MARKS = (*netcdf_files.MARKS, *gis_files.MARKS, files.ZIP_MARK)
-_NOT_READ = {
-    b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel workbook. Save it as .xlsx or CSV.",
-    b"PAR1": "is a Parquet file. Save it as CSV or a GeoPackage.",
-    b"%PDF": "is a PDF. Save its table as CSV.",
-    **dict.fromkeys((b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9"), "is not a zip or gzip archive. Unpack it first."),
-    files.HDF4_MARK: "is HDF4, which is not read. Download its NetCDF edition, or convert it.",
-    **dict.fromkeys(files.TIFF_MARKS, netcdf_points.IS_A_GRID),
-}
+_BINARY_MARKS = (*netcdf_files.MARKS, *gis_files.MARKS, *files.TIFF_MARKS, files.ZIP_MARK)
 
 
 @contextmanager
@@ -56,13 +49,10 @@ def open_source(
 
 
 def _format_of(file: SourceFile) -> Any:
-    for mark, problem in _NOT_READ.items():
-        if file.mark.startswith(mark):
-            raise InputError(f"{file.label} {problem}")
-    start = next(files.blocks(file.path), b"")
-    if start[257:262] == b"ustar":
-        raise InputError(f"{file.label} is a tar archive. Unpack it, and name the file inside.")
-    if file.mark.startswith(files.GZIP_MARK) and start.startswith((*_BINARY_MARKS, *_NOT_READ)):
+    refuse_other_file(file.path, file.label)
+    if file.mark.startswith(files.TIFF_MARKS):
+        raise InputError(f"{file.label} {netcdf_points.IS_A_GRID}")
+    if file.mark.startswith(files.GZIP_MARK) and next(files.blocks(file.path), b"").startswith(_BINARY_MARKS):
         raise InputError(f"{file.label} is not text, and only text is read from gzip. Unpack it first.")
     if file.path.suffix.lower() in files.SHAPEFILE_COMPANIONS:
         raise InputError(f"{file.label} is only part of a Shapefile. Name the .shp file.")

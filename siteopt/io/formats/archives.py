@@ -23,6 +23,8 @@ def read(file: SourceFile) -> SourceFile:
         raise InputError(f"{label} is an archive inside an archive. Unpack it first.")
     if {"mimetype", "content.xml"} <= set(members):
         raise InputError(f"{label} is an OpenDocument file. Save it as .xlsx or CSV.")
+    if "[Content_Types].xml" in members:
+        raise InputError(f"{label} is an Office file, but not an .xlsx workbook. Save its table as .xlsx or CSV.")
     paths = {member: files.member_path(member) for member in members}
     groups = ([m for m in members if files.data_suffix(m) in suffixes] for suffixes in _PACKED_SUFFIXES)
     found = next(filter(None, groups), None)

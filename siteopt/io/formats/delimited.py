@@ -4,12 +4,12 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
 from siteopt.errors import InputError
 from siteopt.io.cell_values import clean_text, is_numeric
-from siteopt.io.formats import table_start
+from siteopt.io.formats import fixed_width, table_start
 from siteopt.io.formats.data_rows import Batch, table_of_rows
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.formats.table_start import TableStart
@@ -38,6 +38,10 @@ def read(file: SourceFile) -> Table:
         raise InputError(f"{label} is a plain table, without layers or sheets. Remove `layer`.")
     head = list(islice(lines, table_start.SAMPLE_ROWS))
     separator, found = _best_separator(head, columns, label)
+    if separator in (SPACES, GAPS) and (with_tabs := _fixed_widths(head, separator, found)):
+        tabbed = list(map(with_tabs, count(), head))
+        if (start := table_start.find_header(_sample(tabbed, "\t"), columns)) and start.has_data:
+            head, lines, separator, found = tabbed, map(with_tabs, count(len(head)), lines), "\t", start
     batches = _batches(chain(head, lines), separator, label, found)
     if separator == SPACES:
         name = _name_column(found, columns, label)
@@ -64,6 +68,12 @@ def _best_separator(head: Sequence[str], columns: Columns, label: str) -> tuple[
         list(_batches(head, separator, label, TableStart([""] * 2, 0)))
     likeliest = max(samples.values(), key=_tabularity)
     raise table_start.explain_missing_coordinates(likeliest, columns, label)
+
+
+def _fixed_widths(head: Sequence[str], separator: str, found: TableStart) -> Callable[[int, str], str] | None:
+    above = _sample(head[: found.first_row], separator)
+    header_line = next((index for index, row in enumerate(above) if row == found.header), None)
+    return None if header_line is None else fixed_width.tab_separator(head, header_line, len(found.header))
 
 
 def _tabularity(rows: table_start.Rows) -> tuple[bool, int, int]:

@@ -17,11 +17,12 @@ from siteopt.io.cell_values import folded, is_numeric
 from siteopt.io.files import NoRowsError
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.formats.table_start import recognise_headerless
-from siteopt.io.headings import axis_candidates
+from siteopt.io.headings import AXES, axis_candidates
 from siteopt.io.table_or_layer import LON_LAT, Layer, Table, choose_layer, columns_of_records, table_of_columns
 
 _START = re.compile(r"(\s*(//|```).*\n)*[\s\x1e]*(\{|\[\s*[\[{\]])")
 _GAP = re.compile(r"[\s\x1e]*")
+_GRID_SIDE = re.compile(r"(?i)(.*\.)?(n_?(x|y|cols|rows|lons?|lats?)|width|height|cols|rows)")
 _SIMPLE_TYPES = ("point", "linestring", "polygon")
 _GEOJSON_TYPE = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection|feature(collection)?")
 
@@ -39,6 +40,11 @@ def read(file: SourceFile) -> Table | Layer:
         raise InputError(f"{label} is TopoJSON. Convert it to GeoJSON or a GeoPackage.")
     if any(map(_is_geojson, items[:100])):
         return _layer(items, file)
+    if _is_grid(top):
+        raise InputError(
+            f"{label} is a grid in JSON, not a list of points. Save it as NetCDF or GeoTIFF for `density`, or as a "
+            "table of lon, lat and count for `strokes`."
+        )
     return _table(top, label, file.layer)
 
 
@@ -74,6 +80,32 @@ def _is_geojson(item: Any) -> bool:
         return False
     is_typed = {"coordinates", "geometries", "geometry"} & set(item) and _GEOJSON_TYPE.fullmatch(_type_of(item))
     return bool(is_typed) or _is_collection(item) or isinstance(item.get("geometry"), dict)
+
+
+def _is_grid(top: Any) -> bool:
+    """CoverageJSON; or a list of values for each pair of a longitude and a latitude, or for each of nx by ny."""
+    record = top[0] if isinstance(top, list) and top else top
+    if not isinstance(record, dict):
+        return False
+    cells = _flattened(record)
+    lengths = {key: len(value) for key, value in cells.items() if isinstance(value, list) and value}
+    axes = [key for key in lengths if not isinstance(cells[key][0], list | dict)]
+    titles = [re.sub(r"(?i)\b(lon|lat|lng|x|y)s\b", r"\1", key) for key in axes]
+    sides = [lengths[axes[index]] for axis in AXES for index in axis_candidates(titles, axis)[:1]]
+    sides = sides or [value for key, value in cells.items() if _GRID_SIDE.fullmatch(key) and isinstance(value, int)]
+    if len(sides) != 2 or min(sides) < 2:
+        return _type_of(record) == "coverage"
+    # Among columns of points, a list of [lon, lat] pairs is as long as the others, but has only two across.
+    shapes = [_shape(cells[key]) for key in lengths]
+    return any(shape[-1] == sides[0] * sides[1] or sorted(shape[-2:]) == sorted(sides) != [2, 2] for shape in shapes)
+
+
+def _shape(nested: Any) -> list[int]:
+    shape = []
+    while isinstance(nested, list) and nested:
+        shape.append(len(nested))
+        nested = nested[0]
+    return shape
 
 
 def _layer(items: list[Any], file: SourceFile) -> Layer:

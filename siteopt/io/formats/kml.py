@@ -49,8 +49,6 @@ def read(file: SourceFile) -> Layer:
 
 
 def _parse(text: str, label: str) -> Element:
-    if re.match(r"(?i)\s*<(!doctype )?html", text):
-        raise InputError(f"{label} is a web page, such as a failed download leaves. Save the data itself.")
     if "<!ENTITY" in text:
         raise InputError(f"{label} defines XML entities, which are not read. Export it again as plain KML.")
     with refusing(ElementTree.ParseError, f"{label} is not valid KML"):

@@ -1,5 +1,6 @@
 """Points in NetCDF: the flashes of GOES GLM and of LIS, or any longitude and latitude along one dimension."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +13,7 @@ from siteopt.io import netcdf_files
 from siteopt.io.cell_values import clean_text, first_few, folded
 from siteopt.io.files import NoRowsError
 from siteopt.io.formats.source_file import SourceFile
-from siteopt.io.headings import AXES, is_plane_heading, words
+from siteopt.io.headings import AXES, field_column, is_plane_heading, words
 from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of, texts
 from siteopt.io.table_or_layer import SAMPLED_ROWS, Block, Cells, Table, choose_layer
 
@@ -26,8 +27,12 @@ _LAYER_WORDS = {
     "areas": {"area", "areas"},
     "stations": {"station", "stations"},
 }
-# Where the instrument looked, which LIS records whether or not there was any lightning.
-_NOT_LIGHTNING = ("viewtime_", "bg_summary_", "one_second_")
+# Positions that a satellite records whether or not there was any lightning, by how their names start.
+_NOT_LIGHTNING = {
+    "bg_|background": "its background images",
+    "viewtime_": "the places that it looked at",
+    "one_second_|orbit_|(nominal_|sub_?)?sat(ellite)?_|platform_|spacecraft_|nadir_": "its own track",
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,13 @@ class _Points:
                 if own_words & set(words(name)):
                     return layer
         return self.path
+
+    @property
+    def other_subject(self) -> str:
+        """What the points are, if they are known not to be lightning."""
+        is_lightning = self.layer in _LAYER_WORDS
+        known = (subject for start, subject in _NOT_LIGHTNING.items() if re.match(start, self.lat[0].name.lower()))
+        return "" if is_lightning else next(known, "")
 
     @property
     def variables(self) -> list[Any]:
@@ -108,6 +120,9 @@ def read(file: SourceFile) -> Table:
         for axis, found in zip(AXES, (points.lon, points.lat), strict=True)
         if len(found) == 1 and (declares_axis(found[0], axis) or not is_plane_heading(found[0].name))
     }
+    identifiers = [index for index, variable in enumerate(variables) if text_of(variable, "cf_role").endswith("_id")]
+    if identifiers and field_column(header, "name", file.label) is None:
+        known["name"] = identifiers[0]
     first_cells = cache(lambda index: list(map(clean_text, _cells(variables[index], slice(SAMPLED_ROWS)))))
     sample = [_SampledRow(row, len(header), first_cells) for row in range(min(count, SAMPLED_ROWS))]
     return Table(file.label, "record", header, blocks, known, sample)
@@ -118,9 +133,12 @@ def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:
     named = [dataset.variables.get(str(file.columns.get(axis))) for axis in AXES]
     if all(variable is not None and variable.ndim == 1 for variable in named) and not found:
         found = [_Points(named[:1], named[1:])] if named[0].dimensions == named[1].dimensions else []
-    lightning = [points for points in found if not points.lat[0].name.startswith(_NOT_LIGHTNING)]
+    lightning = [points for points in found if not points.other_subject]
     if found and not lightning:
-        raise NoRowsError(f"{file.label} has no flashes: the instrument saw none. Use a file that has some.")
+        raise NoRowsError(
+            f"{file.label} holds no lightning. It has no flashes, only a satellite's positions of "
+            f"{found[0].other_subject} ({found[0].lat[0].name}). Use a file that has some."
+        )
     if not found:
         if any(holds_numbers(variable) and variable.ndim > 1 for variable in dataset.variables.values()):
             raise InputError(f"{file.label} {IS_A_GRID}")
@@ -147,6 +165,10 @@ def _chosen(layers: dict[str, _Points], file: SourceFile) -> _Points:
     if len(named) == 1:
         return named[0]
     usual = "stations" if file.role in ("stations", "candidates") else "flashes"
+    if file.role == "strokes" and list(layers) == ["stations"]:
+        raise InputError(
+            f'{file.label} holds no lightning, only stations. To use them as sources, give layer = "stations".'
+        )
     return layers[usual if usual in layers else choose_layer(list(layers), None, file.label)]
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from siteopt.errors import InputError
 from siteopt.io.crs import settle_crs, warn_if_far_outside
-from siteopt.io.files import GZIP_MARK, HDF4_MARK, ZIP_MARK, first_bytes
+from siteopt.io.files import GZIP_MARK, ZIP_MARK, first_bytes
 from siteopt.io.grids import geotiff, netcdf
 from siteopt.io.grids.placement import Placement
 from siteopt.io.grids.raster import Raster, ascending, centres
+from siteopt.io.other_files import refuse_other_file
 
 # Each has the `MARKS` that its files start with, and `open_raster(path, variable, months)`.
 FORMATS = [geotiff, netcdf]
@@ -25,8 +26,7 @@ def open_grid(
     label, mark = path.name, first_bytes(path)
     if mark.startswith((GZIP_MARK, ZIP_MARK)):
         raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
-    if mark.startswith(HDF4_MARK):
-        raise InputError(f"{label} is HDF4, not NetCDF or GeoTIFF. Download or convert the grid in one of those.")
+    refuse_other_file(path, label)
     grid_format = next((known for known in FORMATS if mark.startswith(known.MARKS)), None)
     if grid_format is None:
         raise InputError(

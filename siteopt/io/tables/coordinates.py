@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from siteopt.arrays import Floats, Ints
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError
 from siteopt.io.cell_values import (
     AXIS_NAMES,
@@ -14,6 +14,7 @@ from siteopt.io.cell_values import (
     clean_text,
     decimal_mark,
     folded,
+    has_no_value,
     join_sexagesimal,
     parse_angle,
     parse_number,
@@ -29,25 +30,9 @@ _MARK_SAMPLE_CELLS = 200
 def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, int]:
     """Columns of E or W and of N or S beside the two coordinates, whatever their headings."""
     for side in (1, -1):
-        letters = {axis: set(map(folded, table.sampled(found[axis] + side))) for axis in AXES}
-        if all(letters[axis] and letters[axis] <= set(HEMISPHERES[axis]) for axis in AXES):
+        if all(set() < set(map(folded, table.sampled(found[a] + side))) <= set(HEMISPHERES[a]) for a in AXES):
             return {f"{a}_hemisphere": found.get(f"{a}_hemisphere", found[a] + side) for a in AXES}
     return {}
-
-
-def refuse_untitled_minutes(table: Table, found: Mapping[str, int]) -> None:
-    """Whole degrees under a heading that spans further columns would be read up to 100 km out."""
-    for axis in AXES:
-        degrees, after = table.sampled(found[axis]), found[axis] + 1
-        is_whole = all(text.lstrip("+-").isdecimal() for text in degrees)
-        is_spanned = table.header[found[axis]] and table.header[after : after + 1] == [""]
-        if not (is_whole and is_spanned and table.sampled(after)) or after in found.values():
-            return
-    raise InputError(
-        f"{table.label} has whole degrees followed by columns without a heading. If those are minutes, give "
-        f"columns = {{lon_min = {found['lon'] + 2}, lat_min = {found['lat'] + 2}}}, and lon_sec and lat_sec "
-        "for any seconds. If not, give them a heading."
-    )
 
 
 class _AxisReader:
@@ -126,9 +111,12 @@ class PositionedRows:
     first_fault: str  # of the first such row
     decimal_mark: str | None
     weights: WeightReader | None
+    is_blank: Bools  # whether a coordinate is left empty, in a row that is otherwise sound
 
 
-def read_rows(table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool) -> PositionedRows:
+def read_rows(
+    table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool, skip_blank: bool
+) -> PositionedRows:
     east = _AxisReader("lon", found, table.header, projected=projected)
     north = _AxisReader("lat", found, table.header, projected=projected)
     kept: dict[str, list[object]] = {name: [] for name in fields if name in found}
@@ -137,14 +125,18 @@ def read_rows(table: Table, found: Mapping[str, int], fields: Sequence[str], *, 
     for block in table.blocks(sorted(set(found.values()))):
         if block.errors and (numbers := np.intersect1d(block.numbers, list(block.errors))).size:
             raise InputError(block.errors[numbers[0]])
+        is_sound = ~np.isin(block.numbers, list(block.faults))
         x, y = east.read(block), north.read(block)
+        is_blank = is_sound & (np.isnan(x) | np.isnan(y))
+        for row in np.flatnonzero(is_blank).tolist():
+            is_blank[row] = any(has_no_value(block.cells[found[axis]][row]) for axis in AXES)
         x[np.isin(block.numbers, list(block.faults))] = np.nan
-        if not first_fault and np.isnan(x).any():
-            first_fault = block.faults[block.numbers[np.isnan(x).argmax()]]
+        if not first_fault and (faulty := np.isnan(x) & ~(is_blank & skip_blank)).any():
+            first_fault = block.faults[block.numbers[faulty.argmax()]]
         if weights:
             weights.read(block, ~np.isnan(x), east.decimal_mark or north.decimal_mark)
-        parts.append((x, y, block.numbers))
+        parts.append((x, y, block.numbers, is_blank))
         for name, column in kept.items():
             column.extend(block.cells[found[name]])
-    x, y, numbers = map(np.concatenate, zip(*parts, strict=True))
-    return PositionedRows(x, y, numbers, kept, first_fault, east.decimal_mark or north.decimal_mark, weights)
+    x, y, numbers, is_blank = map(np.concatenate, zip(*parts, strict=True))
+    return PositionedRows(x, y, numbers, kept, first_fault, east.decimal_mark or north.decimal_mark, weights, is_blank)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from siteopt.errors import InputError, warn
 from siteopt.io import headings
-from siteopt.io.cell_values import clean_text
+from siteopt.io.cell_values import clean_text, has_no_value
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.position_cells import WKT_POINT, numbers_in, position_columns, refuse_unless_mappable
 from siteopt.io.table_or_layer import Block, Table
@@ -43,10 +43,10 @@ def with_pairs_split(table: Table, columns: Columns) -> tuple[Table, str | None]
             texts = list(map(clean_text, block.cells[index]))
             pairs = [numbers_in(text) if _srid(text) in (None, srid) else None for text in texts]
             for number, text, pair in zip(block.numbers.tolist(), texts, pairs, strict=True):
-                if pair is None:
-                    problem = f'"{text[:40]}" is not a point like the others' if text else "the position is missing"
+                if pair is None and not has_no_value(text):
+                    problem = f'"{text[:40]}" is not a point like the others'
                     block.faults.setdefault(number, f"{problem}. Correct or remove the row")
-            added = {width + half: [pair[half] if pair else "0" for pair in pairs] for half in (0, 1)}
+            added = {width + half: [pair[half] if pair else "" for pair in pairs] for half in (0, 1)}
             yield replace(block, cells={**block.cells, **added})
 
     known = {"lon": width + (not lon_first), "lat": width + lon_first}

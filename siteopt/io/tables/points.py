@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pyproj import CRS
 
-from siteopt.arrays import Floats, Ints
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError, suggest, warn
 from siteopt.io import headings
 from siteopt.io.cell_values import (
@@ -35,8 +35,15 @@ from siteopt.io.crs import (
 from siteopt.io.files import NoRowsError
 from siteopt.io.formats import open_source
 from siteopt.io.headings import AXES, Columns
+from siteopt.io.placeholders import by_number, warn_of_doubles, warn_of_placeholders
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
-from siteopt.io.tables.coordinates import PositionedRows, read_rows, refuse_untitled_minutes, untitled_hemispheres
+from siteopt.io.tables.coordinates import PositionedRows, read_rows, untitled_hemispheres
+from siteopt.io.tables.doubtful_readings import (
+    check_minutes_beside,
+    check_rival_columns,
+    heading_says_minutes,
+    warn_if_minutes,
+)
 from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
 from siteopt.io.tables.unusable_rows import report_unusable
@@ -78,12 +85,16 @@ def read_points(
     crs: str | int | None = None,
     layer: str | None = None,
     encoding: str | None = None,
+    skip_blank_positions: bool = False,
+    stray_rows: int = 0,
 ) -> PointTable:
     """Read a path or a data frame. A row without a usable position is an error, but a stroke is skipped.
 
     `columns` maps "lon", "lat" and the fields to headers or to positions from 1. `where` keeps the rows
     with a given value, or one of a list. `crs` is the system of the coordinates, whatever the file says.
     `layer` picks a layer, a sheet or a KML folder. `encoding` is that of a text file or a Shapefile.
+    `skip_blank_positions` leaves out, without a word, the rows in which a coordinate is empty.
+    Up to half the strokes may be skipped, or `stray_rows` of them if that is more.
     """
     columns, where, fields = columns or {}, where or {}, [*text_fields, *number_fields]
     with open_source(source, role, columns, layer, encoding) as content:
@@ -99,9 +110,16 @@ def read_points(
             crs = named_crs if crs is None else crs
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
-        rows = read_rows(rows_where(table, where, found), found, fields, projected=system.is_projected)
-    if not rows.x.size:
-        raise NoRowsError(f"{label} has no rows of data. Export it again.")
+        rows = read_rows(
+            rows_where(table, where, found),
+            found,
+            fields,
+            projected=system.is_projected,
+            skip_blank=skip_blank_positions,
+        )
+    left_out = rows.is_blank & skip_blank_positions
+    if left_out.all():
+        raise NoRowsError(f"{label} has no rows {'with a position' if left_out.size else 'of data'}. Export it again.")
     if isinstance(content, Table) or set(AXES) & set(columns):
         _check_system(rows, table, found, system, crs, is_mapped="lon" in columns)
         if not set(AXES) & set(columns) and _must_swap(rows, table, found, system):
@@ -109,10 +127,15 @@ def read_points(
             found |= {"lon": found["lat"], "lat": found["lon"]}
     lon, lat = (rows.x, rows.y) if is_wgs84(system) else transform(system, WGS84, rows.x, rows.y, label)
     usable = (np.abs(lon) <= 360) & (np.abs(lat) <= 90)
-    if not usable.all():
-        report_unusable(rows, table, found, system, ~usable, may_skip=role == "strokes")
+    if (unusable := ~usable & ~left_out).any():
+        most_skipped = max(int((~left_out).sum()) // 2, stray_rows) if role == "strokes" else 0
+        report_unusable(rows, table, found, system, unusable, most_skipped=most_skipped)
+    if not usable.any():
+        raise NoRowsError(f"{label} has no row with a usable position. Correct its rows.")
     warn_if_far_outside(system, rows.x[usable], rows.y[usable], label)
     lon, lat = lon[usable], lat[usable]
+    if system.is_geographic:
+        warn_if_minutes(rows.x[usable], rows.y[usable], label, is_titled_so=heading_says_minutes(table, found["lat"]))
     beyond = np.abs(lon) > 180
     lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
@@ -123,7 +146,21 @@ def read_points(
         kept = take(column, np.flatnonzero(usable))
         texts = [clean_text(cell) or None for cell in kept]
         points.fields[name] = _numbers(kept, name, rows.decimal_mark, points) if name in number_fields else texts
+    _warn_of_odd_rows(points, role, at_origin=(rows.x[usable] == 0) & (rows.y[usable] == 0) & system.is_projected)
     return points
+
+
+def _warn_of_odd_rows(points: PointTable, role: Role, at_origin: Bools) -> None:
+    naming = by_number(points.row_word, points.row_numbers, points.fields.get("name"))
+    if at_origin.any():
+        warn(
+            f"{points.label} has x and y of 0, which often stands for a missing position: "
+            f"{naming(np.flatnonzero(at_origin))}. Each is used as it stands; correct or remove any placeholder."
+        )
+    if role != "stations":  # which are judged as a network, with those of other files
+        warn_of_placeholders(points.lon, points.lat, points.label, role, naming)
+    if role == "candidates":
+        warn_of_doubles(points.lon, points.lat, points.label, role, naming)
 
 
 def _find_columns(
@@ -140,7 +177,8 @@ def _find_columns(
         _warn_of_zones(table, filtered_by)
     else:
         found |= untitled_hemispheres(table, found)
-        refuse_untitled_minutes(table, found)
+        check_minutes_beside(table, found)
+        check_rival_columns(table, found, columns)
     found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
     for name in fields:
         free = ["" if index in found.values() else title for index, title in enumerate(header)]

@@ -10,12 +10,10 @@ from siteopt.arrays import Floats
 from siteopt.errors import warn
 from siteopt.io.cell_values import first_few, folded
 from siteopt.io.file_sets import FileSet
-from siteopt.io.files import NamedFile, NoRowsError
 from siteopt.io.tables.points import read_points
-from siteopt.io.tables.unusable_rows import TooManySkippedError
 
-# So few rows can all be faulty by chance, where more would show that the file is misread.
-_QUIET_DAY_ROWS = 5
+# On a quiet day, a footer or a few faulty rows may outnumber the strokes.
+_STRAY_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -32,24 +30,14 @@ class Strokes:
 def read_strokes(source: Any, **options: Any) -> Strokes:
     """From a FileSet, or anything that `read_points` takes, with its options."""
     headers: dict[str, frozenset[str]] = {}
-    skipped_whole: list[int] = []
+    stray_rows = _STRAY_ROWS if isinstance(source, FileSet) and len(source) > 1 else 0
 
     def read(one: Any) -> Strokes:
-        table = read_points(one, role="strokes", **options)
+        table = read_points(one, role="strokes", stray_rows=stray_rows, **options)
         headers[table.label] = frozenset(map(folded, filter(None, table.header)))
         return Strokes(table.lon, table.lat, table.weight, table.columns_used, table.skipped)
 
-    def read_day(file: NamedFile) -> Strokes:
-        try:
-            return read(file)
-        except TooManySkippedError as error:
-            if error.row_count > _QUIET_DAY_ROWS or len(source) == 1:
-                raise
-            warn(f"{error} The file's {error.row_count} row(s) were left out.")
-            skipped_whole.append(error.row_count)
-            raise NoRowsError(str(error)) from None
-
-    parts = source.read_each(read_day) if isinstance(source, FileSet) else [read(source)]
+    parts = source.read_each(read) if isinstance(source, FileSet) else [read(source)]
     _warn_of_odd_files(headers)
     weight = None
     if any(part.weight is not None for part in parts):
@@ -59,7 +47,7 @@ def read_strokes(source: Any, **options: Any) -> Strokes:
         np.concatenate([part.lat for part in parts]),
         weight,
         {key: title for part in reversed(parts) for key, title in part.columns_used.items()},
-        sum(part.skipped for part in parts) + sum(skipped_whole),
+        sum(part.skipped for part in parts),
     )
 
 

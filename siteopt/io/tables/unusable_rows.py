@@ -13,21 +13,15 @@ from siteopt.io.table_or_layer import Table
 from siteopt.io.tables.coordinates import PositionedRows
 
 
-class TooManySkippedError(InputError):
-    def __init__(self, message: str, row_count: int = 0) -> None:
-        super().__init__(message)
-        self.row_count = row_count
-
-
 def report_unusable(
-    rows: PositionedRows, table: Table, found: Mapping[str, int], system: CRS, unusable: Bools, *, may_skip: bool
+    rows: PositionedRows, table: Table, found: Mapping[str, int], system: CRS, unusable: Bools, *, most_skipped: int
 ) -> None:
-    """A warning if the rows may be skipped and are at most half; else an error."""
+    """A warning if so many may be skipped; else an error."""
     label, count, first = table.label, int(unusable.sum()), int(np.argmax(unusable))
     if system.is_geographic:
         _refuse_swapped(rows, table, found)
     fault = rows.first_fault if np.isnan(rows.x[first]) else _off_the_earth(rows, system, unusable)
-    if may_skip and 2 * count <= len(unusable):
+    if count <= most_skipped:
         warn(
             f"{label}: skipped {count:,} of {len(unusable):,} strokes without a usable position. "
             f"The first is at {table.row_word} {rows.numbers[first]}: {fault}."
@@ -35,9 +29,14 @@ def report_unusable(
         return
     others = first_few(rows.numbers[unusable][1:], 5)
     more = f" Also unusable: {table.row_word} {others}." if others else ""
-    too_many = f" That is {count:,} of {len(unusable):,} strokes, too many to skip." if may_skip and others else ""
+    too_many = f" That is {count:,} of {len(unusable):,} strokes, too many to skip." if most_skipped and others else ""
     message = f"{table.place(rows.numbers[first])}: {fault}.{more}{too_many}"
-    raise TooManySkippedError(message, len(unusable)) if may_skip else InputError(message)
+    if blank_count := int((rows.is_blank & unusable).sum()):
+        message += (
+            f" {blank_count:,} of the {len(unusable):,} rows {'have' if blank_count > 1 else 'has'} no position. "
+            "To leave such rows out, give skip_blank_positions = true beside `file`."
+        )
+    raise InputError(message)
 
 
 def _refuse_swapped(rows: PositionedRows, table: Table, found: Mapping[str, int]) -> None:

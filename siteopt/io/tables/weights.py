@@ -26,9 +26,10 @@ _MANY = "(strikes|strokes|flashes|blitze|rayos|raios)"
 _ONE = "(strike|stroke|flash|lightning|blitz|落雷|雷|闪电|地闪|낙뢰)"
 _COUNT = "(counts?|cnt|total|sum|anzahl|回?数|次数|횟수)"
 # Matched without spaces or punctuation. A "stroke number" is a serial number, and is not among them.
-_PLAIN_COUNT = re.compile(rf"({_NUMBER_OF}|of)?{_KIND}({_MANY}({_COUNT}|n)?|{_ONE}{_COUNT}){_KIND}(\d{{4}})?")
+# FCOUNT is the flash count of NOAA's tiles.
+_PLAIN_COUNT = re.compile(rf"({_NUMBER_OF}|of)?{_KIND}({_MANY}({_COUNT}|n)?|{_ONE}{_COUNT}){_KIND}(\d{{4}})?|fcount")
 _POSSIBLE_WORD = re.compile(
-    f"{_MANY}|impacts|impactos|descargas|[eé]clairs|discharges|hits|counts?|cnt|anzahl|weights?|freq|frequency|density"
+    f"{_MANY}|impacts|impactos|descargas|[eé]clairs|discharges|hits|(?!ac|dis)\\w*(counts?|cnt)|anzahl|weights?|freq|frequency|density"
     "|multiplicity|.*[回件次]数"
 )
 # QGIS calls its count of the points in a polygon NUMPOINTS; FED is GLM's flash extent density.
@@ -36,8 +37,11 @@ _POSSIBLE_HEADING = re.compile(
     f"n|num|number|total|sum|events|lightning|fed|wt|{_NUMBER_OF}({_ONE}|events|points)|{_ONE}(rate|density)"
 )
 _COUNTS_SOMETHING_ELSE = re.compile(
-    "(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?|[km]?hz|id|index|(grand)?child"
+    "(sta|stn|station|sensor|detector|site|receiver|sat|satellite)s?(counts?|cnt)?|[km]?hz|id|index|(grand)?child"
 )
+_FINEST_TILE_DEG, _LEAST_TILES = 0.025, 10
+_TILE_WORDS = {"center", "centre", "centroid", "tile", "cell", "grid", "bin"}
+_TIME_OR_SERIAL = re.compile(r"z?(day|date|time|year|month|hour)\w*|yr|doy|unnamed|[fo]?id|objectid|index|row|col")
 _HOW_TO_IGNORE = 'columns = {weight = ""} counts each row once'
 
 
@@ -58,7 +62,9 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
     titles = {
         index: title
         for index, title in enumerate(table.header)
-        if index not in taken.values() and (_plainly_counts(title) or _might_count(title)) and _may_hold_numbers(table.sampled(index))
+        if index not in taken.values()
+        and (_plainly_counts(title) or _might_count(title))
+        and _may_hold_numbers(table.sampled(index))
     }
     plain = [index for index, title in titles.items() if _plainly_counts(title)]
     if len(plain) == 1:
@@ -68,13 +74,28 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
             f'Confirm with columns = {{weight = "{title}"}}; {_HOW_TO_IGNORE}.'
         )
         return plain[0]
-    if possible := [titles[index] for index in plain] or list(titles.values()):
+    if possible := [titles[index] for index in plain] or list(titles.values()) or _values_of_tiles(table, taken):
         named = " or ".join(f'"{title}"' for title in possible[:4])
         warn(
             f"{table.label}: each row counts once, but {named} may be a count of strokes. "
             f'If so, give columns = {{weight = "{possible[0]}"}}; if not, {_HOW_TO_IGNORE} without this warning.'
         )
     return None
+
+
+def _values_of_tiles(table: Table, taken: Mapping[str, int]) -> list[str]:
+    """Where the rows are tiles, by their headings or their lattice, any other number may be their count."""
+    indices = [taken[axis] for axis in headings.AXES]
+    if not _TILE_WORDS & set(headings.words(table.header[indices[0]])):
+        steps = plain_numbers([cell for index in indices for cell in table.sampled(index)]) / _FINEST_TILE_DEG
+        if len(steps) < 2 * _LEAST_TILES or not np.allclose(steps, np.round(steps), rtol=0, atol=0.001):
+            return []
+    others = {
+        title: plain_numbers(table.sampled(index))
+        for index, title in enumerate(table.header)
+        if title and index not in taken.values() and not any(map(_TIME_OR_SERIAL.fullmatch, headings.words(title)))
+    }
+    return [title for title, values in others.items() if len(set(values)) > 1 and (values >= 0).all()]
 
 
 def _may_hold_numbers(cells: list[str]) -> bool:

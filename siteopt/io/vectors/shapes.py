@@ -14,6 +14,7 @@ from siteopt.geo import shapes
 from siteopt.io.cell_values import first_few
 from siteopt.io.crs import WGS84, is_wgs84, settle_crs, transform, warn_if_far_outside
 from siteopt.io.formats import open_source
+from siteopt.io.placeholders import by_number, warn_of_placeholders
 from siteopt.io.table_or_layer import Layer, Table, table_of_columns
 from siteopt.io.vectors.antimeridian import has_long_edge, read_long_edges
 from siteopt.io.where import rows_where
@@ -35,6 +36,7 @@ def read_shapes(
     layer: str | None = None,
     columns: Mapping[str, str | int] | None = None,
     encoding: str | None = None,
+    skip_blank_positions: bool = False,
 ) -> list[BaseGeometry]:
     """One valid geometry for each feature, in WGS84 degrees and cut at 180°.
 
@@ -44,13 +46,17 @@ def read_shapes(
         if isinstance(content, Table):
             from siteopt.io.tables import read_points  # slow to load, and most shapes are layers
 
-            points = read_points(content, role="points", columns=columns, where=where, crs=crs)
+            points = read_points(
+                content, role="points", columns=columns, where=where, crs=crs, skip_blank_positions=skip_blank_positions
+            )
             return list(shapely.points(points.lon, points.lat))
     label = content.label
     geometries, numbers = _chosen_features(content, where or {}, polygons_only)
     x, y = shapely.get_coordinates(geometries).T
     system = settle_crs(content.crs, crs, x, y, label)
     warn_if_far_outside(system, x, y, label, allowed_share=0.5)
+    if system.is_geographic and (shapely.get_type_id(geometries) == shapely.GeometryType.POINT).all():
+        warn_of_placeholders(x, y, label, "points", by_number("feature", numbers))
     geometries = _made_valid(geometries, numbers, label, in_degrees=system.is_geographic)
     geometries = geometries[~shapely.is_empty(geometries)]
     if not geometries.size:

@@ -20,6 +20,7 @@ class ReadOptions(Table):
     crs: str | int | None = None
     layer: str | None = None
     encoding: str | None = None
+    skip_blank_positions: bool | None = None
 
     def read_options(self, beside: "ReadOptions | None" = None) -> dict[str, Any]:
         """Those that are given. `beside` is the table that names this file, which may hold some too."""

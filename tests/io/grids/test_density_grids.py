@@ -194,7 +194,8 @@ def test_wrong_choices_and_broken_files_name_their_cure(tmp_path, write, monkeyp
         (write(path.read_bytes()[:70_000], "short.nc"), {"variable": "power"}, "damaged"),
         (write(tiff.read_bytes()[:20_000], "short.tif"), {}, "damaged"),
         (write(b"\x89HDF\r\n\x1a\n", "stub.nc"), {}, "damaged"),
-        (write("<html>Sign in</html>", "page.nc"), {}, "is not NetCDF"),
+        (write("<html>Sign in</html>", "page.nc"), {}, "is a web page"),
+        (write("lon,lat\n1,2\n", "table.nc"), {}, "is not NetCDF"),
     ]:
         with pytest.raises(InputError, match=cause):
             read_density(source, region=JAPAN, **options)

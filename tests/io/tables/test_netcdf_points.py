@@ -4,9 +4,10 @@ import pytest
 import shapely
 
 from siteopt.errors import InputError, SiteoptWarning
+from siteopt.io.file_sets import find_files
 from siteopt.io.formats import netcdf_points
 from siteopt.io.grids import read_density
-from siteopt.io.tables import read_points
+from siteopt.io.tables import read_points, read_strokes
 
 pytestmark = pytest.mark.filterwarnings("error::siteopt.errors.SiteoptWarning")
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
@@ -117,3 +118,28 @@ def test_each_refusal_gives_a_cure_that_works(glm, tmp_path):
         dataset.createVariable("rate", "f4", ("lat", "lon"))[:] = np.ones((2, 2))
     with pytest.raises(InputError, match=r"is a grid.*`density`"):
         read_points(grid, role="strokes")
+
+
+@pytest.mark.parametrize(
+    ("prefix", "subject"),
+    [("bg_data_summary", "background images"), ("satellite", "own track"), ("station", "only stations")],
+)
+def test_positions_of_something_else_are_not_strokes(tmp_path, prefix, subject):
+    path = save(tmp_path / "a.nc", {"n": {f"{prefix}_lon": ([1.0], EAST), f"{prefix}_lat": ([2.0], NORTH)}})
+    with pytest.raises(InputError, match=f"holds no lightning.*{subject}"):
+        read_points(path, role="strokes")
+
+
+@pytest.mark.parametrize(("title", "attributes"), [("station_code", {}), ("wmo", {"cf_role": "timeseries_id"})])
+def test_stations_keep_their_codes(tmp_path, title, attributes):
+    variables = {"lon": ([1.0, 2], EAST), "lat": ([3.0, 4], NORTH), title: (np.array([b"K", b"M"]), attributes)}
+    path = save(tmp_path / "a.nc", {"number_of_stations": variables})
+    assert read_points(path, role="stations", text_fields=["name"]).fields["name"] == ["K", "M"]
+
+
+def test_a_folder_of_glm_files_has_quiet_ones(glm):
+    quiet = {"flash_lon": (np.float32([]), EAST), "flash_lat": (np.float32([]), NORTH)}
+    save(glm.with_name("quiet.nc"), {"number_of_flashes": quiet})
+    files = find_files(glm.parent)
+    assert read_strokes(files, where={"flash_quality_flag": 0}).lon.tolist() == [-81, -83]
+    assert files.empty == ["quiet.nc"]

@@ -29,6 +29,8 @@ from siteopt.jobs.shared import (
     whole_number,
     worst_outage,
 )
+from siteopt.jobs.shared.bill import SiteCost, site_costs
+from siteopt.jobs.shared.build_order import BuildStep, Phase, build_order, shortfall_notes
 from siteopt.jobs.shared.fingerprint import fingerprint
 from siteopt.model import could_fix
 from siteopt.objective import OBJECTIVES, Metrics, Objective, nonlinear_share
@@ -48,7 +50,7 @@ from siteopt.search import (
     stored_study,
     with_alternatives,
 )
-from siteopt.study import Study, site_cost
+from siteopt.study import Study
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,11 @@ class Proposal(siting.SitingResult):
     #: None with no specification.
     met: bool | None = None
     unserved_towns: tuple[UnservedTown, ...] = ()
+    #: One for each of `sites`. They sum to `cost`.
+    site_costs: tuple[SiteCost, ...] = ()
+    build_order: tuple[BuildStep, ...] = ()
+    #: None without search.phase_budgets.
+    phases: tuple[Phase, ...] | None = None
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
@@ -97,7 +104,7 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
         "Place the stations in stages.",
     )
     slots = (*(Slot(s.sensor, s.name, (s.lon, s.lat)) for s in moving), *[Slot(study.search.sensor)] * add)
-    fixed, integrator = tuple(s for s in study.stations if s not in moving), study.integrator
+    fixed, integrator = (*(s for s in study.stations if s not in moving), *study.search.keep), study.integrator
     if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model):
         raise InputError(
             f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs "
@@ -123,7 +130,10 @@ def proposal_fields(
     integrator, existing, best = study.integrator, study.stations, outcome.best
     changed = siting.changed_stations(problem, best, existing)
     fields = siting.outcome_fields(study, problem, outcome, changed)
-    network, names = fields["network"], {station.name for station in existing}
+    network, kept = fields["network"], siting.kept_stations(study, problem)
+    costs = site_costs(study, kept + changed)
+    order, phases = build_order(study, problem, objective, network, kept + changed, [one.total for one in costs])
+    cost = float(sum(one.total for one in costs))
     doubtful_share = nonlinear_share(integrator, network)
 
     def step(part: Problem, layout: Layout) -> Step:
@@ -133,8 +143,8 @@ def proposal_fields(
         )
         value = objective_value(judge, objective, part.network(layout))
         return Step(
-            len(layout) + len(part.fixed) - len(existing),
-            proposed_sites(sites),
+            len(layout) + len(part.fixed) - len(existing) - len(kept),
+            proposed_sites(kept + sites),
             judge.metrics(part.network(layout)),
             value,
         )
@@ -146,7 +156,10 @@ def proposal_fields(
         "steps": tuple(step(*answer) for answer in steps),
         "nonlinear_share": doubtful_share,
         "trials": outcome.trials,
-        "cost": float(sum(site_cost(s, study.rules) + s.sensor.cost * (s.name not in names) for s in changed)),
+        "cost": cost,
+        "site_costs": costs,
+        "build_order": order,
+        "phases": phases,
         "outages": objective.outages,
         "objective_value_before": objective_value(integrator, objective, existing),
         "objective_value": objective_value(integrator, objective, network),
@@ -154,6 +167,7 @@ def proposal_fields(
         "met": meets_spec(study, fields["after"], objective.outages),
         "unserved_towns": unserved_towns(study, network),
         "notes": (
+            *shortfall_notes(study, cost),
             *siting.usefulness_notes(study, network, changed, must_gain=must_gain),
             *filter(None, [objective.shortfall(objective.value(integrator, network))]),
             *(range_notes(study, problem.objective, network) if changed else ()),

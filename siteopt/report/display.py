@@ -21,7 +21,7 @@ from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
 from siteopt.report.yardstick import MEDIAN_ERROR
 
-_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|unknown|under 0.1%|–|")
+_NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|kept|unknown|under 0.1%|–|")
 #: About so many letters fit across a table on a phone.
 _PHONE_LETTERS = 42
 #: Spaces between a table's columns.
@@ -34,7 +34,8 @@ def _trimmed(table: Table) -> Table:
     if len(rows) > MOST_ROWS and table.may_be_cut:
         title, rows = f"{title} (the first {MOST_ROWS}; the JSON has all)", rows[:MOST_ROWS]
     filled = [any(column) for column in zip(*rows, strict=True)]
-    return Table(title, [*compress(table.header, filled)], [[*compress(row, filled)] for row in rows])
+    header, rows = [*compress(table.header, filled)], [[*compress(row, filled)] for row in rows]
+    return replace(table, title=title, header=header, rows=rows)
 
 
 def _closing_notes(result: Result) -> list[str]:
@@ -109,7 +110,10 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     for table in summary.tables:
         console.print()
         console.print(text(table.title), style="bold")
-        console.print(_grid(table, text, console.width))
+        shown = table.rows[: table.brief_rows]
+        console.print(_grid(replace(table, rows=shown), text, console.width))
+        if more := len(table.rows) - len(shown):
+            console.print(text(f"… and {words.counted(more, 'more row')}: --out and --json give all."))
     console.print()
     for note in summary.notes:
         console.print(text(f"• {note}"))

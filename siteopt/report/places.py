@@ -14,7 +14,7 @@ from siteopt.report import words
 MEANING = "A site's place is its distance from the nearest town in the same country."
 _MOST_IN_FULL, _MOST_TOWNS = 4, 14
 #: The name of a site that has none of its own.
-_NUMBERED = re.compile(r"New \d+( \(\d+\))?")
+_NUMBERED = re.compile(r"(New|Kept) \d+( \(\d+\))?")
 #: Farther than this, a town says little of where an area is.
 _LANDMARK_KM = 150
 
@@ -48,10 +48,10 @@ def briefly(site: Site) -> str:
     return f"{site.name}, near {site.place.town}" if site.place and site.place.town != site.name else site.name
 
 
-def labels(stations: Sequence[Station]) -> list[str]:
+def labels(stations: Sequence[Station | Site]) -> list[str]:
     """For a map: each site's own name, or else its town. Sites that share a town keep their numbers too."""
 
-    def label(station: Station) -> str:
+    def label(station: Station | Site) -> str:
         if not _NUMBERED.fullmatch(station.name) or not (place := place_of(station.lon, station.lat)):
             return station.name
         return place.town if place.km <= REMOTE_KM else f"{place.km:,.0f} km from {place.town}"

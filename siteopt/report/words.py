@@ -22,6 +22,8 @@ class Table:
     rows: Sequence[Sequence[str]]
     #: False for a recommendation, which is shown whole however long.
     may_be_cut: bool = True
+    #: If set, a terminal shows only so many rows. The report has all.
+    brief_rows: int | None = None
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import suggest, warn
-from siteopt.geo import Target
+from siteopt.geo import Target, broken_rules
 from siteopt.io.placeholders import placeholders
 from siteopt.model import BUILT_IN_SENSORS, Network, Sources, nearest_in_range_km, positions
 from siteopt.study.definition import Study
+from siteopt.study.stations import listed_cost, own_site_cost
 
 # Stations may be one site if they are this close, and the next is so many times farther.
 _SAME_SITE_KM, _SAME_SITE_RATIO = 10.0, 10.0
@@ -114,10 +115,31 @@ def _swapped_targets(study: Study) -> Iterator[str]:
                 )
 
 
+def kept_site_faults(study: Study) -> dict[str, list[str]]:
+    """By name, for each kept site that breaks a site rule, what is wrong with it."""
+    rules, kept, found = study.rules, study.search.keep, {}
+    for number, site in enumerate(kept):
+        faults = []
+        if own_site_cost(site, rules) is None:
+            faults = broken_rules(rules, site.lon, site.lat)
+            if rules.candidates is not None and listed_cost(site, rules) is None:
+                faults.append("not among sites.candidates")
+        if others := (*study.stations, *kept[:number]):
+            km = earth.distance_km(site.lon, site.lat, *positions(others))
+            if km.min() < rules.min_separation_km:
+                nearest = others[km.argmin()].name
+                faults.append(f'only {km.min():.3g} km from "{nearest}", against sites.min_separation_km')
+        if faults:
+            found[site.name] = faults
+    return found
+
+
 def warn_of_likely_mistakes(study: Study) -> None:
     known = list(_odd_positions(study.stations, study.model.min_stations))
     for message in *known, *_swapped_targets(study), *_odd_settings(study):
         warn(message)
+    for name, faults in kept_site_faults(study).items():
+        warn(f'search.keep: "{name}" is {"; and ".join(faults)}. It stays: move it, or delete its row to free it.')
     changed = [(f'scenario "{scenario.name}"', scenario.network) for scenario in study.scenarios]
     for label, network in [("search.keep", study.stations + study.search.keep), *changed]:
         if set(network) - set(study.stations):

@@ -1,18 +1,24 @@
 """A study's sensors, stations and scenarios, from their tables."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from siteopt import earth, limits
+from siteopt.arrays import Bools, Floats
 from siteopt.errors import InputError, located, suggest, warn
-from siteopt.geo import SiteRules
+from siteopt.geo import Candidates, SiteRules
 from siteopt.model import BEARING_RANGE_LIMIT_KM, BUILT_IN_SENSORS, ERROR_KEYS, Network, Sensor, Station, positions
 from siteopt.study import schema
 from siteopt.study.definition import Scenario, unused_name
 from siteopt.study.input_files import Inputs
 
 _COLUMNS_OF_FIGURES = [key for key in schema.SensorKeys.model_fields if key != "cost"]
+#: A station so near a listed site stands on it. One of the same name may be farther, as after a survey of the grounds.
+_SAME_PLACE_KM, _SAME_GROUNDS_KM = 0.01, 1.0
+#: sites.csv has an apostrophe before a name that a spreadsheet would take for a formula.
+_FORMULA_GUARD = re.compile(r"^'(?= *[-=+@])")
 
 
 def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
@@ -129,7 +135,9 @@ def read_kept_sites(
     source: schema.Source, usual_sensor: str, sensors: Mapping[str, Sensor], inputs: Inputs, existing: Network
 ) -> Network:
     entry = schema.StationEntry(file=source, sensor=usual_sensor)
-    return _named_apart("search.keep", list(_stations_in_file("search.keep", entry, sensors, inputs)), existing)
+    found = _stations_in_file("search.keep", entry, sensors, inputs)
+    named = [replace(s, name=_FORMULA_GUARD.sub("", s.name) or f"Kept {row}") for row, s in enumerate(found, 1)]
+    return _named_apart("search.keep", named, existing)
 
 
 def _named_apart(key: str, found: Sequence[Station], beside: Network) -> Network:
@@ -145,12 +153,31 @@ def _named_apart(key: str, found: Sequence[Station], beside: Network) -> Network
     return tuple(network[len(beside) :])
 
 
+def _least_cost(listed: Candidates, matches: Bools) -> float | None:
+    return float(listed.cost[matches].min()) if matches.any() else None
+
+
+def _km_to(station: Station, listed: Candidates) -> Floats:
+    return earth.rough_distances_km(listed.lon, listed.lat, *positions((station,)))[:, 0]
+
+
+def own_site_cost(station: Station, rules: SiteRules) -> float | None:
+    """The price of the one of sites.extra_candidates on which it stands; None if there is none."""
+    if (own := rules.extra_candidates) is None:
+        return None
+    km, is_named_alike = _km_to(station, own), (own.names == station.name) & bool(station.name)
+    return _least_cost(own, (km < _SAME_PLACE_KM) | (is_named_alike & (km < _SAME_GROUNDS_KM)))
+
+
+def listed_cost(station: Station, rules: SiteRules) -> float | None:
+    """The same for sites.candidates."""
+    listed = rules.candidates
+    return None if listed is None else _least_cost(listed, _km_to(station, listed) < _SAME_PLACE_KM)
+
+
 def site_cost(station: Station, rules: SiteRules) -> float:
-    for listed in filter(None, (rules.extra_candidates, rules.candidates)):
-        here = earth.rough_distances_km(listed.lon, listed.lat, *positions((station,)))[:, 0] < 0.01
-        if here.any():
-            return float(listed.cost[here].min())
-    return rules.cost
+    prices = own_site_cost(station, rules), listed_cost(station, rules), rules.cost
+    return float(next(price for price in prices if price is not None))
 
 
 def _changed(

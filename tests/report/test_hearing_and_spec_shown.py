@@ -170,13 +170,15 @@ def test_where_no_loss_moves_the_objective_the_accuracy_score_explains_the_criti
     assert f"the accuracy score falls by {lost:.1%}, while the share within the goal stays at 0.0%" in opening(result)
 
 
-@pytest.mark.parametrize(("prices", "said"), [({}, "7 for each site"), ({"cost": [7, 8, 9]}, "each site's own price")])
+@pytest.mark.parametrize(
+    ("prices", "said"), [({}, ["New site"]), ({"cost": [7, 8, 9]}, ["New site", "New site: Lille"])]
+)
 def test_candidates_have_their_own_prices_only_if_the_list_gives_them(prices, said):
     study = siteopt.build_study(
         targets=[{"circle": {"lon": 2, "lat": 47, "radius_km": 10}}],
         sites={"candidates": TOWNS.assign(**prices), "cost": 7},
     )
-    assert said in opening(siteopt.propose(study, add=2))
+    assert [row[0] for row in table(siteopt.propose(study, add=2), "The bill").rows[1:-1]] == said
 
 
 def test_what_decides_trust_stands_beside_the_headline():
@@ -191,7 +193,7 @@ def test_what_decides_trust_stands_beside_the_headline():
     for phrase in "every stroke in range is heard", "can locate 95%", "sharp limit", "height":
         assert phrase in " ".join(summary.cautions)
     assert not re.search(r"\w_\w", " ".join([*summary.answer, *summary.cautions]))
-    assert table(result, "What each further").rows[-1][-1] == f"{100 * result.after.coverage_share:+.1f} points"
+    assert table(result, "The best layout for each").rows[-1][-1] == f"{100 * result.after.coverage_share:+.1f} points"
 
 
 def test_a_sensor_that_hears_everything_among_those_that_do_not_is_a_caution():

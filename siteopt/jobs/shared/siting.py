@@ -1,7 +1,9 @@
 """Turning a search's layouts into named sites, for the jobs that choose sites."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, Literal
 
 import numpy as np
@@ -24,7 +26,7 @@ class ProposedSite(Site):
     #: None, and an infinite distance, if it is the only station.
     nearest_station: str | None
     nearest_station_km: float
-    #: How far it may move in any direction before the objective's measure falls by 1%.
+    #: How far it may move in any direction before the objective's measure falls by 1%. NaN for a kept site.
     leeway_km: float
 
 
@@ -55,12 +57,13 @@ class SitingResult(Result):
 
     @cached_property
     def surfaces(self) -> tuple[Surface, ...]:
-        """One for each of `sites`."""
-        slots = [self.layout.tolist().index([site.lon, site.lat]) for site in self.sites]
+        """One for each of `sites` that the search placed."""
+        placed = [site for site in self.sites if [site.lon, site.lat] in self.layout.tolist()]
+        slots = [self.layout.tolist().index([site.lon, site.lat]) for site in placed]
         found = surfaces(self.problem, self.layout, slots)
         return tuple(
             Surface(site.name, points[:, 0], points[:, 1], share)
-            for site, (points, share) in zip(self.sites, found, strict=True)
+            for site, (points, share) in zip(placed, found, strict=True)
         )
 
     def rows(self) -> list[dict[str, Any]]:
@@ -68,11 +71,13 @@ class SitingResult(Result):
 
 
 def named(stations: Network, space: SearchSpace, existing: Network, word: str = "New {}") -> Network:
-    """New stations from west to east, each with its candidate's name or else a number."""
+    """New stations from west to east, each with its candidate's name or else the next free number."""
     done: Network = ()
     west = earth.extent(*positions(stations))[0] if stations else 0
-    for number, station in enumerate(sorted(stations, key=lambda s: ((s.lon - west) % 360, s.lat)), 1):
-        wanted = space.listed_name(station.lon, station.lat) or word.format(number)
+    taken = {station.name for station in existing}
+    numbered = (word.format(number) for number in count(1) if word.format(number) not in taken or "{}" not in word)
+    for station, unlisted in zip(sorted(stations, key=lambda s: ((s.lon - west) % 360, s.lat)), numbered, strict=False):
+        wanted = space.listed_name(station.lon, station.lat) or unlisted
         done += (replace(station, name=unused_name(wanted, (s.name for s in existing + done))),)
     return done
 
@@ -98,8 +103,13 @@ def changed_stations(problem: Problem, layout: Layout, existing: Network, word: 
     placed = [s for s, stays in zip(problem.stations(layout), problem.at_home(layout), strict=True) if not stays]
     return (
         *(s for s in placed if s.name),
-        *named(tuple(s for s in placed if not s.name), problem.space, existing, word),
+        *named(tuple(s for s in placed if not s.name), problem.space, existing + problem.fixed, word),
     )
+
+
+def kept_stations(study: Study, problem: Problem) -> Network:
+    """Those of search.keep, if the job makes use of them."""
+    return tuple(station for station in study.search.keep if station in problem.fixed)
 
 
 def with_changes(existing: Network, changed: Network) -> Network:
@@ -113,11 +123,14 @@ def _described(station: Station, network: Network, problem: Problem, layout: Lay
     def lost_share() -> float:
         return problem.objective.share_lost(problem.space.integrator, network, network.index(station))
 
+    is_kept = station in problem.fixed
     return ProposedSite(
         **vars(*proposed_sites([station])),
         nearest_station=others[int(distances_km.argmin())].name if others else None,
         nearest_station_km=float(distances_km.min()),
-        leeway_km=leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat]), lost_share),
+        leeway_km=math.nan
+        if is_kept
+        else leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat]), lost_share),
     )
 
 
@@ -142,10 +155,11 @@ def usefulness_notes(study: Study, network: Network, changed: Network, *, must_g
 
 def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Network) -> dict[str, Any]:
     """The fields of a SitingResult that follow from the search's outcome."""
-    network, found = with_changes(study.stations, changed), study.integrator.assess(problem.network(outcome.best))
+    sites = kept_stations(study, problem) + changed
+    network, found = with_changes(study.stations, sites), study.integrator.assess(problem.network(outcome.best))
     proof = None if problem.space.is_sampled else outcome.proof
     return {
-        "sites": tuple(_described(station, network, problem, outcome.best) for station in changed),
+        "sites": tuple(_described(station, network, problem, outcome.best) for station in sites),
         "before": study.integrator.metrics(study.stations),
         "after": found.metrics,
         "optimality": "proven" if proof else "best-found",
@@ -180,7 +194,7 @@ def alternative_fields(
     sites, top = proposed_sites(theirs), problem.merit(best)[0]
     kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in theirs}
     return {
-        "sites": sites,
+        "sites": proposed_sites(kept_stations(study, problem)) + sites,
         "after": problem.space.integrator.metrics(problem.network(other)),
         "loss_share": max(1 - problem.merit(other)[0] / top, 0.0) if top > 0 else 0.0,
         "instead_of": tuple(s.name for s in ours if (s.lon, s.lat) not in kept),

@@ -92,6 +92,12 @@ def label_lengths(axis: Axis, label: str) -> None:
     axis.set_label_text(f"{label} ({'m' if in_metres else 'km'})")
 
 
+def label_costs(axes: Axes, label: str, currency: str) -> None:
+    """Of the x axis. The currency is a user's text."""
+    axes.xaxis.label.set(**lettering.written(f"{label} ({currency})" if currency else label, TEXT_PT))
+    axes.locator_params("x", nbins=7)
+
+
 def make_room(figure: PrintFigure) -> None:
     """Narrow any axes whose numbers would run off the page or into the axes on their left."""
     edge, own_dpi = 0.0, figure.dpi

@@ -141,9 +141,9 @@ def draw(map_figure: MapFigure) -> Drawing:
     if map_figure.scale:
         _colour_bar(figure, map_figure.scale, middle, scale_top)
     if keys:
-        figure.legend(
+        legend = figure.legend(
             [artists.legend_key(key) for key in keys],
-            [key.label for key in keys],
+            ["" for _ in keys],
             loc="upper center",
             bbox_to_anchor=figure.at(WIDTH_PT / 2, legend_top),
             ncols=legend_columns,
@@ -152,6 +152,8 @@ def draw(map_figure: MapFigure) -> Drawing:
             handlelength=1.8,
             handletextpad=0.5,
         )
+        for entry, key in zip(legend.texts, keys, strict=True):  # a label may hold a sensor's name
+            entry.set(**lettering.written(key.label, TEXT_PT))
     for above, text in (11, basemap.description(view)), (4, basemap.CREDIT):
         figure.write(WIDTH_PT - _RIGHT, figure.height_pt - above, f"{text}.", 5.5, ha="right", color=styles.GREY)
     return Drawing(map_figure.caption, figure, map_figure)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from siteopt.jobs.design import Design
 from siteopt.report import left_out, places, words
-from siteopt.report.jobs import networks, propose, siting
+from siteopt.report.jobs import networks, propose, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import Summary, percent
@@ -32,7 +32,7 @@ def _decision(result: Design) -> str:
         return f"The specification is not met. {result.obstacle}"
     if not result.sites:
         return "Add none: the existing network meets the specification."
-    price = f", for {words.plain(result.cost)}" if propose.has_prices(result) else ""
+    price = f", for {purchase.money(result, result.cost)}" if purchase.has_prices(result) else ""
     return (
         f"Build {words.counted(len(result.sites), 'new station')}{price}: the fewest found to meet the specification."
     )
@@ -52,7 +52,8 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
         asked,
         yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
         places.sentence("Add" if result.met else "It adds", result.sites),
-        propose.cost(result) + siting.rules_cost(result),
+        purchase.what_is_bought(result) + siting.rules_cost(result),
+        *purchase.phases_in_words(result, yardstick),
     ]
 
 
@@ -64,6 +65,7 @@ def summary(result: Design) -> Summary:
         [_decision(result)],
         propose.tables(result, yardstick) if result.network else [],
         [certainty] * bool(result.met and result.sites) + siting.site_notes(result),
+        cautions=purchase.cautions(result),
         key_figures=propose.key_figures(result, yardstick),
         details=_details(result, yardstick),
     )

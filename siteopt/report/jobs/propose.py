@@ -7,11 +7,14 @@ from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Alternative, Site
 from siteopt.objective import Metrics
 from siteopt.report import headline, left_out, places, words
-from siteopt.report.jobs import networks, siting
+from siteopt.report.jobs import networks, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.words import KeyFigure, Summary, Table
 from siteopt.report.yardstick import Yardstick
+
+#: A terminal shows so many alternatives.
+_BRIEF_ROWS = 25
 
 
 def yardstick_of(result: Proposal) -> Yardstick:
@@ -21,17 +24,6 @@ def yardstick_of(result: Proposal) -> Yardstick:
 
 def _fell_back(result: Proposal) -> bool:
     return result.problem.objective != result.study.objective(result.objective)
-
-
-def cost(result: Proposal) -> str:
-    sensor, rules = result.study.search.sensor, result.study.rules
-    alike = rules.candidates is None or (rules.candidates.cost == rules.cost).all()
-    total, is_new = words.plain(result.cost), len(result.network) > len(result.study.stations)
-    if not has_prices(result):
-        return f"The study gives no prices: at 1 for {'each sensor and ' * is_new}each site, the cost is {total}."
-    sites = f"{words.plain(rules.cost)} for each site" if alike else "each site's own price"
-    sensors = f"{words.plain(sensor.cost)} for each {sensor.name} sensor and "
-    return f"The cost is {total}, counting {sensors * is_new}{sites}."
 
 
 def worst_loss(result: Proposal, yardstick: Yardstick) -> str:
@@ -50,7 +42,8 @@ def by_count(result: Proposal) -> tuple[Yardstick, Sequence[tuple[float, Metrics
     """Each number of new stations, with its metrics and the objective's value."""
     yardstick = yardstick_of(result)
     points = [(0, result.before, result.objective_value_before)]
-    points += [(step.add, step.after, step.objective_value) for step in result.steps]
+    kept = len(purchase.kept_names(result))
+    points += [(kept + step.add, step.after, step.objective_value) for step in result.steps]
     points = list({point[0]: point for point in points}.values())
     return yardstick.with_values(points) if _fell_back(result) else (yardstick, points)
 
@@ -63,7 +56,10 @@ def _steps_table(result: Proposal) -> Table:
         if count or result.study.stations:
             rows.append([str(count), *yardstick.cells(metrics), *yardstick.outage_cells(value), gain])
         previous = value
-    title = f"What each further station buys, with the gain in the {yardstick.objective.noun}"
+    title = (
+        f"The best layout for each number of stations, with the gain in the {yardstick.objective.noun}. This is not a "
+        "build order: each row has its own sites"
+    )
     header = ["Added", *yardstick.header, *yardstick.outage_header, "Gain"]
     return Table(title, header, rows if len(points) > 2 else [])
 
@@ -81,12 +77,13 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
         ]
 
     header, rows = ["Instead of", "Use (lon, lat)", "Loses", *yardstick.verdict_header], []
-    for site in result.sites if result.alternatives else ():
+    kept = purchase.kept_names(result)
+    for site in (site for site in result.sites if result.alternatives and site.name not in kept):
         rows += [row(one) for one in result.alternatives if one.instead_of == (site.name,)]
         if not any(site.name in one.instead_of for one in result.alternatives):
             rows.append([places.briefly(site), "none found", *["–"] * len(header[2:])])
     rows += [row(one) for one in result.alternatives if len(one.instead_of) != 1 and (one.instead_of or one.stand_ins)]
-    return Table("Alternatives, if a site falls through", header, rows, may_be_cut=False)
+    return Table("Alternatives, if a site falls through", header, rows, may_be_cut=False, brief_rows=_BRIEF_ROWS)
 
 
 def tables(result: Proposal, yardstick: Yardstick) -> list[Table]:
@@ -95,8 +92,11 @@ def tables(result: Proposal, yardstick: Yardstick) -> list[Table]:
         columns = {"Network": result.after}
     return [
         siting.sites_table(result),
+        purchase.bill(result),
+        purchase.phases_table(result, yardstick),
         yardstick.table("Performance", columns),
         left_out.table(result.unserved_towns),
+        purchase.build_order_table(result),
         _steps_table(result),
         _alternatives_table(result, yardstick),
     ]
@@ -107,18 +107,12 @@ def _new_and_moved(result: Proposal) -> tuple[list[Site], list[Site]]:
     return [s for s in result.sites if s.name not in existing], [s for s in result.sites if s.name in existing]
 
 
-def has_prices(result: Proposal) -> bool:
-    """Whether the study gives any. The default for each is 1."""
-    sensor, rules = result.study.search.sensor, result.study.rules
-    return not (rules.cost == 1 == sensor.cost and (rules.candidates is None or (rules.candidates.cost == 1).all()))
-
-
 def key_figures(result: Proposal, yardstick: Yardstick) -> list[KeyFigure]:
     new, moved = _new_and_moved(result)
     counts = {"new station": len(new), "moved station": len(moved)}
     figures = [KeyFigure.counting(count, noun) for noun, count in counts.items() if count]
-    if result.sites and has_prices(result):
-        figures.append(KeyFigure(words.plain(result.cost), "total cost"))
+    if result.sites and purchase.has_prices(result):
+        figures.append(KeyFigure(words.plain(result.cost), f"{result.study.currency} total cost".lstrip()))
     return figures + headline.performance(result, result.after, yardstick)
 
 
@@ -130,12 +124,16 @@ def summary(result: Proposal) -> Summary:
         *yardstick.against_spec(result.after, result.integration.share_error),
     ]
     if result.sites:
-        details.append(cost(result) + siting.rules_cost(result))
+        details += [
+            purchase.what_is_bought(result) + siting.rules_cost(result),
+            *purchase.phases_in_words(result, yardstick),
+        ]
     said = Summary(
         f"Sites for {yardstick.objective.seeks}",
         [actions or "Leave the stations where they are: no move was found that gains."],
         tables(result, yardstick),
         siting.notes(result),
+        cautions=purchase.cautions(result),
         key_figures=key_figures(result, yardstick),
         details=details,
     )
@@ -157,7 +155,7 @@ def sites(result: Proposal, maps: MapMaker) -> MapFigure:
 def steps(result: Proposal, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
-    caption = "What each further station buys, with the best layout found for each number."
+    caption = "The best layout found for each number of stations. Each has its own sites, so this is no build order."
     drawing = charts.accuracy_curves(caption, *by_count(result), "New stations")
     for axes in drawing.figure.axes:
         axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=7)
@@ -170,15 +168,16 @@ PRESENTATION = Presentation(
         FigureKind("map", siting.before_and_after),
         *networks.figures(siting.cases).values(),
         FigureKind("sites", sites),
+        *purchase.FIGURES,
         GAIN,
         ELLIPSES,
         siting.SURFACES,
         CLOSE_UP,
         FigureKind("steps", steps, lambda result, _: len(result.steps) > 1),
     ],
-    extra_files={"surfaces.csv": siting.write_surfaces},
+    extra_files={"surfaces.csv": siting.write_surfaces, "build-order.csv": purchase.write_build_order},
     options=lambda result: {
-        "add": len(result.network) - len(result.study.stations),
+        "add": len(_new_and_moved(result)[0]) - len(purchase.kept_names(result)),
         "objective": result.objective,
         "seed": result.seed,
     },

@@ -1,5 +1,6 @@
 """What `propose` and `recorder` both show."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def sites_table(result: SitingResult) -> Table:
             words.coordinate(site.lat),
             site.sensor,
             f"{site.nearest_station}, {km(site.nearest_station_km)}" if site.nearest_station else "–",
-            km(site.leeway_km, "any"),
+            "kept" if math.isnan(site.leeway_km) else km(site.leeway_km, "any"),
         ]
         for site in result.sites
     ]
@@ -99,7 +100,9 @@ def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
     scale = scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)
     dot = Style(marker="circle", size_pt=5.5 if len(shown[0].lon) < 100 else 3.0 if len(shown) < 6 else 4.5)
     across, panels = int(170 / len(shown) ** 0.5), []
-    for site, surface, loss in zip(result.sites, shown, losses, strict=False):
+    by_name = {site.name: site for site in result.sites}
+    for surface, loss in zip(shown, losses, strict=True):
+        site = by_name[surface.site]
         best_first = np.argsort(loss)
         points = maps.view.project(surface.lon[best_first], surface.lat[best_first])
         kept = maps.view.distinct(points, across)
@@ -112,7 +115,7 @@ def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
         ground = maps.on_land() if len(shown) <= _MOST_ON_LAND else maps.lines()
         panels.append(Panel(places.briefly(site), [*ground, *dots[::-1], *marks]))
     caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
-    if len(shown) < len(result.sites):
+    if len(shown) < len(result.surfaces):
         caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."
     return MapFigure(caption, maps.view, panels, scale)
 
@@ -127,4 +130,4 @@ def write_surfaces(result: SitingResult, path: Path) -> None:
         write_csv(path, points)
 
 
-SURFACES = FigureKind("surfaces", surfaces, lambda result, _: result.sites)
+SURFACES = FigureKind("surfaces", surfaces, lambda result, _: result.surfaces)

@@ -97,7 +97,7 @@ class MapMaker:
         return study_layers.target_layers(self.view, self.study.targets, styles.TARGET)
 
     def stations(self, network: Network, new: Style = styles.NEW) -> list[Layer]:
-        return study_layers.network_layers(self.view, network, self.study.stations, new)
+        return study_layers.network_layers(self.view, network, self.study, new)
 
     def lines(self) -> list[Layer]:
         view = self.view

@@ -32,6 +32,7 @@ class Style:
     in_legend: bool = True
     #: Landmarks, in order of importance: a few are drawn, where their names find room.
     landmarks: bool = False
+    has_bold_names: bool = False
 
 
 @dataclass(frozen=True, eq=False)

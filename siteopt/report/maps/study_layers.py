@@ -16,6 +16,7 @@ from siteopt.report.maps import framing, paths, styles
 from siteopt.report.maps.parts import Layer, Style
 from siteopt.report.maps.view import View
 from siteopt.report.places import labels
+from siteopt.study import Study, own_site_cost
 
 _MOST_STROKES = 6000
 #: As a share of the map's width, the least that can be made out.
@@ -45,8 +46,24 @@ def stations(view: View, style: Style, network: Sequence[Station], crowd: int = 
     return marks(view, replace(style, size_pt=size_pt), network, labels(network))
 
 
-def network_layers(view: View, network: Network, existing: Network, new: Style = styles.NEW) -> list[Layer]:
+def _new_style(station: Station, study: Study, new: Style) -> Style:
+    """By its sensor, if the study has a choice of them, and by whether its site is new, the user's own or kept."""
+    if new != styles.NEW:
+        return new
+    search, kind = study.search, "New site"
+    sensors = [*dict.fromkeys(sensor.name for sensor in (*search.sensors, *(site.sensor for site in search.keep)))]
+    is_told_apart = len(sensors) > 1 and station.sensor.name in sensors
+    style = styles.NEW_BY_SENSOR[sensors.index(station.sensor.name) % len(styles.NEW_BY_SENSOR) if is_told_apart else 0]
+    if station in search.keep:
+        style, kind = replace(style, fill=styles.KEPT_FILL), "Kept site"
+    elif own_site_cost(station, study.rules) is not None:
+        style, kind = replace(style, colour=style.fill, fill=styles.WHITE, width_pt=1.2), "Own site"
+    return replace(style, label=f"{kind}, {station.sensor.name}" if is_told_apart else kind)
+
+
+def network_layers(view: View, network: Network, study: Study, new: Style = styles.NEW) -> list[Layer]:
     """The stations, each marked by how it differs from the existing one of its name."""
+    existing = study.stations
     old, names = {station.name: station for station in existing}, {station.name for station in network}
     kept = [station for station in network if station.name in old]
     moved = [s for s in kept if (s.lon, s.lat) != (old[s.name].lon, old[s.name].lat)]
@@ -57,8 +74,12 @@ def network_layers(view: View, network: Network, existing: Network, new: Style =
         (styles.STATION, [station for station in kept if station == old[station.name]]),
         (styles.RE_EQUIPPED, [s for s in kept if s != old[s.name] and s not in moved]),
         (styles.MOVED, moved),
-        (new, [station for station in network if station.name not in old]),
     ]
+    added: dict[Style, list[Station]] = {}
+    for station in network:
+        if station.name not in old:
+            added.setdefault(_new_style(station, study, new), []).append(station)
+    kinds += sorted(added.items(), key=lambda kind: kind[0].label, reverse=True)
     crowd = int(view.holds(view.project(*places_of(network).T)).sum())
     return [
         Layer(styles.MOVE, line=paths.joined(moves, np.arange(2, len(moves) + 1, 2))),

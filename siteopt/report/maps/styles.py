@@ -1,5 +1,7 @@
 """How each kind of thing looks. Kinds differ in shape as well as in hue, and the hues are Okabe and Ito's."""
 
+from dataclasses import replace
+
 from siteopt.report.maps.parts import Style
 
 INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
@@ -36,16 +38,24 @@ RULED_OUT = Style("Candidate ruled out", GREY, marker="x", size_pt=2.8)
 EXCLUDED = Style("Excluded", "#a8447c", PURPLE + "40", hatch="\\", width_pt=0.5)
 
 STATION = Style("Existing station", WHITE, INK, marker="triangle", size_pt=7)
-NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5)
-MOVED = Style("Moved station", INK, VERMILION, marker="triangle", size_pt=7.5)
+NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5, has_bold_names=True)
+#: Where new sites differ, each sensor has a shape and a hue. A new site is filled, an own one hollow, a kept one grey.
+NEW_BY_SENSOR = (
+    NEW,
+    replace(NEW, fill=BLUE, marker="circle", size_pt=7),
+    replace(NEW, fill=GREEN, marker="square", size_pt=6.5),
+    replace(NEW, fill=ORANGE, marker="diamond", size_pt=6.5),
+)
+KEPT_FILL = "#9a9a9a"
+MOVED = Style("Moved station", INK, VERMILION, marker="triangle", size_pt=7.5, has_bold_names=True)
 MOVE = Style(colour=VERMILION, width_pt=0.8, dashed=True)
 RE_EQUIPPED = Style("Re-equipped station", INK, ORANGE, marker="diamond", size_pt=6)
 GONE = Style("Station removed or lost", VERMILION, marker="x", size_pt=6, width_pt=1.6)
 FORMER = Style("Former site", INK, WHITE, marker="triangle", size_pt=6)
-RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5)
+RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5, has_bold_names=True)
 ALTERNATIVE = Style("Site in an alternative", VERMILION, WHITE, marker="circle", size_pt=4.5, width_pt=1)
 LEFT_OUT = Style("Largest towns left out", INK, PURPLE, marker="square", size_pt=4.5)
-SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4)
+SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4, has_bold_names=True)
 
 ELLIPSE = Style("50% ellipse", BLUE, BLUE + "40", width_pt=0.7)
 ELLIPSE_BEFORE = Style("50% ellipse before", GREY, width_pt=0.6)

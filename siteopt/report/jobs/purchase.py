@@ -1,0 +1,221 @@
+"""What a proposal costs, and the order in which to build it."""
+
+from collections import Counter, defaultdict
+from itertools import accumulate
+from pathlib import Path
+
+from siteopt.jobs.propose import Proposal
+from siteopt.jobs.shared import Site
+from siteopt.report import places, words
+from siteopt.report.jobs import networks
+from siteopt.report.maps import MapFigure, MapMaker, performance, styles
+from siteopt.report.maps.maker import MOST_PANELS
+from siteopt.report.presentation import Drawing, FigureKind
+from siteopt.report.tables import write_csv
+from siteopt.report.words import Table, plain
+from siteopt.report.yardstick import Yardstick
+from siteopt.study import kept_site_faults, own_site_cost
+
+#: A terminal shows so many rows of a build order.
+_BRIEF_ROWS = 25
+
+
+def has_prices(result: Proposal) -> bool:
+    """Whether the study gives any for these sites. The default for each is 1."""
+    given = any(one.sensor_cost not in (0, 1) or one.site_cost != 1 for one in result.site_costs)
+    return given or bool(result.study.currency)
+
+
+def money(result: Proposal, amount: float) -> str:
+    return f"{plain(amount)} {result.study.currency}".rstrip()
+
+
+def _in_currency(result: Proposal) -> str:
+    return f", in {result.study.currency}" if result.study.currency else ""
+
+
+def kept_names(result: Proposal) -> set[str]:
+    return {station.name for station in result.study.search.keep if station in result.network}
+
+
+def _own_names(result: Proposal) -> set[str]:
+    names = {site.name for site in result.sites}
+    return {s.name for s in result.network if s.name in names and own_site_cost(s, result.study.rules) is not None}
+
+
+def _sensors_bought(result: Proposal) -> Counter[tuple[str, float]]:
+    """By name and price. A moved station takes its sensor along."""
+    existing = {station.name for station in result.study.stations}
+    pairs = zip(result.sites, result.site_costs, strict=True)
+    return Counter((site.sensor, price.sensor_cost) for site, price in pairs if site.name not in existing)
+
+
+def what_is_bought(result: Proposal) -> str:
+    total = money(result, result.cost)
+    sensors, own, kept = _sensors_bought(result), len(_own_names(result)), len(kept_names(result))
+    if not has_prices(result):
+        each = "each sensor and each site" if sensors else "each site"
+        text = f"The study gives no prices: at 1 for {each}, the cost is {total}."
+    else:
+        items = [words.counted(count, f"{name} sensor") for (name, _), count in sensors.most_common()]
+        items += [words.counted(n, f"{kind} site") for kind, n in (("own", own), ("new", len(result.sites) - own)) if n]
+        text = f"The cost is {total}, for {words.listing(items)}."
+    if kept:
+        text += f" That counts {words.counted(kept, 'site')} settled in search.keep."
+    return text
+
+
+def bill(result: Proposal) -> Table:
+    """One row for each kind of thing at each price."""
+    own, usual_cost = _own_names(result), result.study.rules.cost
+    sites: dict[tuple[str, float], list[str]] = defaultdict(list)
+    for one in result.site_costs:
+        sites["Own site" if one.name in own else "New site", one.site_cost].append(one.name)
+    items = [(f"Sensor {name}", count, price) for (name, price), count in _sensors_bought(result).most_common()]
+    for (kind, price), names in sorted(sites.items()):
+        is_usual = kind == "New site" and price == usual_cost
+        items.append((kind if is_usual else f"{kind}: {words.listing(names)}", len(names), price))
+    rows = [[item, f"{count:,}", plain(price), plain(count * price)] for item, count, price in items]
+    rows.append(["Total", "", "", plain(result.cost)])
+    shown = rows if result.sites and has_prices(result) else []
+    return Table(f"The bill{_in_currency(result)}", ["Item", "Count", "Each", "Cost"], shown, may_be_cut=False)
+
+
+def _phase_of(result: Proposal) -> dict[str, int]:
+    """By name; a site that no budget reaches has none."""
+    return {name: number for number, phase in enumerate(result.phases or (), 1) for name in phase.sites}
+
+
+def _sites_by_name(result: Proposal) -> dict[str, Site]:
+    return {site.name: site for site in result.sites}
+
+
+def phases_table(result: Proposal, yardstick: Yardstick) -> Table:
+    phases, label = result.phases or (), dict(zip(_sites_by_name(result), places.labels(result.sites), strict=True))
+    carried = accumulate(phase.budget - phase.cost for phase in phases)
+    rows = [
+        [
+            str(number),
+            *map(plain, (phase.budget, phase.cost, max(round(left, 6), 0))),
+            str(len(phase.sites)),
+            *yardstick.cells(phase.after),
+            words.listing([label[name] for name in phase.sites], 8) or "–",
+        ]
+        for number, (phase, left) in enumerate(zip(phases, carried, strict=True), 1)
+    ]
+    header = ["Phase", "Budget", "Cost", "Unspent", "Sites", *yardstick.header, "Where"]
+    return Table(f"Phases, and what the network does after each{_in_currency(result)}", header, rows)
+
+
+def build_order_table(result: Proposal) -> Table:
+    yardstick = _as_asked(result)
+    sites, phase_of, prices = _sites_by_name(result), _phase_of(result), {c.name: c for c in result.site_costs}
+    rows = [
+        [
+            str(number),
+            str(phase_of.get(step.name, "–")) if result.phases else "",
+            places.briefly(sites[step.name]),
+            sites[step.name].sensor,
+            *map(plain, (prices[step.name].sensor_cost, prices[step.name].site_cost, step.total_cost)),
+            yardstick.value(step.objective_value),
+        ]
+        for number, step in enumerate(result.build_order, 1)
+    ]
+    header = ["Order", "Phase", "Site", "Sensor", "Sensor cost", "Site cost", "Total so far", "Reaches"]
+    outage = " in the worst outage" * result.outages
+    title = f"The order in which to build, and the {yardstick.objective.noun}{outage} that it reaches"
+    return Table(title, header, rows if len(rows) > 1 else [], may_be_cut=False, brief_rows=_BRIEF_ROWS)
+
+
+def _as_asked(result: Proposal) -> Yardstick:
+    """With the objective of the result's `objective_value`s."""
+    return Yardstick.of(result.study, [result.network], result.study.objective(result.objective))
+
+
+def cautions(result: Proposal) -> list[str]:
+    phases, cautions = result.phases or (), []
+    if phases and (unbuilt := len(result.sites) - len(_phase_of(result))):
+        short = money(result, round(result.cost - sum(phase.budget for phase in phases), 6))
+        cautions.append(
+            f"The phases' budgets fall {short} short: {unbuilt} of the {len(result.sites)} sites stay unbuilt."
+        )
+    if idle := [number for number, phase in enumerate(phases[:-1], 1) if phase.after.fix_share == 0]:
+        cautions.append(f"No lightning is located until after phase {idle[-1]}: its budget buys too few stations.")
+    if broken := list(kept_site_faults(result.study)):
+        cautions.append(f"The rules for sites are broken by what is already settled: {words.listing(broken, 3)}.")
+    return cautions
+
+
+def phases_in_words(result: Proposal, yardstick: Yardstick) -> list[str]:
+    if not result.phases or not result.phases[0].sites or len(result.phases[0].sites) == len(result.sites):
+        return []
+    first = result.phases[0]
+    text = f"The first of {len(result.phases)} phases builds {words.counted(len(first.sites), 'site')}, for "
+    return [f"{text}{money(result, first.cost)}. {yardstick.what_it_does(first.after, 'The network then')}"]
+
+
+def write_build_order(result: Proposal, path: Path) -> None:
+    sites, phase_of, prices = _sites_by_name(result), _phase_of(result), {c.name: c for c in result.site_costs}
+    rows = [
+        {"order": number}
+        | ({"phase": phase_of.get(step.name)} if result.phases else {})
+        | {key: getattr(sites[step.name], key) for key in ("name", "lon", "lat", "sensor")}
+        | vars(prices[step.name])
+        | vars(step)
+        for number, step in enumerate(result.build_order, 1)
+    ]
+    if rows:
+        write_csv(path, rows)
+
+
+def _cases(result: Proposal) -> list[networks.Case]:
+    """The network after each phase that builds anything."""
+    sites, built, cases = _sites_by_name(result), set[str](), []
+    for number, phase in enumerate(result.phases or (), 1):
+        built |= set(phase.sites)
+        network = tuple(station for station in result.network if station.name in built or station.name not in sites)
+        unmoved = tuple(s for s in result.study.stations if s.name in sites and s.name not in built)
+        if phase.sites:
+            cases.append(networks.Case(f"After phase {number}", network + unmoved, phase.after))
+    return cases[:MOST_PANELS]
+
+
+def phase_maps(result: Proposal, maps: MapMaker) -> MapFigure:
+    cases, yardstick = _cases(result), _as_asked(result)
+    if result.objective == "spec" and result.study.model.spec:
+        panels = [
+            performance.spec_panel(
+                maps, title, network, f"Met in {words.percent(metrics.spec_share or 0)} of the targets"
+            )
+            for title, network, metrics in cases
+        ]
+        return performance.spec_figure(maps, panels)
+    panels = [maps.error_panel(title, network, yardstick.in_brief(metrics)) for title, network, metrics in cases]
+    return maps.error_figure(f"{maps.error_name}, after each phase.", panels)
+
+
+def build_order_chart(result: Proposal, _: MapMaker) -> Drawing:
+    from siteopt.report.figures import charts
+
+    yardstick = _as_asked(result)
+    figure, (axes,) = charts.side_by_side(["What the network reaches as it is built"], height_pt=230)
+    costs = [0, *(step.total_cost for step in result.build_order)]
+    values = [result.objective_value_before, *(step.objective_value for step in result.build_order)]
+    line = {"color": styles.VERMILION, "markersize": 4 if len(costs) < 40 else 1.5, "drawstyle": "steps-post"}
+    axes.plot(costs, [*map(yardstick.objective.shown, values)], "o-", clip_on=False, **line)
+    for number, spent in enumerate(accumulate(phase.cost for phase in result.phases or ()), 1):
+        if result.phases and result.phases[number - 1].sites:
+            axes.axvline(spent, color=styles.GREY, linewidth=0.7, linestyle=":")
+            axes.annotate(
+                f"Phase {number}", (spent, 0), (-3, 4), axes.get_xaxis_transform(), "offset points", ha="right"
+            )
+    charts.label_costs(axes, "Total cost", result.study.currency)
+    axes.set(ylabel=yardstick.objective.label, xlim=(0, None), ylim=(0, None))
+    charts.required_share(axes, yardstick)
+    return Drawing("Each point is one more site, in the order in which to build.", figure)
+
+
+FIGURES = (
+    FigureKind("phases", phase_maps, lambda result, _: len(_cases(result)) > 1),
+    FigureKind("build-order", build_order_chart, lambda result, _: len(result.build_order) > 2 and result.cost > 0),
+)

@@ -8,7 +8,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.geo import zorder
 from siteopt.geo.density import DensityGrid
 from siteopt.geo.partition import Partition, RegionPartition, StrokePartition
@@ -79,9 +79,15 @@ class Cells:
     lat: Floats
     weight: Floats
     size_km: Floats
+    #: The number of the target that each belongs to.
+    target: Ints
 
     def __len__(self) -> int:
         return len(self.lon)
+
+    def take(self, chosen: Bools | Ints) -> "Cells":
+        """Some of the cells, with the weights that they had among all."""
+        return Cells(*(column[chosen] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -122,5 +128,5 @@ def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) 
             part = _graded(part, foci, count)
         columns.append([part.lon, part.lat, share * part.mass / part.mass.sum(), part.size_km])
     lon, lat, weight, size_km = (np.concatenate(column) for column in zip(*columns, strict=True))
-    order = np.argsort(zorder.keys(lon, lat), kind="stable")
-    return Cells(lon[order], lat[order], weight[order], size_km[order])
+    numbers = np.repeat(np.arange(len(targets), dtype=np.int16), [len(own[0]) for own in columns])
+    return Cells(lon, lat, weight, size_km, numbers).take(np.argsort(zorder.keys(lon, lat), kind="stable"))

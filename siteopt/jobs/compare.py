@@ -10,18 +10,19 @@ from siteopt.jobs.shared import (
     INTERNAL,
     Result,
     Sensitivity,
+    TargetSpec,
     UnservedTown,
     WorstOutage,
     accuracy_notes,
     as_json,
     job,
     least_sure,
-    meets_spec,
     network_notes,
     objective_value,
     sensitivity,
     sites_of,
     unserved_towns,
+    verdict,
     worst_outage,
 )
 from siteopt.model import Network
@@ -50,6 +51,7 @@ class ScenarioResult(NanEqual):
     worst_outage: WorstOutage | None = None
     #: None with no specification.
     met: bool | None = None
+    target_specs: tuple[TargetSpec, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -100,7 +102,7 @@ def compare(study: Study) -> Comparison:
                 network,
                 objective_value(integrator, objective, network),
                 worst_outage(integrator, objective, network),
-                meets_spec(study, metrics, objective.outages),
+                **verdict(integrator, network, objective.outages),
             )
         )
     networks, names = [one.network for one in found], [one.name for one in found]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from siteopt.jobs.shared import (
     BlindArea,
     Result,
+    TargetSpec,
     UnservedTown,
     WorstOutage,
     accuracy_notes,
@@ -14,10 +15,10 @@ from siteopt.jobs.shared import (
     blind_areas,
     job,
     least_sure,
-    meets_spec,
     network_notes,
     no_fix_cause,
     unserved_towns,
+    verdict,
 )
 from siteopt.model import Network
 from siteopt.objective import Integration, Integrator, Losses, Metrics, nonlinear_share
@@ -70,6 +71,7 @@ class Evaluation(Result):
     #: None with no specification.
     met: bool | None = None
     unserved_towns: tuple[UnservedTown, ...] = ()
+    target_specs: tuple[TargetSpec, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -110,9 +112,6 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         measure = objective.measure(left)
         judged = objective.reported(measure), _share_lost(objective.measure(metrics), measure)
         outages.append(Outage(station.name, left, _share_lost(whole, left.reliability_per_km), areas, *judged))
-    each_target = (
-        [integrator] if len(study.targets) == 1 else [Integrator([target], study.model) for target in study.targets]
-    )
     blind_share, areas = blind_areas(integrator, network)
     doubtful_share = nonlinear_share(integrator, network)
     cause = no_fix_cause(
@@ -121,7 +120,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     no_fix = [f"The network has no fix for any source. {cause}"]
     return Evaluation(
         metrics=metrics,
-        targets=tuple(TargetMetrics(one.targets[0].name, one.metrics(network)) for one in each_target),
+        targets=tuple(TargetMetrics(one.targets[0].name, one.metrics(network)) for one in integrator.each_target),
         outages=tuple(outages),
         most_critical_station=network[by_harm[0]].name if whole else None,
         blind_share=blind_share,
@@ -132,7 +131,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         objective_value=objective.reported(objective.measure(metrics)),
         worst_outage=WorstOutage(network[worst].name, losses.metrics[worst]) if whole else None,
         search_outages=objective.outages,
-        met=meets_spec(study, metrics, objective.outages),
+        **verdict(integrator, network, objective.outages),
         unserved_towns=unserved_towns(study, network),
         notes=(
             *no_fix * (not whole),

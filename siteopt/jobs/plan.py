@@ -14,12 +14,12 @@ from siteopt.jobs.shared import (
     Result,
     Sensitivity,
     Site,
+    TargetSpec,
     UnservedTown,
     accuracy_notes,
     as_json,
     job,
     least_sure,
-    meets_spec,
     network_notes,
     no_fix_cause,
     objective_value,
@@ -32,6 +32,7 @@ from siteopt.jobs.shared import (
     site_notes,
     siting,
     unserved_towns,
+    verdict,
 )
 from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective
@@ -54,6 +55,7 @@ class Plan(NanEqual):
     objective_value: float = math.nan
     #: None with no specification.
     met: bool | None = None
+    target_specs: tuple[TargetSpec, ...] = ()
 
     @property
     def label(self) -> str:
@@ -97,10 +99,6 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
         names = [s.name for s in change if s.sensor.name == sensor]
         parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
     metrics, objective = space.integrator.metrics(upgrade.network), study.objective()
-    judged = (
-        objective_value(space.integrator, objective, upgrade.network),
-        meets_spec(study, metrics, objective.outages),
-    )
     return Plan(
         " + ".join(parts) or "no change",
         upgrade.cost,
@@ -108,7 +106,8 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
         proposed_sites(add),
         proposed_sites(change),
         kept + add,
-        *judged,
+        objective_value(space.integrator, objective, upgrade.network),
+        **verdict(space.integrator, upgrade.network, objective.outages),
     )
 
 

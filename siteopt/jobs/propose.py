@@ -11,11 +11,11 @@ from siteopt.errors import InputError
 from siteopt.jobs.shared import (
     Alternative,
     Site,
+    TargetSpec,
     UnservedTown,
     WorstOutage,
     accuracy_notes,
     job,
-    meets_spec,
     network_notes,
     no_fix_cause,
     objective_value,
@@ -26,6 +26,7 @@ from siteopt.jobs.shared import (
     seed_of,
     siting,
     unserved_towns,
+    verdict,
     whole_number,
     worst_outage,
 )
@@ -89,6 +90,7 @@ class Proposal(siting.SitingResult):
     build_order: tuple[BuildStep, ...] = ()
     #: None without search.phase_budgets.
     phases: tuple[Phase, ...] | None = None
+    target_specs: tuple[TargetSpec, ...] = ()
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
@@ -164,7 +166,7 @@ def proposal_fields(
         "objective_value_before": objective_value(integrator, objective, existing),
         "objective_value": objective_value(integrator, objective, network),
         "worst_outage": worst_outage(integrator, problem.objective, network) if objective.outages else None,
-        "met": meets_spec(study, fields["after"], objective.outages),
+        **verdict(integrator, network, objective.outages),
         "unserved_towns": unserved_towns(study, network),
         "notes": (
             *shortfall_notes(study, cost),

@@ -145,6 +145,10 @@ class Listeners(NamedTuple):
     #: 1 where the station heard the latest draw, else 0.
     heard: Floats
     strength: Floats
+    #: Whether the station heard the latest draw at any source. If not, its `heard` may be stale.
+    heard_any: np.ndarray
+    #: Its highest margin.
+    loudest: Floats
 
 
 def make_listeners(stations: int) -> Listeners:
@@ -156,6 +160,8 @@ def make_listeners(stations: int) -> Listeners:
         np.empty((stations + 1, BLOCK), np.int32),
         np.ones((stations, BLOCK), np.float32),
         np.zeros(BLOCK, np.float32),
+        np.empty(stations, np.bool_),
+        np.zeros(stations, np.float32),
     )
 
 
@@ -188,9 +194,10 @@ def listen(block: Floats, number: int, rows: Floats, draws: Draws, work: Listene
     for s in range(len(rows)):
         audible = k.reach(block, rows, s) != k.NO_SOURCE
         if audible and sampled:
-            audible = _fill_margins(block, rows, s, work.margins[s]) > faintest
+            work.loudest[s] = _fill_margins(block, rows, s, work.margins[s])
+            audible = work.loudest[s] > faintest
             _fill_shifts(draws, number, 1 + s, work.shifts[s])
-        work.audible[s] = audible
+        work.audible[s] = work.heard_any[s] = audible
         if audible:
             terms = work.terms[s]
             for j in range(k.SUMS_SIZE):
@@ -200,6 +207,17 @@ def listen(block: Floats, number: int, rows: Floats, draws: Draws, work: Listene
             count += 1
     _fill_shifts(draws, number, 0, work.shifts[len(rows)])
     return count
+
+
+@inlined
+def align_strengths(draws: Draws, work: Listeners) -> None:
+    """Give all sources of the block like strengths in each draw, so that far stations can skip the weak draws.
+
+    Each source still has one stroke in every stratum of strength, provided that all the draws are taken.
+    """
+    within_stratum = 2**_BITS * len(draws.period_shares) // max(len(draws.net), 1) - 1
+    for j in range(BLOCK):
+        work.shifts[-1, j] &= within_stratum
 
 
 @inlined
@@ -237,9 +255,15 @@ def draw_sums(rows: Floats, audible: int, draws: Draws, draw: int, work: Listene
     draw_strength(draws, draw, work)
     for j in range(k.SUMS_SIZE):
         sums[j] = 0.0
+    strongest = max(work.strength)
     for s in work.order[:audible]:
-        draw_hearing(rows, s, draws, draw, work)
-        heard, terms = work.heard[s], work.terms[s]
-        for j in range(BLOCK):
-            for quantity in range(0, k.SUMS_SIZE, BLOCK):
-                sums[quantity + j] += heard[j] * terms[quantity + j]
+        heard, terms, sources = work.heard[s], work.terms[s], _ZERO
+        if work.loudest[s] + strongest > -_TAIL:
+            draw_hearing(rows, s, draws, draw, work)
+            for j in range(BLOCK):
+                sources += heard[j]
+        work.heard_any[s] = sources > 0
+        if sources > 0:
+            for j in range(BLOCK):
+                for quantity in range(0, k.SUMS_SIZE, BLOCK):
+                    sums[quantity + j] += heard[j] * terms[quantity + j]

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from siteopt.arrays import Floats, Ints
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.compiled import inlined, kernel
 from siteopt.model import kernels as k
-from siteopt.model.draws import Draws, Listeners, bits_of, draw_sums, listen, period_of
+from siteopt.model.draws import Draws, Listeners, align_strengths, bits_of, draw_sums, listen, period_of
 from siteopt.model.hearing import flash_share
 from siteopt.model.kernels import BLOCK
 
 # Sums over a place's draws: 1/ρ and its square, the shares within the goal and within the specified semi-major
 # axis, and the share located by day and by night.
 _INVERSE_RHO, _SQUARE, _COVERED, _SHARP, _LOCATED, _, _PLACE_SIZE = (BLOCK * i for i in range(7))
-# Totals over places. The variances bound the sampling error. The last two are by day, and then again by night.
-RELIABILITY, RELIABILITY_VARIANCE, COVERAGE, SPEC, SPEC_VARIANCE, FIX, FLASH, _, _, TOTALS_SIZE = range(10)
+# Totals over places. The variance bounds the sampling error. The last two are by day, and then again by night.
+RELIABILITY, RELIABILITY_VARIANCE, COVERAGE, SPEC, FIX, FLASH, _, _, TOTALS_SIZE = range(9)
 
 # Histograms of ρ and of the semi-major axis, with 256 bins to a doubling. The last is for no fix.
 _BIN_SHIFT, _FIRST_BIN, BINS = 15, (127 - 17) << 8, 32 << 8
@@ -54,6 +54,12 @@ def _add_draw(sums: Floats, settings: Settings, weight: float, period: int, inve
 
 
 @inlined
+def _add_times(factor: float, values: Floats, into: Floats) -> None:
+    for i in range(len(values)):
+        into[i] += factor * values[i]
+
+
+@inlined
 def _bin_of(km: float) -> int:
     return min(max((bits_of(km) >> _BIN_SHIFT) - _FIRST_BIN, 0), BINS - 1)
 
@@ -79,11 +85,14 @@ def _count(bins: Ints, whole: Ints, weights: Floats, share: float, period: int, 
 
 
 @inlined
-def _add_places(place: Floats, weights: Floats, draws: Draws, settings: Settings, totals: Floats) -> None:
+def _add_places(
+    place: Floats, weights: Floats, draws: Draws, settings: Settings, totals: Floats, margins: Floats
+) -> None:
+    """`margins` gets how far each place is above the specification, in standard errors of independent draws."""
     _, _, strokes_per_flash, least_flash, _ = settings
     count, shares = max(len(draws.net), 1), draws.period_shares
     for j in range(BLOCK):
-        weight, located, flashes = weights[j], 0.0, 0.0
+        weight, located, flashes = weights[0, j], 0.0, 0.0
         for period in range(len(shares)):
             strokes = place[_LOCATED + period * BLOCK + j] * len(shares) / count
             flash = _flash_share(strokes, strokes_per_flash)
@@ -91,15 +100,23 @@ def _add_places(place: Floats, weights: Floats, draws: Draws, settings: Settings
             totals[FLASH + 2 * period] += weight * flash
             located += shares[period] * strokes
             flashes += shares[period] * flash
-        totals[RELIABILITY] += weight * place[_INVERSE_RHO + j]
-        totals[COVERAGE] += weight * place[_COVERED + j]
-        flash_margin, sharp_margin = flashes - least_flash, place[_SHARP + j] - located / 2
-        totals[SPEC] += weight if located > 0 and min(flash_margin, sharp_margin) >= -1e-12 else 0.0
-        if count > 1:
-            totals[RELIABILITY_VARIANCE] += weight**2 * (place[_SQUARE + j] - place[_INVERSE_RHO + j] ** 2) / count
-            # A place within the draws' noise of the limit is a toss of a coin.
-            in_doubt = located > 0 and abs(min(2 * flash_margin, sharp_margin)) < 0.25 / math.sqrt(count)
-            totals[SPEC_VARIANCE] += weight**2 / 4 if in_doubt else 0.0
+        margins[j] = -1e9
+        if located > 0:
+            totals[RELIABILITY] += weight * place[_INVERSE_RHO + j]
+            totals[COVERAGE] += weight * place[_COVERED + j]
+            flash_margin, sharp_margin = flashes - least_flash + 1e-12, place[_SHARP + j] - located / 2 + 1e-12
+            if count > 1:
+                totals[RELIABILITY_VARIANCE] += weight**2 * (place[_SQUARE + j] - place[_INVERSE_RHO + j] ** 2) / count
+                flash_slope = strokes_per_flash / (1 + (strokes_per_flash - 1) * located) ** 2
+                flash_margin /= flash_slope * math.sqrt((located * (1 - located) + 1 / count) / count)
+                sharp_margin /= math.sqrt(located / count) / 2
+            margins[j] = min(flash_margin, sharp_margin)
+            totals[SPEC] += weights[1, j] if margins[j] >= 0 else 0.0
+
+
+@inlined
+def _affected(hearing: Bools, losses: Ints, case: int) -> bool:
+    return hearing[losses[case, 0]] or (losses[case, 1] >= 0 and hearing[losses[case, 1]])
 
 
 @kernel
@@ -112,55 +129,51 @@ def tally(
     draws: Draws,
     settings: Settings,
     work: Listeners,
+    margins: Floats,
     totals: Floats,
     histograms: Floats,
 ) -> None:
     """Add the weighted sources to totals[case], and to histograms[case] as far as there are any.
 
-    losses[case] are the two stations that a case lacks, with -1 for none. Case 0 lacks none, and the other cases'
-    histograms hold their difference from its.
+    weights[block] holds each source's weight, and then its weight in the specification. losses[case] are the two
+    stations that a case lacks, with -1 for none. Case 0 lacks none. The other cases' sums and histograms hold their
+    difference from its, so a draw costs nothing in a case whose lost stations did not hear it. `margins` gets
+    case 0's, as in `_add_places`.
     """
     whole, one_less, two_less = np.empty(k.SUMS_SIZE), np.empty(k.SUMS_SIZE), np.empty(k.SUMS_SIZE)
-    places, inverse_rho = np.empty((len(losses), _PLACE_SIZE)), np.empty(BLOCK)
-    bins, whole_bins, in_block = (
-        np.empty(2 * BLOCK, np.int32),
-        np.empty(2 * BLOCK, np.int32),
-        np.empty((2, TOTALS_SIZE)),
-    )
-    differs, per_period = np.empty(len(losses), np.bool_), max(len(draws.net), 1) // len(draws.period_shares)
+    places, of_draw, inverse_rho = np.empty((len(losses), _PLACE_SIZE)), np.empty(_PLACE_SIZE), np.empty(BLOCK)
+    bins, whole_bins = np.empty(2 * BLOCK, np.int32), np.empty(2 * BLOCK, np.int32)
+    added, per_period = np.empty((len(losses), TOTALS_SIZE)), max(len(draws.net), 1) // len(draws.period_shares)
     for b in range(len(sources)):
-        audible = listen(sources[b], first_block + b, rows, draws, work)
-        for case in range(len(losses)):
-            one, other = losses[case, 0], losses[case, 1]
-            differs[case] = case == 0 or work.audible[one] or (other >= 0 and work.audible[other])
-            for j in range(_PLACE_SIZE * differs[case]):
-                places[case, j] = 0.0
+        audible, weight = listen(sources[b], first_block + b, rows, draws, work), weights[b, 0]
+        align_strengths(draws, work)
+        cases = [case for case in range(len(losses)) if case == 0 or _affected(work.audible, losses, case)]
+        for case in cases:
+            places[case], added[case] = 0.0, 0.0
         for draw in range(max(len(draws.net), 1)):
             draw_sums(rows, audible, draws, draw, work, whole)
             period = period_of(draws, draw)
-            share = draws.period_shares[period] / per_period
-            for case in range(len(losses)):
-                if differs[case]:
+            share, of_draw[:] = draws.period_shares[period] / per_period, 0.0
+            for case in cases:
+                if case == 0 or _affected(work.heard_any, losses, case):
                     sums, one, other = whole, losses[case, 0], losses[case, 1]
-                    if one >= 0 and work.audible[one]:
+                    if one >= 0 and work.heard_any[one]:
                         k.remove(sums, work.terms[one], work.heard[one], one_less)
                         sums = one_less
-                    if other >= 0 and work.audible[other]:
+                    if other >= 0 and work.heard_any[other]:
                         k.remove(sums, work.terms[other], work.heard[other], two_less)
                         sums = two_less
-                    _add_draw(sums, settings, share, period, inverse_rho, places[case])
+                    _add_draw(sums, settings, share, period, inverse_rho, places[case] if case else of_draw)
+                    _add_times(-1.0 if case else 1.0, of_draw, places[case])
                     if case < len(histograms):
                         found = bins if case else whole_bins
                         _find_bins(sums, inverse_rho, found)
-                        _count(found, whole_bins[: 2 * BLOCK * (case > 0)], weights[b], share, period, histograms[case])
+                        _count(found, whole_bins[: 2 * BLOCK * (case > 0)], weight, share, period, histograms[case])
+        for case in cases[::-1]:  # case 0 last, so that its margins stay
+            _add_times(1.0 if case else 0.0, places[0], places[case])
+            _add_places(places[case], weights[b], draws, settings, added[case], margins[b])
         for case in range(len(losses)):
-            added = in_block[1 if case and differs[case] else 0]
-            if differs[case]:
-                for i in range(TOTALS_SIZE):
-                    added[i] = 0.0
-                _add_places(places[case], weights[b], draws, settings, added)
-            for i in range(TOTALS_SIZE):
-                totals[case, i] += added[i]
+            _add_times(1.0, added[case if case and _affected(work.audible, losses, case) else 0], totals[case])
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Integrating the error model over the targets, on cells fine enough that the figures stand."""
 
 import math
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,24 +17,23 @@ from siteopt.model import (
     Model,
     Network,
     Sources,
+    Spec,
     information,
     make_draws,
     misses_strokes,
     tally,
 )
-from siteopt.objective.metrics import Metrics, Tally, as_share, share_sampling_error, single_losses
+from siteopt.objective.metrics import NO_LOSSES, Metrics, Sample, Tally, as_share, share_sampling_error, single_losses
 
 #: A station whose loss costs less than this share of the reliability improves no fix at all.
 IDLE_SHARE = 1e-9
 
-# Cells and draws in each: where every stroke in range is heard, where they are drawn, and where a specification
-# judges each cell by its own draws.
+# Cells and draws in each: where every stroke in range is heard, and where they are drawn.
 _LEVELS = ((2**11, 1), (2**13, 1), (2**15, 1), (2**17, 1), (2**19, 1), (2**21, 1))
-_DRAWN_LEVELS = ((2**9, 128), (2**11, 256), (2**13, 256), (2**15, 256))
-_SPEC_LEVELS = ((2**10, 128), (2**12, 256), (2**13, 1024))
+_DRAWN_LEVELS = ((2**8, 128), (2**10, 128), (2**12, 256), (2**14, 256), (2**16, 128))
 #: Strokes times cases, beyond which there is no level after the third.
 _MOST_WORK = 5e8
-_MOST_WITH_ALL_DRAWS = 64
+_DRAWS_HALVED_AT = (48, 192, 384)
 _ROUGH_CELLS = 2**17
 # Half of what is promised, since one change between grids is only an estimate of the next.
 _RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE = 0.0025, 0.01, 0.0025
@@ -67,6 +66,14 @@ class Losses:
     integration: Integration
 
 
+class Requirement(NamedTuple):
+    """A specification, and the targets that it is for. The study's own has an empty name."""
+
+    name: str
+    targets: tuple[Target, ...]
+    spec: Spec
+
+
 #: Cells, and draws in each.
 Level = tuple[int, int]
 
@@ -93,6 +100,17 @@ def _numbers(metrics: Metrics, prefix: str = "") -> dict[str, float]:
     return {prefix + key: value for key, value in vars(metrics).items() if value is not None}
 
 
+def _carried_over(metrics: Metrics, was: Metrics, now: Metrics) -> Metrics:
+    """The metrics, changed as `was` is into `now`: a share by the difference, and any other figure by the ratio."""
+    found = _numbers(now)
+    for key, value in _numbers(metrics).items():
+        if key.endswith("_share"):
+            found[key] = as_share(np.clip(value + found[key] - getattr(was, key), 0, 1))
+        elif 0 < value * getattr(was, key) < math.inf:
+            found[key] *= value / getattr(was, key)
+    return Metrics(**found)
+
+
 def _in_order(network: Network) -> tuple[Network, Ints]:
     """The stations from west to east, so that their order does not choose their draws; and where each went."""
     order = sorted(range(len(network)), key=lambda i: (network[i].lon, network[i].lat, repr(network[i].sensor)))
@@ -102,18 +120,41 @@ def _in_order(network: Network) -> tuple[Network, Ints]:
 class Integrator:
     """Figures for any network over one set of targets. Each depends on its own network alone."""
 
-    def __init__(self, targets: Sequence[Target], model: Model) -> None:
+    def __init__(self, targets: Sequence[Target], model: Model, own_specs: Sequence[Spec | None] = ()) -> None:
+        """`own_specs` has an entry for each target, or none at all."""
         self.targets, self.model, self._is_rough = targets, model, False
+        self.own_specs = tuple(own_specs) or (None,) * len(targets)
+        others = tuple(target for target, spec in zip(targets, self.own_specs, strict=True) if spec is None)
+        self._tallied_model = model if others else replace(model, spec=None)
+        own = [Requirement(t.name, (t,), spec) for t, spec in zip(targets, self.own_specs, strict=True) if spec]
+        #: First the study's specification, if any target is left to it; then the targets' own.
+        self.requirements = (Requirement("", others, model.spec), *own) if model.spec and others else tuple(own)
         self._at_level: dict[tuple[Network, int], Figures] = {}
         self._losses: dict[tuple[Network, bool], Losses] = {}
         self._shares: dict[tuple[Network, Hashable], dict[str, float]] = {}
+        self._baseline: dict[Network, Tally] = {}
 
     @cached_property
     def rough(self) -> "Integrator":
-        """For side figures. It gives the same, but gives up sooner on those that are slow to settle."""
-        rough = Integrator(self.targets, self.model)
+        """For ranking layouts, and for side figures. It stops at fewer cells and draws."""
+        rough = Integrator(self.targets, self.model, self.own_specs)
         rough._is_rough, rough._at_level = True, self._at_level
         return self if self._is_rough else rough
+
+    @cached_property
+    def each_target(self) -> tuple["Integrator", ...]:
+        """For each target alone, by its own specification if it has one."""
+        if self.own_specs == (None,):
+            return (self,)
+        specs = (spec or self.model.spec for spec in self.own_specs)
+        found = (Integrator([t], replace(self.model, spec=spec)) for t, spec in zip(self.targets, specs, strict=True))
+        return tuple(one.rough if self._is_rough else one for one in found)
+
+    def requirement_shares(self, network: Network, outages: int = 0) -> tuple[float, ...]:
+        """The share of each requirement's targets that meets it; with `outages`, after its own worst loss."""
+        judges = [one for one, spec in zip(self.each_target, self.own_specs, strict=True) if spec]
+        found = [one.metrics(network) for one in ([self, *judges] if self._tallied_model.spec else judges)]
+        return tuple((metrics.outage_spec_share if outages else metrics.spec_share) or 0.0 for metrics in found)
 
     def cells_about(self, network: Network, count: int) -> Cells:
         """Cells that shrink towards the stations, where 1/ρ peaks."""
@@ -121,25 +162,33 @@ class Integrator:
         shortest_range_km = min((station.sensor.reach_km for station in network), default=0)
         return make_cells(self.targets, count, Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km)))
 
-    def _levels(self, network: Network, *, for_spec: bool) -> Sequence[Level]:
+    def _levels(self, network: Network) -> Sequence[Level]:
         if not misses_strokes(network):
             return _LEVELS
-        levels = _SPEC_LEVELS if for_spec and self.model.spec else _DRAWN_LEVELS
+        # So the figures that are reported come from cells and draws on which `rough` has ranked nothing.
+        levels = _DRAWN_LEVELS[:3] if self._is_rough else _DRAWN_LEVELS[1 : 4 if self.model.spec else None]
         # The more stations, the less one draw differs from the next, and the more each costs.
-        thinning = 2 ** min((len(network) // _MOST_WITH_ALL_DRAWS).bit_length(), 3)
+        thinning = 2 ** sum(len(network) >= count for count in _DRAWS_HALVED_AT)
         return [(cells, draws // thinning) for cells, draws in levels]
 
-    def _sample(self, network: Network, level: Level) -> tuple[Cells, Draws]:
-        """Each level has draws of its own, and no search has seen them."""
-        cells, draws = level
-        sensors = [station.sensor for station in network]
-        return self.cells_about(network, cells), make_draws(sensors, self.model, draws, seed=-cells)
+    def _sample(self, network: Network, level: Level) -> Sample:
+        """Each level has draws of its own. A search's have seeds from 0 up."""
+        cells = self.cells_about(network, level[0])
+        draws = make_draws([station.sensor for station in network], self.model, level[1], seed=-level[0])
+        if not any(self.own_specs):
+            return Sample(cells, draws, cells.weight)
+        judged = cells.weight * np.array([spec is None for spec in self.own_specs])[cells.target]
+        return Sample(cells, draws, judged / (judged.sum() or 1))
+
+    def _tally(self, network: Network, level: Level, losses: Ints, with_quantiles: int = 1) -> Tally:
+        found = Tally(self._sample(network, level), network, self._tallied_model, losses, with_quantiles)
+        return found.settled(most_draws=level[0] // 4)
 
     def _converge(
-        self, network: Network, figures: Callable[[Level], Figures], *, for_spec: bool = False, cases: int = 0
+        self, network: Network, figures: Callable[[Level], Figures], *, cases: int = 0
     ) -> tuple[dict[str, float], Integration]:
         """Refine the cells and draws until the figures settle. Two changes must be small, as one can be by chance."""
-        levels = self._levels(network, for_spec=for_spec)
+        levels = self._levels(network)
         is_sampled = levels is not _LEVELS
         tolerances = np.array([_RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE]) * (1 + is_sampled / 2)
         found, change, cases = figures(levels[0]), np.full(3, np.inf), cases or len(network) * is_sampled
@@ -152,7 +201,7 @@ class Integrator:
             quantile_settled |= number + 2 >= len(levels)
             if number + 1 == len(levels) or (reliability_settled and quantile_settled and share_settled):
                 break
-            too_fine = self._is_rough and (is_sampled or level[0] >= _ROUGH_CELLS)
+            too_fine = self._is_rough and level[0] >= _ROUGH_CELLS
             if number >= 2 and (too_fine or math.prod(levels[number + 1]) * cases > _MOST_WORK):
                 break
         reliability, quantile, share = error.tolist()
@@ -164,26 +213,53 @@ class Integrator:
 
         def figures(level: Level) -> Figures:
             if (key := (network, level[0])) not in self._at_level:
-                cells, draws = self._sample(network, level)
-                found = Tally(cells, network, self.model, draws, single_losses(len(network)))
+                found = self._tally(network, level, single_losses(len(network)))
                 metrics = found.metrics(further=1 + np.arange(len(network)))
-                self._at_level[key] = Figures(_numbers(metrics), found.sampling_errors(), len(cells))
+                self._at_level[key] = Figures(_numbers(metrics), found.sampling_errors(), len(found.sample.cells))
             return self._at_level[key]
 
-        found, integration = self._converge(network, figures, for_spec=True)
+        found, integration = self._converge(network, figures)
         return Assessment(Metrics(**found), integration)
 
     def metrics(self, network: Network) -> Metrics:
         return self.assess(network).metrics
+
+    def beside(self, network: Network, other: Network) -> Metrics:
+        """Quick figures for a network that differs from `network` at a few stations.
+
+        The change is reckoned near those stations alone, on the same cells and draws, and added to `network`'s figures.
+        """
+        (network, _), (other, _) = _in_order(network), _in_order(other)
+        old, new = Counter(network), Counter(other)
+        kept, gone, added = (tuple(stations.elements()) for stations in (old & new, old - new, new - old))
+        if not kept or misses_strokes(kept) != misses_strokes(network + other):
+            return self.metrics(other)
+        if network not in self._baseline:
+            self._baseline = {
+                network: self._tally(network, self.rough._levels(network)[2], single_losses(len(network)), 2)
+            }
+        whole = self._baseline[network]
+        if not (near := whole.sample.near(gone + added)).any():
+            return self.metrics(network)
+        # The changed stations come last, so that the others keep their draws.
+        sample = replace(whole.sample.take(near), draws=whole.sample.draws.for_stations(len(network + added)))
+        before, after = (
+            Tally(sample, one, self._tallied_model, single_losses(len(one)), 1 if sample.draws.is_sampled else 2)
+            for one in (kept + gone, kept + added)
+        )
+        cases = np.array([0, *(1 + network.index(station) for station in kept), *[0] * len(added)])
+        cases_before = np.pad(np.arange(1 + len(kept)), (0, len(added)))
+        now = whole.changed(before, after, cases, cases_before).metrics(further=1 + np.arange(len(other)))
+        return _carried_over(self.metrics(network), whole.metrics(further=1 + np.arange(len(network))), now)
 
     def _worst_second_losses(self, network: Network) -> Ints:
         """Pairs of stations: each in turn with the one that it would hurt most to lose next, by each outage figure.
 
         In a large network only the most critical stations and the nearest are tried.
         """
-        count, level = len(network), self._levels(network, for_spec=False)[1]
+        count, level = len(network), self._levels(network)[1]
         sample, singles = self._sample(network, level), single_losses(count)
-        alone = Tally(sample[0], network, self.model, sample[1], singles, 0).totals[1:, tally.RELIABILITY]
+        alone = Tally(sample, network, self.model, singles).totals[1:, tally.RELIABILITY]
         each = int(np.clip(_MOST_WORK / 4 / math.prod(level) / count, 4, count))
         lon, lat = information.positions(network)
         nearest = np.argsort(earth.rough_distances_km(lon, lat, lon, lat), axis=1)[:, : each + 1]
@@ -191,7 +267,7 @@ class Integrator:
         pairs = np.sort(np.column_stack([np.repeat(np.arange(count), tried.shape[1]), tried.ravel()]), axis=1)
         pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
         runs = np.array_split(pairs, 1 + len(pairs) // 500)
-        totals = np.vstack([Tally(sample[0], network, self.model, sample[1], run, 0).totals[1:] for run in runs])
+        totals = np.vstack([Tally(sample, network, self.model, run).totals[1:] for run in runs])
         worst = []
         for column in [tally.RELIABILITY, tally.SPEC][: 1 + bool(self.model.spec)]:
             left = np.full((count, count), np.inf)
@@ -203,30 +279,26 @@ class Integrator:
         """All on the same cells and draws. Short of `in_full`, their own outage figures are NaN."""
         (network, went_to), count = _in_order(network), len(network)
         if (network, in_full) not in self._losses:
-            pairs = self._worst_second_losses(network) if in_full and count > 1 else np.empty((0, 2), dtype=int)
+            pairs = self._worst_second_losses(network) if in_full and count > 1 else NO_LOSSES
             cases = np.vstack([single_losses(count), pairs])
             latest: list[Metrics] = []
 
             def figures(level: Level) -> Figures:
-                cells, draws = self._sample(network, level)
-                found = Tally(cells, network, self.model, draws, cases, 1 + count)
+                found = self._tally(network, level, cases, 1 + count)
                 further = [1 + count + np.flatnonzero(pairs[:, 0] == i) if in_full else None for i in range(count)]
                 latest[:] = [found.metrics(1 + i, further[i]) for i in range(count)]
                 numbers = [_numbers(metrics, f"{i} ") for i, metrics in enumerate(latest)]
-                return Figures(dict(ChainMap(*numbers)), found.sampling_errors(), len(cells))
+                return Figures(dict(ChainMap(*numbers)), found.sampling_errors(), len(found.sample.cells))
 
-            _, integration = self._converge(network, figures, for_spec=True, cases=len(cases))
+            _, integration = self._converge(network, figures, cases=len(cases))
             self._losses[network, in_full] = Losses(tuple(latest), integration)
         found = self._losses[network, in_full]
         return Losses(tuple(found.metrics[i] for i in went_to), found.integration)
 
     def loss_shares(self, network: Network) -> Floats:
         """The share of the reliability that goes with each station, all on the same cells."""
-        levels = self._levels(network, for_spec=False)
-        cells, draws = self._sample(network, levels[2 if levels is _LEVELS else 1])
-        whole, *left = Tally(cells, network, self.model, draws, single_losses(len(network)), 0).totals[
-            :, tally.RELIABILITY
-        ]
+        sample = self._sample(network, self.rough._levels(network)[2])
+        whole, *left = Tally(sample, network, self.model, single_losses(len(network))).totals[:, tally.RELIABILITY]
         return 1 - np.array(left) / whole if whole else np.zeros(len(network))
 
     def shares(
@@ -235,13 +307,14 @@ class Integrator:
         """Shares of all the strokes, from the part of each place's that counts. With a key they are kept."""
 
         def figures(level: Level) -> Figures:
-            cells, draws = self._sample(network, level)
+            sample = self._sample(network, level)
+            cells, draws = sample.cells, sample.draws
             found = parts(Sources(cells.lon, cells.lat), draws)
             shares = {name: as_share(np.sum(cells.weight * part)) for name, part in found.items()}
             return Figures(shares, np.array([0, 0, share_sampling_error(cells, draws)]), len(cells))
 
         if kept_as is None or (network, kept_as) not in self._shares:
             # With draws these are side figures, which do not earn the finest levels.
-            cases = int(_MOST_WORK) * misses_strokes(network)
-            self._shares[network, kept_as] = self._converge(network, figures, cases=cases)[0]
+            judge = self.rough if misses_strokes(network) else self
+            self._shares[network, kept_as] = judge._converge(network, figures)[0]
         return self._shares[network, kept_as]

@@ -1,18 +1,37 @@
 """A network's figures on one set of cells and draws, whole and with stations lost."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from siteopt.arrays import Floats, Ints
+from siteopt import earth
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.compiled import summed_in_groups
 from siteopt.geo import Cells
-from siteopt.model import Draws, Model, Network, Sources, Spec, information, make_listeners, over_strokes, tally
+from siteopt.model import (
+    Draws,
+    Model,
+    Network,
+    Sources,
+    Spec,
+    information,
+    make_draws,
+    make_listeners,
+    over_strokes,
+    tally,
+)
 from siteopt.records import NanEqual
 
 #: A cell's stratified draws err by about two thirds of independent ones, so this is some three standard errors.
 _ERRORS_OF_INDEPENDENT_DRAWS = 2
+#: A cell is in doubt within so many standard errors of independent draws from the specification's limit.
+_DOUBT = 1.5
+#: Beyond so many times its `reach_km`, a station hears only strokes that nearer ones locate well.
+_NEAR_REACHES = 1.5
+NO_LOSSES = np.empty((0, 2), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -65,6 +84,24 @@ def _exact_quantiles(km: Floats, weights: Floats, shares: list[float]) -> list[f
     return km[order[np.searchsorted(np.cumsum(weights[order]), np.subtract(shares, 1e-12))]].tolist()
 
 
+@dataclass(frozen=True)
+class Sample:
+    """The places and strokes on which figures are reckoned."""
+
+    cells: Cells
+    draws: Draws
+    #: Each cell's weight in the specification.
+    judged: Floats
+
+    def take(self, chosen: Bools) -> "Sample":
+        return Sample(self.cells.take(chosen), self.draws, self.judged[chosen])
+
+    def near(self, stations: Network) -> Bools:
+        """The cells whose figures may depend on any of the stations."""
+        km = earth.rough_distances_km(self.cells.lon, self.cells.lat, *information.positions(stations))
+        return np.any(km < [_NEAR_REACHES * station.sensor.reach_km for station in stations], axis=1)
+
+
 class Tally:
     """The figures of a network, as case 0, and of the same less the one or two stations in each row of `losses`.
 
@@ -72,15 +109,17 @@ class Tally:
     """
 
     def __init__(
-        self, cells: Cells, network: Network, model: Model, draws: Draws, losses: Ints, with_quantiles: int = 1
+        self, sample: Sample, network: Network, model: Model, losses: Ints = NO_LOSSES, with_quantiles: int = 0
     ) -> None:
-        self._cells, self._model, self._draws = cells, model, draws
+        self.sample, self._network, self._model, self._losses = sample, network, model, np.vstack([[-1, -1], losses])
+        self._cells, self._draws = cells, draws = sample.cells, sample.draws
         self._sources, self._rows = Sources(cells.lon, cells.lat), information.station_rows(network, model)
         # A lone case with nothing sampled has exact quantiles, from a sort.
         binned = with_quantiles if draws.is_sampled or with_quantiles > 1 else 0
-        self.totals, self._histograms = self._run(np.vstack([[-1, -1], losses]), binned)
+        self.totals, self._histograms, self._margins = self._run(self._losses, binned)
+        self._spec_error = 0.0
 
-    def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats]:
+    def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats, Floats]:
         model, spec, blocks = self._model, self._model.spec or Spec(), self._sources.blocks
         settings = (
             model.needed,
@@ -89,17 +128,52 @@ class Tally:
             float(spec.flash_detection_share or 0),
             float(spec.median_semi_major_km or 1e9),
         )
-        weights, question = information.in_blocks(self._cells.weight, 0.0), (self._rows, losses, self._draws, settings)
+        weights = np.stack([information.in_blocks(one, 0.0) for one in (self._cells.weight, self.sample.judged)], 1)
+        question, margins = (self._rows, losses, self._draws, settings), np.empty(weights[:, 0].shape)
 
         def add(at: slice, totals: Floats, histograms: Floats) -> None:
             work = make_listeners(len(self._rows))
-            tally.tally(blocks[at], at.start, weights[at], *question, work, totals, histograms)
+            tally.tally(blocks[at], at.start, weights[at], *question, work, margins[at], totals, histograms)
 
         shapes = (len(losses), tally.TOTALS_SIZE), (binned, tally.HISTOGRAMS, tally.BINS + 1)
         pairs = len(self._cells) * self._draws.size * len(losses)
         totals, histograms = summed_in_groups(add, shapes, len(blocks), 2 if binned > 32 else 8, pairs)
         histograms[1:] += histograms[:1]
-        return totals, histograms
+        return totals, histograms, margins.ravel()[: len(self._cells)]
+
+    def _settled_margins(self, most_draws: int) -> Floats:
+        """Cells in doubt are judged again with four times the draws, and again, up to `most_draws`."""
+        margins, count = self._margins.copy(), min(4 * self._draws.size, most_draws)
+        if count > self._draws.size and (in_doubt := (abs(margins) < _DOUBT) & (self.sample.judged > 0)).any():
+            draws = make_draws([station.sensor for station in self._network], self._model, count, self._draws.seed - 1)
+            closer = Tally(replace(self.sample.take(in_doubt), draws=draws), self._network, self._model)
+            margins[in_doubt] = closer._settled_margins(most_draws)
+        return margins
+
+    def settled(self, most_draws: int) -> Self:
+        """With the share that meets the specification freed from the noise of the draws.
+
+        A design keeps many places just above its specification, so noise fails more of them than it passes. The whole
+        network and its worst loss are judged again, and the other losses are corrected in proportion.
+        """
+        if self._model.spec and self._draws.is_sampled:
+            shares, judged, margins = self.totals[:, tally.SPEC], self.sample.judged, self._settled_margins(most_draws)
+            whole, worst = judged @ (margins >= 0), int(shares.argmin())
+            self._spec_error = float(np.linalg.norm(judged[abs(margins) < _DOUBT / 2]))  # twice that of tossed coins
+            lost = [i for i in self._losses[worst] if i >= 0]
+            if lost and (near := self.sample.near(tuple(self._network[i] for i in lost))).any():
+                left = tuple(station for i, station in enumerate(self._network) if i not in lost)
+                margins[near] = Tally(self.sample.take(near), left, self._model)._settled_margins(most_draws)
+            shares += np.interp(shares, shares[[worst, 0]], [judged @ (margins >= 0), whole] - shares[[worst, 0]])
+            shares.clip(0, judged.sum(), out=shares)
+        return self
+
+    def changed(self, before: Self, after: Self, cases: Ints, cases_before: Ints) -> Self:
+        """With the change between two tallies of some of the cells. Each case of `after` follows on the given ones."""
+        found = copy.copy(self)
+        found.totals = self.totals[cases] - before.totals[cases_before] + after.totals
+        found._histograms = self._histograms[:1] - before._histograms[:1] + after._histograms[:1]
+        return found
 
     def _quantiles_km(self, case: int, shift: float = 0.0) -> list[float]:
         """The median and 95th percentile of ρ; then the median semi-major axis, in all and in each period.
@@ -167,8 +241,7 @@ class Tally:
         pairs = zip(self._quantiles_km(0, -shift), self._quantiles_km(0, shift), strict=True)
         quantile = max(1 - min(low, 1e30) / min(high, 1e30) for low, high in pairs) / 2
         reliability = times * math.sqrt(max(totals[tally.RELIABILITY_VARIANCE], 0)) / (totals[tally.RELIABILITY] or 1)
-        spec = times * math.sqrt(totals[tally.SPEC_VARIANCE]) if self._model.spec else 0.0
-        return np.array([reliability, math.hypot(quantile, tally.BIN_RELATIVE_WIDTH), max(shift / 2, spec)])
+        return np.array([reliability, math.hypot(quantile, tally.BIN_RELATIVE_WIDTH), max(shift / 2, self._spec_error)])
 
 
 def share_sampling_error(cells: Cells, draws: Draws) -> float:

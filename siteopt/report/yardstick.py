@@ -31,10 +31,14 @@ class Yardstick:
     objective: Objective
     #: Whether any of the networks misses strokes.
     hearing: bool
+    #: Whether any target has a specification of its own.
+    has_own_specs: bool = False
 
     @classmethod
     def of(cls, study: Study, networks: Iterable[Network], objective: Objective | None = None) -> "Yardstick":
-        return cls(study.model, objective or study.objective(), any(map(misses_strokes, networks)))
+        # [spec] judges nothing if every target has its own.
+        model = replace(study.model, spec=None) if study.own_specs and all(study.own_specs) else study.model
+        return cls(model, objective or study.objective(), any(map(misses_strokes, networks)), any(study.own_specs))
 
     @property
     def goal(self) -> str:
@@ -247,7 +251,7 @@ class Yardstick:
 
     @property
     def verdict_header(self) -> list[str]:
-        return ["Met"] * bool(self.model.spec)
+        return ["Met"] if self.model.spec or self.has_own_specs else []
 
     @staticmethod
     def verdict_cells(met: bool | None) -> list[str]:

@@ -106,7 +106,7 @@ class Study:
                 "targets: the study has no target. Add a [[targets]] table with one of bbox, circle, countries, "
                 "file, strokes and towns, such as bbox = [118, 24, 130, 34]."
             )
-        return Integrator(self.targets, self.model)
+        return Integrator(self.targets, self.model, self.own_specs)
 
     def objective(self, name: str | None = None) -> Objective:
         """That of `[search]`, or the named one, with the study's outages."""

@@ -15,7 +15,7 @@ from siteopt.geo import Cells
 from siteopt.model import information, make_draws, tally
 from siteopt.model.information import Sources
 from siteopt.model.network import BUILT_IN_SENSORS, ERROR_KEYS, Model, Sensor, Station, with_error_scaled
-from siteopt.objective.metrics import Tally, single_losses
+from siteopt.objective.metrics import Sample, Tally, single_losses
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/ellipses.json").read_text())
 DF, TOA = BUILT_IN_SENSORS["df"], BUILT_IN_SENSORS["toa"]
@@ -122,8 +122,10 @@ class TestProperties:
     def test_each_loss_equals_the_network_without_that_station(self, seed):
         network, lon, lat = random_case(seed)
         weights = np.random.default_rng(seed).random(len(lon))
-        cells, draws = Cells(lon, lat, weights, 0 * lon), make_draws([], Model(), 1)
-        found = Tally(cells, network, Model(), draws, single_losses(len(network)), 0).totals[1:, tally.RELIABILITY]
+        cells, draws = Cells(lon, lat, weights, 0 * lon, np.zeros(len(lon), int)), make_draws([], Model(), 1)
+        found = Tally(Sample(cells, draws, weights), network, Model(), single_losses(len(network))).totals[
+            1:, tally.RELIABILITY
+        ]
         expected = [weights @ (1 / rho(network[:i] + network[i + 1 :], lon, lat)) for i in range(len(network))]
         assert found == pytest.approx(expected, rel=1e-7)
 

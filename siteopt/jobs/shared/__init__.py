@@ -15,4 +15,4 @@ from siteopt.jobs.shared.places import Place, place_of, site_caveats
 from siteopt.jobs.shared.result import INTERNAL, Alternative, Result, Site, as_json, proposed_sites, sites_of
 from siteopt.jobs.shared.sensitivity import Sensitivity, sensitivity
 from siteopt.jobs.shared.unserved import UnservedTown, unserved_share, unserved_towns
-from siteopt.jobs.shared.verdict import WorstOutage, meets_spec, objective_value, worst_outage
+from siteopt.jobs.shared.verdict import TargetSpec, WorstOutage, objective_value, verdict, worst_outage

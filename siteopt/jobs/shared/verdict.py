@@ -1,10 +1,10 @@
 """A network as the study's objective and specification judge it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from siteopt.model import Network
 from siteopt.objective import Integrator, Metrics, Objective
-from siteopt.study import Study
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,15 @@ class WorstOutage:
 
     station: str
     metrics: Metrics
+
+
+@dataclass(frozen=True)
+class TargetSpec:
+    """A target with a specification of its own. With outages, the share is that after the worst loss for it."""
+
+    name: str
+    spec_share: float
+    met: bool
 
 
 def objective_value(integrator: Integrator, objective: Objective, network: Network) -> float:
@@ -27,7 +36,14 @@ def worst_outage(integrator: Integrator, objective: Objective, network: Network)
     return WorstOutage(network[lost].name, integrator.rough.metrics(network[:lost] + network[lost + 1 :]))
 
 
-def meets_spec(study: Study, metrics: Metrics, outages: int) -> bool | None:
-    """None if it has no specification."""
-    share = metrics.outage_spec_share if outages else metrics.spec_share
-    return None if study.model.spec is None or share is None else share >= study.model.spec.area_share
+def verdict(integrator: Integrator, network: Network, outages: int) -> dict[str, Any]:
+    """A result's `met`, which needs every specification and is None without any, and its `target_specs`."""
+    requirements, shares = integrator.requirements, integrator.requirement_shares(network, outages)
+    found = [
+        TargetSpec(one.name, share, share >= one.spec.area_share)
+        for one, share in zip(requirements, shares, strict=True)
+    ]
+    return {
+        "met": all(one.met for one in found) if found else None,
+        "target_specs": tuple(one for one in found if one.name),
+    }

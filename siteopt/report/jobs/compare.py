@@ -19,12 +19,14 @@ def _yardstick(result: Comparison) -> Yardstick:
 
 
 def _against_spec(result: Comparison, yardstick: Yardstick) -> list[str]:
-    if not (meeting := [one for one in result.scenarios if one.met]):
+    names = words.listing([f'"{one.name}"' for one in result.scenarios if one.met])
+    if yardstick.has_own_specs:
+        return [f"Every specification is met by {names}." if names else "No scenario meets every specification."]
+    if not names:
         if yardstick.model.spec is None:
             return []
         most = yardstick.beside_spec(max(yardstick.spec_share(one.metrics) for one in result.scenarios))
         return [f"No scenario meets the specification: it asks for {yardstick.asked}, and {most} is the most."]
-    names = words.listing([f'"{one.name}"' for one in meeting])
     return [f"The specification, {yardstick.asked}, is met by {names}."]
 
 

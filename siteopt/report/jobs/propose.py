@@ -66,7 +66,8 @@ def _steps_table(result: Proposal) -> Table:
 
 def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
     """Only what changes: for each site alone in turn, and then for several at once."""
-    by_name, spec = {site.name: site for site in result.sites}, yardstick.model.spec
+    by_name = {site.name: site for site in result.sites}
+    spec = None if yardstick.has_own_specs else yardstick.model.spec  # their metrics hold no share for those
 
     def row(one: Alternative) -> list[str]:
         return [
@@ -76,7 +77,7 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
             *yardstick.verdict_cells(yardstick.spec_share(one.after) >= spec.area_share if spec else None),
         ]
 
-    header, rows = ["Instead of", "Use (lon, lat)", "Loses", *yardstick.verdict_header], []
+    header, rows = ["Instead of", "Use (lon, lat)", "Loses", *(["Met"] if spec else [])], []
     kept = purchase.kept_names(result)
     for site in (site for site in result.sites if result.alternatives and site.name not in kept):
         rows += [row(one) for one in result.alternatives if one.instead_of == (site.name,)]

@@ -12,6 +12,7 @@ from siteopt.arrays import Bools
 from siteopt.geo import Cells
 from siteopt.jobs.propose import Proposal, proposal_fields
 from siteopt.jobs.shared import job, place_of, seed_of, whole_number
+from siteopt.jobs.shared.bill import CostPoint, SingleSensorCost
 from siteopt.model import Network, Sources, Spec, Station, at_places
 from siteopt.objective import Metrics
 from siteopt.progress import Control, Progress, report
@@ -49,6 +50,9 @@ class Design(Proposal):
     margin_share: float
     #: What stands in the way; None if the specification is met.
     obstacle: str | None
+    cost_curve: tuple[CostPoint, ...] = ()
+    #: One for each of search.sensors; empty where there is no choice.
+    single_sensor_costs: tuple[SingleSensorCost, ...] = ()
 
 
 def _fail_alone(study: Study, spec: Spec, space: SearchSpace, cells: Cells, doubtful: Bools) -> Bools:

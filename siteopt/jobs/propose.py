@@ -90,6 +90,8 @@ class Proposal(siting.SitingResult):
     build_order: tuple[BuildStep, ...] = ()
     #: None without search.phase_budgets.
     phases: tuple[Phase, ...] | None = None
+    #: The existing stations to close.
+    closed: tuple[Site, ...] = ()
     target_specs: tuple[TargetSpec, ...] = ()
 
 

@@ -24,3 +24,22 @@ def site_costs(study: Study, sites: Network) -> tuple[SiteCost, ...]:
         SiteCost(site.name, 0.0 if site.name in existing else float(site.sensor.cost), site_cost(site, study.rules))
         for site in sites
     )
+
+
+@dataclass(frozen=True)
+class CostPoint:
+    """The best network found at a cost. It need not be part of the next point's."""
+
+    cost: float
+    stations: int
+    spec_share: float
+
+
+@dataclass(frozen=True)
+class SingleSensorCost:
+    """The best design found with one kind of sensor alone."""
+
+    sensor: str
+    cost: float
+    stations: int
+    met: bool

@@ -7,7 +7,7 @@ from siteopt.report import left_out, places, words
 from siteopt.report.jobs import networks, propose, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
-from siteopt.report.words import Summary, percent
+from siteopt.report.words import Summary, Table, percent
 from siteopt.report.yardstick import Yardstick
 
 
@@ -27,15 +27,41 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
     return text
 
 
+def _seeks_least_cost(result: Design) -> bool:
+    return result.study.search.minimize == "cost"
+
+
 def _decision(result: Design) -> str:
     if not result.met:
         return f"The specification is not met. {result.obstacle}"
     if not result.sites:
         return "Add none: the existing network meets the specification."
     price = f", for {purchase.money(result, result.cost)}" if purchase.has_prices(result) else ""
+    best = "cheapest network" if _seeks_least_cost(result) else "fewest"
     return (
-        f"Build {words.counted(len(result.sites), 'new station')}{price}: the fewest found to meet the specification."
+        f"Build {words.counted(len(result.sites), 'new station')}{price}: the {best} found to meet the specification."
     )
+
+
+def _with_one_sensor(result: Design) -> list[str]:
+    """What the choice of sensors saves."""
+    clauses = [
+        f"with {one.sensor} alone, " + (purchase.money(result, one.cost) if one.met else "none meets the specification")
+        for one in result.single_sensor_costs
+    ]
+    return [f"The best networks found with one kind of sensor: {'; '.join(clauses)}."] if clauses else []
+
+
+def _single_sensors_table(result: Design) -> Table:
+    def row(name: str, stations: int, cost: float, met: bool | None) -> list[str]:
+        extra = words.change(result.cost, cost) if met and result.met and cost != result.cost else "–"
+        return [name, f"{stations:,}", words.plain(cost), extra, "yes" if met else "no"]
+
+    rows = [row(f"{one.sensor} alone", one.stations, one.cost, one.met) for one in result.single_sensor_costs]
+    if rows:
+        rows.insert(0, row("This design", len(result.sites), result.cost, result.met))
+    title = f"With one kind of sensor{purchase.in_currency(result)}"
+    return Table(title, ["Sensors", "Stations", "Cost", "Extra", "Met"], rows)
 
 
 def _details(result: Design, yardstick: Yardstick) -> list[str]:
@@ -53,17 +79,21 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
         yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
         places.sentence("Add" if result.met else "It adds", result.sites),
         purchase.what_is_bought(result) + siting.rules_cost(result),
+        *_with_one_sensor(result),
         *purchase.phases_in_words(result, yardstick),
     ]
 
 
 def summary(result: Design) -> Summary:
     yardstick = propose.yardstick_of(result)
-    certainty = f"The count is the fewest found (seed {result.seed}): the search cannot prove that fewer would not do."
+    title, least = "The fewest stations that meet the specification", "count is the fewest"
+    if _seeks_least_cost(result):
+        title, least = "The cheapest network that meets the specification", "cost is the least"
+    certainty = f"The {least} found (seed {result.seed}): the search cannot prove that less would not do."
     said = Summary(
-        "The fewest stations that meet the specification",
+        title,
         [_decision(result)],
-        propose.tables(result, yardstick) if result.network else [],
+        propose.tables(result, yardstick, [_single_sensors_table(result)]) if result.network else [],
         [certainty] * bool(result.met and result.sites) + siting.site_notes(result),
         cautions=purchase.cautions(result),
         key_figures=propose.key_figures(result, yardstick),
@@ -97,7 +127,33 @@ def curve(result: Design, _: MapMaker) -> Drawing:
     charts.required_share(axes, yardstick)
     if result.outages:
         axes.legend(loc="lower right")
-    return Drawing("The share that meets the specification, with the best layout found for each number.", figure)
+    return Drawing(
+        "The share that meets the specification, with the best layout for each number. It is no build order.", figure
+    )
+
+
+def cost_curve(result: Design, _: MapMaker) -> Drawing:
+    from siteopt.report.figures import charts, lettering
+    from siteopt.report.figures.canvas import TEXT_PT
+
+    figure, (axes,) = charts.side_by_side(["What the money buys"], height_pt=240)
+    costs, percents = zip(*sorted((point.cost, 100 * point.spec_share) for point in result.cost_curve), strict=True)
+    axes.plot(costs, percents, "o-", color=styles.GREY, markersize=3.5, clip_on=False)
+    marked = [("This design", result.cost, 100 * result.objective_value, styles.VERMILION)]
+    if spec := result.study.model.spec:
+        others = [one for one in result.single_sensor_costs if one.met and one.cost != result.cost]
+        marked += [(f"{one.sensor} alone", one.cost, 100 * spec.area_share, styles.BLUE) for one in others]
+    for row, (name, cost, share, colour) in enumerate(sorted(marked, key=lambda mark: mark[1])):
+        axes.plot([cost], [share], "o", color=colour, markersize=6, clip_on=False)
+        text = lettering.written(f"{name}: {words.plain(cost)}", TEXT_PT)
+        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "relpos": (1, 1)}
+        below = {"xytext": (0, -70 - 14 * row), "textcoords": "offset points", "ha": "right", "arrowprops": leader}
+        axes.annotate(xy=(cost, share), color=colour, **below, **text)
+    charts.label_costs(axes, "Cost", result.study.currency)
+    axes.set(ylabel=f"Targets that meet the specification{' in the worst outage' * result.outages} (%)", xlim=(0, None))
+    charts.required_share(axes, propose.yardstick_of(result))
+    caption = "The share that meets the specification, with the best network found at each cost. It is no build order."
+    return Drawing(caption, figure)
 
 
 PRESENTATION = replace(
@@ -105,6 +161,7 @@ PRESENTATION = replace(
     summary=summary,
     figures=[
         FigureKind("map", specification),
+        FigureKind("cost", cost_curve, lambda result, _: len(result.cost_curve) > 1 and purchase.has_prices(result)),
         FigureKind("steps", curve, lambda result, _: result.steps),
         FigureKind("accuracy", siting.before_and_after, lambda result, _: result.network),
         *(kind for kind in propose.PRESENTATION.figures if kind.name not in ("map", "spec", "steps")),

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.shared import Alternative, Site
+from siteopt.jobs.shared import Alternative, Site, as_json
 from siteopt.objective import Metrics
 from siteopt.report import headline, left_out, places, words
 from siteopt.report.jobs import networks, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
+from siteopt.report.tables import write_csv
 from siteopt.report.words import KeyFigure, Summary, Table
 from siteopt.report.yardstick import Yardstick
 
 #: A terminal shows so many alternatives.
 _BRIEF_ROWS = 25
+_MOST_CLOSED_NAMED = 10
 
 
 def yardstick_of(result: Proposal) -> Yardstick:
@@ -87,13 +90,25 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
     return Table("Alternatives, if a site falls through", header, rows, may_be_cut=False, brief_rows=_BRIEF_ROWS)
 
 
-def tables(result: Proposal, yardstick: Yardstick) -> list[Table]:
+def _closed_table(result: Proposal) -> Table:
+    rows = [[site.name, *map(words.coordinate, (site.lon, site.lat)), site.sensor] for site in result.closed]
+    return Table("Stations to close", ["Name", "Lon", "Lat", "Sensor"], rows, may_be_cut=False)
+
+
+def _write_closed(result: Proposal, path: Path) -> None:
+    if result.closed:
+        write_csv(path, places.as_text([as_json(site) for site in result.closed]))
+
+
+def tables(result: Proposal, yardstick: Yardstick, beside_bill: Sequence[Table] = ()) -> list[Table]:
     columns = {"Before": result.before, "After": result.after}
-    if not result.study.stations or not result.sites:
+    if not result.study.stations or not (result.sites or result.closed):
         columns = {"Network": result.after}
     return [
+        _closed_table(result),
         siting.sites_table(result),
         purchase.bill(result),
+        *beside_bill,
         purchase.phases_table(result, yardstick),
         yardstick.table("Performance", columns),
         left_out.table(result.unserved_towns),
@@ -110,11 +125,22 @@ def _new_and_moved(result: Proposal) -> tuple[list[Site], list[Site]]:
 
 def key_figures(result: Proposal, yardstick: Yardstick) -> list[KeyFigure]:
     new, moved = _new_and_moved(result)
-    counts = {"new station": len(new), "moved station": len(moved)}
+    counts = {"new station": len(new), "moved station": len(moved), "closed station": len(result.closed)}
     figures = [KeyFigure.counting(count, noun) for noun, count in counts.items() if count]
     if result.sites and purchase.has_prices(result):
         figures.append(KeyFigure(words.plain(result.cost), f"{result.study.currency} total cost".lstrip()))
     return figures + headline.performance(result, result.after, yardstick)
+
+
+def _what_closing_loses(result: Proposal, yardstick: Yardstick) -> str:
+    objective = yardstick.objective
+    before, after = result.objective_value_before, result.objective_value
+    if _fell_back(result):
+        before, after = (objective.reported(objective.measure(one)) for one in (result.before, result.after))
+    change = words.went(yardstick.value(before), yardstick.value(after))
+    subject = "With all these changes" if result.sites else "Without them"
+    outage = " in the worst outage" * (result.outages and not _fell_back(result))
+    return f"{subject} the {objective.noun}{outage} {change} ({yardstick.gain(before, after)})."
 
 
 def summary(result: Proposal) -> Summary:
@@ -124,13 +150,17 @@ def summary(result: Proposal) -> Summary:
         yardstick.what_it_buys(result.before, result.after) + worst_loss(result, yardstick),
         *yardstick.against_spec(result.after, result.integration.share_error),
     ]
+    if result.closed:
+        names = words.listing([site.name for site in result.closed], _MOST_CLOSED_NAMED)
+        actions = f"Close {words.counted(len(result.closed), 'station')}: {names}. {actions}".rstrip()
+        details.insert(0, _what_closing_loses(result, yardstick))
     if result.sites:
         details += [
             purchase.what_is_bought(result) + siting.rules_cost(result),
             *purchase.phases_in_words(result, yardstick),
         ]
     said = Summary(
-        f"Sites for {yardstick.objective.seeks}",
+        f"{'Sites' if result.sites or not result.closed else 'Closures'} for {yardstick.objective.seeks}",
         [actions or "Leave the stations where they are: no move was found that gains."],
         tables(result, yardstick),
         siting.notes(result),
@@ -176,9 +206,14 @@ PRESENTATION = Presentation(
         CLOSE_UP,
         FigureKind("steps", steps, lambda result, _: len(result.steps) > 1),
     ],
-    extra_files={"surfaces.csv": siting.write_surfaces, "build-order.csv": purchase.write_build_order},
+    extra_files={
+        "surfaces.csv": siting.write_surfaces,
+        "build-order.csv": purchase.write_build_order,
+        "closed.csv": _write_closed,
+    },
     options=lambda result: {
         "add": len(_new_and_moved(result)[0]) - len(purchase.kept_names(result)),
+        **({"close": len(result.closed)} if result.closed else {}),
         "objective": result.objective,
         "seed": result.seed,
     },

@@ -30,7 +30,7 @@ def money(result: Proposal, amount: float) -> str:
     return f"{plain(amount)} {result.study.currency}".rstrip()
 
 
-def _in_currency(result: Proposal) -> str:
+def in_currency(result: Proposal) -> str:
     return f", in {result.study.currency}" if result.study.currency else ""
 
 
@@ -78,7 +78,7 @@ def bill(result: Proposal) -> Table:
     rows = [[item, f"{count:,}", plain(price), plain(count * price)] for item, count, price in items]
     rows.append(["Total", "", "", plain(result.cost)])
     shown = rows if result.sites and has_prices(result) else []
-    return Table(f"The bill{_in_currency(result)}", ["Item", "Count", "Each", "Cost"], shown, may_be_cut=False)
+    return Table(f"The bill{in_currency(result)}", ["Item", "Count", "Each", "Cost"], shown, may_be_cut=False)
 
 
 def _phase_of(result: Proposal) -> dict[str, int]:
@@ -104,7 +104,7 @@ def phases_table(result: Proposal, yardstick: Yardstick) -> Table:
         for number, (phase, left) in enumerate(zip(phases, carried, strict=True), 1)
     ]
     header = ["Phase", "Budget", "Cost", "Unspent", "Sites", *yardstick.header, "Where"]
-    return Table(f"Phases, and what the network does after each{_in_currency(result)}", header, rows)
+    return Table(f"Phases, and what the network does after each{in_currency(result)}", header, rows)
 
 
 def build_order_table(result: Proposal) -> Table:

@@ -19,6 +19,7 @@ from siteopt.io.cell_values import first_few, folded
 from siteopt.io.files import NamedFile, NoRowsError
 
 _Content = TypeVar("_Content")
+_NEVER_BLANK = (".nc", ".nc4", ".xlsx", ".zip", ".gpkg", ".shp")  # even on a day without lightning
 _WILDCARD = re.compile(r"[*?\[]")
 # What comes with a download or is left by a desktop, and is never data.
 _NOT_DATA = re.compile(
@@ -78,6 +79,8 @@ class FileSet:
                 except NoRowsError as error:
                     no_rows.append(error)
                     self.empty.append(entry.label)
+                    if len(self) > 1 and entry.suffix in _NEVER_BLANK and not file.path.stat().st_size:
+                        warn(f"{entry.label} has 0 bytes, as after a failed download, and was left out. Get it again.")
                 except InputError as error:
                     unread[entry] = error if entry.label in str(error) else InputError(f"{entry.label}: {error}")
                     if not entry.is_unnamed or entry.suffix in files.DATA_SUFFIXES:

@@ -27,12 +27,15 @@ def placeholders(lon: Floats, lat: Floats) -> Bools:
     [False, False, False, True, False, True]
     """
     at_origin = (np.abs(lon) < _NEARLY_ZERO_DEG) & (np.abs(lat) < _NEARLY_ZERO_DEG)
-    is_round = (lon % 0.5 == 0) & (lat % 0.5 == 0)
-    if 2 * is_round.sum() >= len(lon):  # a lattice, or a sketch
+    step = 1 + len(lon) // 1000
+    is_round = (lon[::step] % 0.5 == 0) & (lat[::step] % 0.5 == 0)
+    if 2 * is_round.sum() >= len(is_round):  # a lattice, or a sketch
         return at_origin
-    found = at_origin | ((np.abs(lon) == np.abs(lat)) & np.isin(np.abs(lon), _CODES_DEG))
+    found = (lon == lat) | (lon == -lat)
+    found[found] = np.isin(np.abs(lon[found]), _CODES_DEG)
+    found |= at_origin
     for values in (lon, lat):
-        others = values[(values != 0) & ~found]
+        others = values[(values != 0) & ~found] if (values == 0).any() else values[:0]
         if others.size > 1 and max(others.min(), -others.max()) > _APART_DEG:
             found |= values == 0
     return found

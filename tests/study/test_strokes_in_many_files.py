@@ -111,6 +111,13 @@ def test_a_faulty_day_is_named_and_notes_are_left_out(tmp_path):
         read(tmp_path / "*/*.csv")
 
 
+def test_a_failed_download_is_not_taken_for_a_quiet_day(tmp_path):
+    with pytest.warns(SiteoptWarning, match=r"c\.nc has 0 bytes"):
+        read(save(tmp_path, DAYS | {"c.nc": ""}))
+    with pytest.raises(InputError, match=r"c\.nc is a web page"):
+        read(save(tmp_path, {"c.nc": "<html>Sign in</html>"}))
+
+
 def test_copies_are_pointed_out(tmp_path):
     save(tmp_path, {"a.csv": DAYS["06/a.csv"], "a2.csv": DAYS["06/a.csv"], "b.csv": "", "c.csv": ""})
     with pytest.warns(SiteoptWarning, match=r"1 file\(s\) are exact copies.*a2\.csv repeats a\.csv"):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,7 @@ class _Points:
         known = (subject for start, subject in _NOT_LIGHTNING.items() if re.match(start, self.lat[0].name.lower()))
         return "" if is_lightning else next(known, "")
 
-    @property
+    @cached_property
     def variables(self) -> list[Any]:
         """Those with one number or one text for each point."""
         return [

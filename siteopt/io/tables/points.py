@@ -117,6 +117,7 @@ def read_points(
             projected=system.is_projected,
             skip_blank=skip_blank_positions,
         )
+        says_minutes = heading_says_minutes(table, found["lat"])
     left_out = rows.is_blank & skip_blank_positions
     if left_out.all():
         raise NoRowsError(f"{label} has no rows {'with a position' if left_out.size else 'of data'}. Export it again.")
@@ -135,7 +136,7 @@ def read_points(
     warn_if_far_outside(system, rows.x[usable], rows.y[usable], label)
     lon, lat = lon[usable], lat[usable]
     if system.is_geographic:
-        warn_if_minutes(rows.x[usable], rows.y[usable], label, is_titled_so=heading_says_minutes(table, found["lat"]))
+        warn_if_minutes(rows.x[usable], rows.y[usable], label, is_titled_so=says_minutes)
     beyond = np.abs(lon) > 180
     lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
@@ -146,7 +147,7 @@ def read_points(
         kept = take(column, np.flatnonzero(usable))
         texts = [clean_text(cell) or None for cell in kept]
         points.fields[name] = _numbers(kept, name, rows.decimal_mark, points) if name in number_fields else texts
-    _warn_of_odd_rows(points, role, at_origin=(rows.x[usable] == 0) & (rows.y[usable] == 0) & system.is_projected)
+    _warn_of_odd_rows(points, role, at_origin=((rows.x == 0) & (rows.y == 0))[usable] & system.is_projected)
     return points
 
 
@@ -176,8 +177,10 @@ def _find_columns(
     if projected:
         _warn_of_zones(table, filtered_by)
     else:
-        found |= untitled_hemispheres(table, found)
-        check_minutes_beside(table, found)
+        # What a format declares to be the coordinate is complete. Without a header, that is only inferred.
+        if not (any(header) and all(table.known_columns.get(axis) == found[axis] for axis in AXES)):
+            found |= untitled_hemispheres(table, found)
+            check_minutes_beside(table, found)
         check_rival_columns(table, found, columns)
     found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
     for name in fields:

@@ -38,6 +38,8 @@ def read_strokes(source: Any, **options: Any) -> Strokes:
         return Strokes(table.lon, table.lat, table.weight, table.columns_used, table.skipped)
 
     parts = source.read_each(read) if isinstance(source, FileSet) else [read(source)]
+    if len(parts) == 1:
+        return parts[0]
     _warn_of_odd_files(headers)
     weight = None
     if any(part.weight is not None for part in parts):

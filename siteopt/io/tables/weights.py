@@ -87,9 +87,10 @@ def _values_of_tiles(table: Table, taken: Mapping[str, int]) -> list[str]:
     """Where the rows are tiles, by their headings or their lattice, any other number may be their count."""
     indices = [taken[axis] for axis in headings.AXES]
     if not _TILE_WORDS & set(headings.words(table.header[indices[0]])):
-        steps = plain_numbers([cell for index in indices for cell in table.sampled(index)]) / _FINEST_TILE_DEG
-        if len(steps) < 2 * _LEAST_TILES or not np.allclose(steps, np.round(steps), rtol=0, atol=0.001):
-            return []
+        for index in indices:
+            steps = plain_numbers(table.sampled(index)) / _FINEST_TILE_DEG
+            if len(steps) < _LEAST_TILES or not (np.abs(steps - np.round(steps)) < 0.001).all():
+                return []
     others = {
         title: plain_numbers(table.sampled(index))
         for index, title in enumerate(table.header)

@@ -9,6 +9,7 @@ from siteopt.geo.allowed import (
     Zone,
     allowed_places,
     broken_rules,
+    rules_broken_at,
 )
 from siteopt.geo.density import DensityGrid
 from siteopt.geo.near_towns import NearTown

@@ -282,6 +282,13 @@ def allowed_places(
 
 def broken_rules(rules: SiteRules, lon: float, lat: float) -> list[str]:
     """What is wrong with one place, each with its key. The default land, candidates and separation are not judged."""
-    at = np.array([lon]), np.array([lat])
-    steps = [*_zone_steps(rules), *_practical_steps(rules)]
-    return [f"{step.fault}, against {step.label}" for step in steps if not step.passed_by(*at)[0]]
+    return rules_broken_at(rules, np.array([lon]), np.array([lat]))[0]
+
+
+def rules_broken_at(rules: SiteRules, lon: Floats, lat: Floats) -> list[list[str]]:
+    """The same for each of many places."""
+    found: list[list[str]] = [[] for _ in lon]
+    for step in (*_zone_steps(rules), *_practical_steps(rules)) if found else ():
+        for i in np.flatnonzero(~step.passed_by(lon, lat)):
+            found[i].append(f"{step.fault}, against {step.label}")
+    return found

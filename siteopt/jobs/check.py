@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
+
 from siteopt import earth
-from siteopt.geo import AllowedArea, Candidates, Target, allowed_places, shapes
+from siteopt.geo import AllowedArea, Candidates, Target, allowed_places, rules_broken_at, shapes
 from siteopt.jobs.shared import INTERNAL, Result, Site, job, network_notes, site_notes, sites_of
 from siteopt.model import positions
 from siteopt.study import Study
@@ -35,6 +37,18 @@ class SiteFacts:
     candidates_clear: int | None
 
 
+@dataclass(frozen=True)
+class ListedSite:
+    """One of sites.candidates or sites.extra_candidates. Its name may be empty."""
+
+    name: str
+    lon: float
+    lat: float
+    cost: float
+    #: Why no new station may stand there; empty if one may.
+    reasons: tuple[str, ...]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Check(Result):
     job: ClassVar[str] = "check"
@@ -44,6 +58,10 @@ class Check(Result):
     allowed: SiteFacts | None
     scenarios: tuple[str, ...]
     places: AllowedArea | Candidates | None = field(repr=False, compare=False, metadata=INTERNAL)
+    dropped_candidates: tuple[ListedSite, ...] = ()
+    extra_candidates: tuple[ListedSite, ...] = ()
+    #: Those of search.keep.
+    kept_sites: tuple[Site, ...] = ()
 
 
 def _target_facts(target: Target, total_weight: float) -> TargetFacts:
@@ -67,10 +85,31 @@ def _practical_notes(study: Study, places: AllowedArea | Candidates | None) -> l
     return [f"Without {keys}, the site rules would allow {size}."]
 
 
+def _listed_sites(study: Study, listed: Candidates, broken: list[list[str]]) -> list[ListedSite]:
+    """Each with the rules that it has `broken`, and with any station that is too close."""
+    taken, km = study.stations + study.search.keep, study.rules.min_separation_km
+    for site, station in np.argwhere(earth.closer_than(km, listed.lon, listed.lat, *positions(taken))):
+        if station >= len(study.stations) and taken[station].name == listed.names[site]:
+            continue  # the site is kept, and not dropped
+        broken[site].append(f"within {km:g} km of {taken[station].name}, against sites.min_separation_km")
+    columns = (column.tolist() for column in (listed.names, listed.lon, listed.lat, listed.cost))
+    return list(map(ListedSite, *columns, map(tuple, broken)))
+
+
+def _dropped_candidates(study: Study, allowed: AllowedArea | Candidates | None) -> tuple[ListedSite, ...]:
+    if (listed := study.rules.candidates) is None or not isinstance(allowed, Candidates):
+        return ()
+    broken: list[list[str]] = [[] for _ in listed.lon]
+    fell = np.flatnonzero(~np.isin(listed.lon + 1j * listed.lat, allowed.lon + 1j * allowed.lat))
+    for site, faults in zip(fell, rules_broken_at(study.rules, listed.lon[fell], listed.lat[fell]), strict=True):
+        broken[site] = faults
+    return tuple(site for site in _listed_sites(study, listed, broken) if site.reasons)
+
+
 @job
 def check(study: Study) -> Check:
     """What was read, and what the site rules leave."""
-    places, allowed, listed = None, None, study.rules.candidates
+    places, allowed, listed, extra = None, None, study.rules.candidates, study.rules.extra_candidates
     if study.targets or not study.rules.uses_default_land:
         places = allowed_places(study.rules, study.targets, *positions(study.stations))
     if isinstance(places, AllowedArea):
@@ -87,6 +126,9 @@ def check(study: Study) -> Check:
         allowed=allowed,
         scenarios=tuple(scenario.name for scenario in study.scenarios),
         notes=(*notes, *_practical_notes(study, places), *network_notes(study, [study.stations])),
+        dropped_candidates=_dropped_candidates(study, places),
+        extra_candidates=tuple(_listed_sites(study, extra, [[] for _ in extra.lon])) if extra else (),
+        kept_sites=sites_of(study.search.keep),
         places=places,
         study=study,
         network=study.stations,

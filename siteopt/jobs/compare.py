@@ -116,7 +116,7 @@ def compare(study: Study) -> Comparison:
         sensitivity=sensitivity(integrator, objective, names, networks, list(combinations(order, 2))),
         integration=integration,
         unserved_towns=unserved_towns(study, networks[order[0]]),
-        notes=(*network_notes(study, networks), *accuracy_notes(integration)),
+        notes=(*network_notes(study, networks, judged=networks[order[0]]), *accuracy_notes(integration)),
         study=study,
         network=networks[order[0]],
     )

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from siteopt.jobs.shared import (
     BlindArea,
+    FailingTown,
     Result,
     TargetSpec,
     UnservedTown,
@@ -13,6 +14,7 @@ from siteopt.jobs.shared import (
     accuracy_notes,
     as_json,
     blind_areas,
+    failing_towns,
     job,
     least_sure,
     network_notes,
@@ -72,6 +74,7 @@ class Evaluation(Result):
     met: bool | None = None
     unserved_towns: tuple[UnservedTown, ...] = ()
     target_specs: tuple[TargetSpec, ...] = ()
+    failing_towns: tuple[FailingTown, ...] = ()
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -133,9 +136,10 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         search_outages=objective.outages,
         **verdict(integrator, network, objective.outages),
         unserved_towns=unserved_towns(study, network),
+        failing_towns=failing_towns(study, network),
         notes=(
             *no_fix * (not whole),
-            *network_notes(study, [network]),
+            *network_notes(study, [network], judged=network),
             *accuracy_notes(integration, doubtful_share),
         ),
         study=study,

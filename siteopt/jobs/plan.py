@@ -195,7 +195,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
             *(range_notes(study, objective, plans[-1].network) if added else ()),
             *site_caveats(study, added),
             *site_notes(study),
-            *network_notes(study, networks),
+            *network_notes(study, networks, judged=front.upgrades[-1].network),
             *accuracy_notes(integration),
         ),
         study=study,

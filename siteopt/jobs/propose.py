@@ -10,11 +10,13 @@ from siteopt import limits
 from siteopt.errors import InputError
 from siteopt.jobs.shared import (
     Alternative,
+    FailingTown,
     Site,
     TargetSpec,
     UnservedTown,
     WorstOutage,
     accuracy_notes,
+    failing_towns,
     job,
     network_notes,
     no_fix_cause,
@@ -93,6 +95,7 @@ class Proposal(siting.SitingResult):
     #: The existing stations to close.
     closed: tuple[Site, ...] = ()
     target_specs: tuple[TargetSpec, ...] = ()
+    failing_towns: tuple[FailingTown, ...] = ()
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
@@ -170,13 +173,14 @@ def proposal_fields(
         "worst_outage": worst_outage(integrator, problem.objective, network) if objective.outages else None,
         **verdict(integrator, network, objective.outages),
         "unserved_towns": unserved_towns(study, network),
+        "failing_towns": failing_towns(study, network),
         "notes": (
             *shortfall_notes(study, cost),
             *siting.usefulness_notes(study, network, changed, must_gain=must_gain),
             *filter(None, [objective.shortfall(objective.value(integrator, network))]),
             *(range_notes(study, problem.objective, network) if changed else ()),
             *siting.search_notes(study, problem, outcome, changed, control),
-            *network_notes(study, [network]),
+            *network_notes(study, [network], judged=network),
             *accuracy_notes(fields["integration"], doubtful_share),
         ),
         "interrupted": control.interrupted,

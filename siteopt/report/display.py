@@ -15,7 +15,7 @@ from rich.text import Text
 from siteopt.errors import printable
 from siteopt.geo import towns
 from siteopt.jobs.shared import Result
-from siteopt.report import headline, words
+from siteopt.report import failing, headline, words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.tables import one_line
 from siteopt.report.words import MOST_ROWS, Summary, Table
@@ -46,7 +46,7 @@ def _closing_notes(result: Result) -> list[str]:
 
 
 def summarise(result: Result) -> Summary:
-    summary = presentation_of(result).summary(result)
+    summary = failing.added_to(presentation_of(result).summary(result), result)
     warning = ["Interrupted: this is the best found so far."] * getattr(result, "interrupted", False)
     tables = [_trimmed(table) for table in summary.tables if table.rows]
     said = (*summary.answer, *summary.cautions, *summary.details)

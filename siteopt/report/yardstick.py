@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from siteopt.model import Model, Network, misses_strokes
+from siteopt.model import Model, Network, Spec, misses_strokes
 from siteopt.objective import Metrics, Objective
 from siteopt.report import words
 from siteopt.report.words import Table, figure, given_km, km, percent, went
@@ -23,6 +23,20 @@ _DETECTION_ROWS: tuple[tuple[str, str, Callable[[float], str]], ...] = (
 
 def _flashes_and_error(flash_share: float, error_km: float) -> str:
     return f"{percent(flash_share)} of flashes" + f" with a median error of {km(error_km)}" * math.isfinite(error_km)
+
+
+def limits_of(spec: Spec) -> str:
+    """What a place must have, as it would follow "asks for"."""
+    figures = [
+        spec.flash_detection_share and f"{words.plain(100 * spec.flash_detection_share)}% of flashes",
+        spec.median_semi_major_km and f"a median error of {given_km(spec.median_semi_major_km)}",
+    ]
+    return " and ".join(part for part in figures if part)
+
+
+def is_too_close(share: float, spec: Spec, share_error: float) -> bool:
+    """Whether the integration's error could turn the verdict. Where no cell at all fails, the pass is clear."""
+    return abs(share - spec.area_share) < share_error and share < 1
 
 
 @dataclass(frozen=True)
@@ -221,13 +235,10 @@ class Yardstick:
         """What the specification asks, as it would follow "asks for"."""
         spec = self.model.spec
         assert spec is not None
-        figures = [
-            spec.flash_detection_share and f"{words.plain(100 * spec.flash_detection_share)}% of flashes",
-            spec.median_semi_major_km and f"a median error of {given_km(spec.median_semi_major_km)}",
-        ]
         return (
-            f"{' and '.join(part for part in figures if part)} over {words.plain(100 * spec.area_share)}% of the "
-            f"targets{', with any one station down' * self.objective.outages}"
+            f"{limits_of(spec)} over {words.plain(100 * spec.area_share)}% of the "
+            f"{'targets that have none of their own' if self.has_own_specs else 'targets'}"
+            f"{', with any one station down' * self.objective.outages}"
         )
 
     def spec_share(self, metrics: Metrics) -> float:
@@ -240,10 +251,12 @@ class Yardstick:
             return []
         share = self.spec_share(metrics)
         margin = share - spec.area_share
+        subject = "The general" if self.has_own_specs else "The"
         close = f" That is too close to call: the integration error is {words.points(share_error)}."
         return [
-            f"The specification is {'met' if margin >= 0 else 'not met'}: it asks for {self.asked}, and "
-            f"{self.beside_spec(share)} have that.{close * (abs(margin) < share_error)}"
+            f"{subject} specification is {'met' if margin >= 0 else 'not met'}: "
+            f"it asks for {self.asked}, and {self.beside_spec(share)} have that."
+            f"{close * is_too_close(share, spec, share_error)}"
         ]
 
     def beside_spec(self, share: float) -> str:

@@ -9,7 +9,7 @@ import siteopt
 from benchmarks import twin
 from siteopt import InputError, SiteoptWarning
 from siteopt.geo import Target, land, make_cells, towns
-from siteopt.jobs.shared.places import place_of, site_caveats, towns_in_targets
+from siteopt.jobs.shared.places import place_of, site_caveats, towns_in
 
 
 def site(name, lon, lat):
@@ -156,7 +156,7 @@ def test_sydney_and_melbourne_have_their_share_of_australia():
 
 def test_the_towns_in_each_kind_of_target():
     def found(*targets):
-        return towns_in_targets(study_of(stations=[], targets=list(targets)))
+        return towns_in(study_of(stations=[], targets=list(targets)).targets)
 
     indonesia = found({"countries": "Indonesia"})
     assert indonesia.names[:2] == ["Jakarta", "Surabaya"]

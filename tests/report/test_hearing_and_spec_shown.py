@@ -130,7 +130,9 @@ def test_a_design_gives_the_count_the_cost_and_one_fewer(designed):
     assert opening(designed).startswith(f"Build {count} new stations, for {501 * count:,}: the fewest found")
     assert f"One station fewer would reach {designed.one_fewer.spec_share:.1%}" in opening(designed)
     assert "too close" not in opening(designed)
-    assert "too close to call" in opening(replace(designed, margin_share=designed.integration.share_error / 2 - 1e-9))
+    unsure = replace(designed, integration=replace(designed.integration, share_error=0.002))
+    assert "too close to call" in opening(replace(unsure, objective_value=0.951, margin_share=0.001))
+    assert "It is met everywhere." in opening(replace(unsure, objective_value=1, margin_share=0))
     found, required = design.curve(designed, None).figure.axes[0].lines
     assert required.get_ydata()[0] == 95
     assert found.get_xdata()[found.get_ydata() >= 95].tolist() == [count]

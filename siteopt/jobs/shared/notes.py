@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, replace
 
 from siteopt.geo import DEFAULT_REACH_KM
+from siteopt.jobs.shared.three_times import three_times_share
 from siteopt.model import BEARING_RANGE_LIMIT_KM, Network, Sensor, station_rows
 from siteopt.objective import LINEAR_LIMIT, Integration, Objective, Scorer
 from siteopt.study import Study
@@ -17,6 +18,7 @@ EVERY_STROKE_IS_HEARD = (
 _FINE_TIMING_US = 0.2
 #: Real LF stations hear little beyond this, and VLF ones miss many strokes.
 _LONG_PATH_KM = 2000.0
+_MANY_THREE_TIMES_SHARE = 0.05
 #: Beyond this, a stroke arrives mostly by way of the ionosphere.
 _SKY_WAVE_KM = 1000.0
 
@@ -121,7 +123,22 @@ def no_fix_cause(sensors: Iterable[Sensor], otherwise: str) -> str:
     return otherwise
 
 
-def network_notes(study: Study, networks: Iterable[Network]) -> list[str]:
+def _two_solutions_notes(study: Study, networks: Sequence[Network], judged: Network) -> list[str]:
+    risk = (
+        "can have two solutions. ρ describes the true one, and not the risk of taking the other. To count only fixes "
+        "with a measurement to spare, set model.min_measurements = 4."
+    )
+    if (share := three_times_share(study, judged)) > _MANY_THREE_TIMES_SHARE:
+        return [f"{share:.0%} of the located strokes are fixed by three arrival times alone, which {risk}"]
+    for network in networks if max(study.model.needed) <= 3 else ():
+        timing = [station for station in network if station.sensor.measures("timing")]
+        if len(timing) == 3 and not any(station.sensor.measures("bearing") for station in network):
+            return [f"A fix by three timing-only stations {risk}"]
+    return []
+
+
+def network_notes(study: Study, networks: Iterable[Network], judged: Network = ()) -> list[str]:
+    """`judged` is the one whose figures over the targets are the answer, if there is one."""
     networks, notes = list(networks), []
     round_figures = {
         f"{key} = {getattr(station.sensor, key):g} for {station.sensor.name}": None
@@ -135,14 +152,7 @@ def network_notes(study: Study, networks: Iterable[Network]) -> list[str]:
             f"These figures rest on built-in round figures ({'; '.join(round_figures)}). A flat timing error flatters "
             "long paths: put your own sensors' errors in [sensors]."
         )
-    for network in networks:
-        timing = [station for station in network if station.sensor.measures("timing")]
-        if len(timing) == 3 and not any(station.sensor.measures("bearing") for station in network):
-            notes.append(
-                "Three timing-only stations can give two solutions. ρ describes the true one, and not the risk of "
-                "taking the other."
-            )
-            break
+    notes += _two_solutions_notes(study, networks, judged)
     if study.model.geometry != "geodesic":
         notes.append(
             f'The geometry "{study.model.geometry}" is for reproducing the paper. Simulated fixes side with "geodesic".'

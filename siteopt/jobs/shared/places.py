@@ -124,10 +124,10 @@ def _in_target(every: Towns, target: Target) -> Bools:
     return inside
 
 
-def towns_in_targets(study: Study) -> Towns:
+def towns_in(targets: Sequence[Target]) -> Towns:
     """The built-in towns that lie in any target, largest first."""
     every = towns.built_in()
     inside = np.zeros(len(every), dtype=bool)
-    for target in study.targets:
+    for target in targets:
         inside |= _in_target(every, target)
     return every.take(np.flatnonzero(inside))

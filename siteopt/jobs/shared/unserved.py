@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from siteopt.jobs.shared.blind import LEAST_DETECTION_SHARE
-from siteopt.jobs.shared.places import towns_in_targets
+from siteopt.jobs.shared.places import towns_in
 from siteopt.jobs.shared.result import INTERNAL
 from siteopt.model import Network, Sources, at_places, misses_strokes
 from siteopt.study import Study
@@ -34,7 +34,7 @@ def unserved_share(study: Study, network: Network) -> float:
 
 def unserved_towns(study: Study, network: Network) -> tuple[UnservedTown, ...]:
     """The largest towns in the targets where under half the strokes get a fix."""
-    towns, found, first, count = towns_in_targets(study), np.empty(0, dtype=int), 0, 256
+    towns, found, first, count = towns_in(study.targets), np.empty(0, dtype=int), 0, 256
     while first < len(towns) and len(found) < _MOST_TOWNS:  # the largest get the most draws
         some = towns.take(slice(first, first + count))
         located = at_places(Sources(some.lon, some.lat), network, study.model, 2**20 // count).detection_share

@@ -9,7 +9,8 @@ import shapely
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import Target
-from siteopt.jobs.check import Check, TargetFacts
+from siteopt.jobs.check import Check, ListedSite, TargetFacts
+from siteopt.jobs.shared import Site
 from siteopt.model import Sources
 from siteopt.report import words
 from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, framing, scales, study_layers, styles
@@ -27,6 +28,30 @@ def _size(target: TargetFacts) -> str:
     if target.population is None:
         return f"{target.strokes:,} strokes"
     return f"{target.strokes:,} towns of {target.population:,} people"
+
+
+def _stations_table(title: str, sites: Sequence[Site]) -> Table:
+    rows = [[site.name, f"{site.lon:.5f}", f"{site.lat:.5f}", site.sensor] for site in sites]
+    return Table(title, ["Name", "Lon", "Lat", "Sensor"], rows)
+
+
+def _listed_table(title: str, sites: Sequence[ListedSite]) -> Table:
+    rows = [[s.name, f"{s.lon:.5f}", f"{s.lat:.5f}", words.plain(s.cost), "; ".join(s.reasons)] for s in sites]
+    return Table(title, ["Name", "Lon", "Lat", "Cost", "Dropped for being"], rows)
+
+
+def _listed_sites(result: Check) -> list[str]:
+    sentences = []
+    if extra := result.extra_candidates:
+        sentences.append(
+            f"Beside what the rules allow, the study offers {words.counted(len(extra), 'extra candidate')}."
+        )
+    if dropped := [site for site in (*result.dropped_candidates, *extra) if site.reasons]:
+        names = [site.name or f"the one at {words.position(site.lon, site.lat)}" for site in dropped]
+        sentences.append(f"The rules drop {words.counted(len(names), 'candidate')}: {words.listing(names)}.")
+    if kept := [site.name for site in result.kept_sites]:
+        sentences.append(f"The study keeps {words.counted(len(kept), 'new site')}: {words.listing(kept)}.")
+    return sentences
 
 
 def summary(result: Check) -> Summary:
@@ -53,14 +78,13 @@ def summary(result: Check) -> Summary:
     ]
     tables = [
         words.inputs_table(result.study),
-        Table(
-            "Stations",
-            ["Name", "Lon", "Lat", "Sensor"],
-            [[s.name, f"{s.lon:.5f}", f"{s.lat:.5f}", s.sensor] for s in result.stations],
-        ),
+        _stations_table("Stations", result.stations),
+        _stations_table("Kept sites", result.kept_sites),
         Table("Targets", ["Name", "Weight", "Size", "Extent"], targets),
+        _listed_table("Candidates that the rules drop", result.dropped_candidates),
+        _listed_table("Extra candidates", result.extra_candidates),
     ]
-    return Summary("What the study holds", answer, tables)
+    return Summary("What the study holds", [*answer, *_listed_sites(result)], tables)
 
 
 def _relative_density(targets: Sequence[Target], sources: Sources, step_km: float) -> Floats:
@@ -93,14 +117,16 @@ def what_was_read(result: Check, maps: MapMaker) -> MapFigure:
     names = Layer(
         Style(size_pt=0), points=view.project(*np.reshape(middles, (-1, 2)).T), names=[t.name for t in study.targets]
     )
+    extra = [site for site in result.extra_candidates if not site.reasons]
     layers = [
         basemap.land_layer(view),
         *bands,
         *maps.lines(),
         *maps.site_rules(result.places, styles.ALLOWED_OUTLINE if bands else styles.ALLOWED),
         *study_layers.target_layers(view, study.targets, styles.TARGET if bands else styles.TARGET_FILLED),
+        study_layers.marks(view, styles.EXTRA_CANDIDATES, extra),
         names,
-        *maps.stations(study.stations),
+        *maps.stations(study.stations + study.search.keep),
     ]
     caption = "The stations, targets and site rules as they were read."
     return maps.single(caption, "What the study holds", layers, study.stations, scale)
@@ -112,5 +138,7 @@ PRESENTATION = Presentation(
         FigureKind("map", what_was_read),
         replace(CLOSE_UP, make=lambda result, maps: what_was_read(result, maps.closer(result.network) or maps)),
     ],
-    framing=lambda result: MapMaker(result.study, [result.network], framing.allowed_places(result.places)),
+    framing=lambda result: MapMaker(
+        result.study, [result.network + result.study.search.keep], framing.allowed_places(result.places)
+    ),
 )

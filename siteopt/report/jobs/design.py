@@ -8,7 +8,7 @@ from siteopt.report.jobs import networks, propose, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import Summary, Table, percent
-from siteopt.report.yardstick import Yardstick
+from siteopt.report.yardstick import Yardstick, is_too_close
 
 
 def _margin(result: Design, yardstick: Yardstick) -> str:
@@ -18,7 +18,9 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
         f"It is met in {percent(result.objective_value)}: a margin of {words.points(result.margin_share)}, beside an "
         f"integration error of {words.points(error)}."
     )
-    if result.margin_share < error:
+    if result.objective_value == 1:
+        text = "It is met everywhere."
+    elif is_too_close(result.objective_value, spec, error):
         text += " That is too close to call: allow for one more station."
     if result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)

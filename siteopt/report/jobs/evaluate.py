@@ -8,7 +8,7 @@ import numpy as np
 from siteopt.jobs.evaluate import Evaluation, Outage
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, is_blind
 from siteopt.model import Network
-from siteopt.report import headline, left_out, places, words
+from siteopt.report import failing, headline, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import Layer, MapFigure, MapMaker, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, Drawing, FigureKind, Presentation
@@ -99,7 +99,8 @@ def _blind(maps: MapMaker, network: Network) -> Layer:
 
 
 def as_it_stands(result: Evaluation, maps: MapMaker) -> MapFigure:
-    over = [_blind(maps, result.network), left_out.on_map(result.unserved_towns, result.network, maps.view)]
+    unserved = left_out.on_map(result.unserved_towns, result.network, maps.view)
+    over = [_blind(maps, result.network), unserved, failing.on_map(result, maps.view, unserved.names)]
     panel = maps.error_panel(
         "The network as it stands", result.network, _yardstick(result).in_brief(result.metrics), over
     )

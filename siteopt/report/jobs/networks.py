@@ -8,7 +8,8 @@ import numpy as np
 
 from siteopt.jobs.shared import Result
 from siteopt.model import Network
-from siteopt.objective import Metrics, detection_by_strength
+from siteopt.objective import OBJECTIVES, Metrics, detection_by_strength
+from siteopt.report import failing
 from siteopt.report.maps import MapFigure, MapMaker, performance, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import km, percent
@@ -99,15 +100,24 @@ def strength(result: Result, cases: Sequence[Case]) -> Drawing:
     return Drawing("The share of the strokes in the targets that is located, for each strength.", figure)
 
 
+def where_met(result: Result, share: float | None) -> str:
+    if share is None:
+        return "Each target by its own"
+    if any(result.study.own_specs):
+        return f"The general one is met in {percent(share)}"
+    return f"Met in {percent(share)} of the targets"
+
+
 def specification(result: Result, case: Case, lost: str | None, maps: MapMaker) -> MapFigure:
     """Whole, and without the station named."""
-    subtitle = f"Met in {percent(case.metrics.spec_share or 0)} of the targets"
+    subtitle = where_met(result, case.metrics.spec_share)
     if case.title:
         subtitle = f"{case.title}. {subtitle}"
-    panels = [performance.spec_panel(maps, "Against the specification", case.network, subtitle)]
+    whole = performance.spec_panel(maps, "Against the specification", case.network, subtitle)
+    panels = [replace(whole, layers=[*whole.layers, failing.on_map(result, maps.view)])]
     for station in case.network:
         if station.name == lost:
-            subtitle = f"Met in {percent(case.metrics.outage_spec_share or 0)} of the targets"
+            subtitle = where_met(result, case.metrics.outage_spec_share)
             panels.append(
                 performance.spec_panel(maps, f"Worst outage: without {lost}", case.network, subtitle, station)
             )
@@ -121,7 +131,7 @@ def _worst_loss(result: Result) -> str | None:
         return None
     if getattr(result, "objective", None) == "spec" and (worst := getattr(result, "worst_outage", None)):
         return str(worst.station)
-    return network[study.objective("spec").worst(study.integrator.rough.losses(network).metrics)].name
+    return network[OBJECTIVES["spec"].worst(study.integrator.rough.losses(network).metrics)].name
 
 
 def figures(cases_of: Callable[[Any], Sequence[Case]]) -> dict[str, FigureKind]:
@@ -137,7 +147,7 @@ def figures(cases_of: Callable[[Any], Sequence[Case]]) -> dict[str, FigureKind]:
         FigureKind(
             "spec",
             lambda result, maps: specification(result, own(result), _worst_loss(result), maps),
-            lambda result, _: result.study.model.spec and result.network,
+            lambda result, _: result.study.specs and result.network,
         ),
         FigureKind("detection", lambda result, maps: detection(cases_of(result), maps), hears),
         FigureKind(

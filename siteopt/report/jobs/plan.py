@@ -69,7 +69,10 @@ def summary(result: Plans) -> Summary:
         ]
     answer += yardstick.against_spec(best.metrics, result.integration.share_error)
     if (cheapest := next((plan for plan in result.plans if plan.met), best)) is not best:
-        answer[-1] += f" The cheapest plan that meets it costs {words.plain(cheapest.cost)}: {cheapest.description}."
+        goal = "every specification" if yardstick.has_own_specs else "it"
+        answer[-1] += (
+            f" The cheapest plan that meets {goal} costs {words.plain(cheapest.cost)}: {cheapest.description}."
+        )
     purchases = [
         [action, *_cells(site)] for action, sites in (("Add", best.add), ("Re-equip", best.change)) for site in sites
     ]

@@ -184,9 +184,7 @@ def phase_maps(result: Proposal, maps: MapMaker) -> MapFigure:
     cases, yardstick = _cases(result), _as_asked(result)
     if result.objective == "spec" and result.study.model.spec:
         panels = [
-            performance.spec_panel(
-                maps, title, network, f"Met in {words.percent(metrics.spec_share or 0)} of the targets"
-            )
+            performance.spec_panel(maps, title, network, networks.where_met(result, metrics.spec_share))
             for title, network, metrics in cases
         ]
         return performance.spec_figure(maps, panels)

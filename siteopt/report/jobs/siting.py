@@ -9,7 +9,7 @@ import numpy as np
 from siteopt.arrays import Floats
 from siteopt.jobs.shared import Site
 from siteopt.jobs.shared.siting import SitingResult
-from siteopt.report import left_out, places, words
+from siteopt.report import failing, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, framing, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
@@ -79,8 +79,9 @@ def before_and_after(result: SitingResult, maps: MapMaker, new: Style = styles.N
     if result.network == result.study.stations:
         shown = [case._replace(title="Existing network, unchanged") for case in shown]
     unserved = left_out.on_map(getattr(result, "unserved_towns", ()), result.network, maps.view)
+    towns = [unserved, failing.on_map(result, maps.view, unserved.names)]
     panels = [
-        maps.error_panel(title, network, yardstick.in_brief(metrics), [unserved] * (network == result.network), new)
+        maps.error_panel(title, network, yardstick.in_brief(metrics), towns if network == result.network else [], new)
         for title, network, metrics in shown
     ]
     return maps.error_figure(f"{maps.error_name}. The figures under each title are over the targets.", panels)

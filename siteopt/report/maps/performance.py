@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
 import shapely
 
-from siteopt.arrays import Floats
+from siteopt.arrays import Bools, Floats
+from siteopt.geo import Target
 from siteopt.model import Network, PlaceFigures, Station
 from siteopt.report import words
 from siteopt.report.maps import basemap, located, scales, study_layers, styles
@@ -26,26 +28,46 @@ def detection_figure(maps: MapMaker, caption: str, panels: Sequence[Panel]) -> M
     return MapFigure(caption + maps.beyond, maps.view, panels, scales.detection_scale())
 
 
+def _inside(maps: MapMaker, targets: Sequence[Target]) -> Bools:
+    inside = np.zeros_like(maps.grid.on_globe)
+    for target in targets:
+        shapely.prepare(target.region)
+        inside |= shapely.intersects_xy(target.region, maps.grid.lon, maps.grid.lat)
+    return inside
+
+
 def _outside_targets(maps: MapMaker) -> list[Layer]:
     """A veil, since what fails out there does not count."""
     if any(target.region is None for target in maps.study.targets):
         return []
-    outside = maps.grid.on_globe.copy()
-    for target in maps.study.targets:
-        shapely.prepare(target.region)
-        outside &= ~shapely.intersects_xy(target.region, maps.grid.lon, maps.grid.lat)
+    outside = maps.grid.on_globe & ~_inside(maps, maps.study.targets)
     return [Layer(styles.OUTSIDE_TARGETS, area=maps.grid.region(outside, styles.OUTSIDE_TARGETS, 0.6).area)]
+
+
+def _figures_met(maps: MapMaker, found: PlaceFigures) -> Bools:
+    """As `PlaceFigures.meets`: within a target by each specification that holds there, and elsewhere by the first."""
+    first, *others = requirements = maps.study.integrator.requirements
+    if not others:
+        return np.array(found.meets(first.spec))
+    met, judged = np.ones((2, *maps.grid.lon.shape), dtype=bool), np.zeros_like(maps.grid.on_globe)
+    for requirement in requirements:
+        inside = _inside(maps, requirement.targets)
+        met &= np.array(found.meets(requirement.spec)) | ~inside
+        judged |= inside
+    return np.where(judged, met, found.meets(first.spec))
 
 
 def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost: Station | None = None) -> Panel:
     """Where the network, less any lost station, has both figures, and elsewhere which it lacks."""
-    spec, left = maps.study.model.spec, tuple(station for station in network if station != lost)
-    assert spec is not None
+    spec, *others = (requirement.spec for requirement in maps.study.integrator.requirements)
+    left = tuple(station for station in network if station != lost)
     found = maps.grid.strokes(left)
-    detected, sharp = found.meets(spec)
+    detected, sharp = _figures_met(maps, found)
     flashes = f"Under {words.plain(100 * (spec.flash_detection_share or 0))}% of flashes"
     error = f"Median error over {words.given_km(spec.median_semi_major_km or 0)}"
     both = "Fails both" if spec.flash_detection_share and spec.median_semi_major_km else "No fix"
+    if others:
+        flashes, error, both = "Too few flashes", "Median error too large", "Fails both, or no fix"
     looks = (styles.PASSES, replace(styles.TOO_COARSE, label=error), replace(styles.TOO_FEW, label=flashes))
     areas = []
     for (has_flashes, has_error), style in zip(

@@ -47,7 +47,7 @@ def performance(result: Result, metrics: Metrics, yardstick: Yardstick) -> list[
         return []
     figures = list(_detection_and_error(metrics, yardstick))
     if yardstick.model.spec:
-        figures.append(KeyFigure(yardstick.beside_spec(yardstick.spec_share(metrics)), "meets the specification"))
+        figures.append(KeyFigure(yardstick.beside_spec(yardstick.spec_share(metrics)), "of places meet the spec"))
         if uncertainty := getattr(result, "uncertainty", None):
             figures.append(KeyFigure(f"{uncertainty.met_chance:.0%}", "chance of passing"))
     return figures

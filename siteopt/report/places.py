@@ -12,7 +12,7 @@ from siteopt.model import Station
 from siteopt.report import words
 
 MEANING = "A site's place is its distance from the nearest town in the same country."
-_MOST_IN_FULL, _MOST_TOWNS = 4, 14
+_MOST_IN_FULL, MOST_TOWNS = 4, 14
 #: The name of a site that has none of its own.
 _NUMBERED = re.compile(r"(New|Kept) \d+( \(\d+\))?")
 #: Farther than this, a town says little of where an area is.
@@ -48,18 +48,21 @@ def briefly(site: Site) -> str:
     return f"{site.name}, near {site.place.town}" if site.place and site.place.town != site.name else site.name
 
 
-def labels(stations: Sequence[Station | Site]) -> list[str]:
-    """For a map: each site's own name, or else its town. Sites that share a town keep their numbers too."""
+def labels(sites: Sequence[Station | Site]) -> list[str]:
+    """For a map: each site's town, or its own name if that is more than a code. Sites that share a town have both."""
 
-    def label(station: Station | Site) -> str:
-        if not _NUMBERED.fullmatch(station.name) or not (place := place_of(station.lon, station.lat)):
-            return station.name
+    def town_of(site: Station | Site) -> str:
+        if not re.search(r"\d", site.name) or not (place := place_of(site.lon, site.lat)):
+            return ""
         return place.town if place.km <= REMOTE_KM else f"{place.km:,.0f} km from {place.town}"
 
-    found = [label(station) for station in stations]
-    return [
-        f"{text} ({one.name})" if found.count(text) > 1 else text for text, one in zip(found, stations, strict=True)
-    ]
+    def label(name: str, town: str) -> str:
+        if not town or town in name:
+            return name
+        return town if _NUMBERED.fullmatch(name) and found.count(town) == 1 else f"{town} ({name})"
+
+    found = [town_of(site) for site in sites]
+    return [label(site.name, town) for site, town in zip(sites, found, strict=True)]
 
 
 def exactly(site: Site) -> str:
@@ -73,11 +76,11 @@ def sentence(verb: str, sites: Sequence[Site], sensor: str = "") -> str:
     if len(sites) <= _MOST_IN_FULL:
         return f"{action}: {words.listing([f'{site.name} ({where(site)})' for site in sites])}."
     counts = Counter(site.place.town if site.place else where(site) for site in sites)
-    if len(counts) > _MOST_TOWNS:
+    if len(counts) > MOST_TOWNS:
         return f"{action}, at the sites listed below."
     names = [name + f" ({count})" * (count > 1) for name, count in counts.items()]
     all_near = all(site.place and site.place.km <= REMOTE_KM for site in sites)
-    return f"{action}, {'near' if all_near else 'whose nearest towns are'} {words.listing(names, _MOST_TOWNS)}."
+    return f"{action}, {'near' if all_near else 'whose nearest towns are'} {words.listing(names, MOST_TOWNS)}."
 
 
 def as_text(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -125,8 +125,9 @@ def test_the_terminal_gives_the_decision_then_figures_then_cautions_then_keys(pr
 
 def test_a_map_labels_numbered_sites_by_their_towns():
     at = {"New 1": (-70.23, 1.26), "New 2": (127.68, 26.21), "New 3": (127.681, 26.21), "Mast": (141.35, 43.06)}
+    at["WMO 47412"] = at["Mast"]
     stations = [Station(name, *position, BUILT_IN_SENSORS["df"]) for name, position in at.items()]
-    assert places.labels(stations) == ["Mitú", "Naha (New 2)", "Naha (New 3)", "Mast"]
+    assert places.labels(stations) == ["Mitú", "Naha (New 2)", "Naha (New 3)", "Mast", "Sapporo (WMO 47412)"]
 
 
 def test_a_town_that_has_a_station_and_is_left_out_is_told_why():

@@ -88,7 +88,7 @@ def _labels(panel: Panel, view: View, shrink: float) -> list[labels.Label]:
         names = () if crowded and style.label == styles.STATION.label else layer.names
         if not style.landmarks and (layer.names or style.size_pt >= styles.FORMER.size_pt):
             for (x, y), name in zip(layer.points.tolist(), names or repeat(""), strict=False):
-                found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.has_bold_names))
+                found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.is_proposed))
     return found
 
 

@@ -79,7 +79,7 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
     return [
         asked,
         yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
-        places.sentence("Add" if result.met else "It adds", result.sites),
+        *([places.sentence("It builds", result.sites)] if len(result.sites) <= places.MOST_TOWNS else []),
         purchase.what_is_bought(result) + siting.rules_cost(result),
         *_with_one_sensor(result),
         *purchase.phases_in_words(result, yardstick),

@@ -32,7 +32,8 @@ class Style:
     in_legend: bool = True
     #: Landmarks, in order of importance: a few are drawn, where their names find room.
     landmarks: bool = False
-    has_bold_names: bool = False
+    #: What the map is about. Its names are bold, and sites are named by their towns.
+    is_proposed: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,8 @@ def marks(view: View, style: Style, places: Iterable[Place], names: Sequence[str
 def stations(view: View, style: Style, network: Sequence[Station], crowd: int = 0) -> Layer:
     """Named marks, smaller where the map holds a `crowd` of them."""
     size_pt = style.size_pt * (0.7 if crowd > 15 else 1)
-    return marks(view, replace(style, size_pt=size_pt), network, labels(network))
+    names = labels(network) if style.is_proposed else [station.name for station in network]
+    return marks(view, replace(style, size_pt=size_pt), network, names)
 
 
 def _new_style(station: Station, study: Study, new: Style) -> Style:

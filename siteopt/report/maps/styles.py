@@ -39,25 +39,25 @@ RULED_OUT = Style("Candidate ruled out", GREY, marker="x", size_pt=2.8)
 EXCLUDED = Style("Excluded", "#a8447c", PURPLE + "40", hatch="\\", width_pt=0.5)
 
 STATION = Style("Existing station", WHITE, INK, marker="triangle", size_pt=7)
-NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5, has_bold_names=True)
+NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5, is_proposed=True)
 #: Where new sites differ, each sensor has a shape and a hue. A new site is filled, an own one hollow, a kept one grey.
 NEW_BY_SENSOR = (
     NEW,
-    replace(NEW, fill=BLUE, marker="circle", size_pt=7),
-    replace(NEW, fill=GREEN, marker="square", size_pt=6.5),
-    replace(NEW, fill=ORANGE, marker="diamond", size_pt=6.5),
+    replace(NEW, fill=BLUE, marker="diamond", size_pt=7),
+    replace(NEW, fill=GREEN, marker="square", size_pt=7),
+    replace(NEW, fill=ORANGE, marker="circle", size_pt=7.5),
 )
 KEPT_FILL = "#9a9a9a"
-MOVED = Style("Moved station", INK, VERMILION, marker="triangle", size_pt=7.5, has_bold_names=True)
+MOVED = Style("Moved station", INK, VERMILION, marker="triangle", size_pt=7.5, is_proposed=True)
 MOVE = Style(colour=VERMILION, width_pt=0.8, dashed=True)
 RE_EQUIPPED = Style("Re-equipped station", INK, ORANGE, marker="diamond", size_pt=6)
 GONE = Style("Station removed or lost", VERMILION, marker="x", size_pt=6, width_pt=1.6)
 FORMER = Style("Former site", INK, WHITE, marker="triangle", size_pt=6)
-RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5, has_bold_names=True)
+RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5, is_proposed=True)
 ALTERNATIVE = Style("Site in an alternative", VERMILION, WHITE, marker="circle", size_pt=4.5, width_pt=1)
 LEFT_OUT = Style("Largest towns left out", INK, PURPLE, marker="square", size_pt=4.5)
 FAILING = Style("Largest towns that fail the specification", INK, "#f0e442", marker="square", size_pt=4.5)
-SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4, has_bold_names=True)
+SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4, is_proposed=True)
 
 ELLIPSE = Style("50% ellipse", BLUE, BLUE + "40", width_pt=0.7)
 ELLIPSE_BEFORE = Style("50% ellipse before", GREY, width_pt=0.6)

@@ -24,6 +24,8 @@ from siteopt.report.yardstick import MEDIAN_ERROR
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|kept|unknown|under 0.1%|–|")
 #: About so many letters fit across a table on a phone.
 _PHONE_LETTERS = 42
+#: After a table of more rows, the decision has scrolled far out of sight, and is said again.
+_SCREEN_ROWS = 50
 #: Spaces between a table's columns.
 _GAP = 2
 
@@ -117,6 +119,9 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     console.print()
     for note in summary.notes:
         console.print(text(f"• {note}"))
+    if summary.key_figures and any(len(table.rows[: table.brief_rows]) > _SCREEN_ROWS for table in summary.tables):
+        console.print()
+        console.print(text(" ".join(summary.answer)), style="bold")
 
 
 def as_text(result: Result) -> str:

@@ -79,13 +79,18 @@ def legend_key(style: Style) -> Artist:
 
 
 def _labels(panel: Panel, view: View, shrink: float) -> list[labels.Label]:
-    """The top layers' first. In a small panel of many stations, only those that changed are named."""
-    named = sum(view.holds(one.points).sum() for one in panel.layers if one.names and not one.style.landmarks)
+    """The top layers' first. Where marks are too many to name, only the proposed are; and if those are, none."""
+    marks = [one for one in panel.layers if one.names and not one.style.landmarks]
+    named = sum(view.holds(one.points).sum() for one in marks)
+    proposed = sum(view.holds(one.points).sum() for one in marks if one.style.is_proposed)
     crowded = shrink < 1 and named > _MOST_NAMES * shrink**4
     found = []
     for layer in reversed(panel.layers):
-        style = layer.style
-        names = () if crowded and style.label == styles.STATION.label else layer.names
+        style, names = layer.style, layer.names
+        if crowded and style.label == styles.STATION.label:
+            names = ()
+        if style.is_proposed and proposed > styles.MOST_SITES_NAMED * shrink**2:
+            names = ()
         if not style.landmarks and (layer.names or style.size_pt >= styles.FORMER.size_pt):
             for (x, y), name in zip(layer.points.tolist(), names or repeat(""), strict=False):
                 found.append(labels.Label(x, y, name, shrink * style.size_pt / 2, style.is_proposed))
@@ -119,6 +124,7 @@ def draw_panel(axes: Axes, panel: Panel, view: View, width_pt: float, shrink: fl
     named = {label.text for label in wanted}
     towns = [town for one in panel.layers if one.style.landmarks for town in _landmarks(one, shrink, km_per_pt, named)]
     kept_clear = [replace(town, text="") for town in towns if not town.optional]
-    _, taken = labels.place(axes, [*wanted, *kept_clear], size_pt, _MOST_NAMES, taken)
+    most = len(wanted) if all(label.text.isdecimal() for label in wanted if label.text) else _MOST_NAMES
+    _, taken = labels.place(axes, [*wanted, *kept_clear], size_pt, most, taken)
     towns, _ = labels.place(axes, towns, 6 * max(shrink, 0.85), len(towns), taken)
     axes.add_artist(Line2D([town.x for town in towns], [town.y for town in towns], zorder=0.99, **_dots(styles.TOWN)))

@@ -180,6 +180,10 @@ def sites(result: Proposal, maps: MapMaker) -> MapFigure:
         *maps.stations(result.network),
     )
     caption = "The proposed sites, those of the alternative layouts, and what the site rules leave."
+    if len(result.sites) > styles.MOST_SITES_NAMED:
+        rows = [str(row) for row in range(1, len(result.sites) + 1)]
+        layers.append(study_layers.marks(maps.view, styles.ROW_NUMBER, result.sites, rows))
+        caption += " Each number is that site's row in the table of sites."
     return maps.single(caption, "Sites, and where they were allowed", layers, result.network)
 
 

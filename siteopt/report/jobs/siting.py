@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.jobs.shared import Site
 from siteopt.jobs.shared.siting import SitingResult
 from siteopt.report import failing, left_out, places, words
 from siteopt.report.jobs import networks
-from siteopt.report.maps import MapFigure, MapMaker, Panel, Style, framing, scales, study_layers, styles
+from siteopt.report.maps import MapFigure, MapMaker, Panel, Scale, Style, framing, scales, study_layers, styles
 from siteopt.report.presentation import FigureKind
 from siteopt.report.tables import write_csv
 from siteopt.report.words import Table, km
@@ -25,6 +26,7 @@ _MOST_ON_LAND = 6
 def sites_table(result: SitingResult) -> Table:
     rows = [
         [
+            str(row) if len(result.sites) > styles.MOST_SITES_NAMED else "",
             site.name,
             places.where(site),
             words.coordinate(site.lon),
@@ -33,10 +35,10 @@ def sites_table(result: SitingResult) -> Table:
             f"{site.nearest_station}, {km(site.nearest_station_km)}" if site.nearest_station else "–",
             "kept" if math.isnan(site.leeway_km) else km(site.leeway_km, "any"),
         ]
-        for site in result.sites
+        for row, site in enumerate(result.sites, 1)
     ]
     return Table(
-        "Sites", ["Name", "Place", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False
+        "Sites", ["Row", "Name", "Place", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False
     )
 
 
@@ -92,13 +94,34 @@ def _least_framed(shares: Floats) -> float:
     return float(max(np.quantile(shares, 0.3), shares.min() + 0.01 * np.ptp(shares)))
 
 
-def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
-    shown = result.surfaces[:_MOST_SURFACES]
+def _loss_scale(losses: Floats, least: float) -> Scale:
+    edges = scales.round_edges(np.maximum(losses, least), 0.0, 0.9)
+    return scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)
+
+
+def _local_surfaces(result: SitingResult, maps: MapMaker) -> MapFigure:
+    """One map for all sites, on which each has the places that are nearest to it."""
+    by_name = {site.name: site for site in result.sites}
+    places_of_sites, parts = study_layers.places_of(by_name[one.site] for one in result.surfaces), []
+    for number, one in enumerate(result.surfaces):
+        nearest = earth.rough_distances_km(one.lon, one.lat, *places_of_sites.T).argmin(axis=1)
+        parts.append(np.array([one.lon, one.lat, one.score_share])[:, nearest == number])
+    lon, lat, shares = np.hstack(parts)
+    scale = _loss_scale(losses := 100 * (1 - shares), 0.02)
+    dots = scale.dots(Style(marker="circle", size_pt=4.5), maps.view.project(lon, lat), losses)
+    panel = Panel("Where each site may move", maps.on_land(*dots[::-1], *maps.stations(result.network)))
+    caption = "What is lost if the nearest site moves to a place while the others stay. Darker is better."
+    return MapFigure(caption, maps.view, [panel], scale)
+
+
+def surfaces(result: SitingResult, whole: MapMaker) -> MapFigure:
+    if len(result.surfaces) > _MOST_SURFACES:
+        return _local_surfaces(result, whole)
+    shown = result.surfaces
     good = [np.column_stack([s.lon, s.lat])[s.score_share >= _least_framed(s.score_share)] for s in shown]
     maps = MapMaker(result.study, [], view=framing.view_of(np.vstack(good)))
     losses = [100 * (1 - surface.score_share) for surface in shown]
-    edges = scales.round_edges(np.maximum(np.concatenate(losses), 0.1), 0.0, 0.9)
-    scale = scales.graded("Loss in the objective if the site moves there (%)", edges, "viridis", 0.0, 0.93)
+    scale = _loss_scale(np.concatenate(losses), 0.1)
     dot = Style(marker="circle", size_pt=5.5 if len(shown[0].lon) < 100 else 3.0 if len(shown) < 6 else 4.5)
     across, panels = int(170 / len(shown) ** 0.5), []
     by_name = {site.name: site for site in result.sites}
@@ -116,8 +139,6 @@ def surfaces(result: SitingResult, _: MapMaker) -> MapFigure:
         ground = maps.on_land() if len(shown) <= _MOST_ON_LAND else maps.lines()
         panels.append(Panel(places.briefly(site), [*ground, *dots[::-1], *marks]))
     caption = "What is lost if one site moves to another allowed place while the others stay. Darker is better."
-    if len(shown) < len(result.surfaces):
-        caption += f" The first {len(shown)} sites are shown; surfaces.csv has all."
     return MapFigure(caption, maps.view, panels, scale)
 
 

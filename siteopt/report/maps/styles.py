@@ -7,6 +7,9 @@ from siteopt.report.maps.parts import Style
 INK, GREY, WHITE = "#1a1a1a", "#6b6b6b", "#ffffff"
 VERMILION, BLUE, GREEN, ORANGE, PURPLE = "#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7"
 
+#: The names of more proposed sites than this would hide the map.
+MOST_SITES_NAMED = 45
+
 LAND = Style(fill="#e6e1d6")
 COAST = Style("Coast", "#333333", width_pt=0.3, in_legend=False)
 BORDER = Style("Borders", "#6b5b73", width_pt=0.45, in_legend=False)
@@ -55,6 +58,7 @@ GONE = Style("Station removed or lost", VERMILION, marker="x", size_pt=6, width_
 FORMER = Style("Former site", INK, WHITE, marker="triangle", size_pt=6)
 RECORDER = Style("Recorder", INK, VERMILION, marker="star", size_pt=11.5, is_proposed=True)
 ALTERNATIVE = Style("Site in an alternative", VERMILION, WHITE, marker="circle", size_pt=4.5, width_pt=1)
+ROW_NUMBER = Style("Row in the table", marker="circle", size_pt=5, in_legend=False)
 LEFT_OUT = Style("Largest towns left out", INK, PURPLE, marker="square", size_pt=4.5)
 FAILING = Style("Largest towns that fail the specification", INK, "#f0e442", marker="square", size_pt=4.5)
 SOURCE = Style("Source", WHITE, VERMILION, marker="circle", size_pt=4, width_pt=0.4, is_proposed=True)

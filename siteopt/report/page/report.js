@@ -10,3 +10,5 @@ openViewer().then((viewer) => {
   });
   viewer.show(maps.panels[maps.first]);
 });
+
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((folded) => folded.open = true));

@@ -9,6 +9,8 @@ const LANDMARKS_APART = 42;
 const LANDMARKS_TRIED = 70;
 // So many are named even beside a station.
 const MAIN_LANDMARKS = 8;
+// Proposed sites are named once each has so many square pixels of the map, or if there are few.
+const ROOM_TO_NAME = 9000, ALWAYS_NAMED = 20;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const GAP = 2 ** 16 - 1;
 const HINT = "Point at the map, or tap it, to read it.";
@@ -145,7 +147,7 @@ class Viewer {
     const marks = this.layers.reverse().flatMap((layer) => layer.names.map((text, i) => {
       const x = layer.points.x[i], y = layer.points.y[i], radius = layer.size_pt * PIXELS_PER_POINT / 2;
       const left = width * (x - across.start) / (across.end - across.start), top = height * (up.end - y) / (up.end - up.start);
-      return {text, x, y, left, top, halfWidth: radius, halfHeight: radius, isLandmark: layer.landmarks};
+      return {text, x, y, left, top, halfWidth: radius, halfHeight: radius, isLandmark: layer.landmarks, isProposed: layer.is_proposed};
     }));
     const overlays = [...byId("edges").children, byId("distance")].map((one) => one.getBoundingClientRect()).map((one) => (
       {left: one.left + one.width / 2 - frame.left, top: one.top + one.height / 2 - frame.top, halfWidth: one.width / 2, halfHeight: one.height / 2}
@@ -163,7 +165,8 @@ class Viewer {
       if (box) taken.push(box);
       return box ? [{...mark, x_offset: box.left - mark.left, y_offset: box.top - mark.top}] : [];
     };
-    this.fill("names", stations.filter(fits).flatMap((mark) => place(mark, 13)));
+    const isCrowded = stations.filter((mark) => mark.isProposed && fits(mark)).length > Math.max(ALWAYS_NAMED, width * height / ROOM_TO_NAME);
+    this.fill("names", stations.filter((mark) => fits(mark) && !(isCrowded && mark.isProposed)).flatMap((mark) => place(mark, 13)));
     const isWanted = (mark) => !stations.some(({text}) => text === mark.text) && (main.includes(mark) || !taken.some((other) => clash(mark, other)));
     this.fill("landmarks", landmarks.flatMap((mark) => isWanted(mark) ? place(mark, 11) : []));
   }

@@ -12,7 +12,6 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.compiled import in_threads
 from siteopt.model import kernels
-from siteopt.model.hearing import margin_db
 from siteopt.model.kernels import BLOCK
 from siteopt.model.network import Geometry, Model, Network, Sensor
 
@@ -50,13 +49,13 @@ class Sources:
         self.blocks[:, kernels.BALL_KM] = np.sqrt(((xyz - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
 
 
-def _margin_columns(sensor: Sensor) -> Floats:
-    """`margin_db` in the kernels' form."""
+def _margin_columns(sensor: Sensor) -> list[float]:
+    """`margin_db` in the kernels' form. Without NumPy, since each of hundreds of cases has sensors of its own."""
     if (day_km := sensor.hearing_range_km) is None:
-        return np.array([_ALWAYS_HEARD_DB, _ALWAYS_HEARD_DB, 0, 0])
-    exponent, attenuation = sensor.spreading_exponent, sensor.attenuation_db_per_1000km
-    at_1_km = margin_db(1, [day_km, sensor.night_hearing_range_km or day_km], exponent, attenuation)
-    return np.array([*at_1_km + attenuation / 1000, margin_db(1, math.sqrt(2), exponent, 0), attenuation / 1000])
+        return [_ALWAYS_HEARD_DB, _ALWAYS_HEARD_DB, 0, 0]
+    per_decade, per_km = 20 * sensor.spreading_exponent, sensor.attenuation_db_per_1000km / 1000
+    losses = [per_decade * math.log10(km) + per_km * km for km in (day_km, sensor.night_hearing_range_km or day_km)]
+    return [*losses, per_decade * math.log10(2) / 2, per_km]
 
 
 def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
@@ -70,7 +69,7 @@ def _sensor_columns(sensor: Sensor, model: Model) -> tuple[float, ...]:
         model.near_km**2,
         get_args(Geometry).index(model.geometry),
         sensor.best_hearing_share,
-        *_margin_columns(sensor) / model.detection.scatter_db,
+        *(db / model.detection.scatter_db for db in _margin_columns(sensor)),
         sensor.reach_km,
     )
 

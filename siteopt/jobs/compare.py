@@ -21,6 +21,7 @@ from siteopt.jobs.shared import (
     objective_value,
     sensitivity,
     sites_of,
+    tolerance_of,
     unserved_towns,
     verdict,
     worst_outage,
@@ -30,6 +31,7 @@ from siteopt.objective import Integration, Metrics, better_and_worse_shares
 from siteopt.progress import report
 from siteopt.records import NanEqual
 from siteopt.study import Scenario, Study, unused_name
+from siteopt.uncertainty import Tolerance
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Comparison(Result):
     outages: int = 0
     #: With the scenario that ranks first.
     unserved_towns: tuple[UnservedTown, ...] = ()
+    #: Of that same network; None with no specification.
+    tolerance: Tolerance | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -117,6 +121,7 @@ def compare(study: Study) -> Comparison:
         integration=integration,
         unserved_towns=unserved_towns(study, networks[order[0]]),
         notes=(*network_notes(study, networks, judged=networks[order[0]]), *accuracy_notes(integration)),
+        tolerance=tolerance_of(integrator, networks[order[0]], objective.outages),
         study=study,
         network=networks[order[0]],
     )

@@ -1,7 +1,7 @@
 """Evaluate the network as it stands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from siteopt.jobs.shared import (
@@ -14,6 +14,7 @@ from siteopt.jobs.shared import (
     accuracy_notes,
     as_json,
     blind_areas,
+    doubt_fields,
     failing_towns,
     job,
     least_sure,
@@ -27,6 +28,7 @@ from siteopt.objective import Integration, Integrator, Losses, Metrics, nonlinea
 from siteopt.progress import Progress, report
 from siteopt.records import NanEqual
 from siteopt.study import Study
+from siteopt.uncertainty import Tolerance, Uncertainty
 
 #: In a larger network, only the most critical losses get their blind areas traced.
 _OUTAGES_TRACED = 8
@@ -75,6 +77,10 @@ class Evaluation(Result):
     unserved_towns: tuple[UnservedTown, ...] = ()
     target_specs: tuple[TargetSpec, ...] = ()
     failing_towns: tuple[FailingTown, ...] = ()
+    #: None with no specification.
+    tolerance: Tolerance | None = None
+    #: None if every factor is 1.
+    uncertainty: Uncertainty | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -135,6 +141,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         worst_outage=WorstOutage(network[worst].name, losses.metrics[worst]) if whole else None,
         search_outages=objective.outages,
         **verdict(integrator, network, objective.outages),
+        **doubt_fields(integrator, replace(objective, outages=0), network, objective.outages),
         unserved_towns=unserved_towns(study, network),
         failing_towns=failing_towns(study, network),
         notes=(

@@ -31,6 +31,7 @@ from siteopt.jobs.shared import (
     site_caveats,
     site_notes,
     siting,
+    tolerance_of,
     unserved_towns,
     verdict,
 )
@@ -40,6 +41,7 @@ from siteopt.progress import Control, Progress
 from siteopt.records import NanEqual
 from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
 from siteopt.study import Study
+from siteopt.uncertainty import Tolerance
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ class Plans(Result):
     outages: int = 0
     #: With the best plan.
     unserved_towns: tuple[UnservedTown, ...] = ()
+    #: Of that same network; None with no specification.
+    tolerance: Tolerance | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -187,6 +191,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
         integration=integration,
         unserved_towns=unserved_towns(study, plans[-1].network),
+        tolerance=tolerance_of(study.integrator, plans[-1].network, objective.outages),
         seed=seed,
         interrupted=control.interrupted,
         notes=(

@@ -16,6 +16,7 @@ from siteopt.jobs.shared import (
     UnservedTown,
     WorstOutage,
     accuracy_notes,
+    doubt_fields,
     failing_towns,
     job,
     network_notes,
@@ -54,6 +55,7 @@ from siteopt.search import (
     with_alternatives,
 )
 from siteopt.study import Study
+from siteopt.uncertainty import Tolerance, Uncertainty
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,10 @@ class Proposal(siting.SitingResult):
     closed: tuple[Site, ...] = ()
     target_specs: tuple[TargetSpec, ...] = ()
     failing_towns: tuple[FailingTown, ...] = ()
+    #: None with no specification.
+    tolerance: Tolerance | None = None
+    #: None if every factor is 1.
+    uncertainty: Uncertainty | None = None
 
 
 def problem_of(study: Study, add: int, objective: str) -> Problem:
@@ -172,6 +178,7 @@ def proposal_fields(
         "objective_value": objective_value(integrator, objective, network),
         "worst_outage": worst_outage(integrator, problem.objective, network) if objective.outages else None,
         **verdict(integrator, network, objective.outages),
+        **doubt_fields(integrator, objective, network, objective.outages),
         "unserved_towns": unserved_towns(study, network),
         "failing_towns": failing_towns(study, network),
         "notes": (

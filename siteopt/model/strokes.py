@@ -86,11 +86,13 @@ def _located_medians(km: Floats, weights: Floats) -> Floats:
     return np.where(located > 0, km[places, order[places, middle]], np.inf)
 
 
-def at_places(sources: Sources, network: Network, model: Model, most_draws: int = _MOST_DRAWS) -> PlaceFigures:
+def at_places(
+    sources: Sources, network: Network, model: Model, most_draws: int = _MOST_DRAWS, seed: int = 0
+) -> PlaceFigures:
     """Detection and accuracy at each source. All have the same draws, and the more sources the fewer."""
     affordable = _MOST_WORK / max(sources.count, BLOCK) / (len(network) + 8)
     count = 2 ** int(np.log2(np.clip(affordable, _FEWEST_DRAWS, most_draws)))
-    draws = make_draws([station.sensor for station in network], model, count, alike=True)
+    draws = make_draws([station.sensor for station in network], model, count, seed, alike=True)
     weights, shares = draws.weights, draws.period_shares
 
     def summarise(strokes: Strokes) -> Floats:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from siteopt.objective.base import Objective
 from siteopt.objective.coverage import Coverage
-from siteopt.objective.integrator import IDLE_SHARE, Integration, Integrator, Losses
-from siteopt.objective.metrics import Metrics
+from siteopt.objective.integrator import IDLE_SHARE, Integration, Integrator, Losses, Requirement
+from siteopt.objective.metrics import Metrics, Sample, Tally, as_share, single_losses
 from siteopt.objective.p95 import P95
 from siteopt.objective.reliability import Outage, Reliability
 from siteopt.objective.scorer import Scorer

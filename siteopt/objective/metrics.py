@@ -118,6 +118,8 @@ class Tally:
         binned = with_quantiles if draws.is_sampled or with_quantiles > 1 else 0
         self.totals, self._histograms, self._margins = self._run(self._losses, binned)
         self._spec_error = 0.0
+        #: Once `settled`: the weight of the cells whose verdict, after the worst loss, more draws might still overturn.
+        self.doubtful_share = 0.0
 
     def _run(self, losses: Ints, binned: int) -> tuple[Floats, Floats, Floats]:
         model, spec, blocks = self._model, self._model.spec or Spec(), self._sources.blocks
@@ -166,6 +168,7 @@ class Tally:
                 margins[near] = Tally(self.sample.take(near), left, self._model)._settled_margins(most_draws)
             shares += np.interp(shares, shares[[worst, 0]], [judged @ (margins >= 0), whole] - shares[[worst, 0]])
             shares.clip(0, judged.sum(), out=shares)
+            self.doubtful_share = float(judged @ (abs(margins) < _DOUBT))
         return self
 
     def changed(self, before: Self, after: Self, cases: Ints, cases_before: Ints) -> Self:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
 from siteopt.objective import Metrics
-from siteopt.report.words import KeyFigure, km, percent
+from siteopt.report.words import KeyFigure, chance, km, percent
 from siteopt.report.yardstick import Yardstick
 
 #: A note that holds one of these phrases decides whether the answer can be trusted. The caution says it plainly, and
@@ -48,6 +48,6 @@ def performance(result: Result, metrics: Metrics, yardstick: Yardstick) -> list[
     figures = list(_detection_and_error(metrics, yardstick))
     if yardstick.model.spec:
         figures.append(KeyFigure(yardstick.beside_spec(yardstick.spec_share(metrics)), "of places meet the spec"))
-        if uncertainty := getattr(result, "uncertainty", None):
-            figures.append(KeyFigure(f"{uncertainty.met_chance:.0%}", "chance of passing"))
+    if (uncertainty := getattr(result, "uncertainty", None)) and uncertainty.met_chance is not None:
+        figures.append(KeyFigure(chance(uncertainty.met_chance), "chance of passing"))
     return figures

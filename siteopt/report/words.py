@@ -99,6 +99,15 @@ def percent(share: float) -> str:
     return f"{share:.1%}"
 
 
+def chance(share: float) -> str:
+    """No number of cases shows a certainty.
+
+    >>> chance(0.904), chance(1), chance(0)
+    ('90%', 'over 99%', 'under 1%')
+    """
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
 def percent_beside(share: float, required: float) -> str:
     """With the digits that it takes to show a shortfall.
 

@@ -122,10 +122,14 @@ def remark(axes: Axes, text: str) -> None:
 def required_share(axes: Axes, yardstick: Yardstick) -> None:
     """A line across axes of the objective, if that is the specification's share."""
     if yardstick.objective.name == "spec" and (spec := yardstick.model.spec):
-        label = f"Required, {words.plain(100 * spec.area_share)}%"
-        axes.axhline(100 * spec.area_share, color=styles.INK, linewidth=0.8, linestyle="--")
-        axes.annotate(label, (0, 100 * spec.area_share), (4, 2), axes.get_yaxis_transform(), "offset points")
-        axes.set_ylim(0, 103)
+        required_line(axes, spec.area_share)
+
+
+def required_line(axes: Axes, share: float) -> None:
+    label = f"Required, {words.plain(100 * share)}%"
+    axes.axhline(100 * share, color=styles.INK, linewidth=0.8, linestyle="--")
+    axes.annotate(label, (0, 100 * share), (4, 2), axes.get_yaxis_transform(), "offset points")
+    axes.set_ylim(0, 103)
 
 
 def accuracy_curves(

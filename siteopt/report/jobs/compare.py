@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt.jobs.compare import Comparison, ScenarioResult
-from siteopt.report import left_out, words
+from siteopt.report import doubts, left_out, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, scales, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
@@ -79,7 +79,12 @@ def summary(result: Comparison) -> Summary:
     error = "effective error (1 over the mean of 1/ρ)" if yardstick.hearing else "ρ"
     notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%."]
     said = Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
-    return left_out.added_to(said, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
+    return left_out.added_to(
+        doubts.added_to(said, result, "The first choice passes"),
+        result,
+        result.unserved_towns,
+        left_out.cures_by_proposing(result.study),
+    )
 
 
 def _shown(result: Comparison) -> list[ScenarioResult]:
@@ -138,6 +143,7 @@ PRESENTATION = Presentation(
     figures=[
         FigureKind("map", scenarios),
         *networks.figures(_cases).values(),
+        *doubts.FIGURES,
         replace(GAIN, make=gains),
         CLOSE_UP,
         FigureKind("cost", costs),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from siteopt.jobs.design import Design
-from siteopt.report import left_out, places, words
+from siteopt.report import doubts, left_out, places, words
 from siteopt.report.jobs import networks, propose, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
@@ -103,7 +103,7 @@ def summary(result: Design) -> Summary:
     )
     # An obstacle names its own cure, and may have said that more stations are none.
     cure = left_out.cures(result.study, yardstick.objective) if result.met else ""
-    return left_out.added_to(said, result, result.unserved_towns, cure)
+    return left_out.added_to(doubts.added_to(said, result), result, result.unserved_towns, cure)
 
 
 def specification(result: Design, maps: MapMaker) -> MapFigure:

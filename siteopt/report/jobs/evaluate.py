@@ -8,7 +8,7 @@ import numpy as np
 from siteopt.jobs.evaluate import Evaluation, Outage
 from siteopt.jobs.shared import BLIND_RATIO, BlindArea, is_blind
 from siteopt.model import Network
-from siteopt.report import failing, headline, left_out, places, words
+from siteopt.report import doubts, failing, headline, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import Layer, MapFigure, MapMaker, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, Drawing, FigureKind, Presentation
@@ -80,7 +80,9 @@ def summary(result: Evaluation) -> Summary:
     )
     figures = [KeyFigure.counting(len(result.network), "station"), *headline.performance(result, metrics, yardstick)]
     said = Summary("The network as it stands", [answer], tables, [meaning], key_figures=figures, details=details)
-    return left_out.added_to(said, result, result.unserved_towns, left_out.cures_by_proposing(result.study))
+    return left_out.added_to(
+        doubts.added_to(said, result), result, result.unserved_towns, left_out.cures_by_proposing(result.study)
+    )
 
 
 def _blind(maps: MapMaker, network: Network) -> Layer:
@@ -142,6 +144,7 @@ PRESENTATION = Presentation(
     figures=[
         FigureKind("map", as_it_stands),
         *networks.figures(_cases).values(),
+        *doubts.FIGURES,
         ELLIPSES,
         FigureKind("outages", outages, lambda result, _: result.most_critical_station),
         CLOSE_UP,

@@ -7,7 +7,7 @@ import numpy as np
 from siteopt.jobs.plan import Plan, Plans
 from siteopt.jobs.shared import Site
 from siteopt.objective import Metrics
-from siteopt.report import left_out, places, words
+from siteopt.report import doubts, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, Panel, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
@@ -94,7 +94,9 @@ def summary(result: Plans) -> Summary:
     cures = left_out.cures(result.study, yardstick.objective, "a larger budget")
     title = f"Upgrade plans for {yardstick.objective.seeks}"
     said = Summary(title, [*answer, verdict], tables, [certainty, places.MEANING])
-    return left_out.added_to(said, result, result.unserved_towns, cures)
+    return left_out.added_to(
+        doubts.added_to(said, result, "The best plan passes"), result, result.unserved_towns, cures
+    )
 
 
 def _shown(result: Plans) -> list[Plan]:
@@ -145,6 +147,7 @@ PRESENTATION = Presentation(
     figures=[
         FigureKind("map", best_plan),
         *networks.figures(_cases).values(),
+        *doubts.FIGURES,
         FigureKind("plans", each_plan, lambda result, _: len(result.plans) > 2),
         GAIN,
         CLOSE_UP,

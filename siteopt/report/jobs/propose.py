@@ -7,7 +7,7 @@ from pathlib import Path
 from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Alternative, Site, as_json
 from siteopt.objective import Metrics
-from siteopt.report import headline, left_out, places, words
+from siteopt.report import doubts, headline, left_out, places, words
 from siteopt.report.jobs import networks, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
@@ -168,7 +168,12 @@ def summary(result: Proposal) -> Summary:
         key_figures=key_figures(result, yardstick),
         details=details,
     )
-    return left_out.added_to(said, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective))
+    return left_out.added_to(
+        doubts.added_to(said, result, "The network passes"),
+        result,
+        result.unserved_towns,
+        left_out.cures(result.study, yardstick.objective),
+    )
 
 
 def sites(result: Proposal, maps: MapMaker) -> MapFigure:
@@ -202,6 +207,7 @@ PRESENTATION = Presentation(
     figures=[
         FigureKind("map", siting.before_and_after),
         *networks.figures(siting.cases).values(),
+        *doubts.FIGURES,
         FigureKind("sites", sites),
         *purchase.FIGURES,
         GAIN,

@@ -36,7 +36,7 @@ def _inside(maps: MapMaker, targets: Sequence[Target]) -> Bools:
     return inside
 
 
-def _outside_targets(maps: MapMaker) -> list[Layer]:
+def outside_targets(maps: MapMaker) -> list[Layer]:
     """A veil, since what fails out there does not count."""
     if any(target.region is None for target in maps.study.targets):
         return []
@@ -78,7 +78,7 @@ def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost
     layers = [
         basemap.land_layer(maps.view),
         *reversed(areas),
-        *_outside_targets(maps),
+        *outside_targets(maps),
         *maps.lines(),
         *maps.targets,
         *maps.stations(left),

@@ -1,0 +1,200 @@
+"""The chance of passing and the tolerance, against the plain twin, which draws whole networks one by one.
+
+python -m benchmarks.chance [STUDY…] [--cases N]
+"""
+
+import argparse
+import json
+import time
+import tomllib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+import siteopt
+from benchmarks import drawn_twin
+from siteopt.uncertainty import tolerance, uncertainty
+
+STUDIES = Path(__file__).parent / "studies"
+FACTORS = {"hearing_range_factor": 1.3, "error_factor": 1.3, "site_hearing_factor": 1.2}
+_ERRORS = "bearing_sigma_deg", "range_sigma_fraction", "timing_sigma_us", "timing_sigma_us_per_1000km"
+
+
+def scaled(station: Any, range_ratio: float, error_ratio: float) -> Any:
+    ratios = dict.fromkeys(_ERRORS, error_ratio) | dict.fromkeys(
+        ("hearing_range_km", "night_hearing_range_km"), range_ratio
+    )
+    figures = {
+        key: getattr(station.sensor, key) * ratio for key, ratio in ratios.items() if getattr(station.sensor, key)
+    }
+    return replace(station, sensor=replace(station.sensor, **figures))
+
+
+def drawn_network(network: Sequence[Any], rng: np.random.Generator) -> list[Any]:
+    shared = {name: rng.standard_normal(2) / 1.645 for name in sorted({station.sensor.name for station in network})}
+    found = []
+    for station in network:
+        sensor, (of_range, of_error) = station.sensor, shared[station.sensor.name]
+        own = sensor.site_hearing_factor ** (rng.standard_normal() / 1.645)
+        found.append(scaled(station, sensor.hearing_range_factor**of_range * own, sensor.error_factor**of_error))
+    return found
+
+
+def places_in(region: Any, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """About so many, on a grid with a random origin, weighted by area."""
+    west, south, east, north = region.bounds
+    step = (region.area / count) ** 0.5
+    lon, lat = np.meshgrid(
+        np.arange(west + step * rng.random(), east, step), np.arange(south + step * rng.random(), north, step)
+    )
+    inside = shapely.contains_xy(region, lon, lat)
+    weights = np.cos(np.radians(lat[inside]))
+    return lon[inside], lat[inside], weights / weights.sum()
+
+
+def _place_margins(lon: Any, lat: Any, network: Sequence[Any], model: Any, draws: int, rng: Any) -> np.ndarray:
+    """How far each place is above the specification, as a share of its strokes or flashes."""
+    spec, detection, n = model.spec, model.detection, model.detection.strokes_per_flash
+    by_night = any(station.sensor.night_hearing_range_km for station in network)
+    periods = [(False, 1 - detection.night_share), (True, detection.night_share)] if by_night else [(False, 1.0)]
+    located, flashes, sharp = np.zeros((3, len(lon)))
+    for at in np.array_split(np.arange(len(lon)), 1 + len(lon) * draws // 100_000):
+        for night, share in periods:
+            inverse_rho, semi_major_km = drawn_twin.strokes(lon[at], lat[at], network, model, draws, night, rng)
+            fixed = (inverse_rho > 0).mean(axis=1)
+            located[at] += share * fixed
+            flashes[at] += share * n * fixed / (1 + (n - 1) * fixed)
+            sharp[at] += share * (semi_major_km <= (spec.median_semi_major_km or 1e30)).mean(axis=1)
+    return np.where(
+        located > 0, np.minimum(2 * (flashes - (spec.flash_detection_share or -1)), sharp - located / 2), -1
+    )
+
+
+def plain_share(region: Any, network: Sequence[Any], model: Any, count: int, rng: Any, most_draws: int = 3000) -> float:
+    """A place within three standard errors of the limit is judged again, on more draws."""
+    lon, lat, weights = places_in(region, count, rng)
+    misses = any(s.sensor.hearing_range_km or s.sensor.peak_hearing_share * s.sensor.uptime_share < 1 for s in network)
+    margins, doubtful = np.zeros(len(lon)), np.ones(len(lon), dtype=bool)
+    for draws in [count for count in (50, 300, 3000) if count <= most_draws] if misses else [1]:
+        if doubtful.any():
+            margins[doubtful] = _place_margins(lon[doubtful], lat[doubtful], network, model, draws, rng)
+        doubtful &= np.abs(margins) < 1.5 / draws**0.5
+    return float(weights @ (margins >= 0))
+
+
+def _shares(study: Any, network: Sequence[Any], count: int, rng: Any, most_draws: int = 3000) -> list[float]:
+    """How far each target's share is above what it asks, after the worst outage if the study has one."""
+    networks = [[s for s in network if s is not lost] for lost in network] if study.search.outages else [network]
+    found = []
+    for target, own in zip(study.targets, study.own_specs, strict=True):
+        model = replace(study.model, spec=own or study.model.spec)
+        share = min(plain_share(target.region, one, model, count, rng, most_draws) for one in networks)
+        found.append(share - model.spec.area_share)
+    return found
+
+
+def plain_chance(study: Any, network: Sequence[Any], cases: int, seed: int = 0, places: int = 1000) -> float:
+    """A case that is far from the limit is judged on few places and draws. Only one target may lack its own spec."""
+    rng, passed = np.random.default_rng(seed), 0
+    for _ in range(cases):
+        drawn = drawn_network(network, rng)
+        margin = min(_shares(study, drawn, places // 6, rng, 300))
+        passed += (min(_shares(study, drawn, places, rng)) if -0.1 < margin < 0.04 else margin) >= 0
+    return passed / cases
+
+
+def _listed(name: str, sensors: dict[str, Any], **tables: Any) -> dict[str, Any]:
+    """A benchmark study with its best known design, and the given keys added to its sensors."""
+    study = tomllib.loads((STUDIES / f"{name}.toml").read_text())
+    listed = next(one for one in json.loads((STUDIES / "best-known-designs.json").read_text()) if one["study"] == name)
+    return {
+        "model": study["model"],
+        "sensors": {sensor: keys | sensors[sensor] for sensor, keys in study["sensors"].items()},
+        "stations": [{key: site[key] for key in ("lon", "lat", "sensor")} for site in listed["sites"]],
+        "targets": [{"file": STUDIES / study["targets"][0]["file"]}],
+        "spec": study["spec"],
+    } | tables
+
+
+def _lattice(box: Sequence[float], columns: int, rows: int, sensor: str) -> list[dict[str, Any]]:
+    """Every other row is set off by half a step, and has a station fewer."""
+    lons, lats = np.linspace(box[0], box[2], columns), np.linspace(box[1], box[3], rows)
+    between = (lons[1:] + lons[:-1]) / 2
+    return [
+        {"lon": lon, "lat": lat, "sensor": sensor} for i, lat in enumerate(lats) for lon in (between if i % 2 else lons)
+    ]
+
+
+def studies() -> dict[str, dict[str, Any]]:
+    europe, alps = [0, 44, 14, 52], [6, 45, 12, 48]
+    lf = {"hearing_range_km": 300, "attenuation_db_per_1000km": 8.7, "peak_hearing_share": 0.9}
+    return {
+        "india": _listed("tender-india", {"df-toa": FACTORS | {"hearing_range_km": 360}}),
+        "two-sensors": _listed("mixed-turkey", {"df-toa": FACTORS, "toa": {"hearing_range_factor": 1.6}}),
+        "day-night": {
+            "sensors": {"df-toa": lf | FACTORS | {"night_hearing_range_km": 450, "uptime_share": 0.95}},
+            "stations": _lattice(europe, 3, 5, "df-toa"),
+            "targets": [{"bbox": europe}],
+            "spec": {"flash_detection_share": 0.88, "median_semi_major_km": 1, "area_share": 0.9},
+        },
+        "outage": {
+            "sensors": {"df": {"bearing_sigma_deg": 1, "max_range_km": 500, "error_factor": 1.5}},
+            "stations": _lattice(alps, 3, 3, "df"),
+            "targets": [{"bbox": alps}],
+            "search": {"outages": 1},
+            "spec": {"median_semi_major_km": 3.5},
+        },
+        "airport": {
+            "model": {"min_measurements": 4},
+            "sensors": {"toa": lf | {"timing_sigma_us": 0.5, "site_hearing_factor": 1.6, "error_factor": 1.2}},
+            "stations": _lattice(alps, 3, 3, "toa"),
+            "targets": [
+                {"bbox": [6.5, 45.3, 11.5, 47.7]},
+                {
+                    "name": "Airport",
+                    "circle": {"lon": 8.7, "lat": 45.6, "radius_km": 20},
+                    "spec": {"flash_detection_share": 0.82, "area_share": 1},
+                },
+            ],
+            "spec": {"flash_detection_share": 0.7, "median_semi_major_km": 0.4, "area_share": 0.8},
+        },
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(studies()))
+    parser.add_argument("--cases", type=int, default=400)
+    options = parser.parse_args()
+    print("study, stations | chance, twin's ± its standard error, CPU s | ratio: twin's points above the limit, CPU s")
+    for name in options.names:
+        study, rng = siteopt.build_study(**studies()[name]), np.random.default_rng(1)
+        integrator, network, outages = study.integrator, study.stations, study.search.outages
+        shares = integrator.requirement_shares(network, outages)
+        met = all(share >= one.spec.area_share for share, one in zip(shares, integrator.requirements, strict=True))
+        started = time.process_time()
+        turn = tolerance(integrator, network, outages, met)
+        between = time.process_time()
+        found = uncertainty(
+            integrator, replace(study.objective(), outages=0) if outages else study.objective("spec"), network, outages
+        )
+        ended = time.process_time()
+        print(f"{name}, {len(network)} | {found.met_chance:.3f}", end=", ", flush=True)
+        plain = plain_chance(study, network, options.cases) if options.cases else np.nan
+        print(
+            f"{plain:.3f} ± {(plain * (1 - plain) / max(options.cases, 1)) ** 0.5:.3f}, {ended - between:.1f} |",
+            end=" ",
+        )
+        for key, ratios in ("range", (turn.hearing_range_ratio, 1)), ("error", (1, turn.error_ratio)):
+            if None not in ratios:
+                margin = min(_shares(study, [scaled(station, *ratios) for station in network], 4000, rng))
+                print(f"{key} {np.prod(ratios):.3f}: {100 * margin:+.2f}", end=", ")
+        print(f"{between - started:.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -123,6 +123,7 @@ class Integrator:
     def __init__(self, targets: Sequence[Target], model: Model, own_specs: Sequence[Spec | None] = ()) -> None:
         """`own_specs` has an entry for each target, or none at all."""
         self.targets, self.model, self._is_rough = targets, model, False
+        self._is_sketch = False
         self.own_specs = tuple(own_specs) or (None,) * len(targets)
         others = tuple(target for target, spec in zip(targets, self.own_specs, strict=True) if spec is None)
         self._tallied_model = model if others else replace(model, spec=None)
@@ -142,13 +143,20 @@ class Integrator:
         return self if self._is_rough else rough
 
     @cached_property
+    def sketch(self) -> "Integrator":
+        """For a page that must answer at once. It stops at the first cells, so its errors are given as infinite."""
+        sketch = Integrator(self.targets, self.model, self.own_specs)
+        sketch._is_sketch, sketch._at_level = True, self._at_level
+        return sketch
+
+    @cached_property
     def each_target(self) -> tuple["Integrator", ...]:
         """For each target alone, by its own specification if it has one."""
         if self.own_specs == (None,):
             return (self,)
         specs = (spec or self.model.spec for spec in self.own_specs)
         found = (Integrator([t], replace(self.model, spec=spec)) for t, spec in zip(self.targets, specs, strict=True))
-        return tuple(one.rough if self._is_rough else one for one in found)
+        return tuple(one.sketch if self._is_sketch else one.rough if self._is_rough else one for one in found)
 
     def requirement_shares(self, network: Network, outages: int = 0) -> tuple[float, ...]:
         """The share of each requirement's targets that meets it; with `outages`, after its own worst loss."""
@@ -192,6 +200,8 @@ class Integrator:
         is_sampled = levels is not _LEVELS
         tolerances = np.array([_RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE]) * (1 + is_sampled / 2)
         found, change, cases = figures(levels[0]), np.full(3, np.inf), cases or len(network) * is_sampled
+        if self._is_sketch:
+            return found.values, Integration(found.cells, np.inf, np.inf, np.inf, False, levels[0][1] * is_sampled)
         for number, level in enumerate(levels[1:], 1):
             coarser, earlier_change, found = found, change, figures(level)
             change = _changes(coarser.values, found.values)

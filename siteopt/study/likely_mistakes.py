@@ -8,9 +8,9 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import suggest, warn
-from siteopt.geo import Target, broken_rules
+from siteopt.geo import SiteRules, Target, broken_rules
 from siteopt.io.placeholders import placeholders
-from siteopt.model import BUILT_IN_SENSORS, Network, Sources, nearest_in_range_km, positions
+from siteopt.model import BUILT_IN_SENSORS, Network, Sources, Station, nearest_in_range_km, positions
 from siteopt.study.definition import Study
 from siteopt.study.stations import listed_cost, own_site_cost
 
@@ -115,21 +115,28 @@ def _swapped_targets(study: Study) -> Iterator[str]:
                 )
 
 
+def place_faults(site: Station, rules: SiteRules) -> list[str]:
+    """The rules that its place breaks, but for the default land."""
+    if own_site_cost(site, rules) is not None:
+        return []
+    faults = broken_rules(rules, site.lon, site.lat)
+    if rules.candidates is not None and listed_cost(site, rules) is None:
+        faults.append("not among sites.candidates")
+    return faults
+
+
+def separation_faults(site: Station, others: Network, rules: SiteRules) -> list[str]:
+    km = earth.distance_km(site.lon, site.lat, *positions(others))
+    if km.min(initial=np.inf) >= rules.min_separation_km:
+        return []
+    return [f'only {km.min():.3g} km from "{others[km.argmin()].name}", against sites.min_separation_km']
+
+
 def kept_site_faults(study: Study) -> dict[str, list[str]]:
     """By name, for each kept site that breaks a site rule, what is wrong with it."""
     rules, kept, found = study.rules, study.search.keep, {}
     for number, site in enumerate(kept):
-        faults = []
-        if own_site_cost(site, rules) is None:
-            faults = broken_rules(rules, site.lon, site.lat)
-            if rules.candidates is not None and listed_cost(site, rules) is None:
-                faults.append("not among sites.candidates")
-        if others := (*study.stations, *kept[:number]):
-            km = earth.distance_km(site.lon, site.lat, *positions(others))
-            if km.min() < rules.min_separation_km:
-                nearest = others[km.argmin()].name
-                faults.append(f'only {km.min():.3g} km from "{nearest}", against sites.min_separation_km')
-        if faults:
+        if faults := place_faults(site, rules) + separation_faults(site, (*study.stations, *kept[:number]), rules):
             found[site.name] = faults
     return found
 

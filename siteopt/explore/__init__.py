@@ -1,0 +1,1 @@
+"""`siteopt explore`: a layout to edit on the study's map, in a page that is served to this computer alone."""

@@ -1,0 +1,86 @@
+"""The page's two searches. Each is `propose` or `design`, on a study whose stations are those that must stay."""
+
+from dataclasses import replace
+
+from siteopt import limits
+from siteopt.errors import InputError
+from siteopt.explore.layout import Layout
+from siteopt.explore.sites import Sites
+from siteopt.geo import AllowedArea, Zone
+from siteopt.jobs.design import design
+from siteopt.jobs.propose import Proposal, propose
+from siteopt.model import Network, Sensor, Station, with_hearing_scaled
+from siteopt.progress import Progress
+from siteopt.report import words
+from siteopt.study import Study
+
+
+def objective_name(study: Study) -> str:
+    """A study for `design` need name no objective: its specification is what it seeks."""
+    is_named = study.tables is not None and "objective" in study.tables.search.model_fields_set
+    return "spec" if study.specs and not is_named else study.search.objective
+
+
+def _study_with(layout: Layout, sites: Sites, staying: Network, sensors: tuple[Sensor, ...]) -> Study:
+    """At the slider's hearing range. `sensors` may be bought, and `propose` takes the first."""
+    study, rules = layout.study, layout.study.rules
+    if isinstance(sites.allowed, AllowedArea):
+        # The default area follows the stations, and a search would also work out what each practical rule costs.
+        rules = replace(rules.without_practical, inside=(Zone("sites", [sites.allowed.polygons]),), near=(), exclude=())
+    elif sites.allowed is not None:
+        rules = replace(rules.without_practical, candidates=sites.allowed, inside=(), near=(), exclude=())
+    sensors = tuple(sensor.scaled(range_ratio=layout.hearing_range_ratio) for sensor in sensors)
+    search = replace(study.search, sensor=sensors[0], sensors=sensors, move=(), keep=(), close=0, phase_budgets=())
+    stations = with_hearing_scaled(staying, layout.hearing_range_ratio)
+    return replace(study, stations=stations, rules=rules, search=search, scenarios=(), path="")
+
+
+def best_place(layout: Layout, sites: Sites, name: str, progress: Progress) -> tuple[Layout, str]:
+    """The layout with that one station moved, and what to tell of it."""
+    entry = layout.entry(name)
+    if entry.is_pinned or not entry.is_on:
+        raise InputError(f'"{name}" is {"pinned. Unpin it" if entry.is_pinned else "off. Switch it on"} first.')
+    station = entry.station
+    others = tuple(other for other in layout.stated_network if other.name != name)
+    # A station that may move may also stay, so it is never made worse. One that breaks a rule must not stay.
+    may_stay = not sites.faults(layout, station)
+    study = _study_with(layout, sites, (*others, station) if may_stay else others, (station.sensor,))
+    if may_stay:
+        study = replace(study, search=replace(study.search, move=study.stations[-1:]))
+    found = propose(study, add=0 if may_stay else 1, objective=objective_name(layout.study), progress=progress)
+    if not found.sites:
+        return layout, f"No better place was found for {name}."
+    (site,) = found.sites
+    return layout.moved(name, site.lon, site.lat), f"{name} is now at the best place found."
+
+
+def replaceable(layout: Layout) -> list[Station]:
+    """What `design_the_rest` starts by taking away: the new sites that are on and not pinned."""
+    return [e.station for e in layout.entries if e.is_on and not e.is_pinned and not layout.existing(e.station)]
+
+
+def count_to_place(layout: Layout) -> int:
+    """With no specification: as many as are taken away, or else those that the study asks for and are still lacking."""
+    study = layout.study
+    new = sum(not layout.existing(station) for station in layout.stated_network)
+    return len(replaceable(layout)) or max(study.search.add + len(study.search.keep) - new, 0)
+
+
+def design_the_rest(layout: Layout, sites: Sites, progress: Progress) -> tuple[Layout, str]:
+    """The layout with the study's stations and the pinned sites as they stand, and with its other sites chosen anew."""
+    search, left = layout.study.search, layout.without(*(station.name for station in replaceable(layout)))
+    sensors = search.sensors if layout.study.specs else (search.sensor,)
+    study = _study_with(layout, sites, left.stated_network, sensors)
+    found: Proposal
+    if study.specs:
+        found = design(study, most=limits.MOST_STATIONS_TO_PLACE, progress=progress)
+    elif count := count_to_place(layout):
+        found = propose(study, add=count, progress=progress)
+    else:
+        raise InputError("There is no new site to place. Add a station, or unpin one.")
+    by_name = {sensor.name: sensor for sensor in sensors}
+    for site in found.sites:
+        listed = sites.listed_near(site.lon, site.lat)
+        left = left.added(site.lon, site.lat, by_name[site.sensor], listed.label if listed else "")
+    obstacle = getattr(found, "obstacle", None) or ""
+    return left, f"The search placed {words.counted(len(found.sites), 'site')}. {obstacle}".strip()

@@ -1,0 +1,88 @@
+"""A layout's maps, as the report draws them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from siteopt.explore.layout import Layout
+from siteopt.explore.sites import Sites
+from siteopt.geo import AllowedArea
+from siteopt.model import with_hearing_scaled
+from siteopt.report.maps import Grid, MapMaker, Scale, View, framing, performance, study_layers, styles
+from siteopt.report.page import payload
+
+#: Of the nodes of the report's maps.
+_ROUGH_NODE_SHARE = 0.1
+
+
+class Drawing:
+    """The frame and the colours stay as they were at the start, so that only what an edit changes is seen to change."""
+
+    def __init__(self, start: Layout, sites: Sites) -> None:
+        self._start, self._sites = start, sites
+        opening = MapMaker(start.study, [start.network])
+        self._subject, self._usual_view = opening.target_places, opening.view
+        self._frame(opening.view)
+        self.follow(start)
+        self._error_scale: Scale | None = None
+        if start.study.integrator.sketch.metrics(start.network).fix_share > 0:
+            self._error_scale = self._maker(start, self.view, _ROUGH_NODE_SHARE).error_scale
+
+    def _frame(self, view: View) -> None:
+        rules, allowed = self._start.study.rules, self._sites.allowed
+        lists = [one for one in (allowed, rules.extra_candidates) if one and not isinstance(one, AllowedArea)]
+        self.view = view
+        #: What can be dropped on, which every map shows; and the rest of the rules, which have a map of their own.
+        self._listed = [study_layers.allowed_layer(view, one, styles.ALLOWED) for one in lists]
+        self._rules = MapMaker(self._start.study, [], view=view).site_rules(allowed)
+
+    def follow(self, layout: Layout) -> None:
+        """Widen the frame for as long as a station is placed beyond it."""
+        placed = study_layers.places_of(entry.station for entry in layout.entries if layout.is_placed(entry.station))
+        view = next((one for one in (self._usual_view, self.view) if one.holds(one.project(*placed.T)).all()), None)
+        if view is None:
+            others = study_layers.places_of(entry.station for entry in self._start.entries)
+            others = others[self._usual_view.holds(self._usual_view.project(*others.T))]
+            view = framing.view_of(np.vstack([self._subject, others, placed]))
+        if view != self.view:
+            self._frame(view)
+
+    def _maker(self, layout: Layout, view: View, node_share: float) -> MapMaker:
+        # A station is marked by how it differs from the study's, and the slider changes none of them.
+        study, ratio = layout.study, layout.hearing_range_ratio
+        search = replace(study.search, keep=with_hearing_scaled(study.search.keep, ratio))
+        study = replace(study, stations=with_hearing_scaled(study.stations, ratio), search=search)
+        maker = MapMaker(study, [layout.network], view=view)
+        maker.hearing |= any(entry.station.sensor.misses_strokes for entry in self._start.entries)
+        maker.grid = Grid(view, layout.study.model, node_share)
+        if self._error_scale:
+            maker.error_scale = self._error_scale
+        return maker
+
+    def maps(self, layout: Layout, *, is_rough: bool) -> dict[str, Any]:
+        """For viewer.js. The first map is the one at which the page opens."""
+        view, listed, rules, network = self.view, self._listed, self._rules, layout.network
+        maker, figures = self._maker(layout, view, _ROUGH_NODE_SHARE if is_rough else 1.0), []
+        if layout.study.model.spec:
+            figures.append(
+                performance.spec_figure(maker, [performance.spec_panel(maker, "Specification", network, "")])
+            )
+        title = "Median error" if maker.hearing else "Location error"
+        figures.append(maker.error_figure(f"{maker.error_name}.", [maker.error_panel(title, network)]))
+        if maker.hearing:
+            found = maker.grid.strokes(network)
+            panel = performance.detection_panel(
+                maker, "Flash detection", network, "", found, found.flash_detection_share
+            )
+            figures.append(performance.detection_figure(maker, "The share of flashes that are detected.", [panel]))
+        layers = maker.on_land(*rules, *maker.targets, *maker.stations(network))
+        figures.append(maker.single("Where the study allows a new site.", "Allowed sites", layers, network))
+        off = [e.station for e in layout.entries if not e.is_on and layout.is_placed(e.station)]
+        # The viewer draws all marks over all areas and lines, so these come just under the stations.
+        marks = [*listed, study_layers.stations(view, styles.GONE, off)]
+        figures = [
+            replace(figure, panels=[replace(panel, layers=[*marks, *panel.layers]) for panel in figure.panels])
+            for figure in figures
+        ]
+        return payload.maps_as_json({"map": figures[0]} | {str(i): one for i, one in enumerate(figures[1:])})

@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import shutil
 
 # As the command does: idle BLAS threads would spin against the kernels' and the other test processes'.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -27,3 +28,12 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)

@@ -162,6 +162,24 @@ def design(
 
 
 @app.command()
+def explore(
+    study: StudyFile,
+    result: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="RESULT.json", help="Open on the sites of this result.", readable=False),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="Default: any free port.", show_default=False)
+    ] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's URL.")] = False,
+) -> None:
+    """Move stations on a map in your browser, and see what changes."""
+    from siteopt.cli import serving
+
+    serving.explore(study, result, port, opens_browser=not no_browser)
+
+
+@app.command()
 def calibrate(
     study: StudyFile,
     log: Annotated[

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 from rich.console import Console
@@ -18,6 +18,8 @@ from siteopt.progress import Progress, reported_to
 
 if TYPE_CHECKING:
     from siteopt.jobs.shared import Result
+
+_T = TypeVar("_T")
 
 PIPE_CLOSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _QUICK_STAGE_S, _LONGEST_SILENT_START_S = 1.0, 10.0
@@ -132,14 +134,18 @@ def _print(result: "Result", as_json: bool) -> None:
     sys.stdout.flush()
 
 
+def with_progress(work: Callable[[], _T]) -> _T:
+    with _progress("Preparing (the first run also compiles)") as progress, reported_to(progress):
+        return work()
+
+
 def run(job: Callable[[], "Result"], *, as_json: bool, out: Path | None) -> None:
     with plain_errors():
         from siteopt.report import require_writable
 
         if out is not None:
             require_writable(out)
-        with _progress("Preparing (the first run also compiles)") as progress, reported_to(progress):
-            result = job()
+        result = with_progress(job)
         _print(result, as_json)
         if out is not None:
             with _progress("Drawing the maps and writing the files") as progress, reported_to(progress):

@@ -1,7 +1,6 @@
 """report.html, driven in headless Chromium."""
 
 import re
-import shutil
 
 import pytest
 from geographiclib.geodesic import Geodesic
@@ -17,15 +16,6 @@ SIZES = """() => ["areas", "lines", "marks"]
     .map(data => data.xs ? data.xs.map(xs => xs.length) : data.x).join()"""
 NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 DRAWN = "name => Bokeh.documents[0].get_model_by_name(name).data"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path)
 
 
 @pytest.fixture(scope="module")

@@ -183,10 +183,11 @@ def explore(
 def calibrate(
     study: StudyFile,
     log: Annotated[
-        Path,
+        list[Path],
         typer.Option(
             metavar="FILE",
-            help="A table with a row for each stroke at each station, or Blitzortung's JSON.",
+            help="A table with a row for each stroke at each station, Blitzortung's records or an LMA source file. "
+            "For many files: a pattern in quotes, a folder, a zip, or this option again.",
             readable=False,
         ),
     ],

@@ -11,24 +11,35 @@ from siteopt import earth, limits
 from siteopt.arrays import Ints
 from siteopt.errors import InputError, suggest, warn
 from siteopt.io.cell_values import first_few
-from siteopt.io.files import sha256_of
+from siteopt.io.file_sets import find_files
 from siteopt.io.tables import Arrivals, read_arrivals
 from siteopt.model import Network, Station, positions
 from siteopt.study.definition import InputFile, Study, unused_name
 from siteopt.study.stations import station_named
 
-_SAME_SITE_KM, _ELSEWHERE_KM = 0.1, 1.0
+_SAME_SITE_KM, ELSEWHERE_KM = 0.1, 1.0
+
+
+def paths_of(source: Any) -> list[str]:
+    """As they were given. A data frame has none."""
+    given = source if isinstance(source, list | tuple) else [source]
+    return list(map(os.fspath, given)) if all(isinstance(one, str | os.PathLike) for one in given) else []
 
 
 def read_log(source: Any, **options: Any) -> tuple[Arrivals, InputFile]:
-    """From a path or a data frame, with the options of `read_arrivals`."""
-    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
-    arrivals = read_arrivals(path or source, **options)
+    """From a data frame, or paths of files, patterns, folders or zips; with the options of `read_arrivals`."""
+    given, files = paths_of(source), None
+    if given or (isinstance(source, list | tuple) and not source):
+        files = find_files([Path(path).expanduser() for path in given], options.get("layer"))
+    arrivals = read_arrivals(files or source, **options)
     counts = (
         f"{len(arrivals.stroke):,} arrivals of {len(arrivals.lon):,} strokes at {len(arrivals.station_names)} stations"
     )
-    name, digest = (os.fspath(source), sha256_of(path)) if path else ("", "")
-    return arrivals, InputFile("log", name, digest, f"{counts}; {arrivals.layout}")
+    if files and len(files) > 1:
+        counts += f", in {len(files):,} files" + (f" ({len(files.empty):,} empty)" if files.empty else "")
+    return arrivals, InputFile(
+        "log", first_few(given, 5), files.sha256 if files else "", f"{counts}; {arrivals.layout}"
+    )
 
 
 def _in_study(name: str, place: Any, stations: Network, log_names: list[str]) -> Station | None:
@@ -44,9 +55,8 @@ def _in_study(name: str, place: Any, stations: Network, log_names: list[str]) ->
 
 def stations_of_log(study: Study, arrivals: Arrivals) -> tuple[Network, Ints]:
     """The study's stations, then any that only the log places; and the number among them of each name in the log."""
-    names, label = arrivals.station_names, arrivals.label
-    places = np.full((len(names), 2), np.nan) if arrivals.station_positions is None else arrivals.station_positions
-    if arrivals.station_positions is not None:
+    names, label, places = arrivals.station_names, arrivals.label, arrivals.station_positions
+    if arrivals.places is not None:
         cure = "Pick one region's strokes, as with --where region=1."
         limits.refuse_over(len(names), limits.MOST_STATIONS, f"{label}, stations", cure)
     network, numbers, unknown, moved = list(study.stations), [], list[str](), []
@@ -59,7 +69,7 @@ def stations_of_log(study: Study, arrivals: Arrivals) -> tuple[Network, Ints]:
         if station is None:
             unknown.append(name)
             continue
-        if np.isfinite(place).all() and earth.distance_km(place[0], place[1], station.lon, station.lat) > _ELSEWHERE_KM:
+        if np.isfinite(place).all() and earth.distance_km(place[0], place[1], station.lon, station.lat) > ELSEWHERE_KM:
             moved.append(f'"{name}"')
         numbers.append(network.index(station))
     if unknown:

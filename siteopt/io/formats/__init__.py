@@ -9,6 +9,7 @@ from siteopt.errors import InputError
 from siteopt.io import files, netcdf_files
 from siteopt.io.formats import archives, delimited, gis_files, json_files, kml, lma, netcdf_points, workbooks
 from siteopt.io.formats.data_frames import read_data_frame
+from siteopt.io.formats.lma import LmaSources
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import Columns
 from siteopt.io.other_files import refuse_other_file

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
@@ -19,6 +19,34 @@ _DATA_MARK = re.compile(r"(?im)^[ \t]*\*{3} *data *\*{3}")
 _TITLES = re.compile(r"(?im)^[ \t]*Data: *(.*\blat.*)")
 # A name may have spaces and digits, or be missing.
 _STATION = re.compile(r"\s*Sta_info:\s*(\S+)\s+(.*?)\s*([-+]?\d+\.\d+)\s+([-+]?\d+\.\d+)(?:\s+(\S+).*)?\s*")
+_MASK_ORDER = re.compile(r"(?im)^[ \t]*Station mask order:[ \t]*(\S+)")
+
+
+@dataclass(frozen=True)
+class LmaSources(Table):
+    #: The lines above the data.
+    head: Sequence[str] = ()
+
+    def mask_stations(self) -> list[tuple[str, float, float]]:
+        """The name, lon and lat for each bit of a source's mask, from the lowest."""
+        rows = list(_station_rows(self.head, self.label).values())
+        names = [name for _, name, *_ in rows]
+        by_code = {
+            code: (name if names.count(name) == 1 else f"{name} ({code})", float(lon), float(lat))
+            for code, name, lat, lon, _ in rows
+        }
+        if not (order := _MASK_ORDER.search("".join(self.head))):
+            warn(
+                f'{self.label} has no "Station mask order", so a mask\'s lowest bit is taken for the first station in '
+                "the header, as is usual. If that is wrong, add the line."
+            )
+            return list(by_code.values())
+        if unknown := [code for code in order[1] if code not in by_code]:
+            raise InputError(
+                f'{self.label}: the "Station mask order" has {first_few(unknown, 5)}, which no Sta_info line lists. '
+                "Correct the header."
+            )
+        return [by_code[code] for code in reversed(order[1])]
 
 
 def recognises(file: SourceFile) -> bool:
@@ -36,21 +64,28 @@ def read(file: SourceFile) -> Table:
     titles = _TITLES.findall(file.text_start)[0]
     header = [title.strip() for title in re.split(r",(?![^(]*\))", titles)]
     batches = spaced_batches(lines, str.split, first_number=len(head) + 2)
-    return table_of_rows(file.label, "line", TableStart(header, 0), batches, spaced=True)
+    return LmaSources(**vars(table_of_rows(file.label, "line", TableStart(header, 0), batches, spaced=True)), head=head)
 
 
-def _stations(head: Sequence[str], label: str) -> Table:
+def _station_rows(head: Sequence[str], label: str) -> dict[int, tuple[str, str, str, str, str]]:
+    """By line number: the code, name, lat, lon and height."""
     listed = {number: line for number, line in enumerate(head, 1) if line.lstrip().startswith("Sta_info:")}
     if not listed:
         raise InputError(f"{label} is an LMA source file whose header lists no stations. List them in a table.")
-    records = [line.split() for line in head if line.lstrip().startswith("Sta_data:")]
-    inactive = {record[1] for record in records if len(record) > 2 and record[-1] == "NA"}
-    rows = []
+    rows = {}
     for number, line in listed.items():
         if not (station := _STATION.fullmatch(line)):
             raise InputError(f"{label}, line {number}: the station has no latitude and longitude. Correct the line.")
         code, name, lat, lon, height = station.groups()
-        rows.append((code, name or code, lat, lon, height, "no" if code in inactive else "yes"))
+        rows[number] = code, name or code, lat, lon, height
+    return rows
+
+
+def _stations(head: Sequence[str], label: str) -> Table:
+    listed = _station_rows(head, label)
+    records = [line.split() for line in head if line.lstrip().startswith("Sta_data:")]
+    inactive = {record[1] for record in records if len(record) > 2 and record[-1] == "NA"}
+    rows = [(*row, "no" if row[0] in inactive else "yes") for row in listed.values()]
     header = ["id", "name", "lat", "lon", "alt", "active"]
     block = Block(np.array(list(listed)), dict(enumerate(zip(*rows, strict=True))))
     idle = [name for code, name, *_ in rows if code in inactive]

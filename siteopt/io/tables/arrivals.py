@@ -1,8 +1,8 @@
 """A network's log: which stations heard each stroke, when, and from what bearing."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from siteopt.io.tables.points import PointTable, read_points
 _FIELDS = ("stroke", "station", "delay_us", "bearing_deg", "night")
 _NIGHT_WORDS = dict.fromkeys(("1", "true", "yes", "night"), True) | dict.fromkeys(("0", "false", "no", "day"), False)
 #: The rows of one stroke may differ by rounding.
-_SAME_FIX_DEG = 0.011
+SAME_FIX_DEG = 0.011
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,8 @@ class Arrivals:
     #: What was read, in words.
     layout: str
     station_names: list[str]
-    # One for each stroke, in the order of time.
+    # One for each stroke, in the order of time. The names are only for joining files.
+    stroke_names: list[str]
     lon: Floats
     lat: Floats
     night: Bools | None
@@ -33,11 +34,24 @@ class Arrivals:
     station: Ints
     delay_us: Floats
     bearing_deg: Floats
-    #: A row of lon and lat for each station, if the log gives them.
-    station_positions: Floats | None = None
-    #: Where a stroke's list of arrivals is cut off, if it is.
+    #: The station's lon and lat at the time, if the log gives them.
+    places: Floats | None = None
+    #: Whether the network left it out of the fix, if the log says.
+    is_unused: Bools | None = None
+    #: Whether it stood in a list that was cut off at `most_listed` arrivals.
+    in_full_list: Bools | None = None
     most_listed: int | None = None
     repeated_strokes: int = 0
+
+    @cached_property
+    def station_positions(self) -> Floats:
+        """Each station's latest lon and lat, or NaN."""
+        positions = np.full((len(self.station_names), 2), np.nan)
+        if self.places is not None:
+            rows = np.flatnonzero(np.isfinite(self.places[:, 0]))
+            rows = rows[np.argsort(self.stroke[rows], kind="stable")]
+            positions[self.station[rows]] = self.places[rows]
+        return positions
 
 
 def numbered(cells: list[Any]) -> tuple[list[Any], Ints]:
@@ -83,7 +97,7 @@ def _night(table: PointTable) -> Bools | None:
     return np.array(meanings)[places]
 
 
-def _order_of_time(names: list[str], stroke: Ints) -> Ints:
+def order_of_time(names: list[str], stroke: Ints) -> Ints:
     """Numbered strokes go by their numbers; others as they stand, or by name if their rows are mixed."""
     if np.isfinite(numbers := plain_numbers(names)).all():
         return np.argsort(numbers, kind="stable")
@@ -92,9 +106,9 @@ def _order_of_time(names: list[str], stroke: Ints) -> Ints:
     return np.argsort([re.sub(r"(?<![.\d])\d+", lambda digits: digits[0].zfill(20), name) for name in names])
 
 
-def read_long_table(content: Any, columns: Mapping[str, str | int], **options: Any) -> Arrivals:
+def read_long_table(content: Any, **options: Any) -> Arrivals:
     """One row for each stroke at each station that heard it."""
-    table = read_points(content, role="strokes", text_fields=_FIELDS, columns={"weight": "", **columns}, **options)
+    table = read_points(content, role="strokes", text_fields=_FIELDS, **options)
     for field in "stroke", "station":
         if field not in table.fields:
             raise InputError(
@@ -104,12 +118,12 @@ def read_long_table(content: Any, columns: Mapping[str, str | int], **options: A
     (strokes, stroke), (stations, station) = _labels(table, "stroke"), _labels(table, "station")
     first_rows = np.unique(stroke, return_index=True)[1]
     east_deg, north_deg = (degrees - degrees[first_rows][stroke] for degrees in (table.lon, table.lat))
-    for row in np.flatnonzero(np.maximum(np.abs((east_deg + 180) % 360 - 180), np.abs(north_deg)) > _SAME_FIX_DEG)[:1]:
+    for row in np.flatnonzero(np.maximum(np.abs((east_deg + 180) % 360 - 180), np.abs(north_deg)) > SAME_FIX_DEG)[:1]:
         raise InputError(
             f'{table.place(row)}: stroke "{strokes[stroke[row]]}" has another position in an earlier row. lon and lat '
             "are the stroke's fix, not the station's position, and no two strokes may share a name."
         )
-    order, night = _order_of_time(strokes, stroke), _night(table)
+    order, night = order_of_time(strokes, stroke), _night(table)
     first_rows, bearing_deg = first_rows[order], _measurements(table, "bearing_deg")
     for row in np.flatnonzero(np.abs(bearing_deg) > 720)[:1]:
         raise InputError(
@@ -120,6 +134,7 @@ def read_long_table(content: Any, columns: Mapping[str, str | int], **options: A
         content.label,
         "columns: " + ", ".join(f"{role} = {column}" for role, column in table.columns_used.items()),
         stations,
+        [strokes[number] for number in order],
         table.lon[first_rows],
         table.lat[first_rows],
         None if night is None else night[first_rows],

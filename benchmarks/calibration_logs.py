@@ -53,6 +53,7 @@ TIMING_ONLY = NINE.assign(
 BEARINGS_ONLY = NINE.assign(
     sensor="df", bearing_sigma_deg=np.linspace(1, 2, 9), timing_sigma_us=NAN, timing_sigma_us_per_1000km=NAN
 )
+ALIKE = TIMING_ONLY.assign(hearing_range_km=380.0, night_hearing_range_km=380.0, peak_hearing_share=0.9)
 #: A constant, then the sine and cosine of one and two cycles a turn, in degrees.
 SITE_ERRORS = {"Lyon": (3.0, 0.5, -1.0, 1.5, 0.8)}
 
@@ -69,6 +70,13 @@ class World:
     night_share: float = 0.5
     min_stations: int = 3
     near_km: float = 10.0
+    # What siteopt's model lacks.
+    #: So many more strokes of each strength below the median: 1 doubles them.
+    extra_weak_share: float = 0.0
+    #: The share of strokes that something masks, so that each station misses them half the time, however strong.
+    masked_share: float = 0.0
+    #: Of the fixes that have just `min_stations`, the share that the network does not report.
+    discarded_share: float = 0.0
 
 
 def study_tables(stations: pd.DataFrame, world: World) -> dict[str, Any]:
@@ -93,8 +101,14 @@ def _who_hears(stations: pd.DataFrame, world: World, count: int, rng: np.random.
     km = _paths(stations, which, lon[stroke], lat[stroke])[1].reshape(count, -1)
     range_km = np.where(night[:, None], stations.night_hearing_range_km, stations.hearing_range_km)
     signal_db = 20 * world.exponent * np.log10(range_km / km) + world.attenuation_db_per_1000km * (range_km - km) / 1000
-    signal_db += rng.normal(0, world.spread_db, (count, 1)) + rng.normal(0, world.scatter_db, km.shape)
-    return lon, lat, night, (signal_db > 0) & (rng.random(km.shape) < stations.peak_hearing_share.to_numpy())
+    strength_db, peaks = rng.normal(0, world.spread_db, (count, 1)), stations.peak_hearing_share.to_numpy()
+    if world.extra_weak_share:
+        is_extra = rng.random((count, 1)) < world.extra_weak_share / (2 + world.extra_weak_share)
+        strength_db = np.where(is_extra, -np.abs(strength_db), strength_db)
+    if world.masked_share:
+        peaks = peaks * np.where(rng.random((count, 1)) < world.masked_share, 0.5, 1)
+    signal_db += strength_db + rng.normal(0, world.scatter_db, km.shape)
+    return lon, lat, night, (signal_db > 0) & (rng.random(km.shape) < peaks)
 
 
 def _fixes(stations: pd.DataFrame, rows: pd.DataFrame, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -162,7 +176,8 @@ def simulate_log(
             lon, lat, night, heard = _who_hears(stations, world, wanted + 50, rng)
             heard &= on
             measurements = (heard & bearings).sum(axis=1) + np.maximum((heard & times).sum(axis=1) - 1, 0)
-            located = np.flatnonzero((heard.sum(axis=1) >= world.min_stations) & (measurements >= 2))[:wanted]
+            least = world.min_stations + (world.discarded_share and rng.random(len(heard)) < world.discarded_share)
+            located = np.flatnonzero((heard.sum(axis=1) >= least) & (measurements >= 2))[:wanted]
             parts.append((lon[located], lat[located], night[located], heard[located], (~heard & on)[located]))
             wanted -= len(located)
     lon, lat, night, heard, missed = map(np.concatenate, zip(*parts, strict=True))

@@ -9,6 +9,8 @@ import pandas
 import siteopt
 from benchmarks import twin
 from siteopt.model.network import Station
+from siteopt.report.jobs.calibrate_study import write_study
+from siteopt.report.tables import write_csv
 
 ROOT = Path(__file__).parents[1]
 CONFIGS, STUDIES = ROOT / "configs", ROOT / "benchmarks/studies"
@@ -77,3 +79,14 @@ def keys_of(document, path=""):
             *(keys_of(item, f"{path}.{key}") for key, item in document.items())
         )
     return set().union(*(keys_of(item, path) for item in document)) if isinstance(document, list) else set()
+
+
+def calibrated_study(result, folder):
+    """The two files of the study that a calibration writes, without the time that the pictures take."""
+    (folder / "scratch").mkdir(parents=True)
+    write_csv(folder / "scratch/stations.csv", result.rows())
+    write_study(result, folder / "scratch/study.toml")
+    for file in (folder / "scratch").iterdir():
+        if not (folder / file.name).exists():
+            file.rename(folder / file.name)
+    return siteopt.load_study(folder / "study.toml")

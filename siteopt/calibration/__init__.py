@@ -1,8 +1,8 @@
 """Fitting the stations' figures to a network's log. docs/calibration.md gives the method."""
 
-from siteopt.calibration.findings import findings, off_share
+from siteopt.calibration.findings import LEAST_STROKES_TO_JUDGE, findings, off_share
 from siteopt.calibration.fitting import INTERVAL_SDS, Basis, Estimate
-from siteopt.calibration.hearing import HearingCurve, Validation
+from siteopt.calibration.hearing import HearingCurve, Upgrade, Validation, mean_loss, median_gain
 from siteopt.calibration.log import Finding, Log
 from siteopt.calibration.measurement import Samples, SiteCurve, harmonics
 from siteopt.calibration.network import NetworkFit, fit_network, require_strokes

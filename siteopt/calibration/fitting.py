@@ -14,6 +14,8 @@ INTERVAL_SDS = 1.6448536
 #: The logarithm that stands for a figure of 0.
 LOG_OF_ZERO = -20.0
 _RESTARTS, _STEPS_A_START = 8, 25
+#: A fit that stops farther than this from its best has not converged.
+_CONVERGED_SDS = 0.5
 
 #: From the station's own arrivals; mostly from the other stations of its sensor; or the study's value.
 Basis = Literal["fitted", "pooled", "kept"]
@@ -96,11 +98,16 @@ class Likelihood:
     information: Callable[[Floats], Floats]
 
 
+class Optimum(NamedTuple):
+    x: Floats
+    converged: bool
+
+
 def maximise(
     likelihood: Likelihood, unknowns: Unknowns, start: Floats, free: Bools, within_sds: float = 0.05
-) -> Floats:
+) -> Optimum:
     """L-BFGS in units of the unknowns' standard deviations, where it needs only a few steps."""
-    best = start.copy()
+    best, converged = start.copy(), True
 
     def moved(step: Floats, root: Floats) -> Floats:
         x = best.copy()
@@ -118,10 +125,10 @@ def maximise(
         root = linalg.cholesky((likelihood.information(best) + unknowns.precision)[np.ix_(free, free)])
         options = {"maxiter": _STEPS_A_START, "gtol": within_sds, "ftol": 0, "maxcor": _STEPS_A_START}
         found = optimize.minimize(loss, np.zeros(len(root)), (root,), "L-BFGS-B", jac=True, options=options)
-        best = moved(found.x, root)
+        best, converged = moved(found.x, root), bool(np.abs(found.jac).max() <= max(within_sds, _CONVERGED_SDS))
         if found.nit < _STEPS_A_START:
             break
-    return best
+    return Optimum(best, converged)
 
 
 def is_undetermined(places: Ints, x: Floats, given: Floats, covariance: Floats, most_sd: float) -> bool:

@@ -26,7 +26,12 @@ class Log:
     station: Ints
     delay_us: Floats
     bearing_deg: Floats
-    #: Where a stroke's list of arrivals is cut off, if it is.
+    #: Whether the network left it out of the fix.
+    is_unused: Bools | None = None
+    #: Whether its station then stood somewhere else.
+    is_away: Bools | None = None
+    #: Whether it stood in a list that was cut off at `most_listed` arrivals.
+    in_full_list: Bools | None = None
     most_listed: int | None = None
 
     @property
@@ -62,10 +67,13 @@ class Log:
         rows = np.flatnonzero(chosen)
         return np.split(rows[np.argsort(self.station[rows], kind="stable")], np.cumsum(self.per_station(chosen))[:-1])
 
-    def with_arrivals(self, kept: Bools) -> "Log":
-        return replace(
-            self, **{key: getattr(self, key)[kept] for key in ("stroke", "station", "delay_us", "bearing_deg")}
-        )
+    def with_arrivals(self, kept: Bools | Ints) -> "Log":
+        keys = "stroke", "station", "delay_us", "bearing_deg", "is_unused", "is_away", "in_full_list"
+        return replace(self, **{key: column[kept] for key in keys if (column := getattr(self, key)) is not None})
+
+    def full_lists(self) -> Bools:
+        """For each stroke, whether a list of its arrivals was cut off."""
+        return self.per_stroke(slice(0) if self.in_full_list is None else self.in_full_list) > 0
 
     def thinned(self, most_arrivals: int) -> "Log":
         """An even sample of the strokes, with about so many arrivals."""
@@ -83,7 +91,9 @@ class Finding:
     """A station that its owner should look at."""
 
     station: str
-    kind: Literal["silent", "deaf", "intermittent", "misaligned", "clock_offset", "wrong_bearings", "wrong_times"]
+    kind: Literal[
+        "silent", "deaf", "intermittent", "misaligned", "clock_offset", "wrong_bearings", "wrong_times", "moved"
+    ]
     text: str
 
 
@@ -92,6 +102,12 @@ def evenly(count: int, most: int) -> Bools:
     picked = np.zeros(count, dtype=bool)
     picked[np.linspace(0, count - 1, min(count, most)).round().astype(int)] = True
     return picked
+
+
+def between(marked: Bools, known: Ints, asked: Ints) -> Bools:
+    """For each stroke that is `asked` about, whether the `known` strokes on both sides of it are marked."""
+    before, after = np.searchsorted(known, asked, "right") - 1, np.searchsorted(known, asked)
+    return marked.take(before, axis=0, mode="clip") & marked.take(after, axis=0, mode="clip")
 
 
 def is_remote(nearest_km: Floats) -> Bools:

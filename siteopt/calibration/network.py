@@ -1,6 +1,6 @@
 """The whole calibration: a log in, and each station's figures out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from siteopt.calibration.hearing import (
     hearing_curves,
     sample_of,
     stretches,
+    try_upgrades,
     validate,
 )
 from siteopt.calibration.log import Finding, Log
-from siteopt.calibration.measurement import ErrorFit, fit_errors, without_faults
+from siteopt.calibration.measurement import ErrorFit, fit_errors, without_faults, without_unused
 from siteopt.errors import InputError
 from siteopt.model import Model
 
@@ -45,6 +46,11 @@ class NetworkFit:
     #: The strokes that hearing was fitted to, and whether those are only a sample of the log's.
     strokes_used: int
     sampled: bool
+    #: As in `HearingFit`.
+    range_ratio: float
+    range_level_sd: float
+    #: The fits that stopped short of their best: "hearing" or "errors".
+    unconverged: tuple[str, ...]
 
 
 def require_strokes(count: int, which: str = "") -> None:
@@ -82,16 +88,29 @@ def fit_network(log: Log, model: Model) -> NetworkFit:
     require_strokes(log.strokes)
     progress.report("Fitting the errors", 0)
     log, faults = without_faults(log)
+    log, unused_false = without_unused(log)
     errors = fit_errors(log, model.near_km)
+    errors = replace(errors, refixed=replace(errors.refixed, false=errors.refixed.false | unused_false))
 
-    progress.report("Fitting the hearing", 0.4)
+    progress.report("Fitting the hearing", 0.3)
     refixed = errors.refixed
-    sample = sample_of(refixed.log, refixed.false, refixed.discordant, model.min_stations, has_faults=bool(faults))
+    sample = sample_of(
+        refixed.log,
+        refixed.false,
+        refixed.discordant,
+        model.min_stations,
+        has_faults=bool(faults),
+        min_measurements=model.min_measurements,
+    )
     rule = f"with min_stations = {sample.least_stations} and within their max_range_km"
     require_strokes(len(sample.strokes), f" that the study's stations could locate, {rule}")
-    hearing = fit_hearing(tuple(log.network[station] for station in sample.stations), model.detection, sample.hearings)
+    listening = tuple(log.network[station] for station in sample.stations)
+    hearing = fit_hearing(listening, model.detection, sample)
 
-    progress.report("Checking the fit on held-out strokes", 0.8)
+    progress.report("Testing upgrades on the log", 0.6)
+    upgrades = try_upgrades(hearing, listening)
+
+    progress.report("Checking the fit on held-out strokes", 0.9)
     curves, overall_curve = hearing_curves(hearing, sample.stations)
     return NetworkFit(
         figures=_figures(hearing, sample, errors),
@@ -101,8 +120,11 @@ def fit_network(log: Log, model: Model) -> NetworkFit:
         outages=_outages(hearing, sample, log),
         curves=curves,
         overall_curve=overall_curve,
-        validation=validate(hearing),
+        validation=validate(hearing, upgrades),
         least_stations=sample.least_stations,
         strokes_used=len(hearing.hearings),
         sampled=sample.is_thinned,
+        range_ratio=hearing.range_ratio,
+        range_level_sd=hearing.level_sd,
+        unconverged=tuple(name for name, fit in (("hearing", hearing), ("errors", errors)) if not fit.converged),
     )

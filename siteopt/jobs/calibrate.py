@@ -1,8 +1,9 @@
 """Each station's hearing and errors, from the network's own log."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +12,12 @@ from siteopt import calibration, earth
 from siteopt.calibration import FITTED_KEYS, Basis, Estimate, Finding, Log, NetworkFit, Validation, rounded
 from siteopt.errors import collecting_warnings, located, warn
 from siteopt.jobs.calibrate_log import log_of
+from siteopt.jobs.calibrate_notes import gains_verdict, notes, shown_min_stations
 from siteopt.jobs.shared import INTERNAL, Result, job
 from siteopt.model import Network, Station
 from siteopt.progress import Progress
 from siteopt.study import Study
-from siteopt.study.logs import read_log, stations_of_log
+from siteopt.study.logs import paths_of, read_log, stations_of_log
 
 Interval = tuple[float, float]
 
@@ -103,12 +105,15 @@ class Calibration(Result):
     target: dict[str, float] | None = field(metadata=INTERNAL)
     fit: NetworkFit = field(compare=False, metadata=INTERNAL)
     read_options: dict[str, Any] = field(compare=False, metadata=INTERNAL)
+    #: The log's rule for a fix, if the study states none.
+    min_stations: int | None = field(default=None, metadata=INTERNAL)
 
     def rows(self) -> list[dict[str, Any]]:
         """All that a study needs of each station. A built-in round figure is left empty, and so stays one."""
         rows = []
         for station, row in zip(self.network, self.stations, strict=True):
-            sensor, keys = station.sensor, (*FITTED_KEYS, "range_sigma_fraction", "min_range_km", "max_range_km")
+            sensor = station.sensor
+            keys = *FITTED_KEYS, "range_sigma_fraction", "min_range_km", "max_range_km", "uptime_share"
             figures = {key: None if key in sensor.round_figures else getattr(sensor, key) for key in keys}
             if "night_hearing_range_km" in self.sensors.get(sensor.name, {}):  # which an empty cell would take
                 figures["night_hearing_range_km"] = sensor.night_hearing_range_km or sensor.hearing_range_km
@@ -167,50 +172,6 @@ def _detection(study: Study, fit: NetworkFit, network: Network) -> CalibratedDet
     return CalibratedDetection(**figures, intervals=_intervals(fitted), basis=basis)
 
 
-def _notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -> Iterator[str]:
-    yield (
-        "A log cannot show the strokes that the network missed, nor its true location error. Both follow from the "
-        "fitted model, and only an independent reference can check them."
-    )
-    yield (
-        f"Decibels are on the scale of stroke_spread_db = {study.model.detection.stroke_spread_db:g}, which a log "
-        "cannot tell apart from the rest. Intervals assume that the model holds."
-    )
-    if fit.errors.site_curves or fit.errors.timing_offsets_us:
-        yield "The calibrated errors are those left once site errors and constant timing offsets are corrected."
-    if fit.faults:
-        yield (
-            "If the network's fixes used the measurements that were left out, then some fixes are far out, and the "
-            "hearing with them. Calibrate again once those stations are mended."
-        )
-    if log.night is None:
-        yield "The log does not tell night from day, so hearing_range_km is that of the hours that it covers."
-    if log.most_listed and (full := int(np.sum(log.per_stroke() >= log.most_listed))):
-        yield f"{full:,} list(s) stop at {log.most_listed} arrivals. Farther stations count there as unknown, not deaf."
-    study_least = max(study.model.min_stations, 3 - any(station.sensor.measures("bearing") for station in log.network))
-    if fit.least_stations > study_least:
-        yield (
-            f"The log has next to no strokes with under {fit.least_stations} stations, and the fit allows for that. If "
-            f"that is the network's rule, set model.min_stations = {fit.least_stations}."
-        )
-    elif (shortest := int(log.per_stroke().min())) > study_least:
-        yield (
-            f"Every stroke has {shortest} stations or more. If the network reports none with fewer, set "
-            "model.min_stations and calibrate again: otherwise the ranges may come out too long."
-        )
-    if fit.sampled:
-        yield f"Hearing was fitted to an even sample of {fit.strokes_used:,} strokes."
-    elif left_out := log.strokes - fit.strokes_used:
-        yield (
-            f"{left_out:,} stroke(s) were left out of the hearing, as their fixes could not be checked or lay far "
-            "beyond the rest. The fit allows for that."
-        )
-    if not study.tables.targets:
-        yield "The study has no target, so the calibrated study takes a circle round the strokes. Put in your own."
-    if search_sensor:
-        yield f'The study names no search.sensor, so the calibrated study adds stations of "{search_sensor}".'
-
-
 def _usual_figures(study: Study, network: Network, fit: NetworkFit) -> dict[str, dict[str, float]]:
     """For each sensor that the study uses."""
     stations = [*network, *(station for scenario in study.scenarios for station in scenario.network)]
@@ -246,22 +207,32 @@ def calibrate(
     encoding: str | None = None,
     progress: Progress | None = None,
 ) -> Calibration:
-    """Fit each station's hearing and errors to a log: a path or a DataFrame, with a row for each arrival."""
+    """Fit each station's hearing and errors to a log: a DataFrame, or one or more files, patterns, folders or zips."""
     options = {"columns": columns, "where": where, "crs": crs, "layer": layer, "encoding": encoding}
     with collecting_warnings() as raised:
         arrivals, file = read_log(log, **options)
         with located(arrivals.label):
             calibration.require_strokes(len(arrivals.lon))
         network, numbers = stations_of_log(study, arrivals)
-        logged = log_of(arrivals, network, numbers)
+        logged, moved = log_of(arrivals, network, numbers)
         with located(arrivals.label):
             fit = calibration.fit_network(logged, study.model)
         for fault in fit.faults:
             warn(f'{arrivals.label}, station "{fault.station}": {fault.text} They were left out of the fit.')
+        for what in fit.unconverged:
+            warn(
+                f"{arrivals.label}: the fit of the {what} did not converge, so its figures and their intervals may be "
+                "wrong. Check the stations' positions and model.min_stations, or give a longer log."
+            )
+        if fit.validation.gains == "off":
+            warn(gains_verdict(fit.validation))
+    # What an earlier calibration said of its study no longer holds.
+    warnings = [warning for warning in study.warnings if warning != study.tables.calibration_warning]
+    has_rule = "min_stations" in study.tables.model.model_fields_set
     usual, search_sensor = _usual_figures(study, network, fit), _search_sensor(study, network)
     after = [
-        calibration.calibrated(station, figures, usual.get(station.sensor.name, {}))
-        for station, figures in zip(network, fit.figures, strict=True)
+        calibration.calibrated(station, fit.figures[number], usual.get(station.sensor.name, {}))
+        for number, station in enumerate(network)
     ]
     stations = tuple(_station(logged, fit, number, *one) for number, one in enumerate(after))
     network = tuple(station for station, _ in after)
@@ -269,7 +240,7 @@ def calibrate(
         stations=stations,
         detection=_detection(study, fit, network),
         sensors=usual,
-        findings=tuple(calibration.findings(fit, logged)),
+        findings=(*moved, *calibration.findings(fit, logged)),
         validation=fit.validation,
         log=LogCounts(
             logged.strokes,
@@ -282,8 +253,9 @@ def calibrate(
         search_sensor=search_sensor,
         target=None if study.tables.targets else _circle_of_strokes(logged),
         fit=fit,
-        read_options=options,
-        notes=tuple(_notes(study, logged, fit, search_sensor)),
-        study=replace(study, inputs=(*study.inputs, file), warnings=(*study.warnings, *raised)),
+        read_options={"log": [PurePath(path).name for path in paths_of(log)] or ["log.csv"]} | options,
+        min_stations=None if has_rule else shown_min_stations(study, logged, fit),
+        notes=tuple(notes(study, logged, fit, search_sensor)),
+        study=replace(study, inputs=(*study.inputs, file), warnings=(*warnings, *raised)),
         network=network,
     )

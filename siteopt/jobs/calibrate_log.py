@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from siteopt.arrays import Ints
-from siteopt.calibration import Log
+from siteopt import earth
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.calibration import Finding, Log
 from siteopt.errors import warn
 from siteopt.io.cell_values import first_few
 from siteopt.io.tables import Arrivals
 from siteopt.model import Network
+from siteopt.study.logs import ELSEWHERE_KM
 
 #: Even a worldwide network has many strokes nearer than this to a station.
 _FAR_KM = 3000
@@ -45,13 +47,55 @@ def _warn_of_distances(log: Log, label: str) -> None:
         )
 
 
-def log_of(arrivals: Arrivals, network: Network, numbers: Ints) -> Log:
-    """`numbers` are those in the network of the log's stations. Of repeated rows, the first stands."""
+def _moves(log: Log, places: Floats) -> tuple[Bools, list[Finding]]:
+    """The arrivals from another place than the station's own, which is the logged one nearest to the network's."""
+    is_away, findings = np.zeros(len(places), dtype=bool), []
+    for station, rows in zip(log.network, log.by_station(np.isfinite(places[:, 0])), strict=True):
+        if not len(rows) or not np.ptp(places[rows], axis=0).any():
+            continue
+        lon, lat = places[rows].T
+        home = earth.distance_km(station.lon, station.lat, lon, lat).argmin()
+        km = earth.distance_km(lon[home], lat[home], lon, lat)
+        is_away[rows] = away = km > ELSEWHERE_KM
+        if away.any():
+            change = int(np.flatnonzero(np.diff(away))[-1])
+            before, after = (f"lon {lon[i]:.4f}, lat {lat[i]:.4f}" for i in (change, change + 1))
+            text = (
+                f"It moved {km[change : change + 2].max():,.1f} km, from {before} to {after}, by stroke number "
+                f"{log.stroke[rows[change + 1]] + 1:,} in order. It is fitted at lon {station.lon:.4f}, lat "
+                f"{station.lat:.4f}, without its {away.sum():,} arrival(s) from elsewhere."
+            )
+            findings.append(Finding(station.name, "moved", text))
+    return is_away, findings
+
+
+def log_of(arrivals: Arrivals, network: Network, numbers: Ints) -> tuple[Log, list[Finding]]:
+    """With the stations that moved. `numbers` are those in the network of the log's stations.
+
+    Of repeated rows, the first stands.
+    """
     station = numbers[arrivals.station]
     rows = np.unique(arrivals.stroke * len(network) + station, return_index=True)[1]
     if repeats := len(station) - len(rows):
         warn(f"{arrivals.label}: {repeats:,} repeated row(s), of the same stroke at the same station, count only once.")
-    columns = arrivals.stroke[rows], station[rows], arrivals.delay_us[rows], arrivals.bearing_deg[rows]
-    log = Log(network, arrivals.lon, arrivals.lat, arrivals.night, *columns, arrivals.most_listed)
+    log = Log(
+        network,
+        arrivals.lon,
+        arrivals.lat,
+        arrivals.night,
+        arrivals.stroke,
+        station,
+        arrivals.delay_us,
+        arrivals.bearing_deg,
+        is_unused=arrivals.is_unused,
+        in_full_list=arrivals.in_full_list,
+        most_listed=arrivals.most_listed,
+    ).with_arrivals(rows)
+    moved: list[Finding] = []
+    if arrivals.places is not None:
+        is_away, moved = _moves(log, arrivals.places[rows])
+        log = replace(log, is_away=is_away, delay_us=np.where(is_away, np.nan, log.delay_us))
+    for finding in moved:
+        warn(f'{arrivals.label}, station "{finding.station}": {finding.text}')
     _warn_of_distances(log, arrivals.label)
-    return _with_logged_measurements(log, arrivals.label)
+    return _with_logged_measurements(log, arrivals.label), moved

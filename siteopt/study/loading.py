@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from siteopt import limits
-from siteopt.errors import InputError, collecting_warnings, located
+from siteopt.errors import InputError, collecting_warnings, located, warn
 from siteopt.io.cell_values import without_controls
 from siteopt.io.text import read_text
 from siteopt.model import Detection, Model, Network, Sensor, Spec
@@ -30,7 +30,7 @@ from siteopt.study.stations import (
 _WINDOWS_PATH = re.compile(
     r'"((?:[A-Za-z]:)?[^"\\\n=#]*(?:\\(?!u[0-9a-fA-F]{4})[^"\\\n]+)+\.[A-Za-z][A-Za-z0-9]{1,7})"'
 )
-_KEYS_OF_NAMES = ("title", "currency", "name", "sensor", "sensors", "move", "remove")
+_KEYS_OF_NAMES = ("title", "calibration_warning", "currency", "name", "sensor", "sensors", "move", "remove")
 _SPEC_LIMITS = {"flash_detection_share", "median_semi_major_km"}
 
 
@@ -133,6 +133,8 @@ def _build(values: dict[str, Any], folder: Path) -> Study:
     """The study, which keeps the warnings that its reading raised, so that results can repeat them."""
     with collecting_warnings() as raised:
         tables = schema.validate(schema.StudyTables, _with_clean_names(values))
+        if tables.calibration_warning:
+            warn(tables.calibration_warning)
         study = _resolve(tables, Inputs(folder))
         warn_of_likely_mistakes(study)
     return replace(study, warnings=tuple(raised), tables=tables, folder=folder.absolute())

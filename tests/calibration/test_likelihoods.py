@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from siteopt.calibration.hearing.located import is_located, steps_of_sensors
+from siteopt.calibration.hearing.located import is_located, is_needed, steps_of_sensors
 from siteopt.calibration.hearing.outages import find_outages, stretches
 from siteopt.calibration.hearing.patterns import ABSENT, HEARD, MISSED, UNKNOWN, Hearings
 from siteopt.calibration.hearing.problem import HearingProblem
@@ -18,21 +18,19 @@ KINDS = [*BUILT_IN_SENSORS.values(), replace(BUILT_IN_SENSORS["df"], range_sigma
 EVERY_PATTERN = np.array(list(product([False, True], repeat=5)))
 
 
-def located(sensors, least):
-    return np.array(
-        [
-            could_fix([s for s, hears in zip(sensors, row, strict=True) if hears], Model(min_stations=least))
-            for row in EVERY_PATTERN
-        ]
-    )
+def located(sensors, least, in_all=0, patterns=EVERY_PATTERN):
+    model = Model(min_stations=least, min_measurements=in_all)
+    return np.array([could_fix([s for s, hears in zip(sensors, row, strict=True) if hears], model) for row in patterns])
 
 
-@pytest.mark.parametrize("least", [1, 2, 3, 4])
-def test_the_tally_is_the_models_rule(least):
+@pytest.mark.parametrize(("least", "in_all"), [(1, 0), (2, 0), (3, 0), (4, 0), (1, 4), (3, 5)])
+def test_the_tally_is_the_models_rule(least, in_all):
     for kinds in np.random.default_rng(least).integers(len(KINDS), size=(12, 5)):
         sensors = [KINDS[kind] for kind in kinds]
-        steps = steps_of_sensors(sensors, least)
-        assert (is_located(EVERY_PATTERN, steps) == located(sensors, least)).all()
+        steps, fixed = steps_of_sensors(sensors, least, in_all=in_all), located(sensors, least, in_all)
+        assert (is_located(EVERY_PATTERN, steps) == fixed).all()
+        for needed, others in zip(is_needed(EVERY_PATTERN[fixed], steps).T, ~np.eye(5, dtype=bool), strict=True):
+            assert (needed != located(sensors, least, in_all, EVERY_PATTERN[fixed] & others)).all()
         assert (np.arange(len(steps)) <= steps.T).all()
 
 
@@ -67,6 +65,8 @@ def test_a_patterns_chance_is_that_among_all_that_are_located(five):
         agrees = ((states == UNKNOWN) | ((states == HEARD) == EVERY_PATTERN)).all(axis=1)
         assert np.exp(found.log_chance[stroke]) == pytest.approx(chance[agrees].sum(), rel=1e-3)
         assert found.if_located[stroke] == pytest.approx(chance @ EVERY_PATTERN, abs=1e-3)
+        lost = [~located(sensors, 2, 0, EVERY_PATTERN & others) for others in ~np.eye(5, dtype=bool)]
+        assert problem.needed_shares(hearings, problem.given)[stroke] == pytest.approx(lost @ chance, abs=1e-3)
         assert found.listed[stroke] == pytest.approx(chance @ EVERY_PATTERN.sum(axis=1), rel=1e-3)
 
 

@@ -121,7 +121,6 @@ def test_what_the_log_cannot_tell_is_kept():
     assert "no better" in repr(result)
 
 
-@pytest.mark.filterwarnings("ignore:.*check its clock")  # most of one deaf station's arrivals are false
 def test_a_thin_log_beats_a_constant_for_each_station(tmp_path):
     stations, world = logs.volunteers(0)
     log = simulate_log(stations, world, 25, 0, false_share=0.03)
@@ -147,3 +146,54 @@ def test_stations_beyond_a_full_list_are_not_deaf():
     assert log.groupby("stroke").size().median() > 45
     assert np.quantile(ratios(result, stations, "hearing_range_km"), 0.1) > 0.65
     assert result.validation.predicted_stations_per_stroke <= 40
+
+
+def test_stations_before_a_full_list_are_not_deaf():
+    stations, world = logs.volunteers(1, 60)
+    log = simulate_log(stations.assign(hearing_range_km=9000, peak_hearing_share=0.95), world, 15, 0)
+    late = log[log.groupby("stroke").delay_us.rank() > 10]
+    result = siteopt.calibrate(siteopt.build_study(), pd.DataFrame(logs.as_blitzortung(late, stations)))
+    assert np.quantile([station.peak_hearing_share for station in result.stations], 0.1) > 0.85
+
+
+def test_twelve_strokes_name_no_station():
+    stations, world = logs.volunteers(2, 20)
+    stations.loc[:3, "peak_hearing_share"] = 0.1
+    log = simulate_log(stations, world, 12, 0)
+    result = siteopt.calibrate(siteopt.build_study(**study_tables(stations, world)), log)
+    assert min(station.arrivals for station in result.stations) <= 1
+    assert result.findings == ()
+    assert "It takes 50 strokes" in repr(result)
+
+
+@pytest.fixture(scope="module")
+def records():
+    """Of 14 stations that time to 3 µs."""
+    stations, world = logs.volunteers(3, 14)
+    stations = stations.assign(hearing_range_km=4000, timing_sigma_us=3.0, timing_sigma_us_per_1000km=0.0)
+    return json.dumps(logs.as_blitzortung(simulate_log(stations, world, 60, 0), stations))
+
+
+def test_the_timing_error_is_that_of_the_signals_used(records):
+    rng, records = np.random.default_rng(0), json.loads(records)
+    for signal in (signal for record in records for signal in record["sig"]):
+        is_used = rng.random() < 0.6
+        signal |= {"status": 12} if is_used else {"status": 10, "time": signal["time"] + rng.normal(0, 40_000)}
+    records[0]["sig"][0] |= {"status": 0, "time": 9e7}
+    result = siteopt.calibrate(siteopt.build_study(), pd.DataFrame(records))
+    assert result.sensors["toa"]["timing_sigma_us"] == pytest.approx(3, rel=0.2)
+    assert result.log.false_matches == 1
+    assert "the timing errors are those of the used signals" in " ".join(result.notes)
+
+
+def test_a_station_that_moved_is_named_and_fitted_where_it_now_stands(records):
+    records = json.loads(records)
+    for number, record in enumerate(records):
+        gone = 1000 if number < 30 else 1001
+        record["sig"] = [s | {"sta": 1000} if s["sta"] == 1001 else s for s in record["sig"] if s["sta"] != gone]
+    with pytest.warns(siteopt.SiteoptWarning, match='station "1000": It moved'):
+        result = siteopt.calibrate(siteopt.build_study(), pd.DataFrame(records))
+    true = logs.volunteers(3, 14)[0].iloc[0]
+    assert [finding.kind for finding in result.findings if finding.station == "1000"] == ["moved"]
+    assert (result.log.false_matches, result.stations[0].lon, result.stations[0].off_share) == (0, true.lon, 0)
+    assert result.stations[0].peak_hearing_share == pytest.approx(true.peak_hearing_share, abs=0.2)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from samples import ROOT
+import tomli_w
+from samples import ROOT, calibrated_study
 
 import siteopt
 from benchmarks.calibration_logs import NINE, World, simulate_log, study_tables
+from siteopt.calibration import fitting
 from siteopt.cli.sources import read_options, read_sources
-from siteopt.report import tables
 from siteopt.report.jobs import presentation_of
-from siteopt.report.jobs.calibrate_study import write_study
 
 FIVE = NINE.iloc[[0, 1, 2, 4, 5]]
 STUDY = study_tables(FIVE, World())
@@ -104,7 +104,7 @@ def test_from_the_example_to_a_study_that_runs(cli):
     pictures = ["map", "hearing", "timing-residuals", "bearing-residuals", "site-errors"]
     assert [kind.name for kind in presentation_of(result).figures if kind.applies(result, None)] == pictures
     assert "Bordeaux" in [axes.get_title("left") for axes in result.plot("site-errors").axes]
-    after = rewritten(result, Path("far/away"))
+    after = calibrated_study(result, Path("far/away"))
     assert after.warnings == before.warnings
     assert [read.file for read in after.inputs] == ["stations.csv", "../../mine/towns.csv"]
     for station, row in zip(after.stations, document["stations"], strict=True):
@@ -117,17 +117,6 @@ def test_from_the_example_to_a_study_that_runs(cli):
     assert after.search.sensor.hearing_range_km == pytest.approx(np.median(ranges_km), rel=1e-3)
 
 
-def rewritten(result, folder):
-    """The two files of the study, without the time that the pictures take."""
-    (folder / "scratch").mkdir(parents=True)
-    tables.write_csv(folder / "scratch/stations.csv", result.rows())
-    write_study(result, folder / "scratch/study.toml")
-    for file in (folder / "scratch").iterdir():
-        if not (folder / file.name).exists():
-            file.rename(folder / file.name)
-    return siteopt.load_study(folder / "study.toml")
-
-
 def test_awkward_names_and_data_given_in_code_survive(log, tmp_path):
     names = dict(zip(FIVE.name, ["=1+1", "007", 'a "b", c', "Total", "東京"], strict=True))
     result = calibrate(
@@ -138,7 +127,7 @@ def test_awkward_names_and_data_given_in_code_survive(log, tmp_path):
         sensors={"Better": {"timing_sigma_us": 0.5}},
         search={"sensor": "better"},
     )
-    study = rewritten(result, tmp_path)
+    study = calibrated_study(result, tmp_path)
     assert [station.name for station in study.stations] == list(names.values())
     assert study.targets[0].region.bounds == (0, 44, 4, 48)
     assert study.rules.candidates.lat.tolist() == [45, 46]
@@ -150,15 +139,35 @@ def test_awkward_names_and_data_given_in_code_survive(log, tmp_path):
 def test_the_users_own_stations_file_is_not_taken_for_the_calibrated_one(log, tmp_path):
     pd.DataFrame(STUDY["stations"]).to_csv(tmp_path / "stations.csv", index=False)
     result = calibrate(log, stations=[{"file": str(tmp_path / "stations.csv")}])
-    assert rewritten(result, tmp_path).stations[0].sensor.hearing_range_km == result.stations[0].hearing_range_km
+    assert calibrated_study(result, tmp_path).stations[0].sensor.hearing_range_km == result.stations[0].hearing_range_km
 
 
 def test_a_study_without_a_target_gets_one_round_the_strokes(log, tmp_path):
     result, fixes = calibrate(log, model={}), log.groupby("stroke").first()
-    (target,) = rewritten(result, tmp_path).targets
+    (target,) = calibrated_study(result, tmp_path).targets
     assert shapely.contains_xy(target.region, fixes.lon, fixes.lat).mean() == pytest.approx(0.9, abs=0.02)
     assert "takes a circle round the strokes" in " ".join(result.notes)
     assert "set model.min_stations = 3" in " ".join(result.notes)
+    assert siteopt.load_study(tmp_path / "study.toml").model.min_stations == 3
+
+
+def test_a_fit_that_stops_short_is_reported(log, monkeypatch):
+    monkeypatch.setattr(fitting, "_RESTARTS", 1)
+    monkeypatch.setattr(fitting, "_STEPS_A_START", 1)
+    monkeypatch.setattr(fitting, "_CONVERGED_SDS", 0)
+    with pytest.warns(siteopt.SiteoptWarning, match="the fit of the (hearing|errors) did not converge"):
+        calibrate(log)
+
+
+def test_the_command_takes_many_files(log, cli):
+    Path("days").mkdir()
+    Path("study.toml").write_text(tomli_w.dumps(STUDY))
+    log[log.stroke <= 30].to_csv("days/1.csv", index=False)
+    log[:0].to_csv("days/2.csv", index=False)
+    log[log.stroke > 30].to_csv("last.csv", index=False)
+    document = cli("calibrate", "study.toml", "--log", "days/*.csv", "--log", "last.csv", "--json").document
+    assert document["stations"] == calibrate(log).to_dict()["stations"]
+    assert "in 3 files (1 empty)" in document["run"]["inputs"][-1]["contents"]
 
 
 def test_points_keep_their_names(tmp_path):

@@ -1,6 +1,6 @@
 """Each station's hearing range and peak share, and the attenuation and scatter that they share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
@@ -12,11 +12,12 @@ from siteopt.calibration.fitting import (
     Estimate,
     is_undetermined,
 )
-from siteopt.calibration.hearing.located import is_located
 from siteopt.calibration.hearing.outages import find_outages
-from siteopt.calibration.hearing.patterns import ABSENT, HEARD, Hearings
+from siteopt.calibration.hearing.patterns import Hearings
 from siteopt.calibration.hearing.problem import ATTENUATION, EXPONENT, NIGHT, PEAK, RANGE, SCATTER, HearingProblem
-from siteopt.calibration.log import evenly
+from siteopt.calibration.hearing.sample import Sample
+from siteopt.calibration.hearing.weak_strokes import range_ratio
+from siteopt.calibration.log import between, evenly
 from siteopt.model import Detection, Network
 
 #: Only a hard range asks for more.
@@ -31,16 +32,22 @@ class HearingFit:
     scatter_db: Estimate | None
     #: Strokes by stations.
     off: Bools
-    #: Less the outages.
+    #: The sample's, less the outages.
     hearings: Hearings
+    located: Hearings
     problem: HearingProblem
-    x: Floats
+    #: The unknowns that best explain who heard.
+    likeliest: Floats
     free: Bools
+    #: What their ranges were then multiplied by, for the sake of the weak strokes.
+    range_ratio: float
+    #: Of the logarithm of the ranges' common level.
+    level_sd: float
+    converged: bool
 
-
-def _less_outages(hearings: Hearings, off: Bools) -> Hearings:
-    states = np.where(off, ABSENT, hearings.states).astype(hearings.states.dtype)
-    return replace(hearings, states=states)[is_located(states == HEARD, hearings.steps)]
+    @property
+    def x(self) -> Floats:
+        return self.problem.with_ranges_scaled(self.likeliest, self.free, self.range_ratio)
 
 
 def _rough_fit(problem: HearingProblem, hearings: Hearings) -> tuple[Floats, Bools]:
@@ -50,9 +57,9 @@ def _rough_fit(problem: HearingProblem, hearings: Hearings) -> tuple[Floats, Boo
     ranges = problem.unknowns[RANGE]
     x[ranges] += np.log(problem.usual_km) - x[ranges].mean()
     for _ in range(2):
-        sample = _less_outages(hearings, off)
+        sample = hearings.without(off)
         sample = sample[evenly(len(sample), max(_PAIRS_IN_FIRST_ROUNDS // len(problem.band), 200))]
-        x = problem.best(sample, x, problem.free, within_sds=0.5)
+        x = problem.best(sample, x, problem.free, within_sds=0.5).x
         off = find_outages(hearings.states, problem.chances(hearings, x).if_pattern)
         if not off.any():
             break
@@ -110,21 +117,34 @@ def _figures(
     return figures
 
 
-def fit_hearing(network: Network, detection: Detection, hearings: Hearings) -> HearingFit:
+def _shortened(figures: dict[str, dict[int, Estimate]], ratio: float) -> dict[str, dict[int, Estimate]]:
+    """A range's interval still reaches as high as before, since the log speaks for both figures."""
+    return figures | {
+        key: {i: own._replace(value=own.value * ratio, low=own.low * ratio) for i, own in figures[key].items()}
+        for key in (RANGE, NIGHT)
+    }
+
+
+def fit_hearing(network: Network, detection: Detection, sample: Sample) -> HearingFit:
+    hearings = sample.hearings
     problem, only_night = HearingProblem(network, detection, hearings), bool(hearings.night.all())
     x, off = _rough_fit(problem, hearings)
-    hearings, at, free = _less_outages(hearings, off), problem.unknowns, problem.free
-    x = problem.best(hearings, x, free)
+    hearings, at, free = hearings.without(off), problem.unknowns, problem.free
+    x, converged = problem.best(hearings, x, free)
     information = problem.information(hearings, x)
     if (rejected := _rejected_exponents(problem, hearings, x, information)).any():
         free = free | rejected
-        x = problem.best(hearings, x, free)
+        x, converged = problem.best(hearings, x, free)
         information = problem.information(hearings, x)
     # The intervals allow for what is then held, since it is no better known for that.
     covariance = at.covariance(information, free)
     if (vague := free & _undetermined(problem, hearings, x, covariance)).any():
         free = free & ~vague
-        x = problem.best(hearings, np.where(vague, problem.given, x), free)
+        x, converged = problem.best(hearings, np.where(vague, problem.given, x), free)
     (place,) = at[SCATTER]
     scatter_db = Estimate.of_log(x[place], np.sqrt(covariance[place, place])) if free[place] else None
-    return HearingFit(_figures(problem, x, covariance, free, only_night), scatter_db, off, hearings, problem, x, free)
+    located = sample.located.without(between(off, sample.strokes, sample.located_strokes))
+    ratio = range_ratio(problem, located, x, free)
+    figures = _shortened(_figures(problem, x, covariance, free, only_night), ratio)
+    level_sd = float(np.sqrt(covariance[np.ix_(at[RANGE], at[RANGE])].mean()))
+    return HearingFit(figures, scatter_db, off, hearings, located, problem, x, free, ratio, level_sd, converged)

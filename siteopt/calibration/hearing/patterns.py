@@ -5,16 +5,19 @@ over the stations gives the chance of being located, and a second one, backwards
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from siteopt.arrays import Bools, Floats, Ints
+from siteopt.calibration.hearing.located import is_located
+from siteopt.calibration.log import evenly, is_remote
 from siteopt.compiled import in_threads, kernel
 
 #: What the log says of a station and a stroke. One that is ABSENT, being off or out of range, could not have heard.
-MISSED, HEARD, UNKNOWN, ABSENT = range(4)
+#: One that is LISTED heard, but where a miss would not have shown, so the likelihood takes it as UNKNOWN.
+MISSED, HEARD, UNKNOWN, ABSENT, LISTED = range(5)
 
 # The normal curve as a table, which is several times quicker than erf and exp.
 _REACH, _STEPS_A_UNIT = 7.0, 256
@@ -22,7 +25,7 @@ _GRID = np.linspace(-_REACH, _REACH + 1, int((2 * _REACH + 1) * _STEPS_A_UNIT) +
 _NORMAL = np.column_stack([ndtr(_GRID), np.exp(-(_GRID**2) / 2) / math.sqrt(math.tau)])
 
 # What the kernel finds for each pair, and for each stroke.
-_BY_MARGIN, _BY_PEAK, _IF_LOCATED, _IF_PATTERN = range(4)
+_BY_MARGIN, _BY_PEAK, _IF_LOCATED, _IF_PATTERN, _NEEDED = range(5)
 _LOG_CHANCE, _BY_SPREAD, _BY_FALSE, _LISTED = range(4)
 
 
@@ -86,7 +89,7 @@ def _patterns(
                     gain = onward[after, q] - onward[tally, q]
                     decides[q] += tallies[i, tally, q] * gain
                     onward[tally, q] += hears[i, q] * gain
-            by_margin = by_curve = by_hearing = if_located = if_pattern = 0.0
+            by_margin = by_curve = by_hearing = if_located = if_pattern = needed = 0.0
             known, shift = (state <= HEARD) / chance, 1.0 * (state != HEARD)
             for q in range(nodes):
                 p = hears[i, q]
@@ -96,11 +99,13 @@ def _patterns(
                 both = p * (tallies[stations, done, q] + (1 - p) * decides[q])
                 listed[q] += both
                 if_located, if_pattern = if_located + both, if_pattern + p * pattern[q]
+                needed += p * decides[q]
             present = state != ABSENT
             by_false += present * (by_hearing - peaks[i] * by_curve)
             found = pairs[stroke, i]
             found[_BY_MARGIN], found[_BY_PEAK] = by_margin, present * by_curve * (1 - false_share)
             found[_IF_LOCATED], found[_IF_PATTERN] = if_located / located, if_pattern / chance
+            found[_NEEDED] = needed / located
         for q in range(nodes):
             listed[q] = min(listed[q], most_listed * tallies[stations, done, q])
         found = strokes[stroke]
@@ -125,6 +130,20 @@ class Hearings:
     def __getitem__(self, chosen: Bools) -> "Hearings":
         return Hearings(self.distance_km[chosen], self.states[chosen], self.night[chosen], self.steps, self.most_listed)
 
+    def places(self, most: int) -> "Hearings":
+        """An even sample of the strokes, less the remote ones: a wrong fix's place would sway a prediction."""
+        near = self[~is_remote(self.distance_km.min(axis=1))]
+        return near[evenly(len(near), most)]
+
+    @property
+    def heard(self) -> Bools:
+        return (self.states == HEARD) | (self.states == LISTED)
+
+    def without(self, absent: Bools) -> "Hearings":
+        """The strokes that would still be located. `absent` is by station, or strokes by stations."""
+        fewer = replace(self, states=np.where(absent, ABSENT, self.states).astype(self.states.dtype))
+        return fewer[is_located(fewer.heard, self.steps)]
+
 
 @dataclass(frozen=True)
 class Chances:
@@ -137,6 +156,8 @@ class Chances:
     if_located: Floats
     #: That it hears a stroke as strong as the pattern suggests.
     if_pattern: Floats
+    #: That there would be no fix without the station, knowing only that the stroke was located.
+    needed: Floats
     # One for each stroke.
     log_chance: Floats
     by_log_spread: Floats
@@ -157,7 +178,7 @@ def chances(
     # Located strokes are strong ones.
     deviates = np.linspace(-4, 6, nodes)
     weights = np.exp(-(deviates**2) / 2)
-    pairs, strokes = np.empty((*margins.shape, 4)), np.empty((len(margins), 4))
+    pairs, strokes = np.empty((*margins.shape, 5)), np.empty((len(margins), 4))
     shared = peaks, false_share, spread * deviates, weights / weights.sum(), hearings.steps, hearings.most_listed
 
     def run(part: slice) -> None:

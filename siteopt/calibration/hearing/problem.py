@@ -13,11 +13,12 @@ from siteopt.calibration.fitting import (
     LOG_OF_ZERO,
     Block,
     Likelihood,
+    Optimum,
     Unknowns,
     maximise,
 )
 from siteopt.calibration.hearing import patterns
-from siteopt.calibration.hearing.patterns import HEARD, Chances, Hearings
+from siteopt.calibration.hearing.patterns import ABSENT, UNKNOWN, Chances, Hearings
 from siteopt.calibration.log import sensor_figures, sensor_groups
 from siteopt.model import Detection, Network, margin_db
 
@@ -37,7 +38,7 @@ class HearingProblem:
 
     def __init__(self, network: Network, detection: Detection, hearings: Hearings) -> None:
         self._spread_db, groups = detection.stroke_spread_db, sensor_groups(network)
-        heard = hearings.states == HEARD
+        heard = hearings.heard
         self._heard_a_stroke = heard.sum() / len(hearings)
         # Stations to which the study gives the same propagation share the fit of it.
         propagation = np.column_stack([sensor_figures(network, key) for key in (EXPONENT, ATTENUATION)])
@@ -101,6 +102,19 @@ class HearingProblem:
     def chances(self, hearings: Hearings, x: Floats) -> Chances:
         return self._scores(hearings, x, self._nodes(x))[0]
 
+    def needed_shares(self, places: Hearings, x: Floats) -> Floats:
+        """Places by stations: of the strokes located there, the share that would have no fix without the station.
+
+        This is what the calibrated study would say, so it takes no account of who heard, or of false matches.
+        """
+        x, states = x.copy(), np.where(places.states == ABSENT, ABSENT, UNKNOWN).astype(places.states.dtype)
+        x[self.unknowns["false"]] = LOG_OF_ZERO
+        return self.chances(replace(places, states=states), x).needed
+
+    def with_ranges_scaled(self, x: Floats, free: Bools, ratio: float) -> Floats:
+        """Only those that are fitted."""
+        return x + np.log(ratio) * (free & np.isin(np.arange(len(x)), self.unknowns[RANGE]))
+
     def likelihood(self, hearings: Hearings, near: Floats) -> Likelihood:
         nodes = self._nodes(near)
 
@@ -135,12 +149,13 @@ class HearingProblem:
 
         return replace(likelihood, at=mean_at)
 
-    def best(self, hearings: Hearings, x: Floats, free: Bools, within_sds: float = 0.05) -> Floats:
+    def best(self, hearings: Hearings, x: Floats, free: Bools, within_sds: float = 0.05) -> Optimum:
         likelihood = self.likelihood(hearings, x)
         if self._is_thin:
             likelihood = self._blurred(likelihood, x, free)
         found = maximise(likelihood, self.unknowns, x, free, within_sds)
-        return self.best(hearings, found, free, within_sds) if self._nodes(found) > 1.25 * self._nodes(x) else found
+        needs_more_nodes = self._nodes(found.x) > 1.25 * self._nodes(x)
+        return self.best(hearings, found.x, free, within_sds) if needs_more_nodes else found
 
     def information(self, hearings: Hearings, x: Floats) -> Floats:
         """A thin log's is found by differences, since the strokes' scores are too few to tell it."""

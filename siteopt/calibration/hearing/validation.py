@@ -7,6 +7,7 @@ import numpy as np
 from siteopt.arrays import Bools, Floats
 from siteopt.calibration.hearing.fit import HearingFit
 from siteopt.calibration.hearing.patterns import HEARD, Hearings
+from siteopt.calibration.hearing.upgrades import Trust, Upgrade, Upgrades
 from siteopt.calibration.log import evenly
 
 _FOLDS = 5
@@ -26,6 +27,11 @@ class Validation:
     lead_standard_error: float
     predicted_stations_per_stroke: float
     observed_stations_per_stroke: float
+    #: The share of the located strokes that are lost without each station.
+    removals: tuple[Upgrade, ...] = ()
+    #: How many more are located when a station that was struck from the log is built again.
+    additions: tuple[Upgrade, ...] = ()
+    gains: Trust = "cannot_tell"
 
 
 def _best_hard_range_km(distance_km: Floats, heard: Bools) -> float:
@@ -47,23 +53,32 @@ def _simpler_rules(seen: Hearings, unseen: Hearings) -> dict[str, Floats]:
     }
 
 
-def validate(fit: HearingFit) -> Validation:
+def validate(fit: HearingFit, upgrades: Upgrades) -> Validation:
     hearings = fit.hearings[evenly(len(fit.hearings), _MOST_PAIRS // fit.hearings.states.shape[1])]
     # In runs, since the strokes of one flash are much alike.
     folds = np.arange(len(hearings)) // max(1, len(hearings) // (10 * _FOLDS)) % _FOLDS
     errors: dict[str, list[float]] = {}
-    pairs, predicted, observed = 0, 0.0, 0
+    pairs, predicted, observed = 0, 0.0, 0.0
     for fold in range(_FOLDS):
         seen, unseen = hearings[folds != fold], hearings[folds == fold]
-        chances = fit.problem.chances(unseen, fit.problem.best(seen, fit.x, fit.free))
+        x = fit.problem.best(seen, fit.likeliest, fit.free).x
+        chances = fit.problem.chances(unseen, fit.problem.with_ranges_scaled(x, fit.free, fit.range_ratio))
         known, heard = unseen.states <= HEARD, unseen.states == HEARD
         for rule, chance in ({"model": chances.if_located} | _simpler_rules(seen, unseen)).items():
             errors.setdefault(rule, []).extend((known * (chance - heard) ** 2).sum(axis=1))
-        pairs, predicted, observed = pairs + int(known.sum()), predicted + chances.listed.sum(), observed + heard.sum()
+        pairs, predicted = pairs + int(known.sum()), predicted + chances.listed.sum()
+        observed += np.minimum(unseen.heard.sum(axis=1), unseen.most_listed).sum()
         if pairs >= _ENOUGH_PAIRS:
             break
     means, strokes = {rule: float(np.sum(each) / pairs) for rule, each in errors.items()}, len(errors["model"])
     rival = min((rule for rule in means if rule != "model"), key=means.__getitem__)
     lead_sd = np.std(np.subtract(errors[rival], errors["model"]), ddof=1) * np.sqrt(strokes) / pairs
-    per_stroke = float(predicted / strokes), float(observed / strokes)
-    return Validation(strokes, means, means["model"] < means[rival], float(lead_sd), *per_stroke)
+    return Validation(
+        strokes,
+        means,
+        means["model"] < means[rival],
+        float(lead_sd),
+        float(predicted / strokes),
+        float(observed / strokes),
+        *upgrades,
+    )

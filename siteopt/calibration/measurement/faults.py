@@ -101,19 +101,21 @@ def _station_faults(what: str, faults: dict[int, str | None]) -> dict[int, str]:
     return found
 
 
+def _far_out_us(sizes_us: Floats) -> float:
+    return max(10 * float(np.median(sizes_us)), 200)
+
+
 def _stray_clocks(log: Log) -> dict[int, str]:
     late = np.abs(late_us(log))
     checked = np.isfinite(late) & (log.per_stroke(np.isfinite(late)) > 4)[log.stroke]
     if not checked.any():
         return {}
-    most_us = max(10 * np.median(late[checked]), 200)
-    typical_us = {
-        i: np.median(late[rows]) for i, rows in enumerate(log.by_station(checked)) if len(rows) >= _LEAST_TIMES
-    }
+    is_far_out = late > _far_out_us(late[checked])
     return {
-        station: f"are typically {us:,.0f} µs out: check its clock and its position"
-        for station, us in typical_us.items()
-        if us > most_us
+        station: f"are typically {np.median(late[rows]):,.0f} µs out: check its clock and its position"
+        for station, rows in enumerate(log.by_station(checked))
+        # Over half of them, by two standard errors: a few may be false matches.
+        if is_far_out[rows].sum() > len(rows) / 2 + np.sqrt(len(rows))
     }
 
 
@@ -149,6 +151,18 @@ def _wrong_bearings(log: Log) -> dict[int, str]:
         for station, angles in _bearings_by_station(refixed.log, is_sound[refixed.log.stroke]).items():
             faults[station] = _bearing_fault(*angles)
     return _station_faults("bearings", faults)
+
+
+def without_unused(log: Log) -> tuple[Log, Bools]:
+    """The log less the times that the network left out of its fixes; and those among them that are false matches.
+
+    They err far more than the rest, so they would set the σ of times that the fixes do not rest on.
+    """
+    if log.is_unused is None or not (log.is_unused & np.isfinite(log.delay_us)).any():
+        return log, np.zeros(len(log.stroke), dtype=bool)
+    late = np.abs(late_us(log))
+    false = log.is_unused & (late > _far_out_us(late[log.is_unused & np.isfinite(late)]))
+    return replace(log, delay_us=np.where(log.is_unused, np.nan, log.delay_us)), false
 
 
 def without_faults(log: Log) -> tuple[Log, list[Finding]]:

@@ -9,6 +9,7 @@ from siteopt.calibration.fitting import (
     INTERVAL_SDS,
     LOG_OF_ZERO,
     Estimate,
+    Optimum,
     is_undetermined,
 )
 from siteopt.calibration.log import Log, evenly
@@ -44,6 +45,9 @@ class ErrorFit:
     timing_samples: dict[int, Samples]
     bearing_samples: dict[int, Samples]
     refixed: Refixed
+    #: The whole timing error over the log's median path, which is surer than either of its parts.
+    usual_timing_us: dict[int, Estimate]
+    converged: bool
 
 
 def _rough_fit(problem: ErrorProblem, log: Log) -> Floats:
@@ -57,29 +61,29 @@ def _rough_fit(problem: ErrorProblem, log: Log) -> Floats:
             break
         sound = refixed.sound
         if sound.any():
-            x = problem.best(problem.measurements(refixed.log, sound)[0], x, np.ones(len(at.centre), dtype=bool))
+            x = problem.best(problem.measurements(refixed.log, sound)[0], x, np.ones(len(at.centre), dtype=bool)).x
     return x
 
 
-def _final_fit(problem: ErrorProblem, measured: Measurements, x: Floats) -> tuple[Floats, Floats, Bools]:
+def _final_fit(problem: ErrorProblem, measured: Measurements, x: Floats) -> tuple[Optimum, Floats, Bools]:
     """The unknowns, their covariance, and which of them the log determines."""
     at, free = problem.unknowns, np.ones(len(x), dtype=bool)
-    x = problem.best(measured, x, free)
+    x, converged = problem.best(measured, x, free)
     covariance = at.covariance(measured.information(x), free)
     flat = problem.given == LOG_OF_ZERO
     if flat.any() and np.diag(covariance)[flat].min() > 0.1**2:
         without = problem.best(measured, np.where(flat, LOG_OF_ZERO, x), ~flat)
         # As in Schwarz's criterion, a longer log must show more against the study's growth of 0.
-        if measured.likelihood(x)[0] - measured.likelihood(without)[0] < 2 / 3 * np.log(len(measured.residual)):
-            x, free = without, ~flat
+        if measured.likelihood(x)[0] - measured.likelihood(without.x)[0] < 2 / 3 * np.log(len(measured.residual)):
+            (x, converged), free = without, ~flat
             covariance = at.covariance(measured.information(x), free)
     for key in TIMING, GROWTH, BEARING:
         for places in at.groups_of(key):
             free[places] &= not is_undetermined(places, x, problem.given, covariance, 0.5)
     free[at[TIMING]] |= free[at[GROWTH]]  # the two are told apart only vaguely, but must add up
     if (x != problem.given)[~free].any():
-        x = problem.best(measured, np.where(free, x, problem.given), free)
-    return x, covariance, free
+        x, converged = problem.best(measured, np.where(free, x, problem.given), free)
+    return Optimum(x, converged), covariance, free
 
 
 def _figures(problem: ErrorProblem, x: Floats, sds: Floats, free: Bools) -> dict[str, dict[int, Estimate]]:
@@ -92,6 +96,19 @@ def _figures(problem: ErrorProblem, x: Floats, sds: Floats, free: Bools) -> dict
                     low = found[station].value * np.sqrt(max(1 - 2 * INTERVAL_SDS * sds[place], 0))
                     found[station] = found[station]._replace(low=float(low))
     return figures
+
+
+def _usual_timing_us(
+    problem: ErrorProblem, x: Floats, covariance: Floats, free: Bools, km: float
+) -> dict[int, Estimate]:
+    at, found = problem.unknowns, {}
+    for station, *places in zip(problem.members[TIMING].tolist(), at[TIMING], at[GROWTH], strict=True):
+        if free[places[0]]:
+            squares = np.exp(2 * x[places]) * [1, (km / 1000) ** 2]
+            shares = squares / squares.sum()
+            sd = np.sqrt(shares @ covariance[np.ix_(places, places)] @ shares)
+            found[station] = Estimate.of_log(np.log(squares.sum()) / 2, sd)
+    return found
 
 
 def _offsets(problem: ErrorProblem, x: Floats, covariance: Floats) -> dict[int, Estimate]:
@@ -120,9 +137,9 @@ def fit_errors(log: Log, near_km: float) -> ErrorFit:
     x = _rough_fit(problem, log)
     refixed = problem.refixed(log, x)
     if not refixed.sound.any():
-        return ErrorFit({}, {}, {}, {}, {}, refixed)
+        return ErrorFit({}, {}, {}, {}, {}, refixed, {}, True)
     measured, arrival, is_bearing = problem.measurements(refixed.log, refixed.sound)
-    x, covariance, free = _final_fit(problem, measured, x)
+    (x, converged), covariance, free = _final_fit(problem, measured, x)
     error, kept_share = measured.corrected(x)
     telling = kept_share > 0.02
     times, bearings = (
@@ -135,4 +152,5 @@ def fit_errors(log: Log, near_km: float) -> ErrorFit:
         if station in bearings
     }
     figures = _figures(problem, np.maximum(x, np.log(_LEAST_ERROR)), np.sqrt(np.diag(covariance)), free)
-    return ErrorFit(figures, _offsets(problem, x, covariance), curves, times, bearings, refixed)
+    usual_us = _usual_timing_us(problem, x, covariance, free, float(np.median(log.paths[2])))
+    return ErrorFit(figures, _offsets(problem, x, covariance), curves, times, bearings, refixed, usual_us, converged)

@@ -11,6 +11,7 @@ from siteopt.calibration.fitting import (
     LOG_OF_ZERO,
     Block,
     Likelihood,
+    Optimum,
     Unknowns,
     maximise,
 )
@@ -127,5 +128,5 @@ class ErrorProblem:
 
         return refix(log, residuals)
 
-    def best(self, measured: Measurements, x: Floats, free: Bools) -> Floats:
+    def best(self, measured: Measurements, x: Floats, free: Bools) -> Optimum:
         return maximise(Likelihood(measured.likelihood, measured.information), self.unknowns, x, free)

@@ -1,9 +1,11 @@
 """What `calibrate` shows."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePath
+from pathlib import Path
 
+from siteopt.calibration import LEAST_STROKES_TO_JUDGE
 from siteopt.jobs.calibrate import CalibratedDetection, CalibratedStation, Calibration
+from siteopt.jobs.calibrate_notes import gains_verdict
 from siteopt.report import words
 from siteopt.report.jobs import calibrate_figures as figures
 from siteopt.report.maps import MapMaker
@@ -66,6 +68,28 @@ def _verdict(result: Calibration) -> str:
     )
 
 
+def _upgrades_table(result: Calibration) -> Table:
+    added = {one.station: one for one in result.validation.additions}
+    rows = []
+    for removal in result.validation.removals if result.validation.gains != "cannot_tell" else ():
+        shares = [removal.predicted_share, removal.counted_share]
+        if addition := added.get(removal.station):
+            shares += [addition.predicted_share, addition.counted_share]
+        rows.append([removal.station, *map(words.percent, shares), *[""] * (4 - len(shares))])
+    header = ["Station", "Loss, predicted", "Loss, counted", "Gain, predicted", "Gain, counted"]
+    return Table(
+        "Strokes lost without a station, and gained by building it again with a new station's figures", header, rows
+    )
+
+
+def _advice(result: Calibration) -> str:
+    if named := list(dict.fromkeys(finding.station for finding in result.findings)):
+        return f"Look at {words.listing(named, _MOST_NAMED)}: mending a station may beat buying another."
+    if result.log.strokes < LEAST_STROKES_TO_JUDGE:
+        return f"It takes {LEAST_STROKES_TO_JUDGE} strokes to show a station to be deaf or intermittent."
+    return "The log shows no station to be deaf, intermittent or misaligned."
+
+
 def summary(result: Calibration) -> Summary:
     log, stations = result.log, result.stations
     read = (
@@ -78,8 +102,6 @@ def summary(result: Calibration) -> Summary:
         )
     if log.repeated_strokes:
         read += f" {counted(log.repeated_strokes, 'repeat')} of a stroke counted only once."
-    named = list(dict.fromkeys(finding.station for finding in result.findings))
-    mend = f"Look at {words.listing(named, _MOST_NAMED)}: mending a station may beat buying another."
     tables = [
         Table(
             "Stations worth a look",
@@ -90,6 +112,7 @@ def summary(result: Calibration) -> Summary:
         _stations_table("Timing errors", [s for s in stations if s.timing_sigma_us], _TIMING),
         _stations_table("Bearing errors", [s for s in stations if s.bearing_sigma_deg], _BEARING),
         Table("Shared by the stations", ["Key", "Value"], [[key, _cell(result.detection, key)] for key in _SHARED]),
+        _upgrades_table(result),
         Table(
             "Predicting who heard the held-out strokes",
             ["Predictor", "Squared error"],
@@ -99,11 +122,8 @@ def summary(result: Calibration) -> Summary:
     marks = 'Brackets hold 90% intervals. "kept" is the study\'s value, which the log could not better.'
     if any("pooled" in station.basis.values() for station in stations):
         marks += " A * marks a figure that rests mostly on the other stations of the same sensor."
-    answer = [
-        read,
-        _verdict(result),
-        mend if named else "The log shows no station to be deaf, intermittent or misaligned.",
-    ]
+    answer = [read, _verdict(result), _advice(result)]
+    answer.insert(0 if result.validation.gains == "off" else 2, gains_verdict(result.validation))
     return Summary("Calibration", answer, tables, [marks])
 
 
@@ -114,7 +134,7 @@ def _write_study(result: Calibration, path: Path) -> None:
 
 
 def _options(result: Calibration) -> dict[str, object]:
-    options: dict[str, object] = {"log": PurePath(result.study.inputs[-1].file or "log.csv").name}
+    options: dict[str, object] = {}
     for key, given in result.read_options.items():
         if key == "columns" and given:
             options[key] = ",".join(f"{role}={column}" for role, column in given.items())
@@ -134,6 +154,7 @@ PRESENTATION = Presentation(
     figures=[
         FigureKind("map", figures.range_map),
         FigureKind("hearing", figures.hearing),
+        FigureKind("upgrades", figures.upgrades, lambda result, _: result.validation.gains != "cannot_tell"),
         FigureKind("timing-residuals", figures.timing_residuals, lambda result, _: result.fit.errors.timing_samples),
         FigureKind("bearing-residuals", figures.bearing_residuals, lambda result, _: result.fit.errors.bearing_samples),
         FigureKind("site-errors", figures.site_errors, lambda result, _: result.fit.errors.site_curves),

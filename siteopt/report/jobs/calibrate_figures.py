@@ -1,13 +1,13 @@
 """The pictures of a calibration."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from siteopt.arrays import Floats
-from siteopt.calibration import INTERVAL_SDS, HearingCurve, Samples, harmonics
+from siteopt.calibration import INTERVAL_SDS, HearingCurve, Samples, Upgrade, harmonics, mean_loss, median_gain
 from siteopt.jobs.calibrate import CalibratedStation, Calibration
 from siteopt.model import Sensor, hearing_share
 from siteopt.report import words
@@ -91,6 +91,37 @@ def hearing(result: Calibration, _maps: MapMaker) -> Drawing:
         "all strokes, and lie lower because the weak ones are never located."
     )
     return Drawing(caption + rest, figure)
+
+
+def _upgrades_panel(axes: Any, tried: Sequence[Upgrade], usual: tuple[float, float], name: str) -> None:
+    shares = 100 * np.array([(one.counted_share, one.predicted_share) for one in tried])
+    ends = np.array([0, 1.08 * shares.max()])
+    axes.fill_between(
+        ends, 2 / 3 * ends, 4 / 3 * ends, color=styles.GREY, alpha=0.18, linewidth=0, label="Within a third"
+    )
+    axes.plot(ends, ends, color=styles.GREY, linewidth=0.8)
+    axes.plot(*shares.T, **_DOTS, markersize=8, clip_on=False, label="A station")
+    axes.plot(*np.multiply(100, usual), "+", color=styles.VERMILION, markersize=11, markeredgewidth=1.6, label=name)
+    axes.set(xlim=ends, ylim=ends, xlabel="Counted in the log (%)", ylabel="Predicted (%)")
+    axes.locator_params(nbins=5)
+    axes.legend(loc="best")
+
+
+def upgrades(result: Calibration, _maps: MapMaker) -> Drawing:
+    from siteopt.report.figures import charts
+
+    removals, additions = result.validation.removals, result.validation.additions
+    titles = ["Strokes lost without a station", "Strokes gained by building it again"]
+    figure, panels = charts.side_by_side(titles if additions else titles[:1], None)
+    _upgrades_panel(panels[0], removals, mean_loss(removals), "Mean")
+    caption = "What each station is worth, as the model predicts it and as the log counts it."
+    if additions:
+        _upgrades_panel(panels[1], additions, median_gain(additions), "Median")
+        caption += (
+            " A station is built again with the figures of a new one, so a deaf one lies above the line: judge the "
+            "model by the median."
+        )
+    return Drawing(caption, figure)
 
 
 def _residuals(

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from siteopt.errors import InputError, collecting_warnings
 from siteopt.io.tables import read_points
 from siteopt.jobs.calibrate import Calibration
+from siteopt.jobs.calibrate_notes import gains_verdict
 from siteopt.study.stations import sensor_named
 
 STATIONS = "stations"
@@ -112,6 +113,11 @@ def write_study(result: Calibration, path: Path) -> None:
         sensors.setdefault(spelling.get(name, name), {}).update(figures)
     if result.detection.basis["scatter_db"] == "fitted":
         tables.setdefault("detection", {})["scatter_db"] = result.detection.scatter_db
+    if result.min_stations:
+        tables.setdefault("model", {})["min_stations"] = result.min_stations
+    tables.pop("calibration_warning", None)
+    if result.validation.gains == "off":
+        tables["calibration_warning"] = gains_verdict(result.validation)
     if result.target:
         tables["targets"] = [{"name": "The log's strokes", "circle": result.target}]
     if result.search_sensor:

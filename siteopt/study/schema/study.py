@@ -59,6 +59,7 @@ class StudyTables(Table):
     format: Annotated[Count, Field(ge=1, le=FORMAT)] = FORMAT
     title: str = ""
     currency: str = ""
+    calibration_warning: str = ""
     detection: DetectionTable = Field(default_factory=DetectionTable)
     spec: SpecTable | None = None
     model: ModelTable = Field(default_factory=ModelTable)

@@ -1,0 +1,121 @@
+"""What a station is worth, as the model predicts it and as the log counts it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from siteopt.arrays import Bools, Floats
+from siteopt.calibration.hearing.fit import HearingFit
+from siteopt.calibration.hearing.located import is_needed
+from siteopt.calibration.hearing.patterns import Hearings
+from siteopt.calibration.hearing.problem import NIGHT, PEAK, RANGE, HearingProblem
+from siteopt.calibration.hearing.weak_strokes import range_ratio
+from siteopt.calibration.log import evenly, sensor_groups
+from siteopt.model import Network
+
+#: Whether the predictions are within a third of the counts.
+Trust = Literal["hold", "off", "cannot_tell"]
+_MOST_MISS = 1 / 3
+#: So many strokes that need a station pin a share down to 8%, which tells a miss of a third from chance.
+_LEAST_DECIDED = 150
+#: What must be left of the log without a station.
+_LEAST_REFITTED = 100
+_MOST_ADDITIONS, _MOST_PLACES = 15, 2000
+#: Each addition takes a fit. Together they get twice the log's strokes, but each gets at least so many.
+_LEAST_SAMPLED = 300
+
+
+@dataclass(frozen=True)
+class Upgrade:
+    station: str
+    counted_share: float
+    predicted_share: float
+
+
+class Upgrades(NamedTuple):
+    removals: tuple[Upgrade, ...]
+    additions: tuple[Upgrade, ...]
+    gains: Trust
+
+
+def _shares(upgrades: Sequence[Upgrade]) -> Floats:
+    return np.array([(one.counted_share, one.predicted_share) for one in upgrades])
+
+
+def mean_loss(removals: Sequence[Upgrade]) -> tuple[float, float]:
+    """Counted, and predicted."""
+    return tuple(_shares(removals).mean(axis=0).tolist())
+
+
+def median_gain(additions: Sequence[Upgrade]) -> tuple[float, float]:
+    """Counted, and predicted."""
+    return tuple(np.median(_shares(additions), axis=0).tolist())
+
+
+def _is_off(counted: float, predicted: float) -> bool:
+    return abs(predicted - counted) > _MOST_MISS * counted
+
+
+def _as_new(problem: HearingProblem, x: Floats, network: Network, struck: Bools) -> Floats:
+    """With the figures that a calibrated study gives a new station of the struck one's sensor."""
+    groups, at, x = sensor_groups(network), problem.unknowns, x.copy()
+    peers = (groups == groups[struck]) & ~struck
+    is_stated = not peers.any() and network[int(struck.argmax())].sensor.misses_strokes
+    for key in RANGE, NIGHT, PEAK:
+        own = at[key][struck]
+        x[own] = problem.given[own] if is_stated else np.median(x[at[key][peers if peers.any() else ~struck]])
+    return x
+
+
+def _predicted_gain(
+    fit: HearingFit, network: Network, struck: Bools, kept: Hearings, most_strokes: int
+) -> float | None:
+    """From a fit that never saw the station, nor the strokes that needed it. None if too few are left.
+
+    `kept` are the located strokes that do not need it.
+    """
+    problem, hearings = fit.problem, fit.hearings.without(struck)
+    if len(hearings) < _LEAST_REFITTED:
+        return None
+    # Each station has a sample of its own, so that their errors average out.
+    sample = hearings[np.random.default_rng(struck.argmax()).permutation(len(hearings)) < most_strokes]
+    x = problem.best(sample, fit.likeliest, fit.free, within_sds=0.5).x
+    x = problem.with_ranges_scaled(x, fit.free, range_ratio(problem, kept.without(struck), x, fit.free))
+    places = kept.places(min(most_strokes, _MOST_PLACES))
+    lost = problem.needed_shares(places, _as_new(problem, x, network, struck))[:, struck]
+    return float(np.mean(lost / np.maximum(1 - lost, 1e-9)))
+
+
+def _additions(fit: HearingFit, network: Network, needed: Bools) -> tuple[Upgrade, ...]:
+    """In a large network, of stations from the least needed to the most, which keeps the median."""
+    tried = np.argsort(needed.sum(axis=0), kind="stable")[evenly(len(network), _MOST_ADDITIONS)]
+    most_strokes, additions = max(2 * len(fit.hearings) // len(tried), _LEAST_SAMPLED), []
+    for station in sorted(tried.tolist()):
+        kept = fit.located[~needed[:, station]]
+        predicted = _predicted_gain(fit, network, np.arange(len(network)) == station, kept, most_strokes)
+        if predicted is not None:
+            additions.append(Upgrade(network[station].name, len(needed) / len(kept) - 1, predicted))
+    return tuple(additions)
+
+
+def try_upgrades(fit: HearingFit, network: Network) -> Upgrades:
+    """`network` has a station for each column of the fit."""
+    located = fit.located
+    needed = is_needed(located.heard, located.steps)
+    predicted = fit.problem.needed_shares(located.places(_MOST_PLACES), fit.x)
+    names = [station.name for station in network]
+    removals = tuple(map(Upgrade, names, needed.mean(axis=0).tolist(), predicted.mean(axis=0).tolist()))
+    # A log that counts next to none where the model expects many tells as much as the reverse.
+    decided = max(needed.any(axis=1).mean(), predicted.max(axis=1).mean()) * len(located)
+    if decided < _LEAST_DECIDED:
+        return Upgrades(removals, (), "cannot_tell")
+    additions = _additions(fit, network, needed)
+    # A median is as sure as a mean of 2/π as many.
+    can_tell = (
+        bool(additions) and max(median_gain(additions)) * len(located) * len(additions) * 2 / np.pi >= _LEAST_DECIDED
+    )
+    if _is_off(*mean_loss(removals)) or (can_tell and _is_off(*median_gain(additions))):
+        return Upgrades(removals, additions, "off")
+    return Upgrades(removals, additions, "hold" if can_tell else "cannot_tell")

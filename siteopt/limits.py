@@ -9,6 +9,8 @@ MOST_CANDIDATES = 200_000
 MOST_TARGETS = 200
 MOST_POINTS = 2_000_000
 MOST_SIMULATED_MEASUREMENTS = 50_000_000
+#: Of a sensor's uncertainty. Anything larger is a percentage, given by mistake.
+LARGEST_FACTOR = 10
 
 
 def refuse_over(count: int, limit: int, what: str, cure: str) -> None:

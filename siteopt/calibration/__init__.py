@@ -1,5 +1,6 @@
 """Fitting the stations' figures to a network's log. docs/calibration.md gives the method."""
 
+from siteopt.calibration.factors import FACTOR_KEYS
 from siteopt.calibration.findings import LEAST_STROKES_TO_JUDGE, findings, off_share
 from siteopt.calibration.fitting import INTERVAL_SDS, Basis, Estimate
 from siteopt.calibration.hearing import HearingCurve, Upgrade, Validation, mean_loss, median_gain

@@ -1,11 +1,13 @@
 """The fitted figures as sensors: each station's own, and the usual ones that a new station may expect."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from siteopt.calibration.factors import FACTOR_KEYS, new_station_factors, station_factors
 from siteopt.calibration.fitting import Estimate
+from siteopt.calibration.network import NetworkFit
 from siteopt.model import Sensor, Station
 
 HEARING_KEYS = (
@@ -36,25 +38,36 @@ def _with_day_range(sensor: Sensor, figures: dict[str, float]) -> dict[str, floa
     return figures
 
 
-def usual_figures(
-    sensor: Sensor, network: Sequence[Station], fitted: Sequence[Mapping[str, Estimate]]
-) -> dict[str, float]:
-    """The medians over the sensor's stations.
+def _factors_of(keys: Collection[str], factors: Mapping[str, float]) -> dict[str, float]:
+    """Those that bear on these figures."""
+    of_hearing, of_errors = "hearing_range_km" in keys, "timing_sigma_us" in keys or "bearing_sigma_deg" in keys
+    return {
+        key: factors[key]
+        for key in FACTOR_KEYS
+        if key in factors and (of_errors if key == "error_factor" else of_hearing)
+    }
+
+
+def usual_figures(sensor: Sensor, network: Sequence[Station], fit: NetworkFit) -> dict[str, float]:
+    """The medians over the sensor's stations, with factors for how far a new station may be from them.
 
     A sensor with no station in the log and no hearing range takes the whole network's hearing. It would otherwise hear
     every stroke, and beat any real station.
     """
-    own = [figures for station, figures in zip(network, fitted, strict=True) if station.sensor.name == sensor.name]
+    like = [number for number, station in enumerate(network) if station.sensor.name == sensor.name]
+    own = [fit.figures[number] for number in like]
     keys = [
         *HEARING_KEYS,
         *_TIMING_KEYS * sensor.measures("timing"),
         *["bearing_sigma_deg"] * sensor.measures("bearing"),
     ]
     if any(own):
-        return _with_day_range(sensor, _medians(own, keys))
+        figures = _with_day_range(sensor, _medians(own, keys))
+        return figures | _factors_of(figures, new_station_factors(fit, like))
     if sensor.misses_strokes or not (sensor.measures("timing") or sensor.measures("bearing")):
         return {}
-    figures = _with_day_range(sensor, _medians(fitted, HEARING_KEYS))
+    figures = _with_day_range(sensor, _medians(fit.figures, HEARING_KEYS))
+    figures |= _factors_of(figures, new_station_factors(fit, range(len(network))))
     # A hearing range means little without the propagation that it was fitted under.
     return {
         key: rounded(float(np.median([getattr(station.sensor, key) for station in network])))
@@ -63,15 +76,15 @@ def usual_figures(
     } | figures
 
 
-def calibrated(
-    station: Station, fitted: Mapping[str, Estimate], usual: Mapping[str, float]
-) -> tuple[Station, list[str]]:
+def calibrated(station: Station, fit: NetworkFit, number: int, usual: Mapping[str, float]) -> tuple[Station, list[str]]:
     """The station with its fitted figures; and the keys taken from `usual`, for which the study had none of its own."""
     sensor = station.sensor
-    own = {key: rounded(estimate.value) for key, estimate in fitted.items()}
+    own = {key: rounded(estimate.value) for key, estimate in fit.figures[number].items()}
     unstated = [*sensor.round_figures, *HEARING_KEYS * (not sensor.misses_strokes)]
     if "timing_sigma_us" in unstated and not sensor.timing_sigma_us_per_1000km:
         unstated.append("timing_sigma_us_per_1000km")
     unstated += ["hearing_range_km", "night_hearing_range_km"] * (sensor.hearing_range_km is None)
     figures = {key: usual[key] for key in unstated if key in usual} | _with_day_range(sensor, own)
-    return replace(station, sensor=sensor.with_figures(**figures)), [key for key in figures if key not in own]
+    pooled = [key for key in figures if key not in own]
+    factors = _factors_of(pooled, usual) | _factors_of(figures, station_factors(fit, number))
+    return replace(station, sensor=sensor.with_figures(**figures, **factors)), pooled

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from siteopt import calibration, earth
-from siteopt.calibration import FITTED_KEYS, Basis, Estimate, Finding, Log, NetworkFit, Validation, rounded
+from siteopt.calibration import FACTOR_KEYS, FITTED_KEYS, Basis, Estimate, Finding, Log, NetworkFit, Validation, rounded
 from siteopt.errors import collecting_warnings, located, warn
 from siteopt.jobs.calibrate_log import log_of
 from siteopt.jobs.calibrate_notes import gains_verdict, notes, shown_min_stations
@@ -61,6 +61,9 @@ class CalibratedStation:
     #: 90%, by key.
     intervals: dict[str, Interval]
     basis: dict[str, Basis]
+    hearing_range_factor: float = 1.0
+    site_hearing_factor: float = 1.0
+    error_factor: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +116,7 @@ class Calibration(Result):
         rows = []
         for station, row in zip(self.network, self.stations, strict=True):
             sensor = station.sensor
-            keys = *FITTED_KEYS, "range_sigma_fraction", "min_range_km", "max_range_km", "uptime_share"
+            keys = *FITTED_KEYS, "range_sigma_fraction", "min_range_km", "max_range_km", "uptime_share", *FACTOR_KEYS
             figures = {key: None if key in sensor.round_figures else getattr(sensor, key) for key in keys}
             if "night_hearing_range_km" in self.sensors.get(sensor.name, {}):  # which an empty cell would take
                 figures["night_hearing_range_km"] = sensor.night_hearing_range_km or sensor.hearing_range_km
@@ -147,7 +150,7 @@ def _station(log: Log, fit: NetworkFit, number: int, station: Station, pooled: l
         lat=station.lat,
         sensor=station.sensor.name,
         arrivals=int(np.count_nonzero(log.station == number)),
-        **{key: getattr(station.sensor, key) for key in FITTED_KEYS},
+        **{key: getattr(station.sensor, key) for key in (*FITTED_KEYS, *FACTOR_KEYS)},
         **{key: rounded(estimate.value) for key, estimate in beside.items()},
         site_error=_site_error(curve) if curve else None,
         off_share=rounded(calibration.off_share(fit, log, number)),
@@ -178,7 +181,7 @@ def _usual_figures(study: Study, network: Network, fit: NetworkFit) -> dict[str,
     used = {station.sensor.name for station in stations} | {_search_sensor(study, network) or study.search.sensor.name}
     used |= {sensor.name for sensor in study.plan_sensors if study.tables.plan.sensors}
     sensors = [sensor for sensor in study.sensors.values() if sensor.name in used]
-    usual = {sensor.name: calibration.usual_figures(sensor, network, fit.figures) for sensor in sensors}
+    usual = {sensor.name: calibration.usual_figures(sensor, network, fit) for sensor in sensors}
     return {name: figures for name, figures in usual.items() if figures}
 
 
@@ -231,7 +234,7 @@ def calibrate(
     has_rule = "min_stations" in study.tables.model.model_fields_set
     usual, search_sensor = _usual_figures(study, network, fit), _search_sensor(study, network)
     after = [
-        calibration.calibrated(station, fit.figures[number], usual.get(station.sensor.name, {}))
+        calibration.calibrated(station, fit, number, usual.get(station.sensor.name, {}))
         for number, station in enumerate(network)
     ]
     stations = tuple(_station(logged, fit, number, *one) for number, one in enumerate(after))

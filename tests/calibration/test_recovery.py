@@ -56,6 +56,14 @@ def test_just_the_faulty_stations_are_named(faulty):
     assert lyon.bearing_sigma_with_site_error_deg == pytest.approx(np.hypot(1.2, 3), abs=0.2)
 
 
+def test_a_new_stations_factors_hold_the_spread_between_stations(faulty):
+    true, new = NINE[NINE.sensor == "df-toa"], faulty.sensors["df-toa"]
+    assert np.log(new["site_hearing_factor"]) == pytest.approx(1.645 * np.log(true.hearing_range_km).std(), rel=0.15)
+    assert np.log(new["error_factor"]) == pytest.approx(1.645 * np.log(true.bearing_sigma_deg).std(), rel=0.15)
+    assert all(1 < s.hearing_range_factor < 1.15 and 1 < s.error_factor < 1.3 for s in faulty.stations)
+    assert "uptime_share = 0.96" in " ".join(faulty.notes)
+
+
 def test_the_model_beats_simpler_rules_on_held_out_strokes(faulty):
     checked = faulty.validation
     errors = checked.squared_error

@@ -51,6 +51,7 @@ def test_the_fit_follows_stations_that_miss_together():
     assert "all ranges were shortened" in " ".join(result.notes)
     for counted, predicted in mean_loss(result.validation.removals), median_gain(result.validation.additions):
         assert predicted == pytest.approx(counted, rel=0.15)
+    assert min(s.hearing_range_factor for s in result.stations) > 1 / result.fit.range_ratio
 
 
 def test_gains_that_are_off_are_told_first_and_follow_the_study(sound, tmp_path):

@@ -151,6 +151,18 @@ def test_a_study_without_a_target_gets_one_round_the_strokes(log, tmp_path):
     assert siteopt.load_study(tmp_path / "study.toml").model.min_stations == 3
 
 
+def test_the_study_has_factors_and_keeps_its_uptime(log, tmp_path):
+    result = calibrate(log, sensors={"df-toa": {"uptime_share": 0.9, "error_factor": 5}})
+    study = calibrated_study(result, tmp_path)
+    for station, row in zip(study.stations, result.stations, strict=True):
+        sensor, (low, _) = station.sensor, row.intervals["hearing_range_km"]
+        together = np.exp(np.hypot(*np.log([sensor.hearing_range_factor, sensor.site_hearing_factor])))
+        assert together == pytest.approx(row.hearing_range_km / low, abs=0.005)
+        assert row.intervals["bearing_sigma_deg"][1] / row.bearing_sigma_deg - 0.005 < sensor.error_factor < 3
+        assert (sensor.uptime_share, sensor.peak_hearing_share) == (0.9, row.peak_hearing_share)
+    assert study.search.sensor.site_hearing_factor > max(row.site_hearing_factor for row in result.stations)
+
+
 def test_a_fit_that_stops_short_is_reported(log, monkeypatch):
     monkeypatch.setattr(fitting, "_RESTARTS", 1)
     monkeypatch.setattr(fitting, "_STEPS_A_START", 1)

@@ -19,6 +19,7 @@ from siteopt.study.stations import sensor_named
 STATIONS = "stations"
 _HEADING = """\
 # Written by siteopt calibrate. [sensors] holds what a new station may expect: the medians of the fitted stations.
+# The factors say how far the truth may be from each figure.
 # result.json has each figure's interval, and says which were kept from the first study.
 
 """

@@ -4,11 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from siteopt.limits import LARGEST_FACTOR
 from siteopt.study.schema.files import ReadOptions, Source
 from siteopt.study.schema.values import Km, Lat, Lon, NotNegative, Number, OneOrMore, Share, Table, error_from
-
-#: Anything larger is a percentage, given by mistake.
-_LARGEST_FACTOR = 10
 
 
 def _within_half_a_turn(sigma_deg: float) -> float:
@@ -29,9 +27,9 @@ def _some_distance(km: float) -> float:
 
 
 def _a_factor(factor: float) -> float:
-    if not 1 <= factor <= _LARGEST_FACTOR:
+    if not 1 <= factor <= LARGEST_FACTOR:
         raise ValueError(
-            f"is {factor:g}, but a factor must lie from 1 to {_LARGEST_FACTOR}. If the true figure may be 30% above or "
+            f"is {factor:g}, but a factor must lie from 1 to {LARGEST_FACTOR}. If the true figure may be 30% above or "
             "below the stated one, write 1.3."
         )
     return factor

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from siteopt.arrays import Floats
-from siteopt.model import Network, Station
+from siteopt.model import Network
 
 RANGE, ERROR, SITE = FACTOR_KEYS = "hearing_range_factor", "error_factor", "site_hearing_factor"
 #: A figure is `factor` times the stated one at this normal deviate, and so within the factor 90% of the time.
@@ -24,11 +24,11 @@ def factors_in(network: Network) -> list[str]:
     return [key for key in FACTOR_KEYS if any(getattr(station.sensor, key) > 1 for station in network)]
 
 
-def at_deviates(station: Station, range_z: float, error_z: float, site_z: float = 0.0) -> Station:
-    """The station with each figure so many standard deviations above the stated one."""
-    sensor = station.sensor
-    range_ratio = (sensor.hearing_range_factor**range_z * sensor.site_hearing_factor**site_z) ** (1 / FACTOR_DEVIATE)
-    return replace(station, sensor=sensor.scaled(range_ratio, sensor.error_factor ** (error_z / FACTOR_DEVIATE)))
+def ratios_at(network: Network, deviates: Floats) -> Floats:
+    """[..., station, 2]: the true hearing range and the true errors over the stated ones, from `Cases.deviates`."""
+    factors = np.array([[getattr(station.sensor, key) for key in FACTOR_KEYS] for station in network])
+    of_range, of_error, of_site = np.moveaxis(factors ** (deviates / FACTOR_DEVIATE), -1, 0)
+    return np.stack([of_range * of_site, of_error], axis=-1)
 
 
 class Cases:
@@ -66,4 +66,5 @@ class Cases:
 
 def in_case(network: Network, deviates: Floats) -> Network:
     """The network in one case of `Cases.deviates`."""
-    return tuple(at_deviates(station, *own) for station, own in zip(network, deviates.tolist(), strict=True))
+    pairs = zip(network, ratios_at(network, deviates).tolist(), strict=True)
+    return tuple(replace(station, sensor=station.sensor.scaled(*ratios)) for station, ratios in pairs)

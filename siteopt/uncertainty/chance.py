@@ -13,7 +13,7 @@ from siteopt.progress import report
 from siteopt.records import NanEqual
 from siteopt.uncertainty.cases import FACTOR_DEVIATE, FACTOR_KEYS, SITE, Cases, factors_in, in_case
 from siteopt.uncertainty.ranking import variant_scores
-from siteopt.uncertainty.verdicts import COARSE, MEDIUM, Verdicts, in_parallel
+from siteopt.uncertainty.verdicts import COARSE, FINE, MEDIUM, Verdicts, in_parallel
 
 CASES = 512
 #: Results report the cases of this seed, so no search may steer by them.
@@ -45,6 +45,30 @@ def variants_of(
 ) -> list[Network]:
     cases = Cases((station.sensor.name for station in network), count, seed)
     return [in_case(network, one) for one in cases.deviates(network, varied)]
+
+
+def case_margins(
+    integrator: Integrator,
+    network: Network,
+    outages: int,
+    *,
+    cases: int = CASES,
+    seed: int = _REPORTED_SEED,
+    rough: bool = False,
+) -> Floats:
+    """[case, requirement]: how far the share met, after the worst of `outages`, is above the share asked.
+
+    Each seed has cases and strokes of its own. A margin near 0 is judged closely, and the rest only to a few points.
+    """
+    if not network:
+        return np.tile([-one.spec.area_share for one in integrator.requirements], (cases, 1))
+    verdicts = Verdicts(integrator, network, outages, seed)
+    return verdicts.margins(variants_of(network, cases, seed), MEDIUM if rough else FINE)
+
+
+def met_chance(margins: Floats) -> float:
+    """From `case_margins`."""
+    return float(np.mean(np.all(margins >= 0, axis=1)))
 
 
 def chance_error(chance: float, cases: int) -> float:
@@ -91,17 +115,16 @@ def _objective_range(
 def uncertainty(integrator: Integrator, objective: Objective, network: Network, outages: int) -> Uncertainty:
     """The verdict is that after `outages`, and the objective has its own."""
     report("Judging the network in many cases", 0)
-    variants = variants_of(network, CASES)
     if integrator.requirements:
         verdicts = Verdicts(integrator, network, outages)
-        chance = verdicts.share_meeting(variants)
+        chance = met_chance(case_margins(integrator, network, outages))
         error = chance_error(chance, CASES)
         main = _main_factor(network, lambda some: in_parallel(lambda one: verdicts.margin(one, MEDIUM), some))
     else:
         chance = error = None
         main = _main_factor(network, lambda some: variant_scores(integrator, objective, network, some, _RANKING_CELLS))
     report("Judging the network in many cases", 0.7)
-    low, high = _objective_range(integrator, objective, network, variants[: CASES // 2])
+    low, high = _objective_range(integrator, objective, network, variants_of(network, CASES // 2))
     return Uncertainty(chance, low, high, CASES, error, main)
 
 

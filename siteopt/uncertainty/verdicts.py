@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats, Ints
+from siteopt.arrays import Floats, Ints
 from siteopt.compiled import in_threads
 from siteopt.geo import make_cells
-from siteopt.model import Network, make_draws, misses_strokes, positions, tally
+from siteopt.model import Model, Network, make_draws, misses_strokes, positions, tally
 from siteopt.objective import Integrator, Requirement, Sample, Tally, as_share, single_losses
 
 _T = TypeVar("_T")
@@ -59,17 +59,17 @@ def _spacing_km(network: Network) -> float:
 class _Judge:
     """For one requirement."""
 
-    def __init__(self, integrator: Integrator, requirement: Requirement, network: Network, outages: int) -> None:
-        self._model, self.wanted = replace(integrator.model, spec=requirement.spec), requirement.spec.area_share
+    def __init__(self, model: Model, requirement: Requirement, network: Network, outages: int, seed: int) -> None:
+        self._model, self.wanted = replace(model, spec=requirement.spec), requirement.spec.area_share
         self._losses = single_losses(len(network) if outages else 0)
         self._levels: list[tuple[_Level, Sample]] = []
         sensors, finest_km = [station.sensor for station in network], _FINEST_CELL * _spacing_km(network)
-        for seed, level in enumerate(_DRAWN_LEVELS if misses_strokes(network) else _PLAIN_LEVELS, 1):
+        for number, level in enumerate(_DRAWN_LEVELS if misses_strokes(network) else _PLAIN_LEVELS, 1):
             cells = make_cells(requirement.targets, level.cells)
             while level.draws > 1 and level.cells > _FEWEST_CELLS and cells.size_km.max() < finest_km:
                 level = level._replace(cells=level.cells // 2, most_draws=2 * level.most_draws)
                 cells = make_cells(requirement.targets, level.cells)
-            draws = make_draws(sensors, self._model, level.draws, 16 * seed)
+            draws = make_draws(sensors, self._model, level.draws, 16 * (number + 4 * seed))
             self._levels.append((level, Sample(cells, draws, cells.weight)))
 
     def margin(self, variant: Network, number: int) -> tuple[float, float]:
@@ -96,11 +96,12 @@ class _Judge:
 
         return in_parallel(rank, chosen.tolist())
 
-    def each_meets(self, variants: Sequence[Network]) -> Bools:
+    def margins(self, variants: Sequence[Network], finest: int) -> Floats:
         """Each level puts its cases in order. The next judges them from the limit outward, while verdicts change."""
         judged = np.arange(len(variants))
         ranks = self._ranks(variants, judged, COARSE)
-        for number, run_length in _RUN_LENGTHS.items():
+        for number in range(MEDIUM, finest + 1):
+            run_length = _RUN_LENGTHS[number]
             order, runs = judged[np.argsort(ranks[judged], kind="stable")], [judged[:0]]
             for side, was_met in (order[ranks[order] >= 0], True), (order[ranks[order] < 0][::-1], False):
                 for first in range(0, len(side), run_length):
@@ -109,23 +110,21 @@ class _Judge:
                     if ((ranks[run] >= 0) == was_met).all():
                         break
             judged = np.concatenate(runs)
-        return ranks >= 0
+        return ranks
 
 
 class Verdicts:
     """A variant is the same network with other figures. All are judged on the same cells and draws."""
 
-    def __init__(self, integrator: Integrator, network: Network, outages: int) -> None:
-        self._judges = [_Judge(integrator, one, network, outages) for one in integrator.requirements]
+    def __init__(self, integrator: Integrator, network: Network, outages: int, seed: int = 0) -> None:
+        self._judges = [_Judge(integrator.model, one, network, outages, seed) for one in integrator.requirements]
 
     def meets(self, variant: Network) -> bool:
         return all(judge.meets(variant) for judge in self._judges)
 
-    def share_meeting(self, variants: Sequence[Network]) -> float:
-        left = list(variants)
-        for judge in self._judges:
-            left = [variant for variant, met in zip(left, judge.each_meets(left), strict=True) if met]
-        return len(left) / len(variants)
+    def margins(self, variants: Sequence[Network], finest: int) -> Floats:
+        """[variant, requirement]. Only those near 0 are judged as finely as `finest`."""
+        return np.column_stack([judge.margins(variants, finest) for judge in self._judges])
 
     def shares(self, variant: Network, level: int) -> list[float]:
         """One for each requirement."""

@@ -10,7 +10,7 @@ import siteopt
 from benchmarks import chance as plain, drawn_twin, twin
 from siteopt.model import Sources, Spec
 from siteopt.report import as_text
-from siteopt.uncertainty import chance_at_places, tolerance, uncertainty
+from siteopt.uncertainty import Cases, case_margins, chance_at_places, ratios_at, tolerance, uncertainty
 from siteopt.uncertainty.turning_points import nearest_change
 
 BOX = [9, 47, 11, 48.5]
@@ -109,3 +109,17 @@ def test_with_no_specification_or_no_factors_there_is_nothing_to_say():
     unsure = siteopt.evaluate(study_of({"error_factor": 2}))
     assert unsure.uncertainty.met_chance is None
     assert replace(unsure, uncertainty=None) == result
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_a_case_passes_where_its_errors_are_within_the_limit(rough):
+    study = study_of({"error_factor": 1.5}, {"median_semi_major_km": 5})
+    limit, network = 5 / limit_km(study, study.stations, BOX, 0.95), study.stations
+    passed = []
+    for seed in 1, 2:
+        margins = case_margins(study.integrator, network, 0, cases=64, seed=seed, rough=rough)
+        ratios = ratios_at(network, Cases(["df"], 64, seed).deviates(network))[:, 0, 1]
+        clear = abs(ratios / limit - 1) > 0.01
+        passed.append(margins[:, 0] >= 0)
+        assert (passed[-1] == (ratios < limit))[clear].all()
+    assert (passed[0] != passed[1]).any()

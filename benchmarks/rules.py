@@ -6,6 +6,7 @@ python -m benchmarks.rules [COUNTRY ...]
 import multiprocessing
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -17,6 +18,24 @@ RULES = {
     "near_town": NEAR_TOWN,
     "all four": {**NEAR_TOWN, "border_km": 10, "coast_km": 1, "min_island_km2": 50},
 }
+#: Land, and a `near_town` rule that cuts it into tens of thousands of parts.
+CONTINENTS = [
+    (["Europe"], {"km": 3}),
+    (["Europe", "Asia", "Africa"], {"km": 3, "min_population": 0}),
+    (["Europe", "Asia", "North America"], {"km": 3, "min_population": 0}),
+    (["Europe", "Asia", "North America"], {"km": 15, "min_population": 0}),
+]
+
+
+def measure_check(names: list[str], near_town: dict[str, float]) -> tuple[float, float]:
+    """The allowed area in km², and the CPU time of the whole process."""
+    study = siteopt.build_study(targets=[{"countries": names}], sites={"countries": names, "near_town": near_town})
+    return siteopt.check(study).allowed.area_km2, time.process_time()
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def measure(country: str, rules: dict[str, Any]) -> tuple[float, float, float]:
@@ -31,11 +50,16 @@ def measure(country: str, rules: dict[str, Any]) -> tuple[float, float, float]:
 
 
 def main() -> None:
+    if not sys.argv[1:]:
+        print("| Land | near_town | Allowed, km² | check, s |\n|---|---|---|---|")
+        for names, near_town in CONTINENTS:
+            area_km2, check_s = in_new_process(measure_check, names, near_town)
+            print(f"| {', '.join(names)} | {near_town} | {area_km2:,.0f} | {check_s:.1f} |", flush=True)
+        print()
     print("| Country | Rules | Allowed, km² | Area, s | Search, s | Added, s |\n|---|---|---|---|---|---|")
     for country in sys.argv[1:] or ["Brazil", "India"]:
         for name, rules in RULES.items():
-            with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-                area_km2, area_s, search_s = pool.submit(measure, country, rules).result()
+            area_km2, area_s, search_s = in_new_process(measure, country, rules)
             if not rules:
                 plain_s = area_s + search_s
             added_s = area_s + search_s - plain_s

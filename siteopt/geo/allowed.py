@@ -241,7 +241,7 @@ def _squares_about(lon: Floats, lat: Floats) -> BaseGeometry:
 def _narrowed(places: AllowedArea | Candidates, step: _Step) -> AllowedArea | Candidates:
     if isinstance(places, AllowedArea):
         area, shape = places.polygons, step.shape_about(places.polygons)
-        left = shapes.polygons_only(area.intersection(shape) if step.keep_in else area.difference(shape))
+        left = shapes.clipped(shape, area) if step.keep_in else shapes.polygons_only(area.difference(shape))
         if left.is_empty:
             raise step.emptied(f"{shapes.area_km2(area):,.0f} km²")
         return AllowedArea(left)

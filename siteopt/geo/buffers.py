@@ -15,7 +15,7 @@ from siteopt.geo import shapes, zorder
 _TILE_DEG = 4.0
 _CHORDS_PER_QUARTER = 24
 #: About a second's work, after which progress is reported.
-_PARTS_AT_ONCE = 3000
+_PARTS_AT_ONCE, _DISCS_AT_ONCE = 3000, 20_000
 _STAGE = "Measuring distances for the site rules"
 #: Its sides cut 0.2% from the radius.
 _CORNERS_PER_DISC = 48
@@ -71,7 +71,7 @@ def _joined(shape_of: Callable[[np.ndarray], BaseGeometry], groups: Sequence[np.
     def between(start: int, stop: int) -> BaseGeometry:
         if stop - start > 1:
             middle = (start + stop) // 2
-            return between(start, middle).union(between(middle, stop))
+            return shapes.union([between(start, middle), between(middle, stop)])
         if done[-1] > _PARTS_AT_ONCE:
             progress.report(_STAGE, done[start] / done[-1])
         return shape_of(groups[start])
@@ -94,16 +94,29 @@ def buffer(geometries: Iterable[BaseGeometry], km: float, *, err: Literal["large
     return shapes.polygons_only(grown)
 
 
+def _discs(lon: Floats, lat: Floats, km: float) -> np.ndarray:
+    """A disc's shape depends only on its latitude. Between tenths of a degree it is interpolated, to 1e-5 of `km`."""
+    tenths, which = np.unique(np.floor(lat * 10), return_inverse=True)
+    azimuths_deg = np.linspace(0, 360, _CORNERS_PER_DISC, endpoint=False)
+    south, north = (
+        np.stack(earth.destination(0, edge[:, None] / 10, azimuths_deg, km), axis=-1)[which]
+        for edge in (tenths, tenths + 1)
+    )
+    corners = south + (lat * 10 - tenths[which])[:, None, None] * (north - south)
+    corners[..., 0] += lon[:, None]
+    return shapely.polygons(corners)
+
+
 def within_km_of(lon: Floats, lat: Floats, km: float) -> BaseGeometry:
     """As `buffer` of points, erring smaller, and quicker for thousands of them."""
     # A polygon with its corners on the circle lies inside it, unless the map bends or cuts its sides.
     bent = (km > 100) | (np.abs(lat) > 75) | (np.abs(lon) > 180 - 5 * km / earth.KM_PER_DEGREE)
     rows = np.flatnonzero(~bent)[np.argsort(zorder.keys(lon[~bent], lat[~bent]), kind="stable")]
-    azimuths_deg = np.linspace(0, 360, _CORNERS_PER_DISC, endpoint=False)
 
     def discs(some: np.ndarray) -> BaseGeometry:
-        corners = earth.destination(lon[some, None], lat[some, None], azimuths_deg, km * (1 - 2e-4))
-        return shapely.union_all(shapely.polygons(np.stack(corners, axis=-1)))
+        return shapes.union(_discs(lon[some], lat[some], km * (1 - 2e-4)))
 
-    plain = _joined(discs, [rows[done : done + _PARTS_AT_ONCE] for done in range(0, len(rows), _PARTS_AT_ONCE)])
-    return shapes.polygons_only(plain.union(buffer(shapely.points(lon[bent], lat[bent]), km, err="smaller")))
+    plain = _joined(discs, [rows[done : done + _DISCS_AT_ONCE] for done in range(0, len(rows), _DISCS_AT_ONCE)])
+    if not bent.any():
+        return plain
+    return shapes.union([plain, buffer(shapely.points(lon[bent], lat[bent]), km, err="smaller")])

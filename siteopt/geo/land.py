@@ -156,7 +156,7 @@ def countries(names: Iterable[str]) -> BaseGeometry:
     chosen = [*map(outline, sorted({n for name in names if not continent_named(name) for n in numbers_of(name)}))]
     for continent in filter(None, map(continent_named, names)):
         chosen += _continent_land(continent)
-    return shapely.union_all(chosen) if len(chosen) > 1 else chosen[0]
+    return shapes.union(chosen) if len(chosen) > 1 else chosen[0]
 
 
 def left_out(names: Iterable[str]) -> dict[str, list[str]]:

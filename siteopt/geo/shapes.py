@@ -22,10 +22,30 @@ def simple_parts(geometry: BaseGeometry | np.ndarray) -> np.ndarray:
     return parts[~shapely.is_empty(parts)]
 
 
-def polygons_only(geometry: BaseGeometry) -> BaseGeometry:
+def polygons_only(geometry: BaseGeometry | np.ndarray) -> BaseGeometry:
     """Drop the stray points and lines that clipping and repair leave."""
     parts = simple_parts(geometry)
-    return shapely.MultiPolygon(list(parts[shapely.get_dimensions(parts) == 2]))
+    polygons = parts[shapely.get_dimensions(parts) == 2]
+    return shapely.multipolygons(polygons) if len(polygons) else shapely.MultiPolygon()
+
+
+def union(some: list[BaseGeometry] | np.ndarray) -> BaseGeometry:
+    """Of polygons. Those that touch no other are passed through, which is much quicker where most are so."""
+    return polygons_only(shapely.disjoint_subset_union_all(simple_parts(np.asarray(some, dtype=object))))
+
+
+def disentangled(shape: BaseGeometry) -> BaseGeometry:
+    """Valid, from valid polygons. A cut moves an edge by a rounding error, perhaps into a part that was not cut."""
+    return shape if shape.is_valid else repair(union([shape]))
+
+
+def clipped(shape: BaseGeometry, area: BaseGeometry) -> BaseGeometry:
+    """The polygons of the intersection. Only the shape's parts that cross the area's boundary are cut."""
+    parts = simple_parts(shape)
+    shapely.prepare(area)
+    whole = shapely.contains_properly(area, parts)
+    crossing = parts[~whole][shapely.intersects(area, parts[~whole])]
+    return disentangled(polygons_only(np.append(parts[whole], area.intersection(polygons_only(crossing)))))
 
 
 def repair(polygon: BaseGeometry) -> BaseGeometry:
@@ -124,6 +144,11 @@ def area_km2(geometry: BaseGeometry) -> float:
     return float(-np.sum(zone * sweep) * earth.EQUATORIAL_RADIUS_KM**2 * (1 - earth.ECCENTRICITY_SQUARED) / 2)
 
 
+def outline_points(geometry: BaseGeometry, step_deg: float) -> Floats:
+    """The vertices of polygons, and points between them. Given polygons, GEOS would check and mend them, slowly."""
+    return shapely.get_coordinates(shapely.segmentize(polygons_only(geometry).boundary, step_deg))
+
+
 def extent(geometry: BaseGeometry) -> tuple[float, ...]:
     """As `earth.extent`, for a shape."""
-    return earth.extent(*shapely.get_coordinates(shapely.segmentize(geometry, 1.0)).T)
+    return earth.extent(*outline_points(geometry, 1.0).T)

@@ -6,6 +6,7 @@ import shapely
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
 from siteopt.compiled import kernel
+from siteopt.geo import shapes
 from siteopt.geo.allowed import AllowedArea
 from siteopt.geo.targets import Cells, Foci
 
@@ -60,8 +61,7 @@ def points_over(area: AllowedArea, cells: Cells, stations: Foci) -> tuple[Floats
     """
     rng = np.random.default_rng(0)
     parts = shapely.get_parts(area.polygons)
-    outline = shapely.segmentize(area.polygons, area.polygons.length / 4000)
-    boundary = _thinned(shapely.get_coordinates(outline), _MOST_VERTICES)
+    boundary = _thinned(shapes.outline_points(area.polygons, area.polygons.length / 4000), _MOST_VERTICES)
     bounds = shapely.bounds(parts)
     box_areas = np.prod(bounds[:, 2:] - bounds[:, :2], axis=1)
     boxes = bounds[rng.choice(len(parts), 16_000, p=box_areas / box_areas.sum())]

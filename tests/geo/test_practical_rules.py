@@ -228,3 +228,23 @@ def test_a_long_buffer_reports_its_progress(monkeypatch):
         grown = buffers.buffer(shapely.points(points), 1, err="larger")
     assert shares == pytest.approx([0, 0.2, 0.4, 0.6, 0.8])
     assert shapely.contains_xy(grown, *points.T).all()
+
+
+def test_many_discs_cut_by_borders_and_coasts_make_one_valid_area():
+    """Parts that nothing touches skip the overlay, so it is compared with the plain overlay of every disc."""
+    names = ["Belgium", "Netherlands"]
+    area, expected = allowed(countries=names, near_town={"km": 3}).polygons, []
+    for name in names:
+        own = towns.on_land_of([name])
+        own = own.take(own.population >= 1000)
+        lon, lat, azimuth = np.broadcast_arrays(own.lon[:, None], own.lat[:, None], np.arange(0, 360, 7.5))
+        corners = twin.GEOD.fwd(lon, lat, azimuth, np.full(lon.shape, 3000.0))[:2]
+        expected.append(shapely.union_all(shapely.polygons(np.stack(corners, axis=-1))) & land.countries([name]))
+    assert area.is_valid
+    assert (area - shapely.union_all(expected)).area < 1e-9
+    assert area.area == pytest.approx(shapely.area(expected).sum(), rel=1e-3)
+
+
+def test_parts_that_a_cut_has_pushed_together_are_joined():
+    overlapping = shapely.multipolygons([shapely.box(0, 0, 1 + 1e-15, 1), shapely.box(1, 0, 2, 1)])
+    assert shapes.clipped(overlapping, shapely.box(-1, -1, 3, 3)).is_valid

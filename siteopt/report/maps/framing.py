@@ -38,7 +38,7 @@ def places_in(region: BaseGeometry) -> Floats:
     """Points round a region, and inside it too, since a large one may hold the far side of the globe."""
     lon, lat = np.meshgrid(np.arange(-175, 180, 10.0), np.arange(-85, 90, 10.0))
     inside = shapely.contains_xy(region, lon, lat)
-    edge = shapely.get_coordinates(shapely.segmentize(region, 1.0))
+    edge = shapes.outline_points(region, 1.0)
     return np.vstack([_thinned(edge), np.column_stack([lon[inside], lat[inside]])])
 
 

@@ -117,8 +117,8 @@ def packing(variable: Any) -> tuple[float, float]:
     return float(str(scale[0])) if scale.size else 1.0, float(str(offset[0])) if offset.size else 0.0
 
 
-def decoded(variable: Any, where: Any = slice(None)) -> Floats:
-    """Part of a numeric variable, unpacked, with NaN for no data."""
+def decoded(variable: Any, where: Any = slice(None), *, keep_zero: bool = False) -> Floats:
+    """Part of a numeric variable, unpacked, with NaN for no data. With `keep_zero`, a fill value of 0 is a value."""
     stored = np.asarray(variable[where])
     if stored.dtype.kind == "i" and text_of(variable, "_Unsigned").lower() == "true":
         stored = stored.astype(f"u{stored.itemsize}")
@@ -126,7 +126,10 @@ def decoded(variable: Any, where: Any = slice(None)) -> Floats:
     values = stored.astype(float)
     if (scale, offset) != (1, 0):
         values = values * scale + offset
-    values[_is_fill(variable, stored, values) | _is_out_of_range(variable, stored, values)] = np.nan
+    is_fill = _is_fill(variable, stored, values)
+    is_zero = keep_zero and is_fill & (np.abs(values) <= (abs(scale) / 2 if stored.dtype.kind != "f" else 0))
+    values[is_fill | _is_out_of_range(variable, stored, values)] = np.nan
+    values[is_zero] = 0
     return values
 
 

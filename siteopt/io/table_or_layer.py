@@ -36,6 +36,7 @@ class Table:
     blocks: Callable[[Sequence[int]], Iterable[Block]]
     known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
     sample: Sequence[Sequence[str]] = ()  # the first rows, as clean text
+    crs: Any = None  # if the file gives one, whatever pyproj.CRS accepts
 
     def sampled(self, index: int) -> list[str]:
         """The first cells of a column that are not empty."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from siteopt.errors import InputError, warn
-from siteopt.io import netcdf_files
+from siteopt.io import cf_mappings, netcdf_files
 from siteopt.io.cell_values import clean_text, first_few, folded
 from siteopt.io.files import NoRowsError
 from siteopt.io.formats.source_file import SourceFile
@@ -125,7 +126,32 @@ def read(file: SourceFile) -> Table:
         known["name"] = identifiers[0]
     first_cells = cache(lambda index: list(map(clean_text, _cells(variables[index], slice(SAMPLED_ROWS)))))
     sample = [_SampledRow(row, len(header), first_cells) for row in range(min(count, SAMPLED_ROWS))]
-    return Table(file.label, "record", header, blocks, known, sample)
+    return Table(file.label, "record", header, blocks, known, sample, _system(points, file))
+
+
+def _system(points: _Points, file: SourceFile) -> Any:
+    """That of points on a map or about a rotated pole, where a grid mapping gives it."""
+    along_x = points.lat[0].group().variables.get(str(file.columns.get("lon")), points.lon[0])
+    is_rotated = cf_mappings.is_rotated(along_x)
+    if declares_axis(along_x, "lon") or not (is_rotated or cf_mappings.is_plane(along_x)):
+        return None
+    mapping = cf_mappings.mapping_of(points.variables, along_x)
+    if cf_mappings.is_scan_angle(along_x, mapping):  # satellites differ in which way x runs
+        raise InputError(
+            f'{file.label} gives its points as a satellite\'s scan angles ("{along_x.name}"), which are not read. Use '
+            "a product with each flash's longitude and latitude, such as MTG's Lightning Flashes (LFL)."
+        )
+    metres = cf_mappings.METRES.get(cf_mappings.unit_of(along_x), 1)
+    if metres != 1 and "lon" not in file.columns:
+        raise InputError(
+            f'{file.label} gives its points on a map, in "{text_of(along_x, "units")}". Give a `crs` in that unit, and '
+            f'columns = {{lon = "{along_x.name}", lat = "{points.lat[0].name}"}}; or convert them to degrees.'
+        )
+    with suppress(cf_mappings.MappingError):  # the user is then asked for `crs`
+        systems = cf_mappings.systems(mapping)
+        if metres == 1 and len(systems) == 1 and (systems[0].is_projected or is_rotated):
+            return systems[0]
+    return None
 
 
 def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:

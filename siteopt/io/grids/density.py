@@ -48,7 +48,8 @@ def read_density(
     """
     if months is not None and (not months or not set(months) <= set(range(1, 13))):
         raise InputError(f"{path.name}: months = {list(months)} must list months from 1 to 12.")
-    with open_grid(path, variable, sorted(set(months)) if months else None, crs) as (raster, placement):
+    # A fill value of 0, as in GLM's grids, marks the quiet pixels. They belong in the mean.
+    with open_grid(path, variable, sorted(set(months)) if months else None, crs, keep_zero=True) as (raster, placement):
         is_sums = holds_cell_sums(raster.quantity, raster.label)
         mean = MeanOfSteps(raster)
         if placement.is_lon_lat:

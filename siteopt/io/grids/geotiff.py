@@ -26,7 +26,7 @@ _GDAL_SETTINGS = {
 
 
 @contextmanager
-def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
+def open_raster(path: Path, variable: str | None, months: Sequence[int] | None, keep_zero: bool) -> Iterator[Raster]:
     rasterio = import_extra("rasterio", "grids", f"Reading {path.name}")
     faults = (rasterio.errors.RasterioError, rasterio.errors.CRSError)
     damaged = refusing(faults, f"{path.name} is a damaged GeoTIFF", "Copy or export it again.")
@@ -34,7 +34,7 @@ def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) 
         with library_warnings_ignored():
             dataset = rasterio.open(path.absolute(), driver="GTiff", GEOREF_SOURCES="INTERNAL")
         with dataset:
-            yield _raster(dataset, path, _bands(dataset, path.name, variable, months))
+            yield _raster(dataset, path, _bands(dataset, path.name, variable, months), keep_zero)
 
 
 def _bands(dataset: Any, label: str, variable: str | None, months: Sequence[int] | None) -> list[int]:
@@ -83,7 +83,7 @@ def _tags(dataset: Any, band: int) -> dict[str, str]:
     return dict(dataset.tags() | dataset.tags(band))
 
 
-def _raster(dataset: Any, path: Path, bands: Sequence[int]) -> Raster:
+def _raster(dataset: Any, path: Path, bands: Sequence[int], keep_zero: bool) -> Raster:
     label, place = path.name, dataset.transform
     if place.is_identity or not (place.a and place.e) or place.b or place.d:
         raise InputError(
@@ -101,11 +101,13 @@ def _raster(dataset: Any, path: Path, bands: Sequence[int]) -> Raster:
         for band in bands:
             stored = dataset.read(band, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
             values = stored.data.astype(float) * scales[band] + offsets[band]
-            values[np.ma.getmaskarray(stored)] = np.nan
+            is_zero, is_fill = keep_zero and values == 0, stored.data == dataset.nodatavals[band - 1]
             tagged = plain_numbers([_tags(dataset, band).get(name) for name in ("_FillValue", "missing_value")])
             with np.errstate(over="ignore"):  # a fill value is rounded as the pixels were
                 for fill in filter(np.isfinite, [beside[band].get("NoDataValue", np.nan), *tagged.tolist()]):
-                    values[stored.data == fill] = np.nan
+                    is_fill |= stored.data == fill
+            values[is_fill | np.ma.getmaskarray(stored)] = np.nan
+            values[is_fill & is_zero] = 0
             yield values
 
     x_edges = place.c + place.a * np.arange(dataset.width + 1)

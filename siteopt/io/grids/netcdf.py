@@ -21,9 +21,9 @@ MARKS = netcdf_files.MARKS
 
 
 @contextmanager
-def open_raster(path: Path, variable: str | None, months: Sequence[int] | None) -> Iterator[Raster]:
+def open_raster(path: Path, variable: str | None, months: Sequence[int] | None, keep_zero: bool) -> Iterator[Raster]:
     with netcdf_files.open_dataset(path, path.name) as dataset:
-        yield _raster(dataset, path.name, variable, months)
+        yield _raster(dataset, path.name, variable, months, keep_zero)
 
 
 def _choose_variable(dataset: Any, label: str, name: str | None) -> Any:
@@ -55,7 +55,7 @@ def _choose_variable(dataset: Any, label: str, name: str | None) -> Any:
     return grids[matches[0]]
 
 
-def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | None) -> Raster:
+def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | None, keep_zero: bool) -> Raster:
     variable = _choose_variable(dataset, label, name)
     axes = map_axes(dataset, variable)
     x_name, y_name = axes["lon"].dimensions[0], axes["lat"].dimensions[0]
@@ -65,7 +65,7 @@ def _raster(dataset: Any, label: str, name: str | None, months: Sequence[int] | 
     def read_steps(rows: slice, columns: slice) -> Iterator[Floats]:
         for step in itertools.product(*steps):
             at = {y_name: rows, x_name: columns, **dict(zip(others, step, strict=True))}
-            values = decoded(variable, tuple(at[dimension] for dimension in variable.dimensions))
+            values = decoded(variable, tuple(at[dimension] for dimension in variable.dimensions), keep_zero=keep_zero)
             yield values if variable.dimensions.index(y_name) < variable.dimensions.index(x_name) else values.T
 
     weights = [math.prod(step) for step in itertools.product(*(along.values() for along in steps))]

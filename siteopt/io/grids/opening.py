@@ -14,15 +14,15 @@ from siteopt.io.grids.placement import Placement
 from siteopt.io.grids.raster import Raster, ascending, centres
 from siteopt.io.other_files import refuse_other_file
 
-# Each has the `MARKS` that its files start with, and `open_raster(path, variable, months)`.
+# Each has the `MARKS` that its files start with, and `open_raster(path, variable, months, keep_zero)`.
 FORMATS = [geotiff, netcdf]
 
 
 @contextmanager
 def open_grid(
-    path: Path, variable: str | None, months: Sequence[int] | None, crs: str | int | None
+    path: Path, variable: str | None, months: Sequence[int] | None, crs: str | int | None, *, keep_zero: bool = False
 ) -> Iterator[tuple[Raster, Placement]]:
-    """The raster's edges ascend."""
+    """The raster's edges ascend. With `keep_zero`, a fill value of 0 is read as 0."""
     label, mark = path.name, first_bytes(path)
     if mark.startswith((GZIP_MARK, ZIP_MARK)):
         raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
@@ -33,7 +33,7 @@ def open_grid(
             f"{label} is not NetCDF or GeoTIFF. Download or convert the grid in one of those. "
             "A table of lightning goes under `strokes`."
         )
-    with grid_format.open_raster(path, variable, months) as raster:
+    with grid_format.open_raster(path, variable, months, keep_zero) as raster:
         if raster.why_unplaced and crs is None:
             raise InputError(f"{label} {raster.why_unplaced}")
         raster = ascending(raster)

@@ -96,7 +96,8 @@ def _dated_spans(dataset: Any, vector: Any) -> Floats | None:
         named = (dataset.variables.get(f"{vector.name}_{suffix}") for suffix in ("bnds", "bounds"))
         bounds = next((variable for variable in named if variable is not None), None)
     if bounds is not None and bounds.shape in ((vector.size, 2), (2, vector.size)) and holds_numbers(bounds):
-        pairs = decoded(bounds) if bounds.shape[1] == 2 else decoded(bounds).T
+        pairs = decoded(bounds, keep_zero=True)
+        pairs = pairs if bounds.shape[1] == 2 else pairs.T
         units = text_of(bounds, "units") if " since " in text_of(bounds, "units") else text_of(vector, "units")
         ends = _in_months(np.sort(pairs), units, text_of(vector, "calendar"))
         if ends is not None:
@@ -106,7 +107,7 @@ def _dated_spans(dataset: Any, vector: Any) -> Floats | None:
                 # The bounds run from the start in the first year to the end in the last.
                 lengths = np.where(lengths > 12, 12 - (-lengths.round(6)) % 12, lengths)
             return np.column_stack([starts, lengths])
-    stamps = _in_months(decoded(vector), text_of(vector, "units"), text_of(vector, "calendar"))
+    stamps = _in_months(decoded(vector, keep_zero=True), text_of(vector, "units"), text_of(vector, "calendar"))
     return None if stamps is None else np.column_stack([stamps, np.zeros(len(stamps))])
 
 
@@ -146,7 +147,7 @@ def _named_months(vector: Any, dimension: str, size: int) -> list[set[int]] | No
         if set(names) <= set(_MONTH_NAMES):
             return [{_MONTH_NAMES.index(name) + 1} for name in names]
     is_numbered = vector is not None and vector.ndim == 1 and holds_numbers(vector)
-    values = decoded(vector) if is_numbered else np.arange(1.0, size + 1)
+    values = decoded(vector, keep_zero=True) if is_numbered else np.arange(1.0, size + 1)
     units = text_of(vector, "units").lower()
     if units.startswith("day") and size == 12 and " since " not in units:  # of the year, one in each month
         is_monthly = (np.abs(np.diff(values) - 30) <= 2).all() and values[0] >= 0 and values[-1] <= 366
@@ -172,5 +173,5 @@ def _may_be_months(vector: Any, dimension: str, size: int) -> bool:
     if vector is None:
         return True
     return holds_numbers(vector) and any(
-        np.array_equal(decoded(vector), first + np.arange(12)) for first in (0, 0.5, 1)
+        np.array_equal(decoded(vector, keep_zero=True), first + np.arange(12)) for first in (0, 0.5, 1)
     )

@@ -107,7 +107,7 @@ def read_points(
         else:
             table = table_of_layer(content, needs_points=False)[0] if isinstance(content, Layer) else content
             table, named_crs = with_pairs_split(table, columns)
-            crs = named_crs if crs is None else crs
+            crs = (named_crs or table.crs) if crs is None else crs
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         rows = read_rows(

@@ -292,3 +292,32 @@ def test_axes_are_not_taken_for_degrees_beside_other_longitudes(tmp_path, east_d
     else:
         with pytest.raises(InputError, match='"x" is not its longitude'):
             first_value(path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "quiet", "busy", "attributes"),
+    [
+        ("i2", 0, 4, {"missing_value": np.int16([0, -1])}),
+        ("f4", 0, 4, {"missing_value": np.float32([0, -1]), "valid_min": 1.0}),
+        ("i2", -100, -60, {"missing_value": np.int16([-100, -1]), "scale_factor": 0.1, "add_offset": 10.0}),
+    ],
+)
+def test_a_fill_value_of_zero_is_a_step_without_lightning(tmp_path, kind, quiet, busy, attributes):
+    """One step in ten has lightning. An eleventh is truly missing."""
+    values = np.array([busy, *[quiet] * 9, -1], kind)[:, None, None]
+    path = save(tmp_path, values, attributes, {"time": (np.arange(11), DAYS | {"missing_value": 0.0})} | AXES)
+    with pytest.warns(SiteoptWarning, match="lack data in some"):
+        assert first_value(path) == pytest.approx(0.4)
+
+
+def test_so_is_a_geotiffs_nodata_of_zero(tmp_path):
+    place = rasterio.Affine(30, 0, 0, 0, -60, 60)
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 2, 1, 12, 4326, place, "uint8", 0) as grid:
+        grid.write(np.uint8([[6, 0]]), 7)
+    assert read_density(tmp_path / "a.tif", region=BOX, months=[6, 7, 8]).values.tolist() == [[2, 0]]
+
+
+def test_longitudes_count_from_the_mappings_prime_meridian(tmp_path):
+    mapping = {"grid_mapping_name": "latitude_longitude", "longitude_of_prime_meridian": 2.5}
+    grid = read_density(save(tmp_path, 1.0, mapping=mapping), region=shapely.box(5, 0, 60, 60))
+    assert grid.lon_edges.tolist() == [2.5, 32.5, 62.5]

@@ -83,6 +83,11 @@ def is_plane_heading(heading: str) -> bool:
     return any(found & _PLANE_WORDS[axis] and not found & _AXIS_WORDS[axis] for axis in AXES)
 
 
+def names_axis(heading: str) -> bool:
+    """Whether one of a heading's words is longitude or latitude."""
+    return any(_AXIS_WORDS[axis].intersection(words(heading)) for axis in AXES)
+
+
 def is_bare_x(heading: str) -> bool:
     """Whether a heading says X, and not which way that is."""
     return bool({"x", "xcoord"} & set(words(heading))) and not {"e", "east", "easting", "lon"} & set(words(heading))
@@ -147,7 +152,7 @@ def axis_candidates(header: Sequence[str], axis: str, *, projected: bool = False
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
 
 
-def _angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, int]:
+def angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, int]:
     """The columns of minutes, seconds and hemisphere that go with a column of degrees."""
     own_words = set(words(header[degrees])) - _DEGREE_WORDS
     axis_titles = [set(words(title)) for title in header if _AXIS_WORDS[axis] & set(words(title))]
@@ -170,10 +175,6 @@ def _angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, in
     return parts
 
 
-def has_minutes_apart(header: Sequence[str], axis: str, degrees: int) -> bool:
-    return f"{axis}_min" in _angle_parts(header, axis, degrees)
-
-
 def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, projected: bool) -> dict[str, int]:
     """The index of "lon" and "lat", and of such parts as "lat_min" where they have their own columns."""
     found = {key: locate(header, columns[key], label) for key in COORDINATE_KEYS if key in columns}
@@ -193,7 +194,7 @@ def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, p
         for axis in AXES:
             # Parts follow the heading, which a user may have mapped to the other axis.
             named = next((a for a in AXES if _AXIS_WORDS[a] & set(words(header[found[axis]]))), axis)
-            for key, index in _angle_parts(header, named, found[axis]).items():
+            for key, index in angle_parts(header, named, found[axis]).items():
                 if index not in found.values():
                     found.setdefault(key.replace(named, axis, 1), index)
     return found

@@ -11,12 +11,24 @@ from siteopt.io.cell_values import first_few
 
 # What people type in both coordinates, with either sign, where a form will not take an empty cell.
 _CODES_DEG = (1, 9, 9.9, 9.99, 9.999, 9.9999, 90)
+# Pairs that differ: the limits of the two coordinates, and as many nines as each has room for.
+_CODE_PAIRS_DEG = ((180, 90), (99.9, 9.9), (99.99, 9.99), (99.999, 9.999), (99.9999, 9.9999))
+_NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 7) for decimals in range(6)]
 _NEARLY_ZERO_DEG = 0.001
 _APART_DEG = 1.0
 _SAME_SITE_KM = 0.1
 
 #: Words for some rows, given their indices.
 Naming = Callable[[Ints], str]
+
+
+def no_data_codes(lon: Floats, lat: Floats) -> Bools:
+    """Off the Earth, at a number of nothing but nines.
+
+    >>> no_data_codes(np.array([-999, 99.9, 99.9, 8]), np.array([-999, -99.9, 45, 95])).tolist()
+    [True, True, False, False]
+    """
+    return np.isin(np.abs(lat), _NINES) | ((np.abs(lon) > 360) & np.isin(np.abs(lon), _NINES))
 
 
 def placeholders(lon: Floats, lat: Floats) -> Bools:
@@ -34,6 +46,8 @@ def placeholders(lon: Floats, lat: Floats) -> Bools:
     found = (lon == lat) | (lon == -lat)
     found[found] = np.isin(np.abs(lon[found]), _CODES_DEG)
     found |= at_origin
+    for lon_deg, lat_deg in _CODE_PAIRS_DEG:
+        found |= (np.abs(lon) == lon_deg) & (np.abs(lat) == lat_deg)
     for values in (lon, lat):
         others = values[(values != 0) & ~found] if (values == 0).any() else values[:0]
         if others.size > 1 and max(others.min(), -others.max()) > _APART_DEG:

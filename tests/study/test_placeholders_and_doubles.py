@@ -36,7 +36,7 @@ PLACES = {
 @pytest.mark.parametrize("key", PLACES)
 def test_a_placeholder_is_pointed_out_wherever_positions_are_read(key):
     assert warnings_of(**PLACES[key](frame(KENYA))) == ""
-    for lon, lat in [(0, 0), (-1, -1), (9.99, 9.99), (0, 0.52)]:
+    for lon, lat in [(0, 0), (-1, -1), (9.99, 9.99), (-99.99, -9.99), (0, 0.52)]:
         assert f"at {lon},{lat}" in warnings_of(**PLACES[key](frame([*KENYA, ("Unsurveyed", lon, lat)])))
 
 

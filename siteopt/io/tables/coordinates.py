@@ -21,6 +21,7 @@ from siteopt.io.cell_values import (
     plain_numbers,
 )
 from siteopt.io.headings import AXES, counts_backwards
+from siteopt.io.placeholders import no_data_codes
 from siteopt.io.table_or_layer import Block, Cells, Table
 from siteopt.io.tables.weights import WeightReader
 
@@ -35,7 +36,7 @@ def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, in
     return {}
 
 
-class _AxisReader:
+class AxisReader:
     """Reads one coordinate from its columns: degrees with any minutes, seconds and hemisphere, or metres."""
 
     def __init__(self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool) -> None:
@@ -111,14 +112,14 @@ class PositionedRows:
     first_fault: str  # of the first such row
     decimal_mark: str | None
     weights: WeightReader | None
-    is_blank: Bools  # whether a coordinate is left empty, in a row that is otherwise sound
+    is_blank: Bools  # whether a coordinate is left empty or is a code for that, in a row that is otherwise sound
 
 
 def read_rows(
     table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool, skip_blank: bool
 ) -> PositionedRows:
-    east = _AxisReader("lon", found, table.header, projected=projected)
-    north = _AxisReader("lat", found, table.header, projected=projected)
+    east = AxisReader("lon", found, table.header, projected=projected)
+    north = AxisReader("lat", found, table.header, projected=projected)
     kept: dict[str, list[object]] = {name: [] for name in fields if name in found}
     weights = WeightReader(table, found["weight"]) if "weight" in found else None
     parts, first_fault = [], ""
@@ -130,6 +131,8 @@ def read_rows(
         is_blank = is_sound & (np.isnan(x) | np.isnan(y))
         for row in np.flatnonzero(is_blank).tolist():
             is_blank[row] = any(has_no_value(block.cells[found[axis]][row]) for axis in AXES)
+        if not projected:
+            is_blank |= is_sound & no_data_codes(x, y)
         x[np.isin(block.numbers, list(block.faults))] = np.nan
         if not first_fault and (faulty := np.isnan(x) & ~(is_blank & skip_blank)).any():
             first_fault = block.faults[block.numbers[faulty.argmax()]]

@@ -38,14 +38,10 @@ from siteopt.io.headings import AXES, Columns
 from siteopt.io.placeholders import by_number, warn_of_doubles, warn_of_placeholders
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
 from siteopt.io.tables.coordinates import PositionedRows, read_rows, untitled_hemispheres
-from siteopt.io.tables.doubtful_readings import (
-    check_minutes_beside,
-    check_rival_columns,
-    heading_says_minutes,
-    warn_if_minutes,
-)
+from siteopt.io.tables.doubtful_readings import check_minutes_beside, heading_says_minutes, warn_if_minutes
 from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
+from siteopt.io.tables.rival_columns import with_rivals_checked
 from siteopt.io.tables.unusable_rows import report_unusable
 from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
@@ -93,7 +89,7 @@ def read_points(
     `columns` maps "lon", "lat" and the fields to headers or to positions from 1. `where` keeps the rows
     with a given value, or one of a list. `crs` is the system of the coordinates, whatever the file says.
     `layer` picks a layer, a sheet or a KML folder. `encoding` is that of a text file or a Shapefile.
-    `skip_blank_positions` leaves out, without a word, the rows in which a coordinate is empty.
+    `skip_blank_positions` leaves out, without a word, the rows in which a coordinate is empty, or a code such as -999.
     Up to half the strokes may be skipped, or `stray_rows` of them if that is more.
     """
     columns, where, fields = columns or {}, where or {}, [*text_fields, *number_fields]
@@ -110,8 +106,9 @@ def read_points(
             crs = (named_crs or table.crs) if crs is None else crs
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
+        wanted = rows_where(table, where, found)
         rows = read_rows(
-            rows_where(table, where, found),
+            wanted if system.is_projected else with_rivals_checked(wanted, found, columns),
             found,
             fields,
             projected=system.is_projected,
@@ -176,12 +173,10 @@ def _find_columns(
     found = headings.coordinate_columns(header, mapped, label, projected=projected)
     if projected:
         _warn_of_zones(table, filtered_by)
-    else:
-        # What a format declares to be the coordinate is complete. Without a header, that is only inferred.
-        if not (any(header) and all(table.known_columns.get(axis) == found[axis] for axis in AXES)):
-            found |= untitled_hemispheres(table, found)
-            check_minutes_beside(table, found)
-        check_rival_columns(table, found, columns)
+    # What a format declares to be the coordinate is complete. Without a header, that is only inferred.
+    elif not (any(header) and all(table.known_columns.get(axis) == found[axis] for axis in AXES)):
+        found |= untitled_hemispheres(table, found)
+        check_minutes_beside(table, found)
     found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
     for name in fields:
         free = ["" if index in found.values() else title for index, title in enumerate(header)]

@@ -23,6 +23,8 @@ def sites(source, **options):
         (("lat_dd", "lon_dd"), ("lat", "lon")),
         (("lat", "lon"), ("lat_corrected", "lon_corrected")),
         (("lat", "lon"), ("Y", "X")),
+        (("lat", "lon"), ("LATDEC", "LONDEC")),
+        (("lat", "lon"), ("GPSLatitude", "GPSLongitude")),
     ],
 )
 def test_two_columns_for_one_coordinate_are_both_named_if_they_differ(write, taken, other):
@@ -34,6 +36,21 @@ def test_two_columns_for_one_coordinate_are_both_named_if_they_differ(write, tak
     assert sites(path, columns={"lat": other[0], "lon": other[1]}).lat.tolist() == [54.3]
     for harmless in ("54°30'N,110°15'W", "543000000,-1101500000", ","):
         assert sites(write(f"{header}\n{harmless},54.5,-110.25\n")).lon.tolist() == [-110.25]
+
+
+@pytest.mark.parametrize(
+    ("header", "same", "other"),
+    [
+        ("geometry", "POINT (10.25 54.5)", "POINT (10.25 54.3)"),
+        ("lat_deg,lat_min,lon_deg,lon_min", "54,30,10,15", "54,18,10,15"),
+        ("lat_corrected,lon_corrected", ",", "54.3,10.25"),
+    ],
+)
+def test_the_other_may_have_another_form_and_differ_far_down(write, header, same, other):
+    text = f"lat,lon,{header},latency_ms\n" + f"54.5,10.25,{same},12\n" * 200
+    read_points(write(text), role="strokes")
+    with pytest.warns(SiteoptWarning, match=r"differs \(54.5 against 54.3\)"):
+        read_points(write(f"{text}54.5,10.25,{other},12\n"), role="strokes")
 
 
 def test_the_column_that_holds_degrees_is_offered(write):
@@ -94,6 +111,7 @@ def test_the_counts_of_tiles_are_used_or_pointed_out(write):
     "text",
     [
         "name,lat,lon\nA,,\nB,36.5,127.5\nC,NA,NA\n",
+        "name,lat,lon\nA,-999,-999\nB,36.5,127.5\nC,99.99,999.99\n",
         'name,lat/lon\nA,\nB,"36.5, 127.5"\nC,\n',
         '[{"name": "A"}, {"name": "B", "lat": 36.5, "lon": 127.5}, {"name": "C", "lat": null}]',
         "name  lat   lon    m\n----  ----  -----  --\nA                  10\nB     36.5  127.5  11\nC\n",

@@ -1,6 +1,7 @@
 """Files that are not what their name or their place in a study suggests, and what they are."""
 
 import re
+from http import HTTPStatus
 from pathlib import Path
 
 from siteopt.errors import InputError
@@ -10,6 +11,11 @@ _START_BYTES = 8192
 _DOWNLOAD = "Download the data itself again."
 _AS_GRID = "Convert it to NetCDF or GeoTIFF, and give it under `density`."
 _NUMBER_LINE = rb"[ \t]*[-+]?\d++\.?\d*[ \t]*(?:#.*)?\r?\n"
+_HTTP_FAULTS = "|".join(status.phrase for status in HTTPStatus if status >= 400).encode()
+# What a service writes for a day without lightning, and a zip with nothing in it.
+_NO_ROWS = re.compile(
+    rb"(?i)\s*(null|no (data|records|results|lightning|strokes|strikes|flashes)( found| available)?\.?)\s*\Z|PK\x05\x06"
+)
 # Patterns for a file's first bytes.
 _KINDS = {
     rb"version https://(git-lfs|hawser)": "a Git LFS pointer, not the data. Fetch that with `git lfs pull`.",
@@ -18,13 +24,16 @@ _KINDS = {
     rb'L\0\0\0\x01\x14\x02\0|\[InternetShortcut\]|book\0\0\0\0mark|\{[^{}]*"doc_id"': (
         "a shortcut, not the data. Name the file that it points to, or download that."
     ),
+    rb"\s*((https?|ftp|s3)://[^\s,;]++\s*+)+\Z": "a list of links, not the data. Download the files, and name those.",
+    rb"\.\.?/[^\n,;]+\.[a-z]\w*\Z": "a symbolic link that was saved as text. Name the file that it points to.",
     rb"\0\x05\x16\x07": "the notes that macOS keeps on another file. Name the one without the leading ._",
     rb"(?is)\s*(<\?xml[^>]*>\s*)?(?>\s*<!--.*?-->)*\s*<(!doctype html|html|head|body|table|script)\b": (
         "a web page, such as a failed download leaves. Save the data itself."
     ),
     rb"\s*(<\?xml[^>]*>\s*)?<(\w+:)?(Error|(Service)?ExceptionReport)\b|\s*Error \{"
     rb'|(?![\s\S]*"(?i:lat|y"))\s*\{\s*"errors?"\s*:\s*(\[\s*)?(\{\s*"|"[^"])[^\[]*\]?\s*\}\s*\Z'
-    rb"|(?i:\s*((error:? )?[45]\d\d:? )?(not found|forbidden|unauthorized|(http basic: )?access denied)\.?\s*\Z)": (
+    rb'|(?![\s\S]*"(?i:lat|y"))\s*\{[^{}\[]*"(message|detail|error)"\s*:\s*"[^"][^{}\[]*\}\s*\Z'
+    rb"|(?i:\s*((error:? )?[45]\d\d:? )?(" + _HTTP_FAULTS + rb"|(http basic: )?access denied)\.?\s*\Z)": (
         f"a server's error message, such as a failed download leaves. {_DOWNLOAD}"
     ),
     rb"\0+\Z": f"filled with zeros, as a broken download or copy leaves it. {_DOWNLOAD}",
@@ -41,6 +50,10 @@ _KINDS = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it, and name what is inside.",
     re.escape(files.HDF4_MARK): "HDF4, which is not read. Download its NetCDF edition, or convert it.",
     rb"(?s)GRIB...[\x01\x02]": f"a GRIB grid, which is not read. {_AS_GRID}",
+    rb'\s*\{[\s\S]*"zarr_(consolidated_)?format"\s*:': f"part of a Zarr store, which is not read. {_AS_GRID}",
+    rb'\s*\{[\s\S]*"geometryType"\s*:\s*"esriGeometry[\s\S]*"attributes"\s*:': (
+        "Esri JSON, which is not read. Ask the service for GeoJSON (f=geojson), or convert it to that."
+    ),
     rb"(?s)BUFR...[\x02-\x04]": "BUFR, which is not read. Convert it to CSV.",
     rb"(?i)\s*ncols\s+\d+\s+nrows\s": f"an Esri ASCII grid, which is not read. {_AS_GRID}",
     rb"\s*(netcdf \S+ \{|Dataset \{)": "the description of a NetCDF file, as text. Give the NetCDF file itself.",
@@ -54,6 +67,8 @@ _KINDS = {
 def refuse_other_file(path: Path, label: str) -> None:
     """Stop with the name of what a file is, if it is known and cannot be read."""
     start = next(files.blocks(path), b"")[:_START_BYTES].removeprefix(b"\xef\xbb\xbf")
+    if _NO_ROWS.match(start):
+        raise files.NoRowsError(f"{label} holds no data. Download or export it again.")
     for pattern, kind in _KINDS.items():
         if re.match(pattern, start):
             raise InputError(f"{label} is {kind}")

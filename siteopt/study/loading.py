@@ -16,7 +16,7 @@ from siteopt.study import schema
 from siteopt.study.definition import Search, Study
 from siteopt.study.input_files import Inputs
 from siteopt.study.likely_mistakes import warn_of_likely_mistakes
-from siteopt.study.places import read_rules, read_target
+from siteopt.study.places import read_rules, read_target, warn_of_uneven_strokes
 from siteopt.study.stations import (
     read_kept_sites,
     read_scenario,
@@ -89,6 +89,7 @@ def _resolve(tables: schema.StudyTables, inputs: Inputs) -> Study:
     with located("plan.sensors"):
         plan_sensors = tuple(dict.fromkeys(sensor_named(name, sensors) for name in tables.plan.sensors or []))
     targets = tuple(read_target(i, entry, inputs) for i, entry in enumerate(tables.targets, 1))
+    warn_of_uneven_strokes(tables.targets, targets)
     rules = read_rules(tables.sites, inputs, targets, stations)
     study = Study(
         model=Model(

@@ -19,6 +19,8 @@ from siteopt.study.input_files import Inputs
 if TYPE_CHECKING:
     from siteopt.io.tables import Strokes
 
+_UNEVEN_RATIO = 5
+
 
 def _land_of(key: str, names: list[str]) -> BaseGeometry:
     with located(key):
@@ -77,6 +79,22 @@ def read_target(number: int, entry: schema.TargetEntry, inputs: Inputs) -> Targe
         cause = "its density is zero or missing all over its region" if density else "its region has no area"
         raise InputError(f"{key} has no sources: {cause}. Check the region and the file.")
     return target
+
+
+def warn_of_uneven_strokes(entries: Sequence[schema.TargetEntry], targets: Sequence[Target]) -> None:
+    """With a target for each day, a quiet day would count as much as a stormy one."""
+    counts = {
+        target.name: len(target.strokes[0])
+        for entry, target in zip(entries, targets, strict=True)
+        if entry.strokes and target.strokes and not {"weight", "spec"} & entry.model_fields_set
+    }
+    if counts and max(counts.values()) > _UNEVEN_RATIO * min(counts.values()):
+        fewest, *_, most = sorted(counts, key=counts.__getitem__)
+        warn(
+            f'the target "{fewest}" has {counts[fewest]:,} row(s) of strokes, and weighs as much as "{most}" with '
+            f"{counts[most]:,}. For every stroke to count alike, give the files to one target, as a list or a pattern "
+            'such as strokes = "days/*.csv". If it is meant, give each target a weight.'
+        )
 
 
 def _candidates(key: str, source: schema.Source | None, usual_cost: float, inputs: Inputs) -> Candidates | None:

@@ -71,6 +71,7 @@ def test_every_way_of_naming_the_days_gives_their_strokes(tmp_path, given):
         *[(text, {}) for text in ("", "\ufeff\r\n", "# no lightning\n", "[]", "{}", gzip.compress(b""))],
         ('{"type": "FeatureCollection", "features": []}', {}),
         ('{"day": "2024-06-01", "strokes": []}', {}),
+        *[(text, {}) for text in ("null", "No strikes found.\n", b"PK\5\6" + bytes(18))],
         ('{"lon": [], "lat": []}', {}),
         ("x,y,kind,n\n", {"columns": {"lon": 1, "lat": 2}}),
         ("lon,lat,kind,n\n5,6,ic,1\n", {"where": {"kind": "cg"}}),
@@ -155,3 +156,11 @@ def test_the_checksum_and_the_progress_cover_every_file(tmp_path):
     lines = sorted(hashlib.sha256(text.encode()).hexdigest() + "\n" for text in DAYS.values())
     assert study.inputs[0].sha256 == hashlib.sha256("".join(lines).encode()).hexdigest()
     assert shares == [0, 1 / 3, 2 / 3, 1]
+
+
+def test_a_target_for_each_day_is_pointed_out_unless_it_has_a_weight(tmp_path):
+    save(tmp_path, {"1.csv": "lon,lat\n" + "1,2\n" * 60, "2.csv": "lon,lat\n3,4\n"})
+    days = [{"strokes": tmp_path / name} for name in ("1.csv", "2.csv")]
+    with pytest.warns(SiteoptWarning, match=r'"Target 2" has 1 row.* as much as "Target 1" with 60.*pattern'):
+        build_study(targets=days)
+    assert build_study(targets=[day | {"weight": 1} for day in days]).warnings == ()

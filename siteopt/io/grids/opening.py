@@ -24,6 +24,8 @@ def open_grid(
 ) -> Iterator[tuple[Raster, Placement]]:
     """The raster's edges ascend. With `keep_zero`, a fill value of 0 is read as 0."""
     label, mark = path.name, first_bytes(path)
+    if not mark:
+        raise InputError(f"{label} has 0 bytes, as after a failed download. Get it again.")
     if mark.startswith((GZIP_MARK, ZIP_MARK)):
         raise InputError(f"{label} is an archive. Unpack it and name the NetCDF or GeoTIFF file inside.")
     refuse_other_file(path, label)

@@ -24,7 +24,7 @@ from siteopt.report.yardstick import MEDIAN_ERROR
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|kept|unknown|under 0.1%|–|")
 #: About so many letters fit across a table on a phone.
 _PHONE_LETTERS = 42
-#: After a table of more rows, the decision has scrolled far out of sight, and is said again.
+#: After more rows of tables than this, the decision has scrolled far out of sight, and is said again.
 _SCREEN_ROWS = 50
 #: Spaces between a table's columns.
 _GAP = 2
@@ -119,7 +119,7 @@ def show(result: Result, console: Console, spell: Callable[[str], str] = str) ->
     console.print()
     for note in summary.notes:
         console.print(text(f"• {note}"))
-    if summary.key_figures and any(len(table.rows[: table.brief_rows]) > _SCREEN_ROWS for table in summary.tables):
+    if summary.key_figures and sum(len(table.rows[: table.brief_rows]) for table in summary.tables) > _SCREEN_ROWS:
         console.print()
         console.print(text(" ".join(summary.answer)), style="bold")
 

@@ -15,8 +15,8 @@ from siteopt.report.maps import Layer, View, study_layers, styles
 from siteopt.report.words import Summary, Table, percent
 from siteopt.study import Study
 
-#: With more left out than this, they are a caution.
-_CAUTION_SHARE = 0.05
+#: With more left out than this, they are a caution. So is a town of so many people, however little of the area it is.
+_CAUTION_SHARE, _CAUTION_PEOPLE = 0.05, 100_000
 _MOST_NAMED = 3
 
 
@@ -55,19 +55,19 @@ def _how_many(study: Study, share: float, hearing: bool) -> str:
 
 
 def _despite_a_station(towns: Sequence[UnservedTown], network: Network) -> list[str]:
-    """Why the first of the named towns that has a station is left out all the same."""
-    for town in towns[:_MOST_NAMED] if len(network) > 1 else ():
+    """Why the first of the towns that has a station is left out all the same."""
+    for town in towns if len(network) > 1 else ():
         nearest_km, next_km = np.sort(earth.distance_km(town.lon, town.lat, *positions(network)))[:2]
         if nearest_km <= REMOTE_KM < next_km:
             return [
-                f"{town.town} has a station, but it takes several to locate a stroke, and the next is "
-                f"{next_km:,.0f} km away."
+                f"{town.town} is left out though it has a station: it takes several to locate a stroke, and the next "
+                f"is {next_km:,.0f} km away."
             ]
     return []
 
 
 def added_to(summary: Summary, result: Result, towns: Sequence[UnservedTown], cure: str) -> Summary:
-    """With who is left out: as the first caution if they are many, or else as the last detail."""
+    """With who is left out: as the first caution if they are many or include a city, or else as the last detail."""
     if not result.network:
         return summary
     share, hearing = unserved_share(result.study, result.network), misses_strokes(result.network)
@@ -80,7 +80,10 @@ def added_to(summary: Summary, result: Result, towns: Sequence[UnservedTown], cu
     if not towns:
         return summary
     why = "under half of the strokes there are located" if hearing else "there is no fix there"
-    return replace(summary, details=[*summary.details, " ".join([f"{largest}: {why}.", *reason])])
+    sentences = " ".join([f"{largest}: {why}.", *reason])
+    if (towns[0].population or 0) >= _CAUTION_PEOPLE:
+        return replace(summary, cautions=[sentences, *summary.cautions])
+    return replace(summary, details=[*summary.details, sentences])
 
 
 def on_map(towns: Sequence[UnservedTown], network: Network, view: View) -> Layer:

@@ -9,10 +9,12 @@ import pytest
 from rich.console import Console
 
 import siteopt
+from siteopt.jobs.shared import Place, UnservedTown
 from siteopt.jobs.shared.sensitivity import Case, Reversal, Sensitivity
 from siteopt.model import BUILT_IN_SENSORS, Station
 from siteopt.report import places, words
 from siteopt.report.display import show, summarise
+from siteopt.report.jobs.siting import sites_table
 
 
 @pytest.fixture(scope="module")
@@ -134,4 +136,21 @@ def test_a_town_that_has_a_station_and_is_left_out_is_told_why():
     stations = [{"lon": -70.23, "lat": 1.26, "max_range_km": 200}, {"lon": -70.23, "lat": 4.88, "max_range_km": 200}]
     study = siteopt.build_study(stations=stations, targets=[{"circle": {"lon": -70.23, "lat": 1.26, "radius_km": 30}}])
     caution = summarise(siteopt.evaluate(study)).cautions[0]
-    assert re.search(r"Mitú has a station, but it takes several .+, and the next is 40[01] km away", caution)
+    assert re.search(r"Mitú is left out though it has a station: .+, and the next is 40[01] km away", caution)
+
+
+@pytest.mark.parametrize(("people", "is_caution"), [(99_000, False), (487_000, True)])
+def test_a_city_left_out_is_a_caution_however_small_its_area(proposal, people, is_caution):
+    town = UnservedTown(town="Miami", country="United States", population=people, lon=-80.2, lat=25.8)
+    said = summarise(replace(proposal, unserved_towns=(town,)))
+    assert ("Miami" in said.cautions[0], "Miami" in said.details[-1]) == (is_caution, not is_caution)
+
+
+def test_a_long_list_of_sites_takes_a_line_each_and_the_decision_is_said_again(proposal):
+    site = replace(proposal.sites[0], place=Place("Fort Belknap Agency", "United States", 1293, 83.0))
+    sites = tuple(replace(site, name=f"New {number}") for number in range(1, 131))
+    table = sites_table(replace(proposal, sites=sites))
+    assert table.header[:3] == ["Row", "Name", "Place (United States)"]
+    assert table.rows[-1][:3] == ["130", "New 130", "83 km from Fort Belknap Agency"]
+    towns = (UnservedTown(town="Miami", country="United States", population=1, lon=-80.2, lat=25.8),) * 60
+    assert repr(replace(proposal, unserved_towns=towns)).count("Add 2 stations") == 2

@@ -110,9 +110,9 @@ def tables(result: Proposal, yardstick: Yardstick, beside_bill: Sequence[Table] 
         purchase.bill(result),
         *beside_bill,
         purchase.phases_table(result, yardstick),
+        purchase.build_order_table(result),
         yardstick.table("Performance", columns),
         left_out.table(result.unserved_towns),
-        purchase.build_order_table(result),
         _steps_table(result),
         _alternatives_table(result, yardstick),
     ]

@@ -1,6 +1,7 @@
 """What a proposal costs, and the order in which to build it."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from siteopt.study import kept_site_faults, own_site_cost
 
 #: A terminal shows so many rows of a build order.
 _BRIEF_ROWS = 25
+_MOST_NAMED_IN_A_PHASE = 8
 
 
 def has_prices(result: Proposal) -> bool:
@@ -74,7 +76,7 @@ def bill(result: Proposal) -> Table:
     items = [(f"Sensor {name}", count, price) for (name, price), count in _sensors_bought(result).most_common()]
     for (kind, price), names in sorted(sites.items()):
         is_usual = kind == "New site" and price == usual_cost
-        items.append((kind if is_usual else f"{kind}: {words.listing(names)}", len(names), price))
+        items.append((kind if is_usual else f"{kind}: {words.listing(names, len(names))}", len(names), price))
     rows = [[item, f"{count:,}", plain(price), plain(count * price)] for item, count, price in items]
     rows.append(["Total", "", "", plain(result.cost)])
     shown = rows if result.sites and has_prices(result) else []
@@ -93,13 +95,20 @@ def _sites_by_name(result: Proposal) -> dict[str, Site]:
 def phases_table(result: Proposal, yardstick: Yardstick) -> Table:
     phases, label = result.phases or (), dict(zip(_sites_by_name(result), places.labels(result.sites), strict=True))
     carried = accumulate(phase.budget - phase.cost for phase in phases)
+    order = {step.name: number for number, step in enumerate(result.build_order, 1)}
+
+    def where(names: Sequence[str]) -> str:
+        if len(names) > _MOST_NAMED_IN_A_PHASE:
+            return f"sites {order[names[0]]} to {order[names[-1]]} of the build order"
+        return "; ".join(label[name] for name in names) or "–"
+
     rows = [
         [
             str(number),
             *map(plain, (phase.budget, phase.cost, max(round(left, 6), 0))),
             str(len(phase.sites)),
             *yardstick.cells(phase.after),
-            words.listing([label[name] for name in phase.sites], 8) or "–",
+            where(phase.sites),
         ]
         for number, (phase, left) in enumerate(zip(phases, carried, strict=True), 1)
     ]
@@ -123,7 +132,7 @@ def build_order_table(result: Proposal) -> Table:
     ]
     header = ["Order", "Phase", "Site", "Sensor", "Sensor cost", "Site cost", "Total so far", "Reaches"]
     outage = " in the worst outage" * result.outages
-    title = f"The order in which to build, and the {yardstick.objective.noun}{outage} that it reaches"
+    title = f"The build order, with the {yardstick.objective.noun}{outage} after each site"
     return Table(title, header, rows if len(rows) > 1 else [], may_be_cut=False, brief_rows=_BRIEF_ROWS)
 
 

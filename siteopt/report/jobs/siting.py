@@ -24,11 +24,15 @@ _MOST_ON_LAND = 6
 
 
 def sites_table(result: SitingResult) -> Table:
+    """A long one has the row numbers that its map shows, and names a country that all sites share just once."""
+    is_long = len(result.sites) > styles.MOST_SITES_NAMED
+    countries = {site.place.country if site.place else "" for site in result.sites}
+    country = countries.pop() if is_long and len(countries) == 1 else ""
     rows = [
         [
-            str(row) if len(result.sites) > styles.MOST_SITES_NAMED else "",
+            str(row) if is_long else "",
             site.name,
-            places.where(site),
+            places.where(site).removesuffix(f", {country}"),
             words.coordinate(site.lon),
             words.coordinate(site.lat),
             site.sensor,
@@ -37,9 +41,9 @@ def sites_table(result: SitingResult) -> Table:
         ]
         for row, site in enumerate(result.sites, 1)
     ]
-    return Table(
-        "Sites", ["Row", "Name", "Place", "Lon", "Lat", "Sensor", "Nearest station", "Leeway"], rows, may_be_cut=False
-    )
+    place = f"Place ({country})" if country else "Place"
+    header = ["Row", "Name", place, "Lon", "Lat", "Sensor", "Nearest station", "Leeway"]
+    return Table("Sites", header, rows, may_be_cut=False)
 
 
 def stand_in(site: Site, result: SitingResult) -> str:

@@ -46,7 +46,7 @@ NEW = Style("New site", INK, VERMILION, marker="star", size_pt=11.5, is_proposed
 #: Where new sites differ, each sensor has a shape and a hue. A new site is filled, an own one hollow, a kept one grey.
 NEW_BY_SENSOR = (
     NEW,
-    replace(NEW, fill=BLUE, marker="diamond", size_pt=7),
+    replace(NEW, fill=BLUE, marker="diamond", size_pt=9),
     replace(NEW, fill=GREEN, marker="square", size_pt=7),
     replace(NEW, fill=ORANGE, marker="circle", size_pt=7.5),
 )

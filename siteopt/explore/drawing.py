@@ -14,6 +14,8 @@ from siteopt.report.page import payload
 
 #: Of the nodes of the report's maps.
 _ROUGH_NODE_SHARE = 0.1
+_AT_THE_START = replace(styles.FORMER, label="Site at the start", marker="circle")
+_OFF = replace(styles.GONE, label="Switched off")
 
 
 class Drawing:
@@ -80,7 +82,9 @@ class Drawing:
         figures.append(maker.single("Where the study allows a new site.", "Allowed sites", layers, network))
         off = [e.station for e in layout.entries if not e.is_on and layout.is_placed(e.station)]
         # The viewer draws all marks over all areas and lines, so these come just under the stations.
-        marks = [*listed, study_layers.stations(view, styles.GONE, off)]
+        taken = {(entry.station.lon, entry.station.lat) for entry in layout.entries}
+        left = [s for s in self._start.network if self._start.is_placed(s) and (s.lon, s.lat) not in taken]
+        marks = [*listed, study_layers.marks(view, _AT_THE_START, left), study_layers.stations(view, _OFF, off)]
         figures = [
             replace(figure, panels=[replace(panel, layers=[*marks, *panel.layers]) for panel in figure.panels])
             for figure in figures

@@ -9,6 +9,7 @@ from siteopt.jobs.shared import verdict
 from siteopt.model import misses_strokes
 from siteopt.objective import Integration, Metrics
 from siteopt.report import words
+from siteopt.report.yardstick import is_too_close
 
 
 @dataclass(frozen=True)
@@ -112,16 +113,19 @@ class Comparison:
     def remarks(self) -> Iterator[str]:
         """How sure the present figures are, and what they assume."""
         study, integration = self.layout.study, self.now.integration
+        if not self.layout.network:
+            yield "There is no station yet. Add some, or press Design the rest. To open on a result, use --from."
+            return
         if integration is None:
             yield "These figures are rough. Exact ones follow."
         else:
             yield (
-                f"Good to {words.points(integration.share_error)} in a share, "
-                f"and to {integration.quantile_relative_error:.1%} in a length."
+                f"Percentages may be off by {words.points(integration.share_error)}, "
+                f"and distances by {integration.quantile_relative_error:.1%}."
             )
             pairs = zip(self.now.spec_shares, study.integrator.requirements, strict=True)
-            margin = min((share - wanted.spec.area_share for share, wanted in pairs), default=1)
-            if abs(margin) < integration.share_error:
+            worst = min(pairs, key=lambda pair: (pair[0] == 1, pair[0] - pair[1].spec.area_share), default=None)
+            if worst and is_too_close(worst[0], worst[1].spec, integration.share_error):
                 yield "The verdict is too close to call."
         if study.specs and study.objective().outages:
             yield "The specification is judged with any one station down."

@@ -1,6 +1,7 @@
 """The stations on the page. An edit makes a new layout, so that undoing is going back to an old one."""
 
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 from siteopt import earth, limits
@@ -88,12 +89,19 @@ class Layout:
             sensor = old.sensor
         return self.with_entry(name, station=replace(station, sensor=sensor))
 
+    def _free_name(self, wanted: str) -> str:
+        taken = {station.name for station in self.study.stations} | {entry.station.name for entry in self.entries}
+        return unused_name(wanted or next(f"New {n}" for n in count(1) if f"New {n}" not in taken), taken)
+
+    def renamed(self, name: str, wanted: str = "") -> "Layout":
+        """With no name wanted, it gets the first free number."""
+        station = replace(self.entry(name).station, name=self.without(name)._free_name(wanted))
+        return self.with_entry(name, station=station)
+
     def added(self, lon: float, lat: float, sensor: Sensor, name: str = "") -> "Layout":
         """The new station comes last."""
         limits.refuse_over(len(self.entries) + 1, limits.MOST_STATIONS, "Stations", "Delete one first.")
-        taken = {station.name for station in self.study.stations} | {entry.station.name for entry in self.entries}
-        name = name or next(f"New {n}" for n in range(1, len(taken) + 2) if f"New {n}" not in taken)
-        return replace(self, entries=(*self.entries, Entry(Station(unused_name(name, taken), lon, lat, sensor))))
+        return replace(self, entries=(*self.entries, Entry(Station(self._free_name(name), lon, lat, sensor))))
 
     def without(self, *names: str) -> "Layout":
         gone = [*map(self.entry, names)]

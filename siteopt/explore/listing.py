@@ -8,13 +8,18 @@ from siteopt.explore.sites import Sites
 from siteopt.jobs.shared import proposed_sites
 from siteopt.report import places, words
 from siteopt.report.maps import View
+from siteopt.study import own_site_cost
 
 
 def _station(entry: Entry, label: str, layout: Layout, sites: Sites, view: View) -> dict[str, Any]:
     station = entry.station
     x_km, y_km = view.project(station.lon, station.lat).tolist()
-    kind = "New site" if not layout.existing(station) else "Moved" if layout.is_placed(station) else "Existing station"
-    cost = f" Cost {words.plain(layout.cost_of(station))}." if layout.cost_of(station) else ""
+    if layout.existing(station):
+        kind = "Moved station" if layout.is_placed(station) else "Existing station"
+    else:
+        kind = "New site" if own_site_cost(station, layout.study.rules) is None else "Own site"
+    price = f"{words.plain(layout.cost_of(station))} {layout.study.currency}".rstrip()
+    cost = f" It costs {price}." if layout.cost_of(station) else ""
     return {
         "name": station.name,
         "label": label if station.name in label else f"{label} ({station.name})",

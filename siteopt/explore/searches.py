@@ -11,7 +11,7 @@ from siteopt.jobs.design import design
 from siteopt.jobs.propose import Proposal, propose
 from siteopt.model import Network, Sensor, Station, with_hearing_scaled
 from siteopt.progress import Progress
-from siteopt.report import words
+from siteopt.report import places, words
 from siteopt.study import Study
 
 
@@ -51,7 +51,7 @@ def best_place(layout: Layout, sites: Sites, name: str, progress: Progress) -> t
     if not found.sites:
         return layout, f"No better place was found for {name}."
     (site,) = found.sites
-    return layout.moved(name, site.lon, site.lat), f"{name} is now at the best place found."
+    return sites.moved(layout, name, site.lon, site.lat), f"The best place found is {places.where(site)}."
 
 
 def replaceable(layout: Layout) -> list[Station]:
@@ -80,7 +80,6 @@ def design_the_rest(layout: Layout, sites: Sites, progress: Progress) -> tuple[L
         raise InputError("There is no new site to place. Add a station, or unpin one.")
     by_name = {sensor.name: sensor for sensor in sensors}
     for site in found.sites:
-        listed = sites.listed_near(site.lon, site.lat)
-        left = left.added(site.lon, site.lat, by_name[site.sensor], listed.label if listed else "")
+        left = sites.added(left, site.lon, site.lat, by_name[site.sensor])
     obstacle = getattr(found, "obstacle", None) or ""
     return left, f"The search placed {words.counted(len(found.sites), 'site')}. {obstacle}".strip()

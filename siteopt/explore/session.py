@@ -133,12 +133,9 @@ class Session:
                 self._history.append(layout)
             self._show(notice)
 
-    def _under_pointer(self, x_km: float, y_km: float, snap_km: float) -> tuple[float, float, str]:
-        """The position, and the name of any listed site there."""
+    def _under_pointer(self, x_km: float, y_km: float) -> tuple[float, float]:
         lon, lat = (part.item() for part in self._drawing.view.lon_lat(np.array([[x_km]]), np.array([[y_km]])))
-        lon, lat = rounded_position(lon, lat)
-        listed = self._sites.listed_near(lon, lat, snap_km)
-        return (listed.lon, listed.lat, listed.label) if listed else (lon, lat, "")
+        return rounded_position(lon, lat)
 
     def _search(self, find: Callable[[Progress], tuple[Layout, str]]) -> None:
         def task(check: Check) -> None:
@@ -165,27 +162,28 @@ class Session:
 
     def drop(self, name: str, x_km: float, y_km: float, snap_km: float = 0) -> None:
         """At a point of the map, or at a listed site within `snap_km` of it."""
-        lon, lat, _ = self._under_pointer(x_km, y_km, snap_km)
-        self._edit(lambda layout: layout.moved(name, lon, lat))
+        self._edit(lambda layout: self._sites.moved(layout, name, *self._under_pointer(x_km, y_km), snap_km))
 
     def move(self, name: str, lon: float, lat: float) -> None:
-        position = rounded_position(lon, lat)
-        listed = self._sites.listed_near(*position)
-        self._edit(lambda layout: layout.moved(name, *((listed.lon, listed.lat) if listed else position)))
+        self._edit(lambda layout: self._sites.moved(layout, name, *rounded_position(lon, lat)))
 
     def send_to(self, name: str, town: str) -> Message:
         """If the name is in doubt, nothing moves, and the reply has the choices."""
         found, is_sure = self._sites.named(town, self._drawing.view)
         if not found:
-            raise InputError(f'No town\'s name starts with "{town}". Try another spelling, or type the position.')
+            raise InputError(
+                f'No town, listed site or target is called "{town}". Try another spelling, or type the position.'
+            )
         if not is_sure:
             return {"choices": [*map(asdict, found)]}
-        self._edit(lambda layout: layout.moved(name, found[0].lon, found[0].lat), f"Sent to {found[0].label}.")
+        self._edit(
+            lambda layout: self._sites.moved(layout, name, found[0].lon, found[0].lat), f"Sent to {found[0].label}."
+        )
         return {}
 
     def add(self, x_km: float, y_km: float, snap_km: float = 0) -> Message:
-        lon, lat, name = self._under_pointer(x_km, y_km, snap_km)
-        self._edit(lambda layout: layout.added(lon, lat, self.study.search.sensor, name))
+        lon, lat = self._under_pointer(x_km, y_km)
+        self._edit(lambda layout: self._sites.added(layout, lon, lat, self.study.search.sensor, snap_km))
         return {"choose": self.layout.entries[-1].station.name}
 
     def delete(self, name: str) -> None:

@@ -1,6 +1,9 @@
 """Where a station may go: the rules that a site breaks, the listed site under a drop, and places by name."""
 
+import difflib
 import functools
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +12,7 @@ from siteopt import earth
 from siteopt.errors import InputError
 from siteopt.explore.layout import Layout, rounded_position
 from siteopt.geo import DEFAULT_REACH_KM, AllowedArea, Candidates, allowed_places, land, towns
-from siteopt.model import Station, positions
+from siteopt.model import Sensor, Station, positions
 from siteopt.report import words
 from siteopt.report.maps import View
 from siteopt.study import Study, own_site_cost, place_faults, separation_faults
@@ -32,7 +35,7 @@ def _plain_town_names() -> np.ndarray:
 
 class Sites:
     def __init__(self, study: Study) -> None:
-        self._rules = study.rules
+        self._rules, self._targets = study.rules, study.targets
         self._place_faults = functools.cache(self._find_place_faults)
         #: None if the rules leave no place, which does not stop anyone from trying one.
         self.allowed: AllowedArea | Candidates | None
@@ -42,13 +45,28 @@ class Sites:
             self.allowed = None
         self._lists = [one for one in (study.rules.extra_candidates, self.allowed) if isinstance(one, Candidates)]
 
-    def listed_near(self, lon: float, lat: float, within_km: float = _AT_A_CANDIDATE_KM) -> Destination | None:
+    def _listed_near(self, lon: float, lat: float, within_km: float) -> Destination | None:
         """An allowed candidate, which no hand could hit to the metre."""
         for listed in self._lists:
             km = earth.rough_distances_km(listed.lon, listed.lat, np.array([lon]), np.array([lat]))[:, 0]
-            if km[row := km.argmin()] < within_km:
+            if km[row := km.argmin()] < max(within_km, _AT_A_CANDIDATE_KM):
                 return Destination(listed.names[row], float(listed.lon[row]), float(listed.lat[row]))
         return None
+
+    def moved(self, layout: Layout, name: str, lon: float, lat: float, snap_km: float = 0) -> Layout:
+        """A new station takes the name of a listed site that it comes to, and gives up that of one that it leaves."""
+        listed = self._listed_near(lon, lat, snap_km)
+        layout = layout.moved(name, *((listed.lon, listed.lat) if listed else (lon, lat)))
+        station, is_listed_name = layout.entry(name).station, any(name in one.names for one in self._lists)
+        if layout.existing(station):
+            return layout
+        if listed and listed.label and (is_listed_name or re.fullmatch(r"New \d+", name)):
+            return layout.renamed(name, listed.label)
+        return layout.renamed(name) if is_listed_name and own_site_cost(station, self._rules) is None else layout
+
+    def added(self, layout: Layout, lon: float, lat: float, sensor: Sensor, snap_km: float = 0) -> Layout:
+        layout = layout.added(lon, lat, sensor)
+        return self.moved(layout, layout.entries[-1].station.name, lon, lat, snap_km)
 
     def _find_place_faults(self, station: Station) -> list[str]:
         """The allowed area answers at once for most sites. Each rule is tried only for the rest."""
@@ -67,30 +85,45 @@ class Sites:
         others = tuple(other for other in layout.stated_network if other.name != station.name)
         return self._place_faults(station) + separation_faults(station, others, self._rules)
 
-    def named(self, name: str, view: View) -> tuple[list[Destination], bool]:
-        """Listed sites and towns of that name, or else that start so; and whether only the first can be meant.
-
-        Those on the map come first, and then the largest.
-        """
-        if not (wanted := land.plain(name)):
-            return [], False
+    def _own_places(self, wanted: str) -> list[Destination]:
+        """The study's listed sites of that name, and the middle of each such target."""
         found = [
             Destination(f"{own}, a listed site", float(listed.lon[row]), float(listed.lat[row]))
             for listed in self._lists
             for row, own in enumerate(listed.names)
             if land.plain(own) == wanted
         ]
-        if len(found) == 1:
-            return found, True
-        exact, starts = _plain_town_names() == wanted, np.strings.startswith(_plain_town_names(), wanted)
-        some, exact = towns.built_in().take(starts), exact[starts]
-        shown = view.holds(view.project(some.lon, some.lat))
-        is_sure = not found and np.count_nonzero(exact & shown) == 1
-        some = some.take(np.lexsort([~exact, ~shown])[:_MOST_CHOICES])
-        for town, country, people, lon, lat in zip(
-            some.names, some.countries, some.population.tolist(), some.lon.tolist(), some.lat.tolist(), strict=True
-        ):
-            size = f"{people:,} people, " if people else ""
-            label = f"{town}, {country} ({size}{words.position(lon, lat)})"
-            found.append(Destination(label, *rounded_position(lon, lat)))
-        return found[:_MOST_CHOICES], bool(is_sure)
+        for target in self._targets:
+            if target.region is not None and land.plain(target.name) == wanted:
+                middle = target.region.representative_point()
+                found.append(Destination(f"{target.name}, a target", *rounded_position(middle.x, middle.y)))
+        return found
+
+    def named(self, text: str, view: View) -> tuple[list[Destination], bool]:
+        """The places that "NAME" or "NAME, COUNTRY" may mean, and whether only the first can be meant.
+
+        The study's own come first, then the towns on the map, and then the largest.
+        """
+        if len(own := self._own_places(land.plain(text))) == 1:
+            return own, True
+        name, _, country = map(land.plain, text.partition(","))
+        if not name:
+            return [], False
+        every, names = towns.built_in(), _plain_town_names()
+        is_shown = view.holds(view.project(every.lon, every.lat))
+        fits = np.strings.startswith(names, name)
+        if not (fits & is_shown).any():
+            fits |= is_shown & np.isin(names, difflib.get_close_matches(name, set(names[is_shown].tolist()), 3, 0.8))
+        fits[fits] = [land.plain(one).startswith(country) for one in every.take(fits).countries]
+        is_exact, is_shown = names[fits] == name, is_shown[fits]
+        some = every.take(fits).take(np.lexsort([~is_exact, ~is_shown])[:_MOST_CHOICES])
+        is_sure = not own and np.count_nonzero(is_exact & is_shown) == 1
+        return [*own, *_destinations(some)][:_MOST_CHOICES], bool(is_sure)
+
+
+def _destinations(some: towns.Towns) -> Iterator[Destination]:
+    for town, country, people, lon, lat in zip(
+        some.names, some.countries, some.population.tolist(), some.lon.tolist(), some.lat.tolist(), strict=True
+    ):
+        size = f"{people:,} people, " if people else ""
+        yield Destination(f"{town}, {country} ({size}{words.position(lon, lat)})", *rounded_position(lon, lat))

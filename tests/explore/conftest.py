@@ -22,6 +22,7 @@ hearing_range_km = 250
 cost = 20
 
 [[targets]]
+name = "The highlands"
 bbox = [35.5, -2, 38.5, 1]
 
 [sites]

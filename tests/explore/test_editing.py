@@ -132,6 +132,11 @@ def test_undo_goes_back_one_step_even_after_a_reset(session):
 def test_a_town_is_found_however_it_is_typed_and_a_doubtful_name_moves_nothing(session):
     session.send_to(MERU, " NYÉRI ")
     assert km_between(session.layout.entry(MERU).station, Station("", 36.95, -0.42, None)) < 3
+    session.send_to(MERU, "the highlands")
+    assert km_between(session.layout.entry(MERU).station, Station("", 37, -0.5, None)) < 3
+    session.send_to(MERU, "Nakuru, Kenya")
+    assert km_between(session.layout.entry(MERU).station, Station("", 36.07, -0.30, None)) < 3
+    assert session.send_to(MERU, "Nanyukki")["choices"][0]["label"].startswith("Nanyuki, Kenya")
     session.send_to(MERU, "airfield")
     at_airfield = session.layout
     assert at_airfield.cost == 5
@@ -140,6 +145,16 @@ def test_a_town_is_found_however_it_is_typed_and_a_doubtful_name_moves_nothing(s
     with pytest.raises(InputError, match="Qqqq"):
         session.send_to(MERU, "Qqqq")
     assert session.layout is at_airfield
+
+
+def test_a_new_station_has_a_listed_sites_name_only_while_it_stands_there(study):
+    sites, start = Sites(study), opening_layout(study)
+    at_airfield = sites.moved(start.added(37, 0.5, study.sensors["toa"]), "New 1", 38.2, -1.5)
+    assert (at_airfield.network[-1].name, at_airfield.cost) == ("Airfield", 20 + 5)
+    assert sites.moved(at_airfield, "Airfield", 36.7, -3.4).network[-1].name == "Abroad"
+    away = sites.moved(at_airfield, "Airfield", 37, 0.5)
+    assert (away.network[-1].name, away.cost) == ("New 1", 20 + 40)
+    assert sites.moved(start, MERU, 38.2, -1.5).network[-1].name == MERU
 
 
 def test_the_map_widens_for_a_station_beyond_it_and_a_drop_snaps_to_a_listed_site(session):
@@ -168,10 +183,10 @@ def listed():
 
 def test_the_best_place_is_the_best_by_brute_force_and_no_other_station_moves(listed):
     start, judge = opening_layout(listed).added(135, 40, listed.search.sensor), Judge(step_deg=0.5)
-    tried = [start.moved("New 1", lon, lat) for lon, lat in scattered(6)[["lon", "lat"]].values]
+    tried = [start.moved("New 1", lon, lat).renamed("New 1", name) for name, lon, lat in scattered(6).values]
     found, _ = searches.best_place(start, Sites(listed), "New 1", without_progress)
     assert found == max(tried, key=lambda layout: judge.reliability(layout.network))
-    again, notice = searches.best_place(found, Sites(listed), "New 1", without_progress)
+    again, notice = searches.best_place(found, Sites(listed), found.network[-1].name, without_progress)
     assert again == found and notice.startswith("No better place")
     with pytest.raises(InputError, match="pinned"):
         searches.best_place(start.with_entry("New 1", is_pinned=True), Sites(listed), "New 1", without_progress)

@@ -64,7 +64,7 @@ def test_after_a_drag_the_figures_are_those_of_evaluate_on_the_download(page, se
     study = study_using("", '[[stations]]\nfile = "whole.csv"', whole=downloaded(page, "stations.csv"))
     assert km_between(study.stations[2], Station("", lon, -lat, None)) < 1
     found, shown = siteopt.evaluate(study), figures(page)
-    points, percent = map(float, re.match(r"Good to (.+?) points.+ to (.+?)%", page.inner_text("#remarks")).groups())
+    points, percent = map(float, re.match(r".+? by (.+?) points.+ by (.+?)%", page.inner_text("#remarks")).groups())
     for label, share in (
         ("Flashes detected", found.metrics.flash_detection_share),
         ("Strokes located", found.metrics.fix_share),

@@ -78,11 +78,15 @@ class Page {
 
   choose(name) {
     this.chosen = name;
+    byId("town").value = "";
     byId("choices").replaceChildren();
     this.showLayout();
   }
 
   receive(message) {
+    const before = this.shown.layout?.stations ?? [], after = message.layout?.stations;
+    // A move can change a station's name, but not its place in the list.
+    if (after?.length === before.length) this.chosen = after[before.findIndex(({name}) => name === this.chosen)]?.name ?? this.chosen;
     Object.assign(this.shown, message);
     if (message.choose) this.chosen = message.choose;
     if (message.choices) this.showChoices(message.choices);
@@ -128,7 +132,7 @@ class Page {
       ...stations.map(({name, label, is_on}) => element("option", {value: name, selected: name === this.chosen}, is_on ? label : `${label}, off`)),
     );
     byId("faults").replaceChildren(...stations.filter(({faults}) => faults.length).map(({name, label, faults}) => (
-      element("li", {}, element("button", {onclick: () => this.choose(name)}, element("strong", {}, label), `: ${faults.join("; ")}.`))
+      element("li", {}, element("button", {onclick: () => this.choose(name)}, element("strong", {}, `${label} breaks a rule`), `: ${faults.join("; ")}.`))
     )));
     byId("design").disabled = !design_hint;
     byId("design-hint").textContent = design_hint || "Add a station, or unpin one, to give the search a site to place.";

@@ -12,7 +12,7 @@ from siteopt.objective.scorer import Scorer
 @dataclass(frozen=True, kw_only=True)
 class Coverage(Objective):
     name = "coverage"
-    aim = "the largest share of sources within the goal"
+    aim = "the most lightning located to the accuracy asked"
     noun, unit, gain_unit = "share within the goal", "%", "share"
     is_stepped = can_walk = True
 

@@ -59,7 +59,7 @@ def summarise(result: Result) -> Summary:
         title=title,
         subtitle=subtitle,
         answer=[*warning, *summary.answer],
-        cautions=[*summary.cautions, *headline.cautions_of_notes(result)],
+        cautions=[*summary.cautions, *headline.cautions_of_notes(result, summary.details)],
         tables=tables,
         notes=[*rest, *summary.notes, *_closing_notes(result)],
     )

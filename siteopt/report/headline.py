@@ -8,14 +8,15 @@ from siteopt.objective import Metrics
 from siteopt.report.words import KeyFigure, chance, km, percent
 from siteopt.report.yardstick import Yardstick
 
-#: A note that holds one of these phrases decides whether the answer can be trusted. The caution says it plainly, and
-#: the note itself, with its keys and its cure, stands further down.
+#: A note or a detail that holds one of these phrases decides whether the answer can be trusted. The caution says it
+#: plainly, and the note itself, with its keys and its cure, stands further down.
 _CAUTIONS = {
     EVERY_STROKE_IS_HEARD: "Real results will be worse: these assume that every stroke in range is heard.",
     "hear at any distance": "Real results will be worse: some stations are taken to hear lightning at any distance.",
     "default range decides this layout": "These sites rely on hearing lightning from farther than real stations can.",
     "range limit decides this layout": "These sites rely on a sharp limit to each station's range. Real hearing fades.",
     "taken to be on the ground": "The height of lightning is ignored, so these figures do not suit a mapping array.",
+    "too close to call": "The result is so near the specification's limit that the verdict could go either way.",
     "sought coverage instead": (
         "No layout found can locate 95% of the lightning, so this one locates as much as it can to the accuracy asked."
     ),
@@ -24,8 +25,9 @@ _BEYOND_THEORY = "Much of the lightning is located so poorly that real errors ma
 _MUCH_BEYOND_THEORY_SHARE = 0.1
 
 
-def cautions_of_notes(result: Result) -> list[str]:
-    found = [caution for phrase, caution in _CAUTIONS.items() if any(phrase in note for note in result.notes)]
+def cautions_of_notes(result: Result, details: Sequence[str]) -> list[str]:
+    notes = (*result.notes, *details)
+    found = [caution for phrase, caution in _CAUTIONS.items() if any(phrase in note for note in notes)]
     if getattr(result, "nonlinear_share", 0) > _MUCH_BEYOND_THEORY_SHARE:
         found.append(_BEYOND_THEORY)
     return found

@@ -131,7 +131,9 @@ def test_a_design_gives_the_count_the_cost_and_one_fewer(designed):
     assert f"One station fewer would reach {designed.one_fewer.spec_share:.1%}" in opening(designed)
     assert "too close" not in opening(designed)
     unsure = replace(designed, integration=replace(designed.integration, share_error=0.002))
-    assert "too close to call" in opening(replace(unsure, objective_value=0.951, margin_share=0.001))
+    close = replace(unsure, objective_value=0.951, margin_share=0.001)
+    assert "too close to call" in opening(close)
+    assert any("could go either way" in caution for caution in summarise(close).cautions)
     assert "It is met everywhere." in opening(replace(unsure, objective_value=1, margin_share=0))
     found, required = design.curve(designed, None).figure.axes[0].lines
     assert required.get_ydata()[0] == 95
@@ -187,7 +189,7 @@ def test_what_decides_trust_stands_beside_the_headline():
     sensors = {"df-toa": {"timing_sigma_us": 0.05, "max_range_km": 450}}
     result = siteopt.propose(tender(sensors=sensors, search={"add": 2, "sensor": "df-toa", "objective": "p95"}))
     summary = summarise(result)
-    assert summary.title == "Sites for the largest share of sources within the goal"
+    assert summary.title == "Sites for the most lightning located to the accuracy asked"
     assert re.match(r"[\d.]+% of the lightning cannot be located", summary.cautions[0])
     assert "locates" not in " ".join(summary.details)
     for phrase in "every stroke in range is heard", "sought coverage", "range limit decides", "height":

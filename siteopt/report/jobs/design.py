@@ -149,8 +149,8 @@ def cost_curve(result: Design, _: MapMaker) -> Drawing:
         axes.plot([cost], [share], "o", color=colour, markersize=6, clip_on=False)
         text = lettering.written(f"{name}: {words.plain(cost)}", TEXT_PT)
         leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "relpos": (1, 1)}
-        below = {"xytext": (0, -70 - 14 * row), "textcoords": "offset points", "ha": "right", "arrowprops": leader}
-        axes.annotate(xy=(cost, share), color=colour, **below, **text)
+        text |= {"xytext": (0, -70 - 14 * row), "textcoords": "offset points", "ha": "right", "arrowprops": leader}
+        axes.annotate(xy=(cost, share), color=colour, **text)
     charts.label_costs(axes, "Cost", result.study.currency)
     axes.set(ylabel=f"Targets that meet the specification{' in the worst outage' * result.outages} (%)", xlim=(0, None))
     charts.required_share(axes, propose.yardstick_of(result))

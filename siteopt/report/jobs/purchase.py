@@ -208,8 +208,8 @@ def build_order_chart(result: Proposal, _: MapMaker) -> Drawing:
     figure, (axes,) = charts.side_by_side(["What the network reaches as it is built"], height_pt=230)
     costs = [0, *(step.total_cost for step in result.build_order)]
     values = [result.objective_value_before, *(step.objective_value for step in result.build_order)]
-    line = {"color": styles.VERMILION, "markersize": 4 if len(costs) < 40 else 1.5, "drawstyle": "steps-post"}
-    axes.plot(costs, [*map(yardstick.objective.shown, values)], "o-", clip_on=False, **line)
+    shown, size_pt = [*map(yardstick.objective.shown, values)], 4 if len(costs) < 40 else 1.5
+    axes.plot(costs, shown, "o-", clip_on=False, color=styles.VERMILION, markersize=size_pt, drawstyle="steps-post")
     for number, spent in enumerate(accumulate(phase.cost for phase in result.phases or ()), 1):
         if result.phases and result.phases[number - 1].sites:
             axes.axvline(spent, color=styles.GREY, linewidth=0.7, linestyle=":")

@@ -39,6 +39,7 @@ _SCALES = ("scale_factor_at_projection_origin", "scale_factor_at_central_meridia
 _LATITUDE = "latitude_of_projection_origin"
 # Without these, pyproj would put the origin on the equator.
 _NEED_A_LATITUDE = re.compile("albers.*|.*azimuthal.*|lambert_conformal_conic|orthographic|stereographic|vertical.*")
+_WKT_KEYS = ("crs_wkt", "spatial_ref")
 _LEAST_EARTH_RADIUS_M = 6e6
 
 
@@ -93,9 +94,14 @@ def _plain(value: Any) -> Any:
 
 def systems(mapping: Mapping, metres_per_unit: float = 1) -> list[CRS]:
     """Each system that the mapping may mean: none if it is empty, and several where CF leaves that open."""
-    for key in "crs_wkt", "spatial_ref":
+    for key in _WKT_KEYS:
         with suppress(KeyError, ProjError):
             return [CRS(mapping[key])]
+    return systems_of_attributes(mapping, metres_per_unit)
+
+
+def systems_of_attributes(mapping: Mapping, metres_per_unit: float) -> list[CRS]:
+    """As `systems`, leaving aside any WKT."""
     if not (name := mapping.get("grid_mapping_name")):
         return []
     try:
@@ -103,6 +109,7 @@ def systems(mapping: Mapping, metres_per_unit: float = 1) -> list[CRS]:
         # CF gives the false origin in the unit of the axes, and PROJ takes metres.
         given |= {key: given[key] * metres_per_unit for key in ("false_easting", "false_northing") if key in given}
         system = CRS(CRS.from_cf(given).to_wkt())  # the subclass that it gives breaks in `to_2d`
+        _refuse_default_origin(given, name)
         if name != "oblique_mercator":
             return [system]
         return [_turned(system, angle) for angle in dict.fromkeys([given["azimuth_of_central_line"], 90.0, 0.0])]
@@ -114,7 +121,7 @@ def systems(mapping: Mapping, metres_per_unit: float = 1) -> list[CRS]:
 
 def _with_earth(mapping: Mapping) -> Mapping:
     """pyproj takes a figure that it does not expect for WGS84, and lets a datum's name overrule the figure."""
-    given = {key: value for key, value in mapping.items() if key not in ("crs_wkt", "spatial_ref")}
+    given = {key: value for key, value in mapping.items() if key not in _WKT_KEYS}
     radius_m = given.pop("earth_radius", None) or given.get("semi_major_axis")
     if not radius_m:
         return given
@@ -135,6 +142,8 @@ def _with_projection(mapping: Mapping, name: str) -> Mapping:
         if stated := [given[alias] for alias in aliases if alias in given]:
             given = dict.fromkeys(aliases, stated[0]) | given
     parallels = np.ravel(given.get("standard_parallel", [])).tolist()
+    if name == "stereographic" and parallels and abs(given.get(_LATITUDE, 0)) == 90:
+        name = given["grid_mapping_name"] = "polar_stereographic"  # else the parallel would be passed over
     if "conic" in name and len(parallels) == 1:
         # A cone that touches the Earth. pyproj would take a second parallel of 0, or pass over the origin.
         given = {_LATITUDE: parallels[0]} | given
@@ -146,12 +155,15 @@ def _with_projection(mapping: Mapping, name: str) -> Mapping:
         given.pop(_SCALES[0], None)
     if "conic" in name and given.get(_SCALES[0], 1) != 1:
         raise ValueError("CF's cones have no scale factor")
+    return given
+
+
+def _refuse_default_origin(given: Mapping, name: str) -> None:
     needed = [_LONGITUDES[0]] if not name.endswith("latitude_longitude") else []
     needed += [_LATITUDE] if _NEED_A_LATITUDE.fullmatch(name) else []
     for key in needed:
         if key not in given:
             raise KeyError(key)
-    return given
 
 
 def _turned(oblique: CRS, angle_deg: float) -> CRS:

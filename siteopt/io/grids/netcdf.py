@@ -38,6 +38,11 @@ def _choose_variable(dataset: Any, label: str, name: str | None) -> Any:
     if not grids:
         if any(netcdf_files.point_sets(dataset)):
             raise InputError(f"{label} holds points, not a grid. Points of lightning go under `strokes`.")
+        if dataset.groups:
+            raise InputError(
+                f"{label} has no grid at its top level, and grids in groups ({', '.join(dataset.groups)}) are not "
+                "read. Flatten it, for example with `ncks -G :`."
+            )
         raise InputError(
             f"{label} has no variable on one-dimensional longitude and latitude (or x and y) coordinates. "
             "Regrid it to such a grid, for example with CDO."

@@ -65,9 +65,32 @@ def placed_edges(dataset: Any, variable: Any, axes: dict[str, Any], label: str) 
         # Axes of no stated unit are in the system's own.
         own_m = systems[0].axis_info[0].unit_conversion_factor if systems[0].is_projected else 1
         scales = (x_scale or own_m) / own_m, (y_scale or own_m) / own_m
+        _warn_if_two_ways_differ(systems[0], mapping, x * scales[0], y * scales[1], x_scale or own_m, label)
         return x * scales[0], y * scales[1], _best_fitting(systems, variable, axes, scales, label), ""
     except MappingError as reason:
         return x * (x_scale or 1), y * (y_scale or 1), None, f"{reason} Give its system with `crs`, or regrid it."
+
+
+def _warn_if_two_ways_differ(
+    system: CRS, mapping: Mapping, x: Floats, y: Floats, metres_per_unit: float, label: str
+) -> None:
+    """CF requires a mapping's WKT to agree with its other attributes. They cannot describe the Mercator of web maps."""
+    if "Pseudo-Mercator" in system.name:
+        return
+    with suppress(MappingError):
+        others = cf_mappings.systems_of_attributes(mapping, metres_per_unit)
+        if len(others) == 1 and system.is_projected and others[0].is_projected:
+            middle = np.array([[np.median(x)], [np.median(y)]])
+            middle_m = middle * system.axis_info[0].unit_conversion_factor
+            places = (
+                *transform(system, WGS84, middle[0], middle[1], label),
+                *transform(others[0], WGS84, middle_m[0], middle_m[1], label),
+            )
+            if (km := earth.distance_km(*places)[0]) > _DATUM_SHIFT_KM:
+                warn(
+                    f"{label} was placed by the WKT of its grid mapping, whose other attributes put it {km:,.0f} km "
+                    "away. If those are right, give their system with `crs`."
+                )
 
 
 def _is_rotated(along_x: Any, mapping: Mapping, label: str) -> bool:

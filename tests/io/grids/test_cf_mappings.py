@@ -71,6 +71,7 @@ BEYOND_GDAL = [
     (mapping(CYLINDRICAL, k=0.9, meridian=10), "cea +k_0=0.9 +lon_0=10"),
     (mapping(POLAR, lon_0=10, lat_0=90, parallel=60), "stere +lat_0=90 +lon_0=10 +lat_ts=60"),
     (mapping(POLAR, lon_0=10, lat_0=-90, parallel=71), "stere +lat_0=-90 +lon_0=10 +lat_ts=-71"),
+    (mapping("stereographic", lon_0=10, lat_0=90, parallel=60), "stere +lat_0=90 +lon_0=10 +lat_ts=60"),
     (mapping("sinusoidal", lon_0=10), "sinu +lon_0=10"),
     (mapping("sinusoidal", meridian=10), "sinu +lon_0=10"),
     (mapping("vertical_perspective", lon_0=10, lat_0=45, height=3e6), "nsper +lon_0=10 +lat_0=45 +h=3e6"),
@@ -150,6 +151,13 @@ def test_an_oblique_mercator_is_turned_as_its_own_longitudes_say(tmp_path, turn_
     assert metres_off(*placed(save(tmp_path, OBLIQUE, definition, with_lon_lat=True))) < 1
 
 
+def test_wkt_comes_first_and_attributes_that_contradict_it_are_pointed_out(tmp_path):
+    attributes = TRANSVERSE | {"crs_wkt": to_map(TMERC).target_crs.to_wkt()}
+    assert metres_off(*placed(save(tmp_path, attributes, TMERC, unit=("km", 1000)))) < 1
+    with pytest.warns(SiteoptWarning, match=r"other attributes put it 6\d km away"):
+        assert metres_off(*placed(save(tmp_path, attributes | {"longitude_of_central_meridian": 11}, TMERC))) < 1
+
+
 def test_a_mapping_that_the_files_longitudes_contradict_is_pointed_out(tmp_path):
     with pytest.warns(SiteoptWarning, match=r'about 6\d km from where "lon" and "lat" do'):
         placed(save(tmp_path, TRANSVERSE | {"longitude_of_central_meridian": 11}, TMERC, with_lon_lat=True))
@@ -159,7 +167,7 @@ def test_a_mapping_that_the_files_longitudes_contradict_is_pointed_out(tmp_path)
     ("attributes", "cause"),
     [
         (OBLIQUE, "how its axes are turned"),
-        (mapping("robinson", lon_0=10), '"robinson", which is unknown'),
+        (mapping("healpix"), '"healpix", which is unknown'),
         (mapping(LAMBERT, meridian=10, lat_0=45), "lacks standard_parallel"),
         (mapping("stereographic", lon_0=10), "lacks latitude_of_projection_origin"),
         (mapping("mercator", parallel=30), "lacks longitude_of_projection_origin"),
@@ -193,3 +201,10 @@ def test_points_follow_their_mapping(tmp_path):
 def test_points_in_other_units_are_not_taken_for_degrees(tmp_path, units, cause):
     with pytest.raises(InputError, match=cause):
         siteopt.build_study(targets=[{"strokes": str(save_points(tmp_path, AS_GDAL[3][0], 0.012, 0.118, units))}])
+
+
+def test_a_grid_in_a_group_is_refused_as_such(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as dataset:
+        dataset.createGroup("Grid")
+    with pytest.raises(InputError, match=r"in groups \(Grid\)"):
+        placed(tmp_path / "a.nc")

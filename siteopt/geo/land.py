@@ -152,7 +152,11 @@ def _continent_land(continent: str) -> list[BaseGeometry]:
 
 def countries(names: Iterable[str]) -> BaseGeometry:
     """The land of the countries, each given by name or ISO 3166 code, and of the continents."""
-    names = list(names)
+    return _countries(tuple(names))
+
+
+@functools.lru_cache(maxsize=1)  # a target and the site rules often name the same
+def _countries(names: tuple[str, ...]) -> BaseGeometry:
     chosen = [*map(outline, sorted({n for name in names if not continent_named(name) for n in numbers_of(name)}))]
     for continent in filter(None, map(continent_named, names)):
         chosen += _continent_land(continent)

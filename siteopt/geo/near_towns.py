@@ -66,4 +66,4 @@ class NearTown:
             for foreign in land.pieces(np.unique(piece[pairs])):
                 reach = reach.difference(foreign)
             reaches.append(reach)
-        return shapes.disentangled(shapes.union(reaches))
+        return shapes.union(reaches)

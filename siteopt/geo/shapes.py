@@ -34,7 +34,7 @@ def union(some: list[BaseGeometry] | np.ndarray) -> BaseGeometry:
     return polygons_only(shapely.disjoint_subset_union_all(simple_parts(np.asarray(some, dtype=object))))
 
 
-def disentangled(shape: BaseGeometry) -> BaseGeometry:
+def _disentangled(shape: BaseGeometry) -> BaseGeometry:
     """Valid, from valid polygons. A cut moves an edge by a rounding error, perhaps into a part that was not cut."""
     return shape if shape.is_valid else repair(union([shape]))
 
@@ -44,8 +44,8 @@ def clipped(shape: BaseGeometry, area: BaseGeometry) -> BaseGeometry:
     parts = simple_parts(shape)
     shapely.prepare(area)
     whole = shapely.contains_properly(area, parts)
-    crossing = parts[~whole][shapely.intersects(area, parts[~whole])]
-    return disentangled(polygons_only(np.append(parts[whole], area.intersection(polygons_only(crossing)))))
+    crossing = _disentangled(polygons_only(parts[~whole][shapely.intersects(area, parts[~whole])]))
+    return _disentangled(polygons_only(np.append(parts[whole], area.intersection(crossing))))
 
 
 def repair(polygon: BaseGeometry) -> BaseGeometry:

@@ -37,7 +37,7 @@ def study(awkward_stations):
 
 def test_out_writes_every_figure_in_both_formats(proposal_folder):
     names = ["map", "sites", "gain", "ellipses", "surfaces", "steps"]
-    tables = ["result.json", "sites.csv", "surfaces.csv", "report.html"]
+    tables = ["result.json", "sites.csv", "surfaces.csv", "build-order.csv", "report.html"]
     gis = ["sites.geojson", "sites.kml", "ellipses.geojson", "contours.geojson", "rho.nc"]
     expected = {*tables, *gis, *(f"{name}.{kind}" for name in names for kind in ("png", "pdf"))}
     assert {file.name for file in proposal_folder.iterdir()} == expected

@@ -89,6 +89,25 @@ class Cells:
         """Some of the cells, with the weights that they had among all."""
         return Cells(*(column[chosen] for column in vars(self).values()))
 
+    def edge_error(self, inside: Bools) -> float:
+        """How far the weight of the cells `inside` may be from that of the sources inside.
+
+        A cell on the edge counts whole or not at all, as by the toss of a coin. This is four standard errors of such
+        tosses and not two, since the cells along a straight edge fall alike. A single stroke has no such error.
+        """
+        on_edge = (inside[1:] != inside[:-1]) & (self.size_km[1:] > 0)
+        return 2 * float(np.linalg.norm(self.weight[1:][on_edge]))
+
+    def quantiles(self, values: Floats, shares: Sequence[float]) -> Floats:
+        """[share, 3]: the quantile, and the lowest and highest that the error of its share allows.
+
+        On a steep tail these lie far apart, even where coarser cells happen to give the same quantile.
+        """
+        order = np.argsort(values)
+        running, wanted = np.cumsum(self.weight[order])[:-1], np.subtract(shares, 1e-12)
+        errors = [self.edge_error(values < one) for one in values[order[np.searchsorted(running, wanted)]]]
+        return values[order[np.searchsorted(running, wanted[:, None] + np.outer(errors, [0, -1, 1]))]]
+
 
 @dataclass(frozen=True)
 class Foci:

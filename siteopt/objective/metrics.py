@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -77,11 +78,6 @@ def _binned_quantiles(histogram: Floats, shares: Floats) -> Floats:
     low_km, high_km = tally.BIN_EDGES_KM[upper - 1], tally.BIN_EDGES_KM[upper]
     found_km = low_km + np.clip(inside, 0, 1) * (high_km - low_km)
     return np.where((shares > 0) & (shares <= running[-1] + 1e-10), found_km, np.inf)
-
-
-def _exact_quantiles(km: Floats, weights: Floats, shares: list[float]) -> list[float]:
-    order = np.argsort(km)
-    return km[order[np.searchsorted(np.cumsum(weights[order]), np.subtract(shares, 1e-12))]].tolist()
 
 
 @dataclass(frozen=True)
@@ -178,31 +174,26 @@ class Tally:
         found._histograms = self._histograms[:1] - before._histograms[:1] + after._histograms[:1]
         return found
 
-    def _quantiles_km(self, case: int, shift: float = 0.0) -> list[float]:
-        """The median and 95th percentile of ρ; then the median semi-major axis, in all and in each period.
+    @cached_property
+    def _rho_and_semi_major_km(self) -> Floats:
+        """In each cell, where nothing is sampled."""
+        question = self._sources, self._rows, self._model, self._draws
+        return over_strokes(*question, lambda s: np.vstack([information.rho_km(s.inverse_rho), s.semi_major_km]))
 
-        Each share is moved by `shift` times its standard deviation.
-        """
+    def _quantiles_km(self, case: int) -> Floats:
+        """As `Cells.quantiles`: the median and p95 of ρ, then the median semi-major axis in all and by period."""
+        if not len(self._histograms):
+            (rho_km, axis_km), quantiles = self._rho_and_semi_major_km, self._cells.quantiles
+            return np.vstack([quantiles(rho_km, [0.5, 0.95]), quantiles(axis_km, [self.totals[0, tally.FIX] / 2])])
         located, shares = self.totals[case, tally.FIX :: 2], self._draws.period_shares
         located = np.array([shares @ located[: len(shares)], *located])
-        if not len(self._histograms):
-            inverse_rho, semi_major_km = over_strokes(
-                self._sources,
-                self._rows,
-                self._model,
-                self._draws,
-                lambda s: np.vstack([s.inverse_rho, s.semi_major_km]),
-            )
-            weights = self._cells.weight
-            of_rho = _exact_quantiles(information.rho_km(inverse_rho), weights, [0.5, 0.95])
-            return of_rho + _exact_quantiles(semi_major_km, weights, [located[0] / 2])
         of_rho, *in_periods = self._histograms[case]
+        shifts = share_sampling_error(self._cells, self._draws) * np.array([0, -2, 2])
         in_periods = [one * len(shares) / self._draws.size for one in in_periods[: len(shares)]]
-        rho_shares = np.array([0.5, 0.95])
-        found = _binned_quantiles(of_rho, rho_shares + shift * np.sqrt(rho_shares * (1 - rho_shares))).tolist()
-        for histogram, share in zip([shares @ np.array(in_periods), *in_periods], located, strict=False):
-            found += _binned_quantiles(histogram, np.array([as_share(share + shift * share**0.5) / 2])).tolist()
-        return found
+        found = [_binned_quantiles(of_rho, share + shifts * math.sqrt(share * (1 - share))) for share in (0.5, 0.95)]
+        for histogram, share in zip([shares @ np.array(in_periods), *in_periods], located.round(12), strict=False):
+            found.append(_binned_quantiles(histogram, (share + shifts * share**0.5) / 2))
+        return np.array(found)
 
     def metrics(self, case: int = 0, further: Ints | None = None) -> Metrics:
         """`further` are the cases with one more station lost, the worst of which give the outage figures."""
@@ -210,7 +201,7 @@ class Tally:
         fix, flash = totals[tally.FIX :: 2][: len(shares)], totals[tally.FLASH :: 2][: len(shares)]
         worst = np.full(len(totals), np.nan) if further is None else self.totals[further].min(axis=0, initial=np.inf)
         worst[np.isinf(worst)] = 0  # no station is left to lose
-        median_km, p95_km, semi_major_km, *in_periods_km = self._quantiles_km(case)
+        median_km, p95_km, semi_major_km, *in_periods_km = self._quantiles_km(case)[:, 0].tolist()
         metrics = Metrics(
             reliability_per_km=float(totals[tally.RELIABILITY]),
             median_rho_km=median_km,
@@ -236,15 +227,17 @@ class Tally:
         )
 
     def sampling_errors(self) -> Floats:
-        """What the draws and the bins add to the error of a reliability and a quantile (relative), and of a share."""
+        """What the cells, draws and bins add to the error of a reliability and a quantile (relative), and a share."""
+        totals, (middle, low, high) = self.totals[0], np.minimum(self._quantiles_km(0), 1e30).T
+        bin_width = tally.BIN_RELATIVE_WIDTH if len(self._histograms) else 0
+        quantile = math.hypot(1 - min(*low / middle, *middle / high), bin_width)
         if not self._draws.is_sampled:
-            return np.array([0, tally.BIN_RELATIVE_WIDTH * bool(len(self._histograms)), 0])
-        totals, times = self.totals[0], _ERRORS_OF_INDEPENDENT_DRAWS
-        shift = share_sampling_error(self._cells, self._draws) * 2
-        pairs = zip(self._quantiles_km(0, -shift), self._quantiles_km(0, shift), strict=True)
-        quantile = max(1 - min(low, 1e30) / min(high, 1e30) for low, high in pairs) / 2
-        reliability = times * math.sqrt(max(totals[tally.RELIABILITY_VARIANCE], 0)) / (totals[tally.RELIABILITY] or 1)
-        return np.array([reliability, math.hypot(quantile, tally.BIN_RELATIVE_WIDTH), max(shift / 2, self._spec_error)])
+            rho_km = self._rho_and_semi_major_km[0]
+            counted = self._margins >= 0, rho_km <= self._model.goal_rho_km, np.isfinite(rho_km)
+            return np.array([0, quantile, max(map(self._cells.edge_error, counted))])
+        spread = math.sqrt(max(totals[tally.RELIABILITY_VARIANCE], 0)) / (totals[tally.RELIABILITY] or 1)
+        share = max(share_sampling_error(self._cells, self._draws), self._spec_error)
+        return np.array([_ERRORS_OF_INDEPENDENT_DRAWS * spread, quantile, share])
 
 
 def share_sampling_error(cells: Cells, draws: Draws) -> float:

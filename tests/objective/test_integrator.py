@@ -30,6 +30,15 @@ def test_best_known_sites_score_their_listed_values(name):
     assert found == pytest.approx(BEST_KNOWN[name]["reliability_per_km"], rel=0.002)
 
 
+def test_a_percentile_at_the_edge_of_no_fix_is_within_its_stated_error():
+    """The three coarsest grids happen to agree on 1.97 km."""
+    study = siteopt.load_study(STUDIES / "india.toml")
+    listed = next(one for one in json.loads((STUDIES / "best-known-hard.json").read_text()) if one["study"] == "india")
+    found = study.integrator.assess(tuple(Station("", *site, study.search.sensor) for site in listed["sites"]))
+    assert found.metrics.p95_rho_km == pytest.approx(2.002, rel=found.integration.quantile_relative_error)
+    assert found.integration.converged
+
+
 @pytest.mark.parametrize("sensor", ["df", "df-toa"])
 def test_every_metric_against_a_plain_grid(sensor):
     study = study_of(stations=[{**s, "sensor": sensor, "max_range_km": 2400} for s in NAKAI], model={"goal_rho_km": 20})

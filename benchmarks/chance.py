@@ -174,10 +174,9 @@ def main() -> None:
     for name in options.names:
         study, rng = siteopt.build_study(**studies()[name]), np.random.default_rng(1)
         integrator, network, outages = study.integrator, study.stations, study.search.outages
-        shares = integrator.requirement_shares(network, outages)
-        met = all(share >= one.spec.area_share for share, one in zip(shares, integrator.requirements, strict=True))
+        integrator.requirement_shares(network, outages)  # every result has these already
         started = time.process_time()
-        turn = tolerance(integrator, network, outages, met)
+        turn = tolerance(integrator, network, outages)
         between = time.process_time()
         found = uncertainty(
             integrator, replace(study.objective(), outages=0) if outages else study.objective("spec"), network, outages

@@ -11,7 +11,7 @@ from siteopt import earth, limits
 from siteopt.arrays import Bools
 from siteopt.geo import Cells
 from siteopt.jobs.propose import Proposal, proposal_fields
-from siteopt.jobs.shared import job, place_of, seed_of, whole_number
+from siteopt.jobs.shared import Safety, allowance_notes, job, place_of, seed_of, whole_number
 from siteopt.jobs.shared.bill import CostPoint, SingleSensorCost
 from siteopt.model import Network, Sources, Spec, Station, at_places
 from siteopt.objective import Metrics
@@ -53,6 +53,8 @@ class Design(Proposal):
     cost_curve: tuple[CostPoint, ...] = ()
     #: One for each of search.sensors; empty where there is no choice.
     single_sensor_costs: tuple[SingleSensorCost, ...] = ()
+    #: None with no spec.confidence.
+    safety: Safety | None = None
 
 
 def _fail_alone(study: Study, spec: Spec, space: SearchSpace, cells: Cells, doubtful: Bools) -> Bools:
@@ -192,6 +194,7 @@ def design(study: Study, *, most: int = 60, seed: int | None = None, progress: P
     notes = [
         obstacle,
         *["design only adds stations, so search.move was left aside."] * bool(study.search.move),
+        *allowance_notes(study, fields["network"]),
         *fields["notes"],
     ]
     fields |= {"notes": tuple(filter(None, notes)), "optimality": "best-found", "proof": None}

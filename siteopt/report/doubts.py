@@ -76,6 +76,13 @@ def _uncertainty_sentences(found: Uncertainty, yardstick: Yardstick) -> list[str
     return said
 
 
+def _confidence_cautions(found: Uncertainty, confidence: float | None) -> list[str]:
+    if confidence is None or found.met_chance is None or found.met_chance >= confidence:
+        return []
+    reached = words.percent_beside(found.met_chance, confidence)
+    return [f"The chance of passing is {reached}, and {words.plain(100 * confidence)}% is asked for."]
+
+
 def _hears(result: Result) -> bool:
     return any(station.sensor.hearing_range_km for station in result.network)
 
@@ -93,6 +100,7 @@ def added_to(summary: Summary, result: Any, claim: str = "This holds") -> Summar
         met = verdict(result.study.integrator, result.network, objective.outages)["met"]
         cautions, details = _tolerance_sentences(result.tolerance, met, claim)
     if found := getattr(result, "uncertainty", None):
+        cautions = [*_confidence_cautions(found, result.study.confidence), *cautions]
         details += _uncertainty_sentences(found, Yardstick.of(result.study, [result.network], objective))
     paragraphs = [*summary.details, " ".join(details)] if details else summary.details
     return replace(summary, cautions=[*cautions, *summary.cautions], details=paragraphs)

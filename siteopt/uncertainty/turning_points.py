@@ -11,7 +11,7 @@ from siteopt.model import Network, with_hearing_scaled
 from siteopt.objective import Integrator
 from siteopt.uncertainty.verdicts import MEDIUM, Verdicts
 
-#: Ratios are tried outward from 1, above and below in turn, since a share need not be monotonic in them.
+#: Range ratios are tried outward from 1, above and below in turn, since a share need not be monotonic in them.
 _RUNGS = (1.02, 1.05, 1.1, 1.17, 1.25, 1.35, 1.5, 1.7, 2.0, 2.4, 2.8, 3.3, 4.0)
 _PRECISION = 0.002
 
@@ -47,16 +47,27 @@ def nearest_change(changes: Callable[[float], bool]) -> float | None:
     return None
 
 
-def tolerance(integrator: Integrator, network: Network, outages: int, met: bool) -> Tolerance:
-    """`met` is the verdict with the stated figures."""
+def tolerance(integrator: Integrator, network: Network, outages: int) -> Tolerance:
     if not network:
         return Tolerance(None, None)
-    verdicts, range_ratio = Verdicts(integrator, network, outages), None
+
+    def meets_as_reported(variant: Network) -> bool:
+        pairs = zip(integrator.requirement_shares(variant, outages), integrator.requirements, strict=True)
+        return all(share >= one.spec.area_share for share, one in pairs)
+
+    met, verdicts, range_ratio = meets_as_reported(network), Verdicts(integrator, network, outages), None
+    verdicts.agree_with(network, integrator.requirement_shares(network, outages))
+    # They still disagree where all must pass, and only the finest cells find the corner that fails.
+    meets = verdicts.meets if verdicts.meets(network) == met else meets_as_reported
     if any(station.sensor.hearing_range_km for station in network):
-        range_ratio = nearest_change(lambda ratio: verdicts.meets(with_hearing_scaled(network, ratio)) != met)
-    return Tolerance(
-        range_ratio, nearest_change(lambda ratio: verdicts.meets(_with_errors_scaled(network, ratio)) != met)
-    )
+        range_ratio = nearest_change(lambda ratio: meets(with_hearing_scaled(network, ratio)) != met)
+
+    def errors_change_it(ratio: float) -> bool:
+        return meets(_with_errors_scaled(network, ratio)) != met
+
+    # Unlike a longer range, a smaller error never does harm, so the verdict turns once at most.
+    end = _RUNGS[-1] if met else 1 / _RUNGS[-1]
+    return Tolerance(range_ratio, _turning_point(errors_change_it, 1, end) if errors_change_it(end) else None)
 
 
 def shares_by_range(integrator: Integrator, network: Network, outages: int, ratios: Floats) -> Floats:

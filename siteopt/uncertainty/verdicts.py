@@ -119,6 +119,15 @@ class Verdicts:
     def __init__(self, integrator: Integrator, network: Network, outages: int, seed: int = 0) -> None:
         self._judges = [_Judge(integrator.model, one, network, outages, seed) for one in integrator.requirements]
 
+    def agree_with(self, network: Network, shares: Sequence[float]) -> None:
+        """Move each limit on which these cells and draws would overturn the verdict that the reported `shares` give.
+
+        A design stands so near its limit that they often would.
+        """
+        for judge, share in zip(self._judges, shares, strict=True):
+            if judge.meets(network) != (share >= judge.wanted):
+                judge.wanted = min(max(judge.wanted + judge.margin(network, FINE)[0] - (share - judge.wanted), 0), 1)
+
     def meets(self, variant: Network) -> bool:
         return all(judge.meets(variant) for judge in self._judges)
 

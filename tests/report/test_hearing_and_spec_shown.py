@@ -10,7 +10,7 @@ import pytest
 from scipy.io import netcdf_file
 
 import siteopt
-from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD
+from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, HalvedFactor, Safety
 from siteopt.report import places
 from siteopt.report.display import summarise
 from siteopt.report.gis import rho_grid
@@ -138,6 +138,15 @@ def test_a_design_gives_the_count_the_cost_and_one_fewer(designed):
     found, required = design.curve(designed, None).figure.axes[0].lines
     assert required.get_ydata()[0] == 95
     assert found.get_xdata()[found.get_ydata() >= 95].tolist() == [count]
+
+
+def test_a_design_says_what_it_allows_for_and_what_that_costs(designed):
+    assert "give the sensors an error_factor, and set spec.confidence" in " ".join(designed.notes)
+    count, cost = len(designed.sites), designed.cost
+    halved = HalvedFactor("hearing_range_factor", cost, count), HalvedFactor("error_factor", cost - 501, count - 1)
+    said = opening(replace(designed, safety=Safety(cost - 1002, count - 2, 0.52, halved)))
+    assert "The safety costs 1,002. The design for the stated figures" in said
+    assert "would save 501 for the measurement errors and nothing for the hearing range" in said
 
 
 def test_a_design_with_nothing_to_add_or_no_way_to_pass_says_so_first():

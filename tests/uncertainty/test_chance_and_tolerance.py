@@ -78,7 +78,7 @@ def test_the_twin_is_at_the_limit_at_the_tolerance_and_the_chance_follows_from_i
     study = study_of(
         sensor | {"hearing_range_factor": 1.4, "error_factor": 1.3}, {"flash_detection_share": 0.85, "area_share": 0.7}
     )
-    ratio = tolerance(study.integrator, study.stations, 0, met=True).hearing_range_ratio
+    ratio = tolerance(study.integrator, study.stations, 0).hearing_range_ratio
     shares = [
         plain.plain_share(
             study.targets[0].region,
@@ -123,3 +123,18 @@ def test_a_case_passes_where_its_errors_are_within_the_limit(rough):
         passed.append(margins[:, 0] >= 0)
         assert (passed[-1] == (ratios < limit))[clear].all()
     assert (passed[0] != passed[1]).any()
+
+
+@pytest.mark.parametrize("margin", [-1e-6, 1e-6])
+def test_at_the_very_limit_errors_do_not_change_a_verdict_on_detection(margin):
+    sensor, spec = {"hearing_range_km": 200}, {"flash_detection_share": 0.85}
+    share = (study := study_of(sensor, spec)).integrator.metrics(study.stations).spec_share
+    study = study_of(sensor, spec | {"area_share": share - margin})
+    found = tolerance(study.integrator, study.stations, 0)
+    assert found.error_ratio is None
+    assert 0 < (1 - found.hearing_range_ratio) * np.sign(margin) < 0.005
+
+
+def test_a_chance_under_the_confidence_is_a_caution():
+    result = siteopt.evaluate(study_of({"error_factor": 1.5}, {"median_semi_major_km": 7, "confidence": 0.99}))
+    assert f"The chance of passing is {result.uncertainty.met_chance:.1%}, and 99% is asked for." in as_text(result)

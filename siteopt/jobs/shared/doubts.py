@@ -1,19 +1,55 @@
 """What a result says of sensors that may not be as stated."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from siteopt.jobs.shared.verdict import verdict
 from siteopt.model import Network
 from siteopt.objective import Integrator, Objective
 from siteopt.progress import report
+from siteopt.study import Study
 from siteopt.uncertainty import Tolerance, has_factors, tolerance, uncertainty
+
+
+@dataclass(frozen=True)
+class HalvedFactor:
+    """The design for the same confidence, were one factor the square root of what it is."""
+
+    factor: str
+    cost: float
+    stations: int
+
+
+@dataclass(frozen=True)
+class Safety:
+    """What `spec.confidence` costs: the design for the stated figures, and those with less doubt."""
+
+    stated_cost: float
+    stated_stations: int
+    stated_met_chance: float
+    halved: tuple[HalvedFactor, ...]
+
+
+def allowance_notes(study: Study, network: Network) -> list[str]:
+    """For a design that was fitted to the stated figures."""
+    if not network or study.confidence:
+        return []
+    if has_factors(network):
+        return [
+            "The design is fitted to the stated figures, and makes no allowance for their factors. To ask for a "
+            "chance of passing, set spec.confidence."
+        ]
+    hears = any(station.sensor.hearing_range_km for station in network)
+    return [
+        "The design makes no allowance for error in the sensors' figures. To allow for it, give the sensors "
+        f"{'a hearing_range_factor and ' if hears else ''}an error_factor, and set spec.confidence."
+    ]
 
 
 def tolerance_of(integrator: Integrator, network: Network, outages: int) -> Tolerance | None:
     if not integrator.requirements:
         return None
     report("Finding how far the stated figures may be wrong", 0)
-    return tolerance(integrator, network, outages, verdict(integrator, network, outages)["met"])
+    return tolerance(integrator, network, outages)
 
 
 def doubt_fields(integrator: Integrator, objective: Objective, network: Network, outages: int) -> dict[str, Any]:

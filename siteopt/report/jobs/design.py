@@ -66,6 +66,30 @@ def _single_sensors_table(result: Design) -> Table:
     return Table(title, ["Sensors", "Stations", "Cost", "Extra", "Met"], rows)
 
 
+def _price_of_safety(result: Design) -> list[str]:
+    if not (safety := result.safety) or not result.met:
+        return []
+
+    def fewer(cost: float, stations: int) -> str:
+        """Empty if nothing is saved."""
+        if purchase.has_prices(result):
+            return purchase.money(result, result.cost - cost) if cost < result.cost else ""
+        return words.counted(len(result.sites) - stations, "station") if stations < len(result.sites) else ""
+
+    if not (extra := fewer(safety.stated_cost, safety.stated_stations)):
+        return ["The safety costs nothing: the design for the stated figures is no cheaper."]
+    said = (
+        f"The safety costs {extra}. The design for the stated figures has "
+        f"{words.counted(safety.stated_stations, 'new station')}, and its chance of passing is "
+        f"{words.chance(safety.stated_met_chance)}."
+    )
+    savings = [
+        f"{fewer(one.cost, one.stations) or 'nothing'} for {doubts.FACTOR_NAMES[one.factor]}"
+        for one in sorted(safety.halved, key=lambda one: one.cost)
+    ]
+    return [f"{said} A field trial that halved one doubt would save {words.listing(savings)}." if savings else said]
+
+
 def _details(result: Design, yardstick: Yardstick) -> list[str]:
     asked = f"The specification asks for {yardstick.asked}."
     if result.met:
@@ -81,6 +105,7 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
         yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
         *([places.sentence("It builds", result.sites)] if len(result.sites) <= places.MOST_TOWNS else []),
         purchase.what_is_bought(result) + siting.rules_cost(result),
+        *_price_of_safety(result),
         *_with_one_sensor(result),
         *purchase.phases_in_words(result, yardstick),
     ]

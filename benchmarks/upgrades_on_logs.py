@@ -56,10 +56,11 @@ def simulated(seeds: int, strokes: int) -> None:
                 study, simulate_log(stations, world, strokes, 100 * number + seed, **faults)
             )
             loss, predicted_loss, gain, predicted_gain = _figures(result)
-            rows.append((predicted_loss / loss - 1, predicted_gain / gain - 1, time_share))
+            own_gain = result.validation.median_gain_with_own_figures or np.nan
+            rows.append((predicted_loss / loss - 1, predicted_gain / gain - 1, own_gain / gain - 1, time_share))
             verdicts[result.validation.gains] += 1
         spans = (f"{low:+.0%} to {high:+.0%}" for low, high in zip(np.min(rows, 0), np.max(rows, 0), strict=True))
-        print("{}: loss {}, gain {}, time {}".format(title, *spans), dict(verdicts), flush=True)
+        print("{}: loss {}, gain {}, with own figures {}, time {}".format(title, *spans), dict(verdicts), flush=True)
 
 
 def _drawn_gain(document: dict[str, Any], site: Any, fixes: pd.DataFrame, least: int) -> float:

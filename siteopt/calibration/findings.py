@@ -49,9 +49,8 @@ def _of_hearing(fit: NetworkFit, log: Log, station: int) -> Iterator[Finding]:
     name, figures = log.network[station].name, fit.figures[station]
     key = "hearing_range_km" if "hearing_range_km" in figures else "night_hearing_range_km"
     # The shortening for weak strokes is common to all, so it adds no doubt to how they compare.
-    if (own := figures.get(key)) and _widened(own._replace(high=own.high * fit.range_ratio), log).high < _DEAF_RANGE * (
-        usual := _usual(fit, log, station, key)
-    ):
+    own, usual = figures.get(key), _usual(fit, log, station, key)
+    if own and _widened(own._replace(high=own.high * fit.range_ratio), log).high < _DEAF_RANGE * usual:
         text = f"Its hearing range is {figures[key].value:,.0f} km, where its sensor's usual one is {usual:,.0f} km."
         yield Finding(name, "deaf", text)
     if (share := off_share(fit, log, station)) >= _LEAST_OFF_SHARE:

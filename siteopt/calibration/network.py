@@ -102,7 +102,7 @@ def fit_network(log: Log, model: Model) -> NetworkFit:
         has_faults=bool(faults),
         min_measurements=model.min_measurements,
     )
-    rule = f"with min_stations = {sample.least_stations} and within their max_range_km"
+    rule = f"with {replace(model, min_stations=sample.least_stations).fix_rule} and within their max_range_km"
     require_strokes(len(sample.strokes), f" that the study's stations could locate, {rule}")
     listening = tuple(log.network[station] for station in sample.stations)
     hearing = fit_hearing(listening, model.detection, sample)

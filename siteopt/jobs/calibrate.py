@@ -228,7 +228,7 @@ def calibrate(
                 "wrong. Check the stations' positions and model.min_stations, or give a longer log."
             )
         if fit.validation.gains == "off":
-            warn(gains_verdict(fit.validation))
+            warn(gains_verdict(fit))
     # What an earlier calibration said of its study no longer holds.
     warnings = [warning for warning in study.warnings if warning != study.tables.calibration_warning]
     has_rule = "min_stations" in study.tables.model.model_fields_set

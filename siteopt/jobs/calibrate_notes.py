@@ -1,15 +1,17 @@
 """What a calibration says of its own limits."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from siteopt.calibration import LEAST_STROKES_TO_JUDGE, Log, NetworkFit, Validation, mean_loss, median_gain, off_share
+from siteopt.calibration import LEAST_STROKES_TO_JUDGE, Log, NetworkFit, mean_loss, median_gain, off_share
 from siteopt.study import Study
 
 
-def gains_verdict(checked: Validation) -> str:
+def gains_verdict(fit: NetworkFit) -> str:
     """One sentence on how far the gain of an upgrade can be trusted."""
+    checked = fit.validation
     if checked.gains == "cannot_tell":
         return (
             "The log cannot tell how far predicted gains can be trusted: too few of its strokes depend on any one "
@@ -17,12 +19,19 @@ def gains_verdict(checked: Validation) -> str:
         )
     counted, predicted = mean_loss(checked.removals)
     evidence = f"the mean loss of a station at {predicted:.1%} of the strokes, where the log counts {counted:.1%}"
+    if fit.range_ratio < 1:
+        evidence += " (the ranges were fitted to that count)"
     if checked.additions:
         counted, predicted = median_gain(checked.additions)
         evidence += f", and the median gain from a new one at {predicted:.1%}, where the log counts {counted:.1%}"
     evidence = f"the model puts {evidence}"
     if checked.gains == "off":
         return f"Do not trust predicted gains, which are off by over a third on the network's own log: {evidence}."
+    if checked.gains == "stations_differ":
+        return (
+            "A new station's gain may be off by over a third, since the stations differ so much, though the model "
+            f"holds: {evidence} and the stations' own figures give {checked.median_gain_with_own_figures:.1%}."
+        )
     return f"Predicted gains hold to within a third on this log: {evidence}."
 
 
@@ -32,7 +41,10 @@ def shown_min_stations(study: Study, log: Log, fit: NetworkFit) -> int | None:
 
 
 def _least_in_study(study: Study, log: Log) -> int:
-    return max(study.model.min_stations, 3 - any(station.sensor.measures("bearing") for station in log.network))
+    sensors, model = [station.sensor for station in log.network], study.model
+    most_measured = max(sum(map(sensor.measures, ("timing", "bearing", "range"))) for sensor in sensors)
+    for_a_fix = 3 - any(sensor.measures("bearing") for sensor in sensors)
+    return max(model.min_stations, for_a_fix, math.ceil(model.min_measurements / most_measured))
 
 
 def notes(study: Study, log: Log, fit: NetworkFit, search_sensor: str | None) -> Iterator[str]:

@@ -67,6 +67,31 @@ def test_gains_that_are_off_are_told_first_and_follow_the_study(sound, tmp_path)
     assert again.study.warnings == calibrated_study(again, tmp_path / "second").warnings == ()
 
 
+def test_stations_that_differ_do_not_discredit_a_sound_model():
+    stations, world = SIX.assign(peak_hearing_share=[0.95, 0.15, 0.95, 0.15, 0.15, 0.95]), World()
+    log = simulate_log(stations, world, 1500, 0).drop(columns="night")
+    result = siteopt.calibrate(siteopt.build_study(**study_tables(stations, world)), log)
+    counted, predicted = median_gain(result.validation.additions)
+    assert abs(predicted / counted - 1) > 1 / 3
+    assert result.validation.median_gain_with_own_figures == pytest.approx(counted, rel=0.15)
+    assert (result.validation.gains, result.study.warnings) == ("stations_differ", ())
+    assert repr(result).splitlines()[1].startswith("A new station's gain may be off by over a third")
+
+
+def test_a_fix_needs_the_studys_measurements(sound):
+    log, _ = sound
+    tables = study_tables(SIX, World()) | {"model": {"min_measurements": 4}}
+    result = siteopt.calibrate(siteopt.build_study(**tables), log[log.stroke <= 100])
+    assert "next to no strokes" not in " ".join(result.notes)
+    tables["model"] = {"min_measurements": 5}
+    result = siteopt.calibrate(siteopt.build_study(**tables), log[log.stroke <= 100])
+    heard = pd.crosstab(log.stroke, log.station)[SIX.name][:100]
+    needed = heard[heard.sum(axis=1) == 5].sum() / np.sum(heard.sum(axis=1) >= 5)
+    assert {one.station: one.counted_share for one in result.validation.removals} == pytest.approx(dict(needed))
+    with pytest.raises(siteopt.InputError, match=r"too few strokes.*min_measurements = 7"):
+        siteopt.calibrate(siteopt.build_study(**tables | {"model": {"min_measurements": 7}}), log[log.stroke <= 100])
+
+
 def test_a_thin_log_cannot_tell():
     _, result = calibrated(60)
     assert (result.validation.gains, result.validation.additions) == ("cannot_tell", ())

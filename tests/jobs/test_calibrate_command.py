@@ -44,7 +44,7 @@ def test_repeated_rows_count_once(log):
 def test_too_few_strokes(log):
     with pytest.raises(siteopt.InputError, match="too few strokes: the log has 5, and calibration needs at least 12"):
         calibrate(log[log.stroke <= 5])
-    with pytest.raises(siteopt.InputError, match="has 0 that the study's stations could locate, with min_stations = 6"):
+    with pytest.raises(siteopt.InputError, match=r"has 0 that the study's .* with model.min_stations = 6"):
         calibrate(log, model={"min_stations": 6})
 
 

@@ -32,6 +32,8 @@ class Validation:
     #: How many more are located when a station that was struck from the log is built again.
     additions: tuple[Upgrade, ...] = ()
     gains: Trust = "cannot_tell"
+    #: Predicted for the same additions, if each station is built again as it was fitted.
+    median_gain_with_own_figures: float | None = None
 
 
 def _best_hard_range_km(distance_km: Floats, heard: Bools) -> float:

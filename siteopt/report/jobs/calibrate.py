@@ -123,7 +123,7 @@ def summary(result: Calibration) -> Summary:
     if any("pooled" in station.basis.values() for station in stations):
         marks += " A * marks a figure that rests mostly on the other stations of the same sensor."
     answer = [read, _verdict(result), _advice(result)]
-    answer.insert(0 if result.validation.gains == "off" else 2, gains_verdict(result.validation))
+    answer.insert(0 if result.validation.gains in ("off", "stations_differ") else 2, gains_verdict(result.fit))
     return Summary("Calibration", answer, tables, [marks])
 
 

@@ -118,7 +118,7 @@ def write_study(result: Calibration, path: Path) -> None:
         tables.setdefault("model", {})["min_stations"] = result.min_stations
     tables.pop("calibration_warning", None)
     if result.validation.gains == "off":
-        tables["calibration_warning"] = gains_verdict(result.validation)
+        tables["calibration_warning"] = gains_verdict(result.fit)
     if result.target:
         tables["targets"] = [{"name": "The log's strokes", "circle": result.target}]
     if result.search_sensor:

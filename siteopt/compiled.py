@@ -4,8 +4,12 @@ import functools
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -76,12 +80,66 @@ def started(
     return lambda: result
 
 
+@dataclass
+class _Turns:
+    unfinished: int
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    is_abandoned: bool = False
+
+
+_turns: ContextVar[_Turns | None] = ContextVar("turns", default=None)
+
+
+def in_turns(tasks: Sequence[Callable[[], _T]]) -> list[_T]:
+    """The tasks' results. They take turns in Python, and overlap only inside `summed_in_groups`.
+
+    So nothing that they share need be safe for threads. None may depend on what another does meanwhile.
+    """
+    if len(tasks) <= 1 or thread_count() == 1 or _turns.get():
+        return [task() for task in tasks]
+    turns = _Turns(len(tasks))
+
+    def run(task: Callable[[], _T]) -> _T:
+        token = _turns.set(turns)
+        with turns.lock:
+            try:
+                return task()
+            finally:
+                turns.unfinished -= 1
+                _turns.reset(token)
+
+    # The calling thread takes part, so that it goes on reporting progress and can be interrupted.
+    pool = ThreadPoolExecutor(min(len(tasks), thread_count()) - 1, thread_name_prefix="siteopt-turn")
+    try:
+        waits = [started(pool, run, task, may_take_back=True) for task in tasks[:0:-1]][::-1]
+        return [run(tasks[0]), *(wait() for wait in waits)]
+    finally:
+        turns.is_abandoned = True
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _giving_way() -> Iterator[None]:
+    """Let another task have its turn meanwhile. No lock may be held, and a cached_property holds one."""
+    if (turns := _turns.get()) is None:
+        yield
+        return
+    if turns.is_abandoned:
+        raise CancelledError
+    turns.lock.release()
+    try:
+        yield
+    finally:
+        turns.lock.acquire()
+
+
 def in_threads(task: Callable[[slice], object], count: int, pairs: int) -> None:
     """Run `task` on slices that cover range(count), side by side where `pairs` of work make that pay.
 
     Plain threads, unlike Numba's own layers, are safe under both fork and callers' threads.
     """
-    shares = max(1, min(thread_count(), count, pairs // _PAIRS_WORTH_A_THREAD))
+    threads = thread_count() // (turns.unfinished if (turns := _turns.get()) else 1)
+    shares = max(1, min(threads, count, pairs // _PAIRS_WORTH_A_THREAD))
     slices = [slice(count * share // shares, count * (share + 1) // shares) for share in range(shares)]
     # The helpers serve every thread, and a short job must not queue behind another's long one.
     waits = [started(_helpers(os.getpid()), task, part, may_take_back=True) for part in slices[1:]]
@@ -104,5 +162,6 @@ def summed_in_groups(
         for group in range(part.start, part.stop):
             add(slice(count * group // groups, count * (group + 1) // groups), *(total[group] for total in totals))
 
-    in_threads(run, groups, pairs)
+    with _giving_way():
+        in_threads(run, groups, pairs)
     return [total.sum(axis=0) for total in totals]

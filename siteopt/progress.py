@@ -11,11 +11,20 @@ from dataclasses import dataclass, field
 #: Called with the name of the stage and the share of it that is done.
 Progress = Callable[[str, float], None]
 _listener: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_last_report: ContextVar[tuple[str, float, float] | None] = ContextVar("last report", default=None)
+_REPEAT_S = 0.5
 
 
 def report(stage: str, share_done: float) -> None:
     if listener := _listener.get():
+        _last_report.set((stage, share_done, time.monotonic()))
         listener(stage, min(share_done, 1.0))
+
+
+def still_working() -> None:
+    """Repeat the last report if it is old, since a listener may want to stop the work."""
+    if (last := _last_report.get()) and time.monotonic() - last[2] > _REPEAT_S:
+        report(*last[:2])
 
 
 @contextmanager

@@ -19,8 +19,8 @@ from siteopt.model.kernels import BLOCK
 from siteopt.model.network import Model, Sensor
 
 f32: Any = np.float32
-_BITS, _STRENGTH_BITS = 24, 12
-_ZERO, _ONE, _WHOLE = f32(0), f32(1), f32(2**_BITS)
+BITS, _STRENGTH_BITS = 24, 12
+_ZERO, _ONE, _WHOLE = f32(0), f32(1), f32(2**BITS)
 #: Beyond so many standard deviations, a chance is taken to be 0 or 1.
 _TAIL = f32(4.5)
 
@@ -74,7 +74,7 @@ class Draws(NamedTuple):
 def _net(count: int, dimensions: int) -> Ints:
     from scipy.stats import qmc  # slow to load, and only hearing needs it
 
-    return (qmc.Sobol(dimensions, scramble=False).random(count) * 2**_BITS).astype(np.int32)
+    return (qmc.Sobol(dimensions, scramble=False).random(count) * 2**BITS).astype(np.int32)
 
 
 @functools.cache
@@ -123,12 +123,12 @@ def path_loss(d2: float, spreading: float, attenuation: float) -> float:
 
 
 @inlined
-def _shift(seed: int, place: int, dimension: int) -> int:
+def random_bits(seed: int, place: int, dimension: int) -> int:
     """Random bits, by SplitMix64's mixing."""
     bits = np.uint64((seed * 1021 + dimension) * 2**31 + place) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int32(bits >> np.uint64(64 - _BITS))  # type: ignore[return-value]
+    return np.int32(bits >> np.uint64(64 - BITS))  # type: ignore[return-value]
 
 
 class Listeners(NamedTuple):
@@ -169,7 +169,7 @@ def make_listeners(stations: int) -> Listeners:
 def _fill_shifts(draws: Draws, number: int, dimension: int, out: Ints) -> None:
     seed, step = draws.seed, 0 if draws.alike else 1
     for j in range(BLOCK):
-        out[j] = _shift(seed, step * (number * BLOCK + j), dimension)
+        out[j] = random_bits(seed, step * (number * BLOCK + j), dimension)
 
 
 @inlined
@@ -215,7 +215,7 @@ def align_strengths(draws: Draws, work: Listeners) -> None:
 
     Each source still has one stroke in every stratum of strength, provided that all the draws are taken.
     """
-    within_stratum = 2**_BITS * len(draws.period_shares) // max(len(draws.net), 1) - 1
+    within_stratum = 2**BITS * len(draws.period_shares) // max(len(draws.net), 1) - 1
     for j in range(BLOCK):
         work.shifts[-1, j] &= within_stratum
 
@@ -230,7 +230,7 @@ def draw_strength(draws: Draws, draw: int, work: Listeners) -> None:
     if len(draws.net):
         point, shifts, strengths, out = draws.net[draw, 0], work.shifts[-1], draws.strengths, work.strength
         for j in range(BLOCK):
-            out[j] = strengths[np.uint32(point ^ shifts[j]) >> (_BITS - _STRENGTH_BITS)]
+            out[j] = strengths[np.uint32(point ^ shifts[j]) >> (BITS - _STRENGTH_BITS)]
 
 
 @inlined

@@ -43,10 +43,7 @@ class Sources:
         self.blocks = np.empty((len(lon_blocks), kernels.SOURCES_SIZE))
         self.blocks[:, : kernels.BLUR2].reshape(by_block.shape, copy=False)[:] = by_block
         self.blocks[:, kernels.BLUR2 : kernels.BALL] = 0 if blur_km is None else in_blocks(blur_km**2, 0.0)
-        xyz = self.blocks[:, : kernels.SIN_LON].reshape(len(lon_blocks), -1, BLOCK)
-        centres = (xyz.min(axis=2) + xyz.max(axis=2)) / 2
-        self.blocks[:, kernels.BALL_X : kernels.BALL_KM] = centres
-        self.blocks[:, kernels.BALL_KM] = np.sqrt(((xyz - centres[:, :, None]) ** 2).sum(axis=1).max(axis=1))
+        kernels.enclose_all(self.blocks)
 
 
 def _margin_columns(sensor: Sensor) -> list[float]:

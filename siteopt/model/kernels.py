@@ -63,6 +63,26 @@ def place(lon_deg: Floats, lat_deg: Floats, out: Floats) -> None:
 
 
 @inlined
+def enclose(block: Floats) -> None:
+    """Fill in the ball of a block whose positions are set."""
+    for axis in range(3):
+        low = high = block[X + axis * BLOCK]
+        for j in range(X + axis * BLOCK, X + (axis + 1) * BLOCK):
+            low, high = min(low, block[j]), max(high, block[j])
+        block[BALL + axis] = (low + high) / 2
+    x, y, z, farthest2 = block[BALL_X], block[BALL_Y], block[BALL_Z], 0.0
+    for j in range(BLOCK):
+        farthest2 = max(farthest2, (block[X + j] - x) ** 2 + (block[Y + j] - y) ** 2 + (block[Z + j] - z) ** 2)
+    block[BALL_KM] = math.sqrt(farthest2)
+
+
+@kernel
+def enclose_all(blocks: Floats) -> None:
+    for b in range(len(blocks)):
+        enclose(blocks[b])
+
+
+@inlined
 def from_centre(block: Floats, rows: Floats, s: int) -> tuple[float, float, float]:
     return rows[s, AT_X] - block[BALL_X], rows[s, AT_Y] - block[BALL_Y], rows[s, AT_Z] - block[BALL_Z]
 

@@ -10,6 +10,8 @@ from siteopt.model import update
 from siteopt.model.kernels import BLOCK, EVERY_SOURCE, MAX_RHO_KM, NO_SOURCE, Needed, reach
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+#: The columns of the totals. SHARE is that of the strokes that are accurate, or of the places that pass.
+RELIABILITY, FIX, SHARE = range(3)
 
 
 @inlined
@@ -40,9 +42,9 @@ def scan(
     totals: Floats,
     each: Floats,
 ) -> None:
-    """Add each site in turn to sums[block]; totals[site, 0] += Σ weight / ρ.
+    """Add each site in turn to sums[block]; totals[site, RELIABILITY] += Σ weight / ρ.
 
-    totals[site, 1] gains a share of the weight: `by_range`, that in the site's range;
+    totals[site, SHARE] gains a share of the weight: `by_range`, that in the site's range;
     else, with a positive goal, that with ρ within the goal.
     If `each` has rows, each[site] gets every source's 1/ρ.
     """
@@ -68,14 +70,14 @@ def scan(
             total = _ZERO
             for j in range(BLOCK):
                 total += weight[j] * inverse_rho[j]
-            totals[s, 0] += total
+            totals[s, RELIABILITY] += total
             if by_range and reached != NO_SOURCE:
                 share = _ZERO
                 for j in range(BLOCK):
                     share += weight[j] if d2[j] > 0 else _ZERO
-                totals[s, 1] += share
+                totals[s, SHARE] += share
             elif goal_km > 0:
-                totals[s, 1] += _share_within(inverse_rho, weight, goal_km, steepness)
+                totals[s, SHARE] += _share_within(inverse_rho, weight, goal_km, steepness)
             if len(each):
                 for j in range(BLOCK):
                     each[s, b, j] = inverse_rho[j]

@@ -94,15 +94,20 @@ def _along_axes(turned: Floats, j: int, site: Site) -> tuple[float, float]:
 
 
 @inlined
+def distance2(turned: Floats, j: int, site: Site) -> float:
+    x, y, z = site[k.AT_COS_LAT] * site[k.AT_COS_LON], site[k.AT_COS_LAT] * site[k.AT_SIN_LON], site[k.AT_SIN_LAT]
+    dx, dy, dz = _chord(turned, j, site)
+    cos_arc = x * turned[X3 + j] + y * turned[Y3 + j] + z * turned[Z3 + j]
+    stretch = k.arc_over_chord(np.sqrt(max(_HALF + _HALF * cos_arc, _ZERO)), _ARC_OVER_CHORD)
+    return (dx * dx + dy * dy + dz * dz) * stretch * stretch
+
+
+@inlined
 def distances(turned: Floats, site: Site, out: Floats) -> None:
     """D² from the site to each source, or 0 where that is out of range."""
-    x, y, z = site[k.AT_COS_LAT] * site[k.AT_COS_LON], site[k.AT_COS_LAT] * site[k.AT_SIN_LON], site[k.AT_SIN_LAT]
     min2, max2 = site[k.MIN_KM] ** 2, site[k.MAX_KM] ** 2
     for j in range(BLOCK):
-        dx, dy, dz = _chord(turned, j, site)
-        cos_arc = x * turned[X3 + j] + y * turned[Y3 + j] + z * turned[Z3 + j]
-        stretch = k.arc_over_chord(np.sqrt(max(_HALF + _HALF * cos_arc, _ZERO)), _ARC_OVER_CHORD)
-        d2 = (dx * dx + dy * dy + dz * dz) * stretch * stretch
+        d2 = distance2(turned, j, site)
         out[j] = d2 if (d2 >= min2) & (d2 <= max2) else _ZERO
 
 

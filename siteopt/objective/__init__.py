@@ -19,6 +19,7 @@ from siteopt.objective.shares import (
     nonlinear_share,
     recorder_shares,
 )
+from siteopt.objective.slopes import Slopes, Softness, slopes_of
 from siteopt.objective.spec import Specification
 from siteopt.objective.usable import Usable
 

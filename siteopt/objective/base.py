@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from siteopt.arrays import Floats
+from siteopt.geo import Target
 from siteopt.model import Model, Network
+from siteopt.model.sweep import RELIABILITY, SHARE
 from siteopt.objective.integrator import Integrator
 from siteopt.objective.metrics import Metrics
-from siteopt.objective.scorer import Scorer
+from siteopt.objective.scorer import Offers, Scorer
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,13 +29,11 @@ class Objective:
     #: Strokes that the coarsest search draws in a cell, where stations miss some.
     draws: ClassVar[int] = 16
     #: About how many times as much it moves, relatively, as a share does.
-    leverage: ClassVar[float] = 1
+    sensitivity: ClassVar[float] = 1
     #: Whether the default objective's answer stands as a finalist.
     has_default_rival: ClassVar[bool] = True
     #: Whether it counts sources either side of a limit, which leaves many local optima.
     is_stepped: ClassVar[bool] = False
-    #: Whether the compiled walk can follow it, by what its stand-in has `asked`.
-    can_walk: ClassVar[bool] = False
 
     #: With 1, a network is judged after the loss of the station that hurts it most.
     outages: int = 0
@@ -42,23 +42,25 @@ class Objective:
         """The higher the better."""
         raise NotImplementedError
 
-    def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        """A fast stand-in for `value`: of the scorer's stations and `others`, with each of `sites` in turn."""
-        raise NotImplementedError
+    def scores(self, scorer: Scorer, offers: Offers) -> Floats:
+        """A quick estimate of `value` with each offer in turn."""
+        totals = scorer.totals(offers, **(limits := self.limits(scorer.model)))
+        return scorer.judged(totals[:, :, SHARE if limits else RELIABILITY], totals[:, :, RELIABILITY])
 
-    def asked(self, model: Model) -> dict[str, float]:
-        """The fields of the kernels' Question that make its share. With none, it is the reliability."""
+    def limits(self, model: Model) -> dict[str, Any]:
+        """The fields of the kernels' Criterion that make its share. With none, it is the reliability."""
         return {}
+
+    def judged_by(self, integrator: Integrator) -> tuple[Sequence[Target], Model]:
+        """The targets that count, and the model with the specification that applies to them."""
+        return integrator.targets, integrator.model
 
     def counted(self, fixed: Network) -> Network:
         """The existing stations, as the score takes them."""
         return fixed
 
-    def stand_in(self, scorer: Scorer, rows: Floats, progress: float | None = None) -> "Objective":
-        """One that is quicker to score, and that rises with this one near the given stations.
-
-        `progress` runs from 0 to 1 through the trials, and is None in refining.
-        """
+    def surrogate(self, scorer: Scorer, rows: Floats) -> "Objective":
+        """One that is quicker to score, and that rises with this one near the given stations."""
         return self
 
     def fallback(self, value: float) -> "Objective | None":
@@ -68,22 +70,21 @@ class Objective:
     def require(self, model: Model) -> None:
         """Raise an InputError if the study lacks something that the objective needs."""
 
+    def value_in(self, metrics: Metrics) -> float | None:
+        """`value`, if a network's metrics hold it."""
+        if not self.outages:
+            return self.measure(metrics)
+        return getattr(metrics, self.outage_key) if self.outage_key else None
+
     def value(self, integrator: Integrator, network: Network) -> float:
         """The measure, after the worst loss if there are outages."""
-        if not self.outages or not network:
-            return self.measure(integrator.metrics(network))
-        if self.outage_key:
-            return float(getattr(integrator.metrics(network), self.outage_key))
-        return min(map(self.measure, integrator.losses(network).metrics))
+        if (value := self.value_in(metrics := integrator.metrics(network))) is not None:
+            return value
+        return min(map(self.measure, integrator.losses(network).metrics if network else [metrics]))
 
     def merit(self, integrator: Integrator, network: Network) -> tuple[float, float]:
         """The value, then the reliability that breaks ties."""
         return self.value(integrator, network), integrator.metrics(network).reliability_per_km
-
-    def share_lost(self, integrator: Integrator, network: Network, station: int) -> float:
-        """The share of the value that goes with one station."""
-        whole = self.value(integrator, network)
-        return 1 - self.value(integrator, network[:station] + network[station + 1 :]) / whole if whole else 0.0
 
     def worst(self, losses: Sequence[Metrics]) -> int:
         """Which of the networks, each less one station, is the worst."""

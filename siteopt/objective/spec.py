@@ -1,14 +1,18 @@
 """The share of the targets that meets the study's specification."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError
-from siteopt.model import Model
-from siteopt.model.scan_draws import FIX, RELIABILITY, SHARE
+from siteopt.geo import Target
+from siteopt.model import Model, Network, Spec
+from siteopt.model.sweep import FIX, RELIABILITY, SHARE
 from siteopt.objective.base import Objective
+from siteopt.objective.integrator import Integrator
 from siteopt.objective.metrics import Metrics
-from siteopt.objective.scorer import Scorer
+from siteopt.objective.scorer import Offers, Scorer
 
 #: So much of the share with a fix leads the way where nothing passes yet.
 _FIX_WEIGHT = 0.01
@@ -20,14 +24,27 @@ class Specification(Objective):
     aim = "the largest share that meets the specification"
     noun, unit, gain_unit = "share that meets the specification", "%", "share"
     outage_key = "outage_spec_share"
-    relative_cost, is_stepped, can_walk = 2, True, True
+    relative_cost, is_stepped = 2, True
     has_default_rival = False
     draws = 64  # each place is judged by its own
+
+    #: Which of the study's requirements, in a design. Otherwise it is the study's own, over the targets left to it.
+    requirement: int = 0
+
+    def judged_by(self, integrator: Integrator) -> tuple[Sequence[Target], Model]:
+        requirement = integrator.requirements[self.requirement]
+        return requirement.targets, replace(integrator.model, spec=requirement.spec)
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.spec_share or 0.0
 
-    def asked(self, model: Model) -> dict[str, float]:
+    def value_in(self, metrics: Metrics) -> float | None:
+        return metrics.outage_spec_share if self.outages else metrics.spec_share
+
+    def value(self, integrator: Integrator, network: Network) -> float:
+        return integrator.requirement_shares(network, self.outages)[self.requirement]
+
+    def limits(self, model: Model) -> dict[str, Any]:
         assert model.spec is not None
         return {
             "least_flash_share": float(model.spec.flash_detection_share or -1),
@@ -35,8 +52,8 @@ class Specification(Objective):
             "strokes_per_flash": float(model.detection.strokes_per_flash),
         }
 
-    def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        totals = scorer.totals(others, sites, (), **self.asked(scorer.model))
+    def scores(self, scorer: Scorer, offers: Offers) -> Floats:
+        totals = scorer.totals(offers, **self.limits(scorer.model))
         guide = _FIX_WEIGHT / scorer.steepness * totals[:, :, FIX]
         return scorer.judged(totals[:, :, SHARE] + guide, totals[:, :, RELIABILITY])
 
@@ -48,5 +65,5 @@ class Specification(Objective):
             )
 
     def setting(self, model: Model) -> list[float | None]:
-        assert model.spec is not None
-        return [model.spec.flash_detection_share, model.spec.median_semi_major_km, model.detection.strokes_per_flash]
+        spec = model.spec or Spec()
+        return [spec.flash_detection_share, spec.median_semi_major_km, model.detection.strokes_per_flash]

@@ -1,13 +1,12 @@
 """The share of sources at which the fixes can check a waveform recorder's ranges."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from siteopt.arrays import Floats
-from siteopt.model import Network, without_ranges
-from siteopt.model.scan_draws import RELIABILITY, SHARE
+from siteopt.model import Model, Network, without_ranges
 from siteopt.objective.base import Objective
 from siteopt.objective.integrator import Integrator
-from siteopt.objective.scorer import Scorer
+from siteopt.objective.metrics import Metrics
 from siteopt.objective.shares import recorder_shares
 
 
@@ -22,15 +21,14 @@ class Usable(Objective):
 
     max_error_ratio: float
 
+    def value_in(self, metrics: Metrics) -> None:
+        return None
+
     def value(self, integrator: Integrator, network: Network) -> float:
         return recorder_shares(integrator, network[:-1], network[-1], self.max_error_ratio)["usable"]
-
-    def share_lost(self, integrator: Integrator, network: Network, station: int) -> float:
-        return float(self.value(integrator, network) > 0)
 
     def counted(self, fixed: Network) -> Network:
         return without_ranges(fixed)
 
-    def scores(self, scorer: Scorer, others: Floats, sites: Floats) -> Floats:
-        totals = scorer.totals(others, sites, usable_ratio=float(self.max_error_ratio))
-        return scorer.judged(totals[:, :, SHARE], totals[:, :, RELIABILITY])
+    def limits(self, model: Model) -> dict[str, Any]:
+        return {"usable_ratio": float(self.max_error_ratio)}

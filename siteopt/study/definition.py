@@ -111,7 +111,8 @@ class Study:
     def objective(self, name: str | None = None) -> Objective:
         """That of `[search]`, or the named one, with the study's outages."""
         objective = objective_of(name or self.search.objective, self.search.outages)
-        objective.require(self.model)
+        if not self.specs:
+            objective.require(self.model)
         return objective
 
     def require_stations(self) -> None:

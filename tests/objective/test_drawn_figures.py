@@ -130,7 +130,9 @@ def test_moving_every_station_in_one_pass_scores_as_one_at_a_time(hearing):
         make_cells(study.targets, 2048), study.model, OBJECTIVES["coverage"], (), [study.stations[0].sensor], draws=64
     )
     expected = [scorer.scores(np.delete(rows, i, axis=0), sites[2 * i : 2 * i + 2]) for i in range(5)]
-    assert scorer.moves(rows, sites) == pytest.approx(np.array(expected), abs=0.004 if hearing else 1e-5)
+    assert scorer.moves(rows, sites, np.arange(10) // 2) == pytest.approx(
+        np.ravel(expected), abs=0.004 if hearing else 1e-5
+    )
 
 
 @pytest.mark.parametrize("hearing", [True, False])

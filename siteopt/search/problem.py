@@ -1,14 +1,18 @@
 """What a search is asked: stations to place, where they may stand, and what they should achieve."""
 
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools, Floats
-from siteopt.model import Network, Sensor, Station, information
+from siteopt.arrays import Bools, Floats, Ints
+from siteopt.model import Network, Sensor, Station, could_fix, information
 from siteopt.objective import Objective, Scorer
+from siteopt.search.effort import Effort, effort_for
 from siteopt.search.space import Grid, SearchSpace
 
 #: Longitude and latitude, one row for each slot of a problem.
@@ -32,6 +36,18 @@ class Slot:
         return (points == self.home).all(axis=-1) if self.home else np.zeros(points.shape[:-1], dtype=bool)
 
 
+@dataclass(frozen=True)
+class Market:
+    """What may be bought. A new station's price is `station_price`, and if `pays_costs`, its sensor's and site's."""
+
+    sensors: tuple[Sensor, ...]
+    station_price: float = 1.0
+    pays_costs: bool = False
+    #: Existing stations that may be given one of the sensors. They are then the problem's first slots, and stay put.
+    refittable: Network = ()
+    most_new: float = np.inf
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     space: SearchSpace
@@ -41,20 +57,16 @@ class Problem:
     separation_km: float
     #: Discs to stay out of, as (lon, lat, km): sites that are taken to have fallen through.
     bans: tuple[tuple[float, float, float], ...] = ()
-    _scorers: dict[Grid, Scorer] = field(default_factory=dict, init=False, repr=False)
+    #: Where the search chooses how many new stations there are, or their sensors. With None it keeps to `slots`.
+    market: Market | None = None
 
     def scorer(self, grid: Grid) -> Scorer:
-        if grid not in self._scorers:
-            self._scorers[grid] = self.space.scorer(self.objective, self.fixed, grid)
-        return self._scorers[grid]
+        return self.space.scorer(self.objective, self.fixed, grid)
 
-    def scorer_about(self, layout: Layout) -> Scorer:
-        """On fine cells that shrink towards this layout's stations."""
-        count = self.space.cell_count("fine") // (1 + self.is_costly)
-        if self.is_walked and self.objective.is_stepped:  # not the cells of the reported figures, which it would fit
-            count *= 2
-        cells = self.space.integrator.cells_about(self.network(layout), count)
-        return self.space.scorer(self.objective, self.fixed, "fine", cells)
+    def scorer_about(self, layout: Layout, grid: Grid = "fine") -> Scorer:
+        """On cells that shrink towards this layout's stations."""
+        cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count(grid))
+        return self.space.scorer(self.objective, self.fixed, grid, cells)
 
     def stations(self, layout: Layout) -> Network:
         return tuple(
@@ -83,61 +95,56 @@ class Problem:
         """The score with one slot at each of the points."""
         return scorer.scores(np.delete(self.rows(layout), slot, axis=0), self.site_rows(slot, points))
 
-    @property
-    def is_rugged(self) -> bool:
-        """Whether moving one station at a time to its best site would stop far short of the best layout."""
-        count, objective = len(self.slots), self.objective
-        # Sensors of short range gather in groups, and a group cannot be moved a station at a time.
-        in_groups = count > 2 and self._reach_km < self.space.scale_km / 5
-        has_steps = count > 3 and (objective.is_stepped or objective.outages > 0)
-        return in_groups or has_steps or (count > 1 and self.space.is_sampled)
-
-    @property
-    def is_walked(self) -> bool:
-        """Whether it is rugged, and the compiled walk can follow its score."""
-        is_plain = self.objective.can_walk and not self.objective.outages and not self.space.is_sampled
-        return self.is_rugged and is_plain and self.space.area is not None
-
-    @property
-    def thrift(self) -> int:
-        """By how much to thin out the sites tried, where a score takes many strokes or outages at each cell."""
-        return (1 + (self.objective.draws >= 64)) * (1 + 2 * self.objective.outages) if self.space.is_sampled else 1
-
-    @property
-    def is_costly(self) -> bool:
-        return self.thrift > 1
-
-    @property
-    def has_many_outages(self) -> bool:
-        """Whether each score is that of a dozen networks or more, and no `thrift` for draws already spares the work."""
-        return self.objective.outages > 0 and len(self.slots) >= 12 and not self.space.is_sampled
+    @cached_property
+    def effort(self) -> Effort:
+        is_short_range = self._reach_km < self.space.scale_km / 5
+        return effort_for(self.objective, len(self.slots), self.space.is_sampled, is_short_range)
 
     @property
     def pool(self) -> Floats:
-        return self.space.pool[: len(self.space.pool) // self.thrift if self.space.area is not None else None]
-
-    @property
-    def kicks(self) -> int:
-        """How often a side question's search is shaken out of its first optimum."""
-        return 0 if self.is_costly else 2
+        """Where to try a station that could go anywhere."""
+        return self.space.pool[: int(len(self.space.pool) * self.effort.site_share) if self.space.area else None]
 
     def score(self, layout: Layout) -> float:
         """What compares whole layouts. Each has been fitted to some cells or draws, and so it takes more of them."""
-        is_fine = self.is_walked or (self.space.is_sampled and not self.is_costly)
-        return self.scorer("fine" if is_fine else "medium").score(self.rows(layout))
+        return self.scorer(self.effort.ranking_grid).score(self.rows(layout))
 
-    def resized(self, count: int, sensor: Sensor) -> "Problem":
-        """The same, with so many new stations."""
-        return replace(self, slots=(*(slot for slot in self.slots if slot.home), *[Slot(sensor)] * count))
+    @cached_property
+    def held(self) -> int:
+        """How many of the slots, the first, are for existing stations."""
+        return sum(slot.home is not None for slot in self.slots)
+
+    def with_new(self, sensors: Sequence[Sensor]) -> "Problem":
+        """The same, with new stations of these sensors."""
+        return replace(self, slots=(*self.slots[: self.held], *map(Slot, sensors)))
+
+    @property
+    def can_fix(self) -> bool:
+        return could_fix([*(s.sensor for s in self.fixed), *(slot.sensor for slot in self.slots)], self.space.model)
+
+    @property
+    def offer(self) -> Market:
+        """The market, or else one in which each new station counts 1."""
+        return self.market or Market((*dict.fromkeys(slot.sensor for slot in self.slots[self.held :] or self.slots),))
+
+    def prices(self, points: Floats, sensors: Sequence[Sensor]) -> Floats:
+        """Of a new station, as [point, sensor]."""
+        costs = self.space.site_costs(points)[:, None] + [sensor.cost for sensor in sensors]
+        return self.offer.station_price + (costs if self.offer.pays_costs else 0 * costs)
+
+    def price(self, layout: Layout) -> float:
+        new, sensors = layout[self.held :], [slot.sensor for slot in self.slots]
+        refits = (now.cost for old, now in zip(self.offer.refittable, sensors, strict=False) if now != old.sensor)
+        return rounded_price(np.trace(self.prices(new, sensors[self.held :])) + sum(refits))
 
     @property
     def _reach_km(self) -> float:
-        return max(slot.sensor.reach_km for slot in self.slots)
+        return max(sensor.reach_km for sensor in (*(slot.sensor for slot in self.slots), *self.offer.sensors))
 
     @property
     def spacing_km(self) -> float:
         """About half the distance between neighbouring stations."""
-        return min(self.space.scale_km / len(self.slots) ** 0.5 / 2, self._reach_km / 1.5)
+        return min(self.space.scale_km / max(len(self.slots), 1) ** 0.5 / 2, self._reach_km / 1.5)
 
     @property
     def apart_km(self) -> float:
@@ -165,15 +172,77 @@ class Problem:
         close[np.ix_(stays, self.at_home(layout)[others])] = False
         return ~close.any(axis=1) & (stays | self.clear_of_fixed(points))
 
+    def crowded(self, layout: Layout) -> Bools:
+        """[slot, other]: whether the two are too close. The diagonal says whether a slot is too close to `discs`."""
+        close, stays = earth.closer_than(self.apart_km, *layout.T, *layout.T), self.at_home(layout)
+        close[np.ix_(stays, stays)] = False
+        np.fill_diagonal(close, ~(stays | self.clear_of_fixed(layout)))
+        return close
+
+    def move_scores(self, scorer: Scorer, layout: Layout, points: Mapping[int, Floats]) -> dict[int, Floats]:
+        """For some slots, the score with that one at each of its points while the others stay. It takes one pass."""
+        slots = sorted(points)
+        if len(slots) <= 1 or not any(map(len, points.values())):
+            return {i: self.scores(scorer, layout, i, points[i]) if len(points[i]) else np.zeros(0) for i in slots}
+        counts, sites = [len(points[i]) for i in slots], np.vstack([self.site_rows(i, points[i]) for i in slots])
+        scores = scorer.moves(self.rows(layout), sites, np.repeat(slots, counts))
+        return dict(zip(slots, np.split(scores, np.cumsum(counts)[:-1]), strict=True))
+
     def obeys_rules(self, layout: Layout) -> bool:
         if not len(layout):
             return True
-        allowed = self.at_home(layout) | self.space.allows(layout)
-        return bool(allowed.all()) and all(self.clear(layout, slot, layout[[slot]])[0] for slot in range(len(layout)))
+        return bool((self.at_home(layout) | self.space.allows(layout)).all() and not self.crowded(layout).any())
 
     def with_home(self, slot: int, points: Floats) -> Floats:
         home = self.slots[slot].home
         return points if home is None else np.vstack([home, points])
+
+
+class Answer(NamedTuple):
+    """A layout, with the problem whose slots it fills."""
+
+    problem: Problem
+    layout: Layout
+
+    @property
+    def network(self) -> Network:
+        return self.problem.network(self.layout)
+
+    @property
+    def price(self) -> float:
+        return self.problem.price(self.layout)
+
+    @property
+    def new_sensors(self) -> list[Sensor]:
+        return [slot.sensor for slot in self.problem.slots[self.problem.held :]]
+
+    def rough_score(self) -> float:
+        return self.problem.scorer(self.problem.effort.side_grid).score(self.problem.rows(self.layout))
+
+    def seeking(self, objective: Objective) -> "Answer":
+        return (
+            self
+            if objective == self.problem.objective
+            else Answer(replace(self.problem, objective=objective), self.layout)
+        )
+
+    def is_like(self, other: "Answer") -> bool:
+        is_same_mix = Counter(self.problem.slots) == Counter(other.problem.slots)
+        return is_same_mix and (not len(self.layout) or gap_km(self.layout, other.layout) < self.problem.spacing_km / 3)
+
+    def adding(self, sensors: Sequence[Sensor], points: Floats) -> "Answer":
+        return Answer(self.problem.with_new([*self.new_sensors, *sensors]), np.vstack([self.layout, points]))
+
+    def keeping(self, new: Sequence[int] | Ints) -> "Answer":
+        """With only these of its new stations, which are numbered from 0."""
+        held = self.problem.held
+        sensors = [self.problem.slots[held + i].sensor for i in new]
+        return Answer(self.problem.with_new(sensors), self.layout[[*range(held), *(held + i for i in new)]])
+
+
+def rounded_price(price: float) -> float:
+    """So that sums tie which differ only in their order."""
+    return float(f"{price:.12g}")
 
 
 def within(discs: Floats, points: Floats) -> Bools:

@@ -1,6 +1,7 @@
-"""What all searches of one study share: candidate sites, and cells of four finenesses."""
+"""What all searches of one study share: candidate sites, and cells of three finenesses."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -13,9 +14,10 @@ from siteopt.geo import AllowedArea, Candidates, Cells, Foci, SiteRules, allowed
 from siteopt.model import Network, Sensor, information
 from siteopt.objective import Integrator, Objective, Scorer
 
-Grid = Literal["coarse", "medium", "fine", "rough"]
-_SHARPNESS = {"rough": 1, "coarse": 1, "medium": 2, "fine": 4}
-_DRAWS_TIMES = {"rough": 1, "coarse": 1, "medium": 2, "fine": 4}
+Grid = Literal["coarse", "medium", "fine"]
+#: By how much a grid's limits are sharper, and its draws more, than the coarse grid's.
+_FINENESS = {"coarse": 1, "medium": 2, "fine": 4}
+_MOST_EXTRA_POOLED, _MOST_SCORERS_KEPT = 500, 24
 
 
 class NoRoomError(InputError):
@@ -30,6 +32,7 @@ class SearchSpace:
     """`sites` are all the points that a search may try directly; `pool` is a well-spread part of them.
 
     Both keep the separation from `fixed`. With an allowed area, refinement also reaches the points between.
+    `listed` are those of `sites` that the study lists, each with a cost of its own.
     """
 
     def __init__(
@@ -49,16 +52,23 @@ class SearchSpace:
         self.area = places if isinstance(places, AllowedArea) else None
         self._stations = Foci(*information.positions(fixed), separation_km)
         self._first_cells = make_cells(integrator.targets, 1024)
-        self._cells: dict[int, Cells] = {}
+        self._cells: dict[tuple[Any, ...], Cells] = {}
+        self._scorers: dict[tuple[Any, ...], Scorer] = {}
+        self.open_cost, unlisted = rules.cost, 0
         if isinstance(places, AllowedArea):
             lon, lat = spread.points_over(places, self._first_cells, self._stations)
-            places = Candidates(lon, lat, np.full(len(lon), rules.cost), np.full(len(lon), ""))
+            places, unlisted = Candidates(lon, lat, np.full(len(lon), rules.cost), np.full(len(lon), "")), len(lon)
+        if extra := rules.extra_candidates:
+            places = Candidates(
+                *(np.concatenate([getattr(places, f.name), getattr(extra, f.name)]) for f in fields(Candidates))
+            )
         if not len(places):
             raise InputError(
                 "sites: the allowed area is under a metre wide everywhere. Widen it, or list sites.candidates."
             )
         crowded = earth.closer_than(separation_km, places.lon, places.lat, self._stations.lon, self._stations.lat)
-        self.candidates = places.take(crowded.sum(axis=1) == 0)
+        self.candidates = places.take(is_clear := crowded.sum(axis=1) == 0)
+        self.listed = np.arange(is_clear[:unlisted].sum(), len(self.candidates))
         if not len(self.candidates):
             raise NoRoomError(
                 f"sites.min_separation_km leaves no place for a site: every allowed place is within {separation_km:g} "
@@ -66,12 +76,16 @@ class SearchSpace:
             )
         self.sites = np.column_stack([self.candidates.lon, self.candidates.lat])
         self.pool_index = spread.spread_order(self.sites, self._first_cells, 400 + 20 * len(sensors))
+        if self.area is not None:
+            self.pool_index = np.append(
+                self.pool_index, np.setdiff1d(self.listed[:_MOST_EXTRA_POOLED], self.pool_index)
+            )
         self.pool = self.sites[self.pool_index]
 
         # Cells must resolve the gaps between stations, and the reach of the shortest-range sensor.
-        area_km2 = 0.6 * np.sum(self._first_cells.size_km**2)
+        self.target_km2 = 0.6 * np.sum(self._first_cells.size_km**2)
         reach_km = min(sensor.reach_km for sensor in sensors)
-        wanted = max(50 * min(len(sensors) + len(fixed), 60), 60 * float(area_km2) / (np.pi * reach_km**2))
+        wanted = max(50 * min(len(sensors) + len(fixed), 60), 60 * float(self.target_km2) / (np.pi * reach_km**2))
         self.sensors = (*dict.fromkeys([*sensors, *other_sensors, *(station.sensor for station in existing)]),)
         self.is_sampled = any(sensor.misses_strokes for sensor in self.sensors)
         # Hearing has no cliffs, so fewer cells serve.
@@ -97,58 +111,62 @@ class SearchSpace:
     def cell_count(self, grid: Grid) -> int:
         medium, fine = (2**11, 2**13) if self.is_sampled else (2**13, 2**15)
         coarse = self._coarse_count
-        return {"rough": coarse // 2, "coarse": coarse, "medium": max(medium, 2 * coarse), "fine": fine}[grid]
+        return {"coarse": coarse, "medium": max(medium, 2 * coarse), "fine": fine}[grid]
 
     def scorer(
-        self,
-        objective: Objective,
-        fixed: Network,
-        grid: Grid,
-        cells: Cells | None = None,
-        seed: int = 0,
-        sharpness: float = 0,
+        self, objective: Objective, fixed: Network, grid: Grid, cells: Cells | None = None, sharpness: float = 0
     ) -> Scorer:
-        """On the grid's cells, unless others are given. Each grid and seed has draws of its own."""
-        draws, seed = objective.draws * _DRAWS_TIMES[grid], 3 * seed + get_args(Grid).index(grid)
-        if cells is None:  # a step in the score makes few cells noisy
-            denser = grid == "coarse" and objective.is_stepped and not self.is_sampled
-            cells = self.cells(min(2 * self._coarse_count, max(self._coarse_count, 4000)) if denser else grid)
+        """On the grid's cells, unless others are given. Each grid has draws of its own."""
+        if cells is None:
+            if (key := (objective, fixed, grid, sharpness)) not in self._scorers:
+                if len(self._scorers) > _MOST_SCORERS_KEPT:
+                    self._scorers.clear()
+                # A step in the score makes few cells noisy.
+                denser = grid == "coarse" and objective.is_stepped and not self.is_sampled
+                count = min(2 * self._coarse_count, max(self._coarse_count, 4000)) if denser else grid
+                self._scorers[key] = self.scorer(objective, fixed, grid, self.cells(count, objective), sharpness)
+            return self._scorers[key]
         return Scorer(
             cells,
-            self.model,
+            objective.judged_by(self.integrator)[1],
             objective,
             fixed,
             self.sensors,
-            draws=draws,
-            seed=seed,
-            sharpness=sharpness or _SHARPNESS[grid],
+            draws=objective.draws * _FINENESS[grid],
+            seed=get_args(Grid).index(grid),
+            sharpness=sharpness or _FINENESS[grid],
         )
 
-    def cells(self, grid: Grid | int) -> Cells:
+    def cells(self, grid: Grid | int, objective: Objective | None = None) -> Cells:
         """Cells that favour no layout. They shrink towards the network where that is small beside the targets."""
         count = grid if isinstance(grid, int) else self.cell_count(grid)
-        if count not in self._cells:
-            lon, lat = (
-                np.append(self._stations.lon, self.pool[:4, 0]),
-                np.append(self._stations.lat, self.pool[:4, 1]),
-            )
+        targets = objective.judged_by(self.integrator)[0] if objective else self.integrator.targets
+        if (key := (count, *targets)) not in self._cells:
+            lon, lat = np.append(self._stations.lon, self.pool[:4, 0]), np.append(self._stations.lat, self.pool[:4, 1])
             foci = Foci(lon, lat, max(self.pool_extent_km / 10, self.model.near_km, 1))
-            self._cells[count] = make_cells(self.integrator.targets, count, foci)
-        return self._cells[count]
+            self._cells[key] = make_cells(targets, count, foci)
+        return self._cells[key]
 
     @cached_property
-    def _listed(self) -> dict[tuple[float, float], int]:
-        """The cheapest candidate at each position, and of those the first."""
-        order = np.argsort(self.candidates.cost, kind="stable")[::-1]
+    def _listed_at(self) -> dict[tuple[float, float], int]:
+        """The cheapest listed site at each position, and of those the first."""
+        order = self.listed[np.argsort(self.candidates.cost[self.listed], kind="stable")[::-1]]
         return {(lon, lat): i for (lon, lat), i in zip(self.sites[order].tolist(), order.tolist(), strict=True)}
 
+    def listed_index(self, points: Floats) -> Ints:
+        """Each point's index in `sites` if it is listed, and else -1."""
+        return np.array([self._listed_at.get((lon, lat), -1) for lon, lat in points.tolist()], dtype=int)
+
+    def site_costs(self, points: Floats) -> Floats:
+        index = self.listed_index(points)
+        return np.where(index < 0, self.open_cost, self.candidates.cost[index])
+
     def allows(self, points: Floats) -> Bools:
-        if self.area is not None:
-            return self.area.contains(*points.T)
-        return np.array([(lon, lat) in self._listed for lon, lat in points.tolist()])
+        is_listed = self.listed_index(points) >= 0
+        return is_listed if self.area is None else is_listed | self.area.contains(*points.T)
 
     def listed_name(self, lon: float, lat: float) -> str:
-        return "" if self.area is not None else str(self.candidates.names[self._listed[lon, lat]])
+        return str(self.candidates.names[self._listed_at[lon, lat]]) if (lon, lat) in self._listed_at else ""
 
     def sites_near(self, point: Floats, km: float, most: int) -> Floats:
         """Up to `most` sites: those nearest to the point, and a sample of the rest within `km`."""
@@ -162,11 +180,17 @@ class SearchSpace:
         return earth.unit_vectors(*self.sites.T)
 
     @cached_property
-    def _tree(self) -> Any:
+    def _trees(self) -> dict[bool | None, tuple[Any, Ints]]:
         from scipy.spatial import KDTree
 
-        return KDTree(self.normals)
+        every = np.arange(len(self.sites))
+        parts = {None: every, True: self.listed, False: np.setdiff1d(every, self.listed)}
+        return {listed: (KDTree(self.normals[part]), part) for listed, part in parts.items() if len(part)}
 
-    def nearest_sites(self, directions: Floats) -> Ints:
-        """The index in `sites` of the nearest to each direction from the Earth's centre, given along the last axis."""
-        return self._tree.query(directions / np.linalg.norm(directions, axis=-1, keepdims=True))[1]
+    def nearest_sites(self, directions: Floats, *, listed: bool | None = None) -> Ints:
+        """The index in `sites` of the nearest to each direction from the Earth's centre, given along the last axis.
+
+        `listed` asks for listed sites alone, or for the others, if there are any.
+        """
+        tree, part = self._trees.get(listed, self._trees[None])
+        return part[tree.query(directions / np.linalg.norm(directions, axis=-1, keepdims=True))[1]]

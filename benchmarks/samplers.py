@@ -8,10 +8,11 @@ number of trials and a process of its own, so its time includes what the sampler
 
 import multiprocessing
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
-import optuna
 import scipy.optimize  # noqa: F401  Every real search loads it, so no sampler should be charged for it.
 from optuna import samplers
 
@@ -19,16 +20,15 @@ import siteopt
 from benchmarks.other_studies import OTHER_STUDIES
 from siteopt.jobs.propose import problem_of
 from siteopt.progress import Control
-from siteopt.search import trials
+from siteopt.search import best, trials
 
 SEEDS = 5
 NAMES = ["east-asia", "two-seas", "europe", *OTHER_STUDIES]
-SAMPLERS: dict[str, trials.SamplerMaker] = {
-    "Random": lambda *key: samplers.RandomSampler(trials.trial_seed(*key)),
-    "QMC": lambda seed, _: samplers.QMCSampler(scramble=True, seed=seed),
-    "TPE": trials.default_sampler,
-    "CMA-ES": lambda *key: samplers.CmaEsSampler(seed=trials.trial_seed(*key)),
-    "NSGA-II": lambda *key: samplers.NSGAIISampler(population_size=6, seed=trials.trial_seed(*key)),
+SAMPLERS: dict[str, Callable[[int], samplers.BaseSampler]] = {
+    "Random": samplers.RandomSampler,
+    "TPE": best.default_sampler,
+    "CMA-ES": lambda seed: samplers.CmaEsSampler(seed=seed),
+    "NSGA-II": lambda seed: samplers.NSGAIISampler(population_size=6, seed=seed),
 }
 
 
@@ -39,10 +39,10 @@ def run(sampler: str, name: str, seed: int) -> tuple[list[float], float]:
         study = siteopt.load_study(f"benchmarks/studies/{name}.toml")
     problem = problem_of(study, study.search.add, "reliability")
     problem.scorer("coarse").score(problem.site_rows(0, problem.space.pool[:2]))
-    started, count = time.perf_counter(), trials.default_trial_count(problem)
-    with trials.quiet_optuna():
-        log = optuna.create_study(direction="maximize")
-        trials.run_trials(problem, log, Control(), count=count, seed=seed, sampler=SAMPLERS[sampler])
+    started, count = time.perf_counter(), problem.effort.trial_count(len(problem.slots))
+    with mock.patch.object(best, "default_sampler", SAMPLERS[sampler]):
+        log = trials.new_study()
+        trials.run_trials(log, best._Trials(problem, log).plan, Control(), count, seed)
     return [trial.value for trial in log.trials], time.perf_counter() - started
 
 

@@ -1,81 +1,77 @@
 """Refining coordinates: SciPy moves all stations at once, and a pattern search works each along the coast."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea
 from siteopt.objective import Scorer
+from siteopt.search.effort import MOST_TO_EXCHANGE
 from siteopt.search.problem import MARGIN_KM, Layout, Problem
-from siteopt.search.rugged import climb, walk
 
 _RING_AZIMUTHS = np.arange(0, 360, 45.0)
+_BATCHES = 12
 
 
-def _move_to_best(problem: Problem, scorer: Scorer, layout: Layout, slot: int, points: Floats) -> float:
-    """Move one slot, in place, if any of the points is better. Returns the relative gain."""
-    points = problem.with_home(slot, points)
-    points = np.vstack([layout[slot], points[problem.clear(layout, slot, points)]])
-    scores = problem.scores(scorer, layout, slot, points)
-    layout[slot] = points[scores.argmax()]
-    return float(1 - scores[0] / scores.max()) if scores.max() > 0 else 0.0
+def _batches(slots: Sequence[int]) -> list[Sequence[int]]:
+    """Slots that move at one time. In a large network, few of a batch are near enough to matter to each other."""
+    count = len(slots) if len(slots) <= MOST_TO_EXCHANGE else _BATCHES
+    return [slots[first::count] for first in range(count)]
 
 
-def _hop(problem: Problem, scorer: Scorer, layout: Layout, km: float) -> Layout:
+def _move_to_best(problem: Problem, scorer: Scorer, layout: Layout, offered: dict[int, Floats]) -> dict[int, float]:
+    """Move each of some slots, in place, if any of its points is better. Returns their relative gains."""
+    gains = {}
+    for slot, points in offered.items():
+        points = problem.with_home(slot, points)
+        offered[slot] = np.vstack([layout[slot], points[problem.clear(layout, slot, points)]])
+    for slot, scores in problem.move_scores(scorer, layout, offered).items():
+        if len(offered) == 1 or problem.clear(layout, slot, offered[slot][[scores.argmax()]])[0]:
+            layout[slot] = offered[slot][scores.argmax()]
+        gains[slot] = float(1 - scores[0] / scores.max()) if scores.max() > 0 else 0.0
+    return gains
+
+
+def hop(problem: Problem, scorer: Scorer, layout: Layout, km: float) -> Layout:
     """Exchange among the sites near each station, which crosses straits and ragged coasts."""
-    layout = layout.copy()
-    for _ in range(6 if problem.space.area is None else 1):
-        gains = [
-            _move_to_best(
-                problem, scorer, layout, slot, problem.space.sites_near(layout[slot], km, 80 // problem.thrift)
-            )
-            for slot in range(len(layout))
-        ]
-        if max(gains) == 0:
+    layout, space, count = layout.copy(), problem.space, int(80 * problem.effort.site_share)
+    for _ in range(6 if space.area is None else 1):
+        before = layout.copy()
+        for slots in _batches(range(len(layout))):
+            _move_to_best(problem, scorer, layout, {slot: space.sites_near(layout[slot], km, count) for slot in slots})
+        if np.array_equal(layout, before):
             break
     return layout
 
 
-def _discs(problem: Problem, layout: Layout, slot: int) -> Floats:
+def allowed_about(problem: Problem, area: AllowedArea, layout: Layout, slot: int, km: float, turn: int) -> Floats:
+    """Two rings of points about a slot, pushed out of any disc that they are in and pulled into the area."""
+    azimuths = np.concatenate([_RING_AZIMUTHS, _RING_AZIMUTHS + 22.5]) + 17 * turn
+    lon, lat = earth.destination(layout[slot, 0], layout[slot, 1], azimuths, km * np.repeat([1, 0.4], 8))
     others = np.delete(layout, slot, axis=0)
-    return np.vstack([problem.discs, np.column_stack([others, np.full(len(others), problem.apart_km)])])
-
-
-def _allowed_near(area: AllowedArea, discs: Floats, lon: Floats, lat: Floats) -> Floats:
-    """The points, pushed out of any disc that they are in and pulled into the area."""
-    if len(discs):
-        depth_km = discs[:, 2] - earth.rough_distances_km(lon, lat, discs[:, 0], discs[:, 1])
-        inside = np.flatnonzero((depth_km > -0.007 * discs[:, 2]).any(axis=1))
-        if inside.size:
-            disc_lon, disc_lat, disc_km = discs[depth_km[inside].argmax(axis=1)].T
-            azimuth, _, km = earth.inverse(disc_lon, disc_lat, lon[inside], lat[inside])
-            lon[inside], lat[inside] = earth.destination(
-                disc_lon, disc_lat, azimuth, np.maximum(km, disc_km + MARGIN_KM)
-            )
+    discs = np.vstack([problem.discs, np.column_stack([others, np.full(len(others), problem.apart_km)])])
+    depth_km = discs[:, 2] - earth.rough_distances_km(lon, lat, discs[:, 0], discs[:, 1])
+    if (inside := np.flatnonzero((depth_km > -0.007 * discs[:, 2]).any(axis=1))).size:
+        disc_lon, disc_lat, disc_km = discs[depth_km[inside].argmax(axis=1)].T
+        azimuth, _, from_km = earth.inverse(disc_lon, disc_lat, lon[inside], lat[inside])
+        lon[inside], lat[inside] = earth.destination(
+            disc_lon, disc_lat, azimuth, np.maximum(from_km, disc_km + MARGIN_KM)
+        )
     lon, lat, allowed = area.pull_in(lon, lat)
     return np.column_stack([lon, lat])[allowed]
 
 
-def _pattern_search(
-    problem: Problem,
-    scorer: Scorer,
-    area: AllowedArea,
-    layout: Layout,
-    first_km: float,
-    last_km: float,
-    only: int | None = None,
+def pattern_search(
+    problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, first_km: float, last_km: float
 ) -> Layout:
     """Needs no gradient, so it works on capes, against separation limits and across the steps of range limits."""
     layout, step_km = layout.copy(), np.full(len(layout), first_km)
-    if only is not None:
-        step_km[np.arange(len(layout)) != only] = 0
-    for sweep in range(40):
+    for turn in range(40):
         for slot in np.flatnonzero(step_km >= last_km).tolist():
-            azimuths = np.concatenate([_RING_AZIMUTHS, _RING_AZIMUTHS + 22.5]) + 17 * sweep
-            ring = earth.destination(layout[slot, 0], layout[slot, 1], azimuths, step_km[slot] * np.repeat([1, 0.4], 8))
-            gain = _move_to_best(
-                problem, scorer, layout, slot, _allowed_near(area, _discs(problem, layout, slot), *ring)
-            )
+            ring = allowed_about(problem, area, layout, slot, step_km[slot], turn)
+            gain = _move_to_best(problem, scorer, layout, {slot: ring})[slot]
             step_km[slot] *= 0.16 if gain == 0 else 0.4 if gain < 2e-5 else 1
     return layout
 
@@ -150,56 +146,19 @@ def _slide_together(problem: Problem, scorer: Scorer, area: AllowedArea, layout:
     return best
 
 
-def best_elsewhere(
-    problem: Problem, coarse: Scorer, finer: Scorer, layout: Layout, slot: int, km: float
-) -> Layout | None:
-    """With one slot at the best site that the rules and bans leave, if any, sought most closely within `km`."""
-    space, layout = problem.space, layout.copy()
-    anywhere = problem.pool if space.area is not None or len(space.sites) > 2000 else space.sites
-    points = problem.with_home(slot, np.vstack([space.sites_near(layout[slot], km, 200 // problem.thrift), anywhere]))
-    if not len(points := points[problem.clear(layout, slot, points)]):
-        return None
-    points = points[np.argsort(-problem.scores(coarse, layout, slot, points), kind="stable")[:16]]
-    layout[slot] = points[problem.scores(finer, layout, slot, points).argmax()]
-    if space.area is None or problem.at_home(layout)[slot] or problem.thrift > 2:
-        return layout
-    return _pattern_search(problem, finer, space.area, layout, km / 8, km / 60, slot)
-
-
 def refine_roughly(problem: Problem, scorer: Scorer, layout: Layout) -> Layout:
     """The first stage of `refine`, and all of it for listed candidates."""
     area, scale_km = problem.space.area, problem.space.scale_km
-    layout = _hop(problem, scorer, layout, scale_km / 15)
-    return layout if area is None else _pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
-
-
-def _climbed(problem: Problem, scorer: Scorer, area: AllowedArea, layout: Layout, finely: bool) -> Layout:
-    km, rng = problem.spacing_km, np.random.default_rng(0)
-    if problem.is_walked and not finely:  # the trials' walks end on these cells
-        return layout
-    if not finely:
-        hops = problem.scorer("coarse") if problem.is_costly else scorer
-        layout = _hop(problem, hops.standing_in(problem.rows(layout)), layout, km / 3)
-        return climb(problem, scorer, layout, 16 if problem.is_costly else 30, km / 30, km / 200, rng)
-    if problem.space.is_sampled:  # a pattern search would only fit the draws
-        return climb(problem, scorer, layout, 8 if problem.is_costly else 14, km / 100, km / 500, rng)
-    if problem.is_walked and problem.objective.is_stepped:  # a pattern search would only fit the cells
-        return walk(problem, scorer, layout, rng, 16, 3e-4, 2e-5)
-    if problem.is_walked:
-        layout = walk(problem, scorer, layout, rng, 30, 3e-4, 1e-5)
-    else:
-        layout = climb(problem, scorer, layout, 30, km / 80, km / 500, rng)
-    return _pattern_search(problem, scorer.standing_in(problem.rows(layout)), area, layout, km / 100, km / 2000)
+    layout = hop(problem, scorer, layout, scale_km / 15)
+    return layout if area is None else pattern_search(problem, scorer, area, layout, scale_km / 40, scale_km / 200)
 
 
 def refine(problem: Problem, scorer: Scorer, layout: Layout, *, finely: bool = False) -> Layout:
     """A better layout close by, which obeys every rule if the given one does."""
     area, scale_km = problem.space.area, problem.space.scale_km
-    if problem.is_rugged and area is not None:
-        return _climbed(problem, scorer, area, layout, finely)
-    layout = refine_roughly(problem, scorer.standing_in(problem.rows(layout)), layout)
+    layout = refine_roughly(problem, scorer.with_surrogate(problem.rows(layout)), layout)
     if area is None:
         return layout
     step_km = float(np.clip(np.median(scorer.cells.size_km), scale_km / 1000, scale_km / 100))
     layout = _slide_together(problem, scorer, area, layout, step_km)
-    return _pattern_search(problem, scorer, area, layout, scale_km / 200, scale_km / (50_000 if finely else 1000))
+    return pattern_search(problem, scorer, area, layout, scale_km / 200, scale_km / (50_000 if finely else 1000))

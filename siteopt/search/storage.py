@@ -14,7 +14,7 @@ from optuna.storages.journal import JournalStorage
 
 from siteopt.errors import InputError, import_extra
 from siteopt.search.journal import Journal, locked
-from siteopt.search.trials import quiet_optuna
+from siteopt.search.trials import new_study, quiet_optuna
 
 FORMAT = 1
 _SQLITE_PATIENCE_S = 30
@@ -84,7 +84,9 @@ def _claim(study: optuna.Study, problem: dict[str, Any], shown: str) -> None:
     if stored["format"] > FORMAT:
         raise InputError(f"--storage: {shown} was written by a later release. Upgrade siteopt.")
     current = json.loads(json.dumps(problem))
-    differing = [part for part in current if not _same(stored["problem"].get(part), current[part])]
+    differing = [
+        part for part in current | stored["problem"] if not _same(stored["problem"].get(part), current.get(part))
+    ]
     if differing == ["corrections"]:
         # The same problem, scored more rightly now. Its trials are scored afresh, but a stored proof no longer holds.
         for conclusion in study.user_attrs.keys() - {"siteopt"}:
@@ -111,8 +113,13 @@ def _failure(error: BaseException, storage: str) -> str:
 
 
 @contextmanager
-def stored_study(storage: str | os.PathLike[str], name: str, problem: dict[str, Any]) -> Iterator[optuna.Study]:
+def stored_study(storage: str | os.PathLike[str] | None, name: str, problem: dict[str, Any]) -> Iterator[optuna.Study]:
     """The Optuna study of that name, new or resumed. `problem` says what makes trials comparable."""
+    if storage is None:
+        if name != "siteopt":
+            raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
+        yield new_study()
+        return
     from sqlalchemy.exc import SQLAlchemyError
 
     storage = os.fspath(storage)

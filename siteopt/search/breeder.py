@@ -1,0 +1,106 @@
+"""One trial of the gradient search: an operator gives a start, and stages of the gradient take it from there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from siteopt.search.draft import Draft
+from siteopt.search.effort import FEW_STATIONS, FIRM_STAGES, LOOSE_STAGES, Heat, Stage
+from siteopt.search.exchange import Exchange
+from siteopt.search.gradient import follow_gradient
+from siteopt.search.guide import Goal, Guide
+from siteopt.search.operators import FRESH, OPERATORS, Operator, Rng
+from siteopt.search.problem import Answer
+from siteopt.search.refine import hop
+from siteopt.search.starts import about_sources
+from siteopt.search.trades import traded
+
+#: So many of the best distinct answers are parents, and twice as many are their mates.
+_PARENTS = 6
+#: A loose draft has this share more slots than stations. How firmly its stations are held, and the spare slots' chance.
+_SPARE_SLOTS, _LOOSENESS = 1 / 3, {"hot": (0.5, 0.6), "warm": (0.7, 0.2)}
+#: A trial goes on to finer stages if it is behind its rival by less than this share of one station's part.
+_HOPE = 0.1
+
+
+def choose_parents(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool) -> tuple[Operator, Answer, list[Answer]]:
+    """An operator, a parent and its mates, from answers that come best first."""
+    kept: list[Answer] = []
+    for answer in ranked[:40]:
+        if len(kept) < 2 * _PARENTS and not any(map(answer.is_like, kept)):
+            kept.append(answer)
+    parent = kept.pop(min(rng.geometric(0.6), len(kept), _PARENTS) - 1)
+    shares = [operator.shares[parent.problem.effort.is_loose] for operator in OPERATORS]
+    return FRESH if is_fresh else OPERATORS[rng.choice(len(shares), p=shares)], parent, kept
+
+
+@dataclass(frozen=True)
+class Breeder:
+    """With a budget, and a market in the problem, it also chooses how many stations there are and their sensors."""
+
+    rng: Rng
+    goals: Sequence[Goal] = ()
+    budget: float | None = None
+
+    def followed(self, start: Answer, stages: Sequence[Stage]) -> Answer:
+        """After stages in which only places change. It obeys the rules, but may lack stations that found no room."""
+        if (draft := Draft(start)).movable.any() and stages:
+            guide = Guide(start.problem, self.goals)
+            for stage in stages:
+                follow_gradient(draft, guide, stage, np.inf, self.rng)
+        return draft.decided()
+
+    def _loosened(self, start: Answer, heat: Heat) -> Answer:
+        """After a stage with spare slots, among them the listed sites or a sample of them."""
+        problem, space, count = start.problem, start.problem.space, len(start.layout)
+        spare = about_sources(problem, int(_SPARE_SLOTS * count + 2) if space.area else 0, self.rng, listed=False)
+        unused = self.rng.permutation(np.setdiff1d(space.listed, space.listed_index(start.layout)))[: 2 * count + 20]
+        firmness, chance = _LOOSENESS[heat]
+        chances = np.repeat([chance, chance * min(count / 2 / max(len(unused), 1), 1)], [len(spare), len(unused)])
+        draft = Draft(start, firmness, np.vstack([spare, space.sites[unused]]), chances)
+        budget = start.price if self.budget is None else self.budget
+        follow_gradient(draft, Guide(problem, self.goals), LOOSE_STAGES[heat], budget, self.rng)
+        return draft.decided(budget)
+
+    def descended(self, start: Answer, heat: Heat, rival: Answer | None = None) -> Answer:
+        """A good answer near the start, sought by the objective's surrogate near the rival."""
+        problem, effort = start.problem, start.problem.effort
+        near = rival or start
+        objective = problem.objective.surrogate(problem.scorer("medium"), near.problem.rows(near.layout))
+        answer, stages = Answer(replace(problem, objective=objective), start.layout), [effort.settling]
+        has_choices = effort.is_loose or problem.space.area is None or self.budget is not None
+        if heat != "cool" and has_choices and (start.new_sensors or problem.market):
+            answer = self._loosened(answer, heat)
+        elif heat != "cool":
+            stages.insert(0, FIRM_STAGES[heat])
+        if self.budget is not None:
+            answer = traded(answer, self.budget, self.goals)
+        answer = self.followed(answer, stages)
+        if rival is None or answer.rough_score() > rival.seeking(objective).rough_score() * (
+            1 - _HOPE / len(start.layout)
+        ):
+            answer = self.followed(answer, effort.closing)
+        return self._tidied(answer, start).seeking(problem.objective)
+
+    def _tidied(self, answer: Answer, start: Answer) -> Answer:
+        """With any station put back that found no room, and with the jumps that no slope leads to."""
+        problem, layout = answer
+        if self.budget is None and (missing := len(start.layout) - len(layout)):
+            problem, layout = answer.adding(start.new_sensors[-missing:], np.full((missing, 2), np.nan))
+            if (filled := Exchange(problem, problem.pool).filled(layout)) is None:
+                return answer
+            layout = filled
+        if problem.offer.pays_costs and len(problem.space.listed):  # a jump would change the price
+            return Answer(problem, layout)
+        if len(layout) <= FEW_STATIONS:
+            layout = max(layout, Exchange(problem, problem.pool).improve(layout, quickly=True)[0], key=problem.score)
+        elif problem.space.area is None:
+            layout = hop(problem, problem.scorer("coarse"), layout, 2 * problem.spacing_km)
+        return Answer(problem, layout)
+
+    def child(self, ranked: Sequence[Answer], *, is_fresh: bool = False) -> tuple[Answer, str]:
+        """From answers that come best first. Also the name of the operator."""
+        operator, parent, others = choose_parents(ranked, self.rng, is_fresh=is_fresh)
+        start = operator.start(parent, others, self.rng)
+        return self.descended(start, operator.heat, ranked[0]), operator.start.__name__

@@ -2,7 +2,6 @@
 
 import math
 import os
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -42,13 +41,12 @@ from siteopt.progress import Control, Progress
 from siteopt.records import NanEqual
 from siteopt.search import (
     Answer,
-    Effort,
     Layout,
     Outcome,
     Problem,
+    Run,
     SearchSpace,
     Slot,
-    default_trial_count,
     find_best,
     find_steps,
     stored_study,
@@ -56,6 +54,9 @@ from siteopt.search import (
 )
 from siteopt.study import Study
 from siteopt.uncertainty import Tolerance, Uncertainty
+
+#: Beyond so many new stations, only some numbers have a step.
+_MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -163,9 +164,7 @@ def proposal_fields(
         )
 
     return fields | {
-        "alternatives": tuple(
-            Alternative(**siting.alternative_fields(study, problem, best, one)) for one in outcome.alternatives
-        ),
+        "alternatives": tuple(Alternative(**one) for one in siting.alternative_fields(study, problem, outcome)),
         "steps": tuple(step(*answer) for answer in steps),
         "nonlinear_share": doubtful_share,
         "trials": outcome.trials,
@@ -194,6 +193,11 @@ def proposal_fields(
     }
 
 
+def run_of(study: Study, seed: int | None, trials: int | None, time_limit_s: float | None) -> tuple[Run, Control]:
+    run = Run(seed_of(study, seed), None if trials is None else whole_number("trials", trials, 1))
+    return run, Control(None if time_limit_s is None else positive_number("the time limit", time_limit_s))
+
+
 @job
 def propose(
     study: Study,
@@ -212,29 +216,17 @@ def propose(
     `storage` is a journal file or a database URL, which holds `trials` in all under `search_name`.
     After Ctrl-C the result is the best so far, with `interrupted` set.
     """
-    if storage is None and search_name != "siteopt":
-        raise InputError("a search name is of use only with a storage. Add --storage, or leave the name out.")
     goal: str = one_of("objective", objective or study.search.objective, OBJECTIVES)
-    effort = Effort(
-        seed=seed_of(study, seed),
-        trials=None if trials is None else whole_number("trials", trials, 1),
-    )
-    control = Control(None if time_limit_s is None else positive_number("the time limit", time_limit_s))
+    run, control = run_of(study, seed, trials, time_limit_s)
     problem = problem_of(study, whole_number("add", study.search.add if add is None else add, 0), goal)
     objective_sought = problem.objective
     with control.catching_interrupt():
-        with (
-            nullcontext()
-            if storage is None
-            else stored_study(storage, search_name, fingerprint(study, problem)) as stored
-        ):
-            outcome = find_best(problem, effort, control, stored)
+        with stored_study(storage, search_name, fingerprint(study, problem) if storage else {}) as stored:
+            outcome = find_best(problem, run, control, stored)
         if fallback := problem.objective.fallback(problem.merit(outcome.best)[0]):
-            problem, trials = replace(problem, objective=fallback), outcome.trials
-            again = find_best(
-                problem, replace(effort, trials=min(trials, default_trial_count(problem))), control, rival=outcome.best
-            )
-            outcome = replace(again, trials=trials)
+            problem = replace(problem, objective=fallback)
+            fewer = replace(run, trials=min(outcome.trials, problem.effort.trial_count(len(problem.slots))))
+            outcome = replace(find_best(problem, fewer, control, rival=outcome.best), trials=outcome.trials)
         if problem.merit(outcome.best)[1] == 0:
             cause = (
                 "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, allow "
@@ -242,8 +234,7 @@ def propose(
             )
             sensors = [station.sensor for station in problem.network(outcome.best)]
             raise InputError(f"no allowed layout gives a fix for any source. {no_fix_cause(sensors, cause)}")
-        steps = find_steps(problem, outcome.best, effort.seed, control)
-        outcome = with_alternatives(problem, replace(outcome, best=steps[-1][1]) if steps else outcome, control)
-        steps[-1:] = [(problem, outcome.best)] * bool(steps)
+        outcome = with_alternatives(problem, outcome, control)
+        steps = find_steps(Answer(problem, outcome.best), run.seed, control, every_up_to=_MOST_STEPS)
         fields = proposal_fields(study, objective_sought, problem, outcome, steps, control)
-    return Proposal(**fields, objective=goal, seed=effort.seed)
+    return Proposal(**fields, objective=goal, seed=run.seed)

@@ -20,7 +20,7 @@ from siteopt.jobs.shared import (
 from siteopt.model import Station, information, without_ranges
 from siteopt.objective import RECORDER_CLASSES, Metrics, Reliability, Usable, recorder_shares
 from siteopt.progress import Control, Progress
-from siteopt.search import Effort, Problem, SearchSpace, Slot, find_best, with_alternatives
+from siteopt.search import Problem, Run, SearchSpace, Slot, find_best, with_alternatives
 from siteopt.study import Purpose, Study
 
 
@@ -105,7 +105,7 @@ def choose_recorder(
         )
 
     with control.catching_interrupt():
-        outcome = with_alternatives(problem, find_best(problem, Effort(seed), control), control)
+        outcome = with_alternatives(problem, find_best(problem, Run(seed), control), control)
         (recorder,) = siting.changed_stations(problem, outcome.best, existing, "Recorder")
         usable_share, classes, after = figures(recorder)
         if goal == "validate" and usable_share == 0:
@@ -123,11 +123,9 @@ def choose_recorder(
         if goal == "fuse":
             notes += siting.usefulness_notes(study, network, (recorder,))
         alternatives = []
-        for layout in outcome.alternatives:
-            stations = siting.changed_stations(problem, layout, existing, "Recorder")
-            share, its_classes, _ = figures(stations[0])
+        for common in siting.alternative_fields(study, problem, outcome, "Recorder"):
+            share, its_classes, _ = figures(replace(recorder, lon=common["sites"][0].lon, lat=common["sites"][0].lat))
             if share > 0 or goal == "fuse":
-                common = siting.alternative_fields(study, problem, outcome.best, layout, "Recorder")
                 alternatives.append(RecorderAlternative(**common, usable_share=share, classes=its_classes))
         shared = [SharedSite(station.name, *figures(replace(station, sensor=sensor))) for station in existing]
         shared.sort(

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Bools
+from siteopt.arrays import Bools, Floats
 from siteopt.progress import Control, report
+from siteopt.search.best import Outcome, polished
+from siteopt.search.effort import MOST_TO_EXCHANGE
 from siteopt.search.problem import Layout, Problem, distinct, gap_km
-from siteopt.search.refine import best_elsewhere
+from siteopt.search.refine import allowed_about
 
 _FEWEST = 3
+#: The sites that are tried for all the stand-ins together, beside those nearby.
+_MOST_FAR_SITES = 6000
 
 
 def _different_km(problem: Problem) -> float:
@@ -25,25 +29,33 @@ def _given_up(problem: Problem, best: Layout, other: Layout) -> Bools:
     return (distances_km.min(axis=1) >= _different_km(problem)) & ~problem.at_home(best)
 
 
-def _without(problem: Problem, best: Layout, slot: int, banned: Layout) -> Layout | None:
-    """The best layout with one slot moved away from the banned places, while the others stay."""
-    narrowed = replace(problem, bans=tuple((lon, lat, 1.05 * _different_km(problem)) for lon, lat in banned.tolist()))
-    coarse, medium = (problem.scorer(grid).standing_in(problem.rows(best)) for grid in ("coarse", "medium"))
-    return best_elsewhere(
-        narrowed, coarse, coarse if problem.is_costly else medium, best, slot, 3 * _different_km(problem)
+def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dict[int, Layout]:
+    """For some slots, the layout with that one at its best site away from the banned places, if there is any."""
+    space, km, share = problem.space, _different_km(problem), problem.effort.site_share
+    coarse, finer = (
+        problem.scorer(grid).with_surrogate(problem.rows(best)) for grid in ("coarse", problem.effort.side_grid)
     )
+    narrowed = {
+        i: replace(problem, bans=tuple((lon, lat, 1.05 * km) for lon, lat in places)) for i, places in banned.items()
+    }
+    far = space.sites if space.area is None and len(space.sites) <= 2000 else problem.pool
+    far = far[: int(_MOST_FAR_SITES * share**2 / max(len(banned), 1))]
 
+    def best_of(offered: dict[int, Floats], most: int, is_fine: bool) -> dict[int, Floats]:
+        offered = {i: points[narrowed[i].clear(best, i, points)] for i, points in offered.items()}
+        scores = problem.move_scores(finer if is_fine else coarse, best, offered)
+        return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in offered if len(offered[i])}
 
-def fallbacks(problem: Problem, best: Layout, control: Control) -> list[Layout]:
-    """For each site in turn, its best stand-in."""
-    slots, found = np.flatnonzero(~problem.at_home(best)).tolist(), []
-    for done, slot in enumerate(slots):
-        if control.interrupted:
-            break
-        report("Finding alternatives", done / len(slots))
-        if (layout := _without(problem, best, slot, best[[slot]])) is not None:
-            found.append(layout)
-    return found
+    def moved(slot: int, point: Floats) -> Layout:
+        return np.vstack([best[:slot], point, best[slot + 1 :]])
+
+    near = {i: space.sites_near(best[i], 3 * km, int(200 * share**2)) for i in banned}
+    found = best_of(best_of({i: problem.with_home(i, np.vstack([near[i], far])) for i in banned}, 16, False), 1, True)
+    for turn, ring_km in enumerate(km * np.array([1, 0.4, 0.15, 0.05])):
+        if space.area is not None:
+            rings = {i: allowed_about(narrowed[i], space.area, moved(i, found[i]), i, ring_km, turn) for i in found}
+            found = best_of({i: np.vstack([found[i], rings[i]]) for i in found}, 1, True)
+    return {slot: moved(slot, point) for slot, point in found.items()}
 
 
 def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
@@ -58,28 +70,39 @@ def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
     return layout
 
 
-def choose(
-    problem: Problem, best: Layout, found: list[Layout], runners: list[Layout], control: Control
-) -> list[Layout]:
-    """Best first: the fallbacks, then runners-up for any site that has none, and enough of both to make a few."""
-    km, chosen = _different_km(problem), [layout for layout in found if problem.merit(layout)[1] > 0]
-    covered = problem.at_home(best)
-    for layout in chosen:
-        covered |= _given_up(problem, best, layout)
-    if len(chosen) < _FEWEST or not covered.all():
-        others = [_tidied(problem, other, best) for other in distinct([best, *runners], km, 1 + 2 * _FEWEST)[1:]]
-        for layout in chosen if len(chosen) < _FEWEST else ():  # stand-ins for the stand-ins
-            slot = int((layout != best).any(axis=1).argmax())
-            banned = np.vstack([best[slot], layout[slot]])
-            while len(banned) <= 1 + _FEWEST - len(chosen) and not control.interrupted:
-                if (further := _without(problem, best, slot, banned)) is None:
-                    break
-                others.append(further)
-                banned = np.vstack([banned, further[slot]])
-        for other in sorted(others, key=problem.score, reverse=True):
-            needed = len(chosen) < _FEWEST or (_given_up(problem, best, other) & ~covered).any()
-            is_new = needed and all(gap_km(other, kept) >= km for kept in [best, *chosen])
-            if is_new and problem.merit(other)[1] > 0 and problem.merit(other) <= problem.merit(best):
-                chosen.append(other)
-                covered |= _given_up(problem, best, other)
-    return sorted(chosen, key=problem.merit, reverse=True)
+def _made_up(problem: Problem, best: Layout, fallbacks: dict[int, Layout], runners: list[Layout]) -> list[Layout]:
+    """The fallbacks, then runners-up for any site that has none, and enough of both to make a few."""
+    km, chosen = _different_km(problem), list(fallbacks.values())
+    covered = problem.at_home(best) | np.isin(np.arange(len(best)), list(fallbacks))
+    if len(chosen) >= _FEWEST and covered.all():
+        return chosen
+    others = [_tidied(problem, other, best) for other in distinct([best, *runners], km, 1 + 2 * _FEWEST)[1:]]
+    banned = {slot: np.vstack([best[slot], layout[slot]]) for slot, layout in fallbacks.items()}
+    for _ in range(_FEWEST - len(chosen)):  # stand-ins for the stand-ins
+        further = _stand_ins(problem, best, banned)
+        banned = {slot: np.vstack([banned[slot], layout[slot]]) for slot, layout in further.items()}
+        others += further.values()
+    for other in sorted(others, key=problem.score, reverse=True):
+        needed = len(chosen) < _FEWEST or (_given_up(problem, best, other) & ~covered).any()
+        is_new = needed and all(gap_km(other, kept) >= km for kept in [best, *chosen])
+        if is_new and problem.merit(other) <= problem.merit(best):
+            chosen.append(other)
+            covered |= _given_up(problem, best, other)
+    return chosen
+
+
+def with_alternatives(problem: Problem, outcome: Outcome, control: Control, *, may_improve: bool = True) -> Outcome:
+    """With really different runners-up, among them a fallback for each site."""
+    best, fallbacks = outcome.best, {}
+    for turns_left in range(2 if may_improve else 0, -1, -1):
+        if control.interrupted:
+            break
+        report("Finding alternatives", 0)
+        fallbacks = _stand_ins(problem, best, {i: best[[i]] for i in np.flatnonzero(~problem.at_home(best)).tolist()})
+        if not turns_left or not fallbacks or len(best) > MOST_TO_EXCHANGE:
+            break
+        if problem.merit(leader := max(fallbacks.values(), key=problem.score)) <= problem.merit(best):
+            break
+        best, fallbacks = leader if outcome.proof else polished(problem, leader), {}  # a fallback did better
+    runners = [] if control.interrupted else _made_up(problem, best, fallbacks, outcome.alternatives)
+    return replace(outcome, best=best, alternatives=runners)

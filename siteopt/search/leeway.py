@@ -1,7 +1,5 @@
 """How the score changes as one site of a layout moves and the others stay."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from siteopt import earth
@@ -10,50 +8,41 @@ from siteopt.geo import spread_order
 from siteopt.search.problem import Layout, Problem
 
 _LOSS = 0.01
-_RADII_KM = np.geomspace(0.1, 20_000, 48)
-_SURFACE_POINTS = 2500
+_LEAST_KM, _MOST_KM, _HALVINGS = 0.01, 20_000.0, 7
+_SURFACE_POINTS, _ALL_SURFACE_POINTS = 2500, 30_000
 
 
-def _relative_scores(problem: Problem, layout: Layout, slot: int, points: Floats) -> Floats:
-    scores = problem.scores(
-        problem.scorer("coarse" if problem.is_costly else "medium"), layout, slot, np.vstack([layout[slot], points])
-    )
-    return scores[1:] / scores[0] if scores[0] > 0 else np.ones(len(points))
+def leeways_km(problem: Problem, layout: Layout) -> Floats:
+    """How far each site may move, in its worst direction and whatever the rules, before the score falls by 1%."""
+    space, count = problem.space, len(layout)
+    # The usual cells blur what a station gains close by.
+    scorer = problem.scorer(problem.effort.side_grid) if space.is_sampled else problem.scorer_about(layout, "medium")
+    azimuths, slots = np.arange(0, 360, 22.5 if problem.effort.site_share == 1 else 45), range(count)
 
+    def losses(km: Floats) -> Floats:
+        rings = np.stack(earth.destination(layout[:, :1], layout[:, 1:], azimuths, km[:, None]), axis=-1)
+        scores = problem.move_scores(scorer, layout, {slot: np.vstack([layout[slot], rings[slot]]) for slot in slots})
+        return np.array([1 - scores[slot].min() / scores[slot][0] if scores[slot][0] > 0 else 0 for slot in slots])
 
-def leeway_km(problem: Problem, layout: Layout, slot: int, lost_share: Callable[[], float]) -> float:
-    """How far the site may move, in its worst direction and whatever the rules, before the score falls by 1%.
-
-    `lost_share` gives what the objective loses without the site, which is the most that any move can lose.
-    """
-    radii_km, loss = _RADII_KM, np.zeros(len(_RADII_KM))
-    for first in range(0, len(radii_km), 8):  # outwards, until the loss is reached
-        rings = earth.destination(
-            layout[slot, 0], layout[slot, 1], np.arange(0, 360, 22.5), radii_km[first : first + 8, None]
-        )
-        points = np.column_stack([rings[0].ravel(), rings[1].ravel()])
-        loss[first : first + 8] = 1 - _relative_scores(problem, layout, slot, points).reshape(-1, 16).min(axis=1)
-        if loss.max() >= _LOSS:
-            break
-    loss = np.maximum.accumulate(loss)
-    if loss[-1] < _LOSS:  # the search's cells blur what a station gains close by
-        if (lost := lost_share()) <= _LOSS:
-            return np.inf
-        loss = loss * lost / loss[-1] if loss[-1] > 0 else loss + lost
-    reached = int(np.argmax(loss >= _LOSS))
-    return float(np.interp(_LOSS, [0, *loss][reached : reached + 2], [0, *radii_km][reached : reached + 2]))
+    # As [km or loss, slot].
+    low, high = np.tile([[_LEAST_KM], [0]], count), np.tile([[_MOST_KM], [np.nan]], count)
+    for _ in range(_HALVINGS):
+        middle = np.array([km := np.sqrt(low[0] * high[0]), losses(km)])
+        low, high = np.where(middle[1] < _LOSS, middle, low), np.where(middle[1] < _LOSS, high, middle)
+    return np.nan_to_num(low[0] + (high[0] - low[0]) * (_LOSS - low[1]) / (high[1] - low[1]), nan=np.inf)
 
 
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:
     """For each slot, allowed points that keep the separation, and the score at each as a share of the layout's."""
-    space, found = problem.space, []
-    thinning = problem.thrift * (1 + (space.is_sampled or problem.objective.outages))
-    spread = space.sites[spread_order(space.sites, space.cells("coarse"), _SURFACE_POINTS // thinning)]
+    space, offered = problem.space, {}
+    thinning = problem.effort.site_share / (2 if space.is_sampled or problem.objective.outages else 1)
+    count = thinning * min(_SURFACE_POINTS, _ALL_SURFACE_POINTS / max(len(slots), 1))
+    spread = space.sites[spread_order(space.sites, space.cells("coarse"), int(count) + 1)]
     for slot in slots:
-        points = np.unique(
-            np.vstack([layout[slot], spread, space.sites_near(layout[slot], space.scale_km / 10, 300 // thinning)]),
-            axis=0,
-        )
-        points = points[problem.clear(layout, slot, points)]
-        found.append((points, _relative_scores(problem, layout, slot, points)))
-    return found
+        near = space.sites_near(layout[slot], min(space.scale_km / 10, 2 * problem.spacing_km), int(count / 8) + 16)
+        points = np.unique(np.vstack([layout[slot], spread, near]), axis=0)
+        offered[slot] = np.vstack([layout[slot], points[problem.clear(layout, slot, points)]])
+    scores = problem.move_scores(problem.scorer(problem.effort.side_grid), layout, offered)
+    return [
+        (offered[i][1:], scores[i][1:] / scores[i][0] if scores[i][0] > 0 else 1 + 0 * scores[i][1:]) for i in slots
+    ]

@@ -1,151 +1,93 @@
-"""The best layout for each smaller number of new stations."""
+"""The best layout for smaller numbers of new stations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from siteopt.model import could_fix
+from siteopt.compiled import in_turns
 from siteopt.progress import Control, report
 from siteopt.search.best import find_good
+from siteopt.search.breeder import Breeder
+from siteopt.search.effort import FEW_STATIONS
 from siteopt.search.exchange import Exchange
-from siteopt.search.problem import Layout, Problem
-from siteopt.search.rugged import best_cross, climb, walk
+from siteopt.search.operators import Rng, crossed
+from siteopt.search.problem import Answer
 
-#: A layout, with the problem that it answers.
-Answer = tuple[Problem, Layout]
-
-_CROSSES, _KICKS = 120, 3
-#: A cross is followed up if it scores within this share of the best, and kept if it then gains this share.
-_HOPE, _LEAST_GAIN = 0.02, 1e-3
+#: Of more new stations than `every_up_to`, only so many numbers have a step.
+_SELECTED = 8
+_CROSSES = 60
 
 
-def can_fix(problem: Problem) -> bool:
-    return could_fix([one.sensor for one in (*problem.fixed, *problem.slots)], problem.space.model)  # type: ignore[attr-defined]
+def shrunk(answer: Answer, count: int) -> Answer:
+    """Less its least useful new stations, until it has `count`."""
+    while (excess := len(answer.new_sensors) - count) > 0:
+        problem = answer.problem
+        scores = problem.scorer("coarse").without(problem.rows(answer.layout))[problem.held :]
+        answer = answer.keeping(np.sort(np.argsort(-scores, kind="stable")[min(excess, 1 + len(scores) // 25) :]))
+    return answer
 
 
-def shrunk(smaller: Problem, layout: Layout) -> Layout:
-    """The layout less its least useful new stations, one at a time, until it fits the smaller problem."""
-    scorer, moving = smaller.scorer("coarse"), sum(slot.home is not None for slot in smaller.slots)
-    while len(layout) > len(smaller.slots):
-        rows = smaller.resized(len(layout) - moving, smaller.slots[-1].sensor).rows(layout)
-        scores = [scorer.score(np.delete(rows, slot, axis=0)) for slot in range(moving, len(layout))]
-        layout = np.delete(layout, moving + int(np.argmax(scores)), axis=0)
-    return layout
+def _grown(answer: Answer, like: Answer) -> Answer | None:
+    """With further stations like the other's last, each at its best site."""
+    more = len(like.layout) - len(answer.layout)
+    problem, layout = answer.seeking(like.problem.objective).adding(
+        like.new_sensors[-more:], np.full((more, 2), np.nan)
+    )
+    return None if (filled := Exchange(problem, problem.pool).filled(layout)) is None else Answer(problem, filled)
 
 
-def grown(larger: Problem, layout: Layout) -> Layout:
-    """With slots of NaN for the larger problem's further stations."""
-    return np.vstack([layout, np.full((len(larger.slots) - len(layout), 2), np.nan)])
+def _sought(start: Answer, rng: Rng, tries: int) -> Answer:
+    """By the objective, or by its fallback if the objective means nothing with so few stations."""
+    problem = start.problem
+    if not problem.can_fix:
+        return start
+    if problem.market:  # each station keeps its sensor, and its own site if it has one
+        return Breeder(rng).followed(start, [problem.effort.settling._replace(steps=60, step=(0.15, 0.01), visits=1)])
+    found = find_good(start, rng, tries) or start
+    fallback = problem.objective.fallback(found.rough_score())
+    return _sought(found.seeking(fallback), rng, tries) if fallback else found
 
 
-class _Steps:
-    """The best layout so far for each number of new stations. Each serves as a start for the others."""
-
-    def __init__(self, problem: Problem, known: Sequence[Layout], seed: int) -> None:
-        self._problem, self._rng = problem, np.random.default_rng(seed)
-        self._moving = sum(slot.home is not None for slot in problem.slots)
-        self.found = {
-            len(layout) - self._moving: (self._sized(len(layout) - self._moving, problem), layout) for layout in known
-        }
-
-    def _sized(self, count: int, like: Problem) -> Problem:
-        return like.resized(count, self._problem.slots[-1].sensor)
-
-    def _sought(self, problem: Problem, start: Layout, *, kicks: int, afresh: bool = False) -> Answer | None:
-        """By the problem's objective, or by its fallback if that objective means nothing with so few stations."""
-        few = len(start) <= 6 and (problem.is_walked or not problem.is_rugged)
-        starts = (2 if few else problem.is_walked) * afresh
-        layout = find_good(problem, [start], int(self._rng.integers(2**32)), starts, kicks, is_rough=True)
-        if layout is None:
-            return None
-        if fallback := problem.objective.fallback(problem.score(layout)):
-            return self._sought(replace(problem, objective=fallback), layout, kicks=kicks, afresh=afresh)
-        return problem, layout
-
-    def from_larger(self, count: int) -> None:
-        if count not in self.found:
-            larger, layout = self.found[count + 1]
-            start = shrunk(problem := self._sized(count, larger), layout)
-            self.found[count] = (
-                can_fix(problem) and self._sought(problem, start, kicks=int(not problem.is_rugged), afresh=True)
-            ) or (problem, start)
-
-    def _offer(self, count: int, start: Layout, kicks: int = 0) -> None:
-        problem, layout = self.found[count]
-        other = self._sought(problem, start, kicks=kicks)
-        if other and other[0] is problem and problem.score(other[1]) > problem.score(layout) * (1 + _LEAST_GAIN):
-            self.found[count] = other
-
-    def from_smaller(self, count: int) -> None:
-        """Tried where a step loses, or gains less than the next: it is then the likeliest to have missed something."""
-        problem, (smaller, fewer) = self.found[count][0], self.found[count - 1]
-        about = [self.found[n] for n in (count - 1, count, count + 1) if n in self.found]
-        gain, *later_gain = np.diff([one.score(its) if one.objective == problem.objective else 0 for one, its in about])
-        if can_fix(smaller) and gain < max([0, *later_gain]):
-            self._offer(count, grown(problem, fewer))
-
-    def from_crosses(self, count: int) -> None:
-        """Whole groups of stations come and go from one number to the next, which adding or removing one misses."""
-        problem, layout = self.found[count]
-        if can_fix(problem) and count > 2 and not problem.is_costly:
-            layouts = [its for _, its in self.found.values()]
-            near = [its for n, (_, its) in self.found.items() if abs(n - count) <= 4]
-            child = best_cross(problem, layouts, near, self._rng, _CROSSES // (1 + 2 * problem.space.is_sampled))
-            if child is not None and problem.score(child) > problem.score(layout) * (1 - _HOPE):
-                self._offer(count, child)
-
-    def from_kicks(self, count: int) -> None:
-        """More search where the gain still dips, as it does below a step that has one more group of stations."""
-        problem, layout = self.found[count]
-        about = [self.found[n] for n in (count - 1, count, count + 1) if n in self.found]
-        scores = [one.score(its) for one, its in about if one.objective == problem.objective]
-        if (
-            can_fix(problem)
-            and len(scores) == 3
-            and not problem.is_costly
-            and scores[1] < np.mean(scores) * (1 + _LEAST_GAIN)
-        ):
-            self._offer(count, layout, 1 if problem.has_many_outages else _KICKS - problem.is_walked)
-
-    def polish(self, count: int) -> None:
-        problem, layout = self.found[count]
-        if problem.is_rugged and can_fix(problem) and not problem.is_costly:
-            km, scorer = problem.spacing_km, problem.scorer("medium")
-            if problem.is_walked:
-                climbed = walk(problem, scorer, layout, self._rng, 8, 1e-3, 1e-4)
-            else:
-                climbed = climb(problem, scorer, layout, 10, km / 20, km / 80, self._rng)
-            self.found[count] = problem, max(climbed, layout, key=problem.score)
-
-    def keep_rising(self, count: int) -> None:
-        """By the reported figures, a step is at least the one before with a station added."""
-        (smaller, fewer), (problem, layout) = self.found[count - 1], self.found[count]
-        if smaller.objective == problem.objective and smaller.merit(fewer)[0] > problem.merit(layout)[0]:
-            added = Exchange(problem, problem.pool).filled(grown(problem, fewer))
-            self.found[count] = problem, layout if added is None else max(added, layout, key=problem.merit)
+def _bettered(answer: Answer, found: dict[int, Answer], rng: Rng) -> Answer:
+    """From the step below, or from a cross of any two: whole groups of stations come and go between the steps."""
+    count, others = len(answer.new_sensors), [one.seeking(answer.problem.objective) for one in found.values()]
+    near = [one for one in others if abs(len(one.new_sensors) - count) <= 4]
+    pairs = zip(rng.integers(len(others), size=_CROSSES), rng.integers(len(near), size=_CROSSES), strict=True)
+    starts = [crossed(others[i], near[j], count, rng) for i, j in pairs if answer.problem.effort.by_gradient]
+    starts = [one for one in starts if len(one.new_sensors) == count and not one.is_like(answer)]
+    scorer = answer.problem.scorer("coarse")
+    starts = sorted(starts, key=lambda one: scorer.score(one.problem.rows(one.layout)))[-1:]
+    starts += filter(None, [_grown(found[count - 1], answer)] if count - 1 in found else [])
+    tried = [_sought(start, rng, 0) for start in starts if not start.is_like(answer)]
+    tried = [one for one in tried if one.problem.objective == answer.problem.objective]
+    return max([answer, *(one for one in tried if one.problem.obeys_rules(one.layout))], key=Answer.rough_score)
 
 
 def find_steps(
-    problem: Problem, best: Layout, seed: int, control: Control, known: Sequence[Layout] = ()
+    best: Answer, seed: int, control: Control, *, every_up_to: int, known: Sequence[Answer] = ()
 ) -> list[Answer]:
-    """Fewest first, ending with `best` or a better one. `known` are good layouts for some of the numbers."""
-    new = sum(slot.home is None for slot in problem.slots)
-    steps, fewer = _Steps(problem, [*known, best], seed), range(1, new)
-    steps.found[new] = problem, best
-    is_brisk = problem.is_walked or problem.has_many_outages
-    stages = [
-        (steps.from_larger, fewer[::-1]),
-        (steps.from_smaller, fewer[1:]),
-        *[(steps.from_crosses, fewer), (steps.from_kicks, fewer)] * problem.is_rugged,
-        *[(steps.from_crosses, fewer[::-1])] * (problem.is_rugged and not is_brisk),
-        (steps.polish, fewer),
-        (steps.keep_rising, range(2, new + 1)),
-    ]
-    work = [(stage, count) for stage, counts in stages for count in counts]
-    for done, (stage, count) in enumerate(work):
+    """Fewest first, ending with `best`. `known` are the best answers for some of the numbers."""
+    new, effort = len(best.new_sensors), best.problem.effort
+    found = {len(one.new_sensors): one for one in (*known, best) if 0 < len(one.new_sensors) <= new}
+    selected = {new - 1, *np.linspace(0, new, _SELECTED + 1).round().astype(int).tolist()}
+    counts = [n for n in range(new - 1, 0, -1) if n not in found and (new <= every_up_to or n in selected)]
+    # Two chains go down side by side.
+    for done in range(0, len(counts), 2):
         if control.interrupted:
             break
-        report("Finding what each station buys", done / len(work))
-        stage(count)
-    return [steps.found[count] for count in sorted(steps.found) if count > 0]
+        report("Finding what each station buys", done / len(counts))
+        pair, larger = counts[done : done + 2], found[min(n for n in found if n > counts[done])]
+        tries = [0 if best.problem.space.is_sampled and n > FEW_STATIONS else 2 if n <= 6 else 1 for n in pair]
+        tasks = [
+            partial(_sought, shrunk(larger, n), np.random.default_rng([seed, n]), more)
+            for n, more in zip(pair, tries, strict=True)
+        ]
+        found |= zip(pair, in_turns(tasks), strict=True)
+    again = [n for n in counts[::-1] if n in found and found[n].problem.can_fix and new <= every_up_to]
+    for done in range(0, 0 if best.problem.market or effort.side_grid == "coarse" else len(again), 2):
+        if not control.interrupted:
+            pair = again[done : done + 2]
+            tasks = [partial(_bettered, found[n], dict(found), np.random.default_rng([seed, n, 1])) for n in pair]
+            found |= zip(pair, in_turns(tasks), strict=True)
+    return [found[count] for count in sorted(found)]

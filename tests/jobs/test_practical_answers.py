@@ -10,7 +10,7 @@ from samples import NAKAI, Judge, keeps_apart, km_between, scattered, stations_a
 import siteopt
 from benchmarks import drawn_twin, twin
 from siteopt.progress import Control
-from siteopt.search import Effort, find_best
+from siteopt.search import Run, find_best
 
 BOX = [0, 44, 12, 50]
 
@@ -42,7 +42,7 @@ def test_a_rugged_search_obeys_the_rules_and_beats_random_layouts(rugged):
 
 
 def test_more_trials_give_no_worse_an_answer(rugged):
-    fewer = find_best(rugged.problem, Effort(trials=2), Control()).best
+    fewer = find_best(rugged.problem, Run(trials=2), Control()).best
     assert rugged.problem.merit(fewer)[0] <= rugged.after.coverage_share
 
 

@@ -198,7 +198,7 @@ def test_each_site_gives_its_nearest_station(japan):
         ),
         ({"targets": []}, {}, "no target"),
         ({}, {"add": 0}, "nothing to place"),
-        ({}, {"add": 61}, "over the limit of 60"),
+        ({}, {"add": 301}, "over the limit of 300"),
         ({}, {"objective": "p59"}, 'unknown objective "p59"'),
         ({}, {"seed": -1}, "seed is -1"),
         ({}, {"time_limit_s": float("nan")}, "time limit is nan"),

@@ -12,8 +12,7 @@ from siteopt.model import Network, positions, station_rows
 from siteopt.objective import Metrics, Objective
 from siteopt.progress import report
 from siteopt.records import NanEqual
-from siteopt.search import Problem
-from siteopt.search.sequence import Sequencer, Sites, affords
+from siteopt.search import Problem, Sequencer, Sites, affords
 from siteopt.study import Study
 
 #: The cells on which networks are judged with no ramps: where strokes are drawn, and where all are heard.
@@ -43,7 +42,8 @@ class Phase(NanEqual):
 
 def _phases(quick: Sequencer, judge: Sequencer, budgets: Sequence[float]) -> list[Sites]:
     """Each phase's sites, in order. Each is the best that its money buys, given the phases before it."""
-    every, built, phases = tuple(range(len(quick.prices))), Sites(), []
+    every, built = tuple(range(len(quick.prices))), Sites()
+    phases: list[Sites] = []
     for granted in accumulate(budgets):
         left = tuple(site for site in every if site not in built)
         room = max(granted - quick.cost(built), 0.0)
@@ -74,9 +74,9 @@ def _values(estimate: Callable[[int], float], known: dict[int, float], objective
         number: value / found[number] for number, value in known.items() if value and 0.5 < found[number] / value < 2
     }
     numbers = np.arange(1, count + 1)
-    values = np.interp(numbers, *zip(*sorted(found.items()), strict=True))
+    values = np.interp(numbers, sorted(found), [found[number] for number in sorted(found)])
     if ratios:
-        values *= np.interp(numbers, *zip(*sorted(ratios.items()), strict=True))
+        values *= np.interp(numbers, sorted(ratios), [ratios[number] for number in sorted(ratios)])
     return [known.get(number, round(value, 9)) for number, value in enumerate(values.tolist(), 1)]
 
 

@@ -76,7 +76,7 @@ def range_notes(study: Study, objective: Objective, network: Network) -> list[st
     """Whether a layout leans on range limits, or on the lack of any, which no real station's hearing is like."""
     cells, model = study.integrator.cells_about(network, 2**11), study.model
     sensors = [station.sensor for station in network]
-    scorer = Scorer(cells, model, objective, (), sensors).standing_in(station_rows(network, model))
+    scorer = Scorer(cells, model, objective, (), sensors).with_surrogate(station_rows(network, model))
 
     def share_lost(range_km: Callable[[Sensor], float]) -> float:
         """Of the score, once the sensors have these range limits."""

@@ -17,7 +17,7 @@ from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json, proposed
 from siteopt.model import Network, Station, positions
 from siteopt.objective import IDLE_SHARE, Integration, Metrics
 from siteopt.progress import Control, report
-from siteopt.search import Layout, Outcome, Problem, Proof, SearchSpace, find_good, leeway_km, surfaces
+from siteopt.search import Answer, Layout, Outcome, Problem, Proof, SearchSpace, find_good, leeways_km, surfaces
 from siteopt.study import Study, unused_name
 
 
@@ -116,21 +116,14 @@ def with_changes(existing: Network, changed: Network) -> Network:
     return tuple(({s.name: s for s in existing} | {s.name: s for s in changed}).values())
 
 
-def _described(station: Station, network: Network, problem: Problem, layout: Layout) -> ProposedSite:
+def _described(station: Station, network: Network, leeway_km: float) -> ProposedSite:
     others = tuple(other for other in network if other.name != station.name)
     distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
-
-    def lost_share() -> float:
-        return problem.objective.share_lost(problem.space.integrator, network, network.index(station))
-
-    is_kept = station in problem.fixed
     return ProposedSite(
         **vars(*proposed_sites([station])),
         nearest_station=others[int(distances_km.argmin())].name if others else None,
         nearest_station_km=float(distances_km.min()),
-        leeway_km=math.nan
-        if is_kept
-        else leeway_km(problem, layout, layout.tolist().index([station.lon, station.lat]), lost_share),
+        leeway_km=leeway_km,
     )
 
 
@@ -158,8 +151,14 @@ def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Ne
     sites = kept_stations(study, problem) + changed
     network, found = with_changes(study.stations, sites), study.integrator.assess(problem.network(outcome.best))
     proof = None if problem.space.is_sampled else outcome.proof
+    report("Finding each site's leeway", 0)
+    leeways = (
+        dict(zip(map(tuple, outcome.best.tolist()), leeways_km(problem, outcome.best).tolist(), strict=True))
+        if changed
+        else {}
+    )
     return {
-        "sites": tuple(_described(station, network, problem, outcome.best) for station in sites),
+        "sites": tuple(_described(one, network, leeways.get((one.lon, one.lat), math.nan)) for one in sites),
         "before": study.integrator.metrics(study.stations),
         "after": found.metrics,
         "optimality": "proven" if proof else "best-found",
@@ -180,26 +179,34 @@ def rules_loss_share(study: Study, problem: Problem, best: Layout) -> float | No
     report("Finding what the site rules cost", 0)
     rules, sensors = study.rules.without_practical, [slot.sensor for slot in problem.slots]
     space = SearchSpace(study.integrator, rules, study.stations, problem.fixed, sensors, problem.separation_km)
-    free = replace(problem, space=space)
-    found = find_good(free, [best], seed=0, random_starts=2 * (len(best) <= 4), kicks=problem.kicks)
-    ours, theirs = problem.merit(best)[0], 0.0 if found is None else free.merit(found)[0]
+    free = Answer(replace(problem, space=space, market=None), best)
+    found = find_good(free, np.random.default_rng(0), tries=2 if len(best) <= 4 else 0)
+    ours, theirs = problem.merit(best)[0], 0.0 if found is None else found.problem.merit(found.layout)[0]
     return 1 - ours / theirs if theirs > ours else 0.0
 
 
-def alternative_fields(
-    study: Study, problem: Problem, best: Layout, other: Layout, word: str = "New {}"
-) -> dict[str, Any]:
-    """The fields of an Alternative."""
-    ours, theirs = (changed_stations(problem, layout, study.stations, word) for layout in (best, other))
-    sites, top = proposed_sites(theirs), problem.merit(best)[0]
-    kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in theirs}
-    return {
-        "sites": proposed_sites(kept_stations(study, problem)) + sites,
-        "after": problem.space.integrator.metrics(problem.network(other)),
-        "loss_share": max(1 - problem.merit(other)[0] / top, 0.0) if top > 0 else 0.0,
-        "instead_of": tuple(s.name for s in ours if (s.lon, s.lat) not in kept),
-        "stand_ins": tuple(site for site in sites if (site.lon, site.lat) not in kept),
-    }
+def alternative_fields(study: Study, problem: Problem, outcome: Outcome, word: str = "New {}") -> list[dict[str, Any]]:
+    """The fields of each Alternative that gives any fix, best first."""
+    objective, rough, found = problem.objective, study.integrator.rough, []
+    ours, network = changed_stations(problem, outcome.best, study.stations, word), problem.network(outcome.best)
+    for done, layout in enumerate(outcome.alternatives):
+        report("Judging the alternatives", done / len(outcome.alternatives))
+        sites = proposed_sites(changed_stations(problem, layout, study.stations, word))
+        kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in sites}
+        after = study.integrator.beside(network, problem.network(layout))
+        if (value := objective.value_in(after)) is None:
+            value, top = objective.value(rough, problem.network(layout)), objective.value(rough, network)
+        else:
+            top = objective.value(study.integrator, network)
+        fields = {
+            "sites": proposed_sites(kept_stations(study, problem)) + sites,
+            "after": after,
+            "loss_share": max(1 - value / top, 0.0) if top > 0 else 0.0,
+            "instead_of": tuple(s.name for s in ours if (s.lon, s.lat) not in kept),
+            "stand_ins": tuple(site for site in sites if (site.lon, site.lat) not in kept),
+        }
+        found += [fields] if after.reliability_per_km > 0 else []
+    return sorted(found, key=lambda fields: (fields["loss_share"], -fields["after"].reliability_per_km))
 
 
 def search_notes(study: Study, problem: Problem, outcome: Outcome, changed: Network, control: Control) -> list[str]:

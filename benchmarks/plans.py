@@ -2,7 +2,7 @@
 
 python -m benchmarks.plans [PART OF A CASE'S NAME]
 
-The front is set beside that of a search five times as long, left unthinned, at each whole budget from 5 up.
+The front is set beside that of a search six times as long, left unthinned, at each whole budget from 5 up.
 Both are scored on the same fine cells.
 """
 
@@ -22,7 +22,7 @@ from benchmarks.scale import EAST_ASIA, NAKAI
 from siteopt.jobs.plan import _purchases
 from siteopt.model import station_rows
 from siteopt.progress import Control
-from siteopt.search.plans import front
+from siteopt.search.plans import baskets
 
 BUDGET, CANDIDATES = 40, 300
 
@@ -50,12 +50,13 @@ CASES = {
 
 
 def shares_of_longer_search(study: siteopt.Study, plans: Any, budget: float) -> np.ndarray:
-    purchases, most_new = _purchases(study, budget, study.objective())
-    with mock.patch.object(front, "_CALLS_A_ROUND", 5 * front._CALLS_A_ROUND):
-        front._search(purchases, most_new, 1, Control())
-    scorer = purchases.space.scorer(purchases.objective, (), "fine", sharpness=np.inf)
-    baskets = purchases.found.leaders(slack=1e-5)  # a basket scored twice differs in its last digits
-    longer = [(purchases.price(basket), purchases.rows(basket)) for basket in baskets if basket]
+    purchases = _purchases(study, budget, study.objective())
+    search = baskets.Baskets(purchases)
+    with mock.patch.object(baskets, "MOST_CALLS", 6 * baskets.MOST_CALLS):
+        search.search(int(purchases.problem.offer.most_new), Control())
+    scorer = purchases.problem.space.scorer(study.objective(), (), "fine", sharpness=np.inf)
+    leaders = search.found.leaders(slack=1e-5)  # a basket scored twice differs in its last digits
+    longer = [(purchases.price(basket), purchases.rows(basket)) for basket in leaders if basket]
     ours = [(plan.cost, station_rows(plan.network, study.model)) for plan in plans[1:]]
 
     def best_within_each_budget(priced_rows: list[tuple[float, np.ndarray]]) -> np.ndarray:

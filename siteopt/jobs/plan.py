@@ -39,7 +39,18 @@ from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective
 from siteopt.progress import Control, Progress
 from siteopt.records import NanEqual
-from siteopt.search import LEAST_APART_KM, NoRoomError, Purchases, SearchSpace, Upgrade, find_front, pack
+from siteopt.search import (
+    LEAST_APART_KM,
+    Answer,
+    Market,
+    NoRoomError,
+    Problem,
+    Purchases,
+    SearchSpace,
+    Slot,
+    find_front,
+    pack,
+)
 from siteopt.study import Study
 from siteopt.uncertainty import Tolerance
 
@@ -94,7 +105,7 @@ class Plans(Result):
         ]
 
 
-def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
+def _plan(study: Study, space: SearchSpace, upgrade: Answer) -> Plan:
     kept = upgrade.network[: len(study.stations)]
     add = siting.named(upgrade.network[len(kept) :], space, kept)
     change = [station for station in kept if station not in study.stations]
@@ -102,27 +113,30 @@ def _plan(study: Study, space: SearchSpace, upgrade: Upgrade) -> Plan:
     for sensor in dict.fromkeys(s.sensor.name for s in change):
         names = [s.name for s in change if s.sensor.name == sensor]
         parts.append(f"{sensor} at {', '.join(names) if len(names) <= 4 else f'{len(names)} stations'}")
-    metrics, objective = space.integrator.metrics(upgrade.network), study.objective()
+    # A verdict must not rest on the draws by which the plans were ranked.
+    judge = study.integrator if study.specs else space.integrator
+    metrics, objective = judge.metrics(upgrade.network), study.objective()
     return Plan(
         " + ".join(parts) or "no change",
-        upgrade.cost,
+        upgrade.price,
         metrics,
         proposed_sites(add),
         proposed_sites(change),
         kept + add,
-        objective_value(space.integrator, objective, upgrade.network),
-        **verdict(space.integrator, upgrade.network, objective.outages),
+        objective_value(judge, objective, upgrade.network),
+        **verdict(judge, upgrade.network, objective.outages),
     )
 
 
-def _purchases(study: Study, budget: float, objective: Objective) -> tuple[Purchases, int]:
-    """What is on offer, and the most new stations that the budget buys."""
+def _purchases(study: Study, budget: float, objective: Objective) -> Purchases:
     sensors, rules, existing = study.plan_sensors, study.rules, study.stations
     site_costs = (
         np.full(limits.MOST_CANDIDATES, rules.cost) if rules.candidates is None else np.sort(rules.candidates.cost)
     )
+    if rules.extra_candidates:
+        site_costs = np.sort(np.append(site_costs, rules.extra_candidates.cost))
     most_new = int(np.sum(np.cumsum(site_costs + min(sensor.cost for sensor in sensors)) <= budget * (1 + 1e-12)))
-    limit, shortest = limits.MOST_STATIONS_IN_A_PLAN, min(sensors, key=lambda sensor: sensor.reach_km)
+    limit, shortest = limits.MOST_STATIONS_TO_PLACE, min(sensors, key=lambda sensor: sensor.reach_km)
     to_place = [shortest] * min(max(most_new, 1), limit)
     try:
         space = SearchSpace(study.integrator, rules, existing, existing, to_place, rules.min_separation_km, sensors)
@@ -136,13 +150,15 @@ def _purchases(study: Study, budget: float, objective: Objective) -> tuple[Purch
     limits.refuse_over(
         most_new, limit, "the new stations that the budget buys", "Lower it, check the costs, or use propose."
     )
-    purchases = Purchases(space, objective, existing, sensors, rules.min_separation_km, budget)
+    market = Market(tuple(sensors), 0, pays_costs=True, refittable=existing, most_new=min(most_new, len(space.sites)))
+    slots = tuple(Slot(station.sensor, station.name, (station.lon, station.lat)) for station in existing)
+    purchases = Purchases(Problem(space, objective, (), slots, rules.min_separation_km, market=market), budget)
     if not purchases.additions(()).size:
         raise InputError(
             f"a budget of {budget:,.12g} buys nothing: the cheapest upgrade costs {purchases.cost.min():,.12g}. "
             "Raise the budget, or check the costs in [sensors] and [sites]."
         )
-    return purchases, most_new
+    return purchases
 
 
 def _thinning_notes(price_step: float | None) -> list[str]:
@@ -162,13 +178,13 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     budget = positive_number("the budget", budget)
     seed = seed_of(study, seed)
     objective, control = study.objective(), Control()
-    purchases, most_new = _purchases(study, budget, objective)
+    purchases = _purchases(study, budget, objective)
     with control.catching_interrupt():
-        front = find_front(purchases, most_new, seed, control)
+        front = find_front(purchases, seed, control)
         reached = objective.value(study.integrator.rough, front.upgrades[-1].network)
         if fallback := objective.fallback(reached):
-            front = find_front(_purchases(study, budget, fallback)[0], most_new, seed, control)
-    found = [_plan(study, purchases.space, upgrade) for upgrade in front.upgrades + front.beaten]
+            front = find_front(_purchases(study, budget, fallback), seed, control)
+    found = [_plan(study, purchases.problem.space, upgrade) for upgrade in front.upgrades + front.beaten]
     plans = found[: len(front.upgrades)]
     if plans[-1].metrics.fix_share == 0:
         cause = no_fix_cause(study.plan_sensors, "Raise it, or check the sensors' ranges.")
@@ -178,7 +194,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     ]
     names, networks = [one.label for one in found], [one.network for one in found]
     integration = least_sure(
-        purchases.space.integrator.assess(upgrade.network).integration for upgrade in front.upgrades
+        purchases.problem.space.integrator.assess(upgrade.network).integration for upgrade in front.upgrades
     )
     added = plans[-1].network[len(study.stations) :]
     return Plans(
@@ -187,8 +203,8 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         budget=budget,
         plans=tuple(plans),
         beaten=tuple(found[len(plans) :]),
-        optimality="proven" if front.proven and not purchases.space.is_sampled else "best-found",
-        sensitivity=sensitivity(study.integrator, purchases.objective, names, networks, ahead_of),
+        optimality="proven" if front.proven and not purchases.problem.space.is_sampled else "best-found",
+        sensitivity=sensitivity(study.integrator, objective, names, networks, ahead_of),
         integration=integration,
         unserved_towns=unserved_towns(study, plans[-1].network),
         tolerance=tolerance_of(study.integrator, plans[-1].network, objective.outages),

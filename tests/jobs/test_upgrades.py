@@ -7,7 +7,7 @@ from samples import CONFIGS, NAKAI, Judge, keeps_apart, scattered, stations_at, 
 
 import siteopt
 from siteopt import InputError
-from siteopt.search.plans import front
+from siteopt.search import purchases
 
 NAHA = {"name": "Naha", "lon": 127.69, "lat": 26.21}
 TIMING = {"df-toa": {"bearing_sigma_deg": 2, "timing_sigma_us": 20, "cost": 1.5}}
@@ -128,7 +128,7 @@ def brute_force_front(study, listed, budget, measure):
 @pytest.mark.parametrize(("objective", "enumerated"), [("reliability", True), ("reliability", False), ("outage", True)])
 def test_plan_returns_the_front_of_brute_force(objective, enumerated, monkeypatch):
     if not enumerated:
-        monkeypatch.setattr(front, "_MOST_BASKETS_TO_EXTEND", 0)
+        monkeypatch.setattr(purchases, "_MOST_BASKETS_TO_EXTEND", 0)
     listed = scattered(5, seed=3).assign(cost=[0.5, 2, 1, 0.25, 3])
     tables = {"sensors": TIMING, "plan": {"sensors": ["df", "df-toa"]}, "search": {"objective": objective}}
     study, measure = (
@@ -168,7 +168,7 @@ def test_a_plan_from_nothing():
         (1.9, {}, "buys nothing: the cheapest upgrade costs 2"),
         (0, {}, "buys nothing"),
         (-1, {}, "greater than 0"),
-        (1000, {}, "over the limit of 20"),
+        (10_000, {}, "over the limit of 300"),
         (2, {"stations": []}, "too few stations for any fix"),
     ],
 )

@@ -5,7 +5,8 @@ import pytest
 from samples import Judge, scattered, stations_at, study_of
 
 import siteopt
-from siteopt.search.plans import contenders, front
+from siteopt.search import purchases
+from siteopt.search.plans import contenders
 from siteopt.search.plans.archive import Archive, Entry, seldom_beaten
 
 
@@ -29,7 +30,7 @@ def test_the_archive_keeps_the_whole_front_through_pruning():
 
 
 def test_a_thinned_front_holds_the_best_plan_for_each_round_sum(monkeypatch):
-    monkeypatch.setattr(front, "_MOST_BASKETS_TO_EXTEND", 0)
+    monkeypatch.setattr(purchases, "_MOST_BASKETS_TO_EXTEND", 0)
     for name in "_MOST_UNSIFTED", "_MOST_PLANS", "_MOST_SUMS":
         monkeypatch.setattr(contenders, name, 4)
     listed = scattered(9, seed=5).assign(cost=np.random.default_rng(0).uniform(0.2, 2, 9))

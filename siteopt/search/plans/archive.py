@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from siteopt.arrays import Floats, Ints
+from siteopt.search.purchases import Basket
 
-#: Item numbers, ascending.
-Basket = tuple[int, ...]
 #: The sensor kinds of a basket's new stations, and those of its re-equipped ones.
 Mix = tuple[tuple[int, ...], tuple[int, ...]]
 
@@ -69,21 +68,17 @@ class Archive:
         """The best score known at or below each price."""
         return self._front_scores[np.searchsorted(self._front_prices, prices * (1 + 1e-11), side="right") - 1]
 
-    def leaders(self, slack: float = SLACK, each: int = 1, price_step: float = 0.0) -> list[Basket]:
-        """The baskets within `slack` of the best for their price, closest first.
-
-        A mix has at most `each` at one price, or within one `price_step`.
-        """
+    def leaders(self, slack: float = SLACK, each: int = 1) -> list[Basket]:
+        """The baskets within `slack` of the best for their price, closest first. A mix has `each` at one price."""
         entries = list(self._entries.values())
         prices, scores = _prices_and_scores(entries)
         best = self.best_within(prices)
         shortfalls = np.divide(best - scores, best, out=np.zeros(len(best)), where=best > 0)
         order = np.lexsort((prices, shortfalls))
-        bands = (np.ceil(prices / price_step) if price_step else prices).tolist()
         taken: Counter[tuple[float, Mix]] = Counter()
         chosen = []
         for i in order[shortfalls[order] <= slack].tolist():
-            place = bands[i], entries[i].mix
+            place = entries[i].price, entries[i].mix
             if taken[place] < each:
                 taken[place] += 1
                 chosen.append(entries[i].basket)

@@ -6,8 +6,9 @@ import numpy as np
 
 from siteopt.arrays import Bools, Floats
 from siteopt.progress import report
-from siteopt.search.plans.archive import KEPT_EACH, Basket, seldom_beaten
-from siteopt.search.plans.purchases import Purchases
+from siteopt.search.plans.archive import KEPT_EACH, seldom_beaten
+from siteopt.search.plans.baskets import Baskets
+from siteopt.search.purchases import Basket, Purchases
 from siteopt.search.space import Grid
 
 _MOST_UNSIFTED = 50
@@ -40,7 +41,7 @@ def _landmarks(prices: Floats, scores: Floats, price_step: float) -> Bools:
 
 
 def _scored(purchases: Purchases, baskets: list[Basket], grid: Grid) -> tuple[Floats, Floats]:
-    scorer = purchases.space.scorer(purchases.objective, (), grid, sharpness=np.inf)
+    scorer = purchases.problem.space.scorer(purchases.problem.objective, (), grid, sharpness=np.inf)
     scores = np.empty(len(baskets))
     for i, basket in enumerate(baskets):
         report("Ranking plans", i / len(baskets))
@@ -48,9 +49,10 @@ def _scored(purchases: Purchases, baskets: list[Basket], grid: Grid) -> tuple[Fl
     return np.array([purchases.price(basket) for basket in baskets]), scores
 
 
-def choose_contenders(purchases: Purchases, *, may_thin: bool) -> tuple[list[Basket], float | None]:
+def choose_contenders(search: Baskets, *, may_thin: bool) -> tuple[list[Basket], float | None]:
     """The baskets that may be on the front, sifted on finer cells if they are many; and the step of any thinning."""
-    baskets = purchases.found.leaders(each=KEPT_EACH if purchases.space.area is None else 1)
+    purchases = search.purchases
+    baskets = search.found.leaders(each=KEPT_EACH if purchases.problem.space.area is None else 1)
     if len(baskets) <= _MOST_UNSIFTED:
         return baskets, None
     baskets = [basket for basket in baskets if basket][:_MOST_ON_MEDIUM_CELLS]

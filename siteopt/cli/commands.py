@@ -24,6 +24,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document inst
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the result, maps, GIS files and report.html here.")
 ]
+Trials = Annotated[int | None, typer.Option(metavar="N", help="Starting layouts to try in all, stored ones included.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Search this long, then refine the best.")]
+Storage = Annotated[
+    str | None, typer.Option(metavar="FILE|URL", help="A journal file or database URL, to resume or share the search.")
+]
+SearchName = Annotated[str, typer.Option(help="Tells several searches in one storage apart.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same answer. Default: the study's, or 0.")]
 At = Annotated[list[str] | None, typer.Option(metavar="LON,LAT", help="A source. May be repeated.")]
 Points = Annotated[Path | None, typer.Option(metavar="FILE", help="A table or point layer of sources.")]
@@ -92,17 +98,10 @@ def propose(
         str | None, typer.Option(help="reliability, coverage, p95, outage or spec. Default: the study's.")
     ] = None,
     seed: Seed = None,
-    trials: Annotated[
-        int | None, typer.Option(metavar="N", help="Starting layouts to try in all, stored ones included.")
-    ] = None,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Search this long, then refine the best.")
-    ] = None,
-    storage: Annotated[
-        str | None,
-        typer.Option(metavar="FILE|URL", help="A journal file or database URL, to resume or share the search."),
-    ] = None,
-    search_name: Annotated[str, typer.Option(help="Tells several searches in one storage apart.")] = "siteopt",
+    trials: Trials = None,
+    time_limit: TimeLimit = None,
+    storage: Storage = None,
+    search_name: SearchName = "siteopt",
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -154,11 +153,16 @@ def design(
     study: StudyFile,
     most: Annotated[int, typer.Option(metavar="N", help="The most new stations to consider.")] = 60,
     seed: Seed = None,
+    trials: Trials = None,
+    time_limit: TimeLimit = None,
+    storage: Storage = None,
+    search_name: SearchName = "siteopt",
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Find the fewest new stations that meet the study's [spec]."""
-    _run("design", study, as_json, out, most=most, seed=seed)
+    """Find the cheapest network, or the fewest new stations, that meet the study's [spec]."""
+    effort = {"seed": seed, "trials": trials, "time_limit_s": time_limit}
+    _run("design", study, as_json, out, most=most, **effort, storage=storage, search_name=search_name)
 
 
 @app.command()

@@ -1,43 +1,44 @@
-"""Design a network: the fewest new stations that meet the study's specification."""
+"""Design a network: the cheapest new stations, or the fewest, that meet the study's specifications."""
 
 import math
-from collections.abc import Callable
+import os
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
+import optuna
 
-from siteopt import earth, limits
-from siteopt.arrays import Bools
-from siteopt.geo import Cells
-from siteopt.jobs.propose import Proposal, proposal_fields
-from siteopt.jobs.shared import Safety, allowance_notes, job, place_of, seed_of, whole_number
+from siteopt import limits
+from siteopt.jobs.propose import Proposal, proposal_fields, run_of
+from siteopt.jobs.shared import Safety, allowance_notes, job, verdict, whole_number
 from siteopt.jobs.shared.bill import CostPoint, SingleSensorCost
-from siteopt.model import Network, Sources, Spec, Station, at_places
-from siteopt.objective import Metrics
+from siteopt.jobs.shared.ceiling import Ceiling, ceiling_of
+from siteopt.jobs.shared.fingerprint import design_fingerprint
+from siteopt.objective import Metrics, Specification
 from siteopt.progress import Control, Progress, report
 from siteopt.search import (
     Answer,
-    Effort,
-    Fewest,
+    Cheapest,
+    Goal,
+    Market,
     Outcome,
     Problem,
+    Run,
     SearchSpace,
-    Slot,
-    find_fewest,
+    Tender,
+    find_cheapest,
     find_steps,
+    pack,
+    stored_study,
     with_alternatives,
 )
 from siteopt.study import Study
 
-#: The stations of the network that stands for "any number of them", and the places at which it is tried.
-_DENSE_STATIONS, _DENSE_CELLS = 200, 512
-#: Beyond so many stations, the curve has only the counts that the search tried.
+#: Beyond so many stations, only some numbers have a step.
 _MOST_STEPS = 20
-_PLACES_TRIED_ALONE = 48
-_MOST_FOR_THE_IMPOSSIBLE = 12
-#: From its few places.
-_CEILING_ERROR = 0.01
+#: Where no network can pass, the design is of the few stations that reach this share of what any number could.
+_MOST_FOR_THE_IMPOSSIBLE, _SHARE_OF_THE_CEILING = 12, 0.8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,153 +58,172 @@ class Design(Proposal):
     safety: Safety | None = None
 
 
-def _fail_alone(study: Study, spec: Spec, space: SearchSpace, cells: Cells, doubtful: Bools) -> Bools:
-    """Which doubtful places fail even with many stations about themselves. A sample stands for its neighbours.
-
-    Over a wide target, the stations that were spread about may simply have been too few.
-    """
-    sensor, indices, fails = study.search.sensor, np.flatnonzero(doubtful), np.zeros(len(cells), dtype=bool)
-    for run in np.array_split(indices, min(len(indices), _PLACES_TRIED_ALONE)):
-        lon, lat = cells.lon[run[len(run) // 2]], cells.lat[run[len(run) // 2]]
-        near = space.sites_near(np.array([lon, lat]), sensor.reach_km / 2, limits.MOST_STATIONS_TO_PLACE)
-        network = (*study.stations, *(Station("", x, y, sensor) for x, y in near.tolist()))
-        fails[run] = not np.all(at_places(Sources(lon, lat), network, study.model, 256).meets(spec))
-    return fails
+def _tender(study: Study) -> Tender:
+    integrator, outages = study.integrator, study.search.outages
+    goals = [
+        Goal(Specification(outages=outages, requirement=number), one.spec.area_share)
+        for number, one in enumerate(integrator.requirements)
+    ]
+    judge = partial(integrator.rough.requirement_shares, outages=outages)
+    return Tender(goals, judge, lambda network: verdict(integrator, network, outages)["met"])
 
 
-def _ceiling(study: Study, spec: Spec, space: SearchSpace) -> tuple[float, str]:
-    """About the most that any number of stations could bring up to the specification, and why it is no more.
+def _problem(study: Study, most: int, *, needs_room: bool) -> Problem:
+    sensors, fixed, apart_km = study.search.sensors, study.stations + study.search.keep, study.rules.min_separation_km
+    usual = [min(sensors, key=lambda sensor: sensor.reach_km)] * min(most, 12)
+    space = SearchSpace(study.integrator, study.rules, study.stations, fixed, usual, apart_km * needs_room, sensors)
+    by_cost = study.search.minimize == "cost"
+    market = Market(sensors, 0 if by_cost else 1, pays_costs=by_cost, most_new=most)
+    return Problem(space, study.objective("spec"), fixed, (), apart_km, market=market)
 
-    That is judged with a station at the allowed site nearest to each of many places and with others spread about,
-    however close together.
-    """
-    cells, sensor = study.integrator.cells_about((), _DENSE_CELLS), study.search.sensor
-    nearest = space.nearest_sites(earth.unit_vectors(cells.lon, cells.lat))
-    chosen = np.concatenate([nearest[:: -(-len(cells) // _DENSE_STATIONS)], space.pool_index[:_DENSE_STATIONS]])
-    if space.area is None:
-        chosen = np.unique(chosen) if len(space.sites) > 2 * _DENSE_STATIONS else np.arange(len(space.sites))
-    dense = (*study.stations, *(Station("", lon, lat, sensor) for lon, lat in space.sites[chosen].tolist()))
-    figures = at_places(Sources(cells.lon, cells.lat), dense, study.model)
-    detected, sharp = figures.meets(spec)
-    failing = ~(detected & sharp)
-    if len(chosen) < len(space.sites) and failing.any():
-        failing &= _fail_alone(study, spec, space, cells, failing)
-    if not failing.any():
-        return 1.0, ""
-    gaps_km = earth.distance_km(cells.lon, cells.lat, *space.sites[nearest].T)
-    worst = int(np.argmax(np.where(failing, gaps_km, -1)))
-    where = f"lon {cells.lon[worst]:.2f}, lat {cells.lat[worst]:.2f}"
-    if (place := place_of(cells.lon[worst], cells.lat[worst])) and place.km < 100:
-        where += f" (near {place.town}, {place.country})"
-    if gaps_km[worst] > sensor.reach_km / 4 and (not failing.all() or gaps_km.min() > sensor.reach_km / 4):
-        cause = (
-            f"Targets lie too far from any allowed site: {gaps_km[worst]:,.0f} km at {where}. Allow sites nearer to "
-            "them, or shrink the target"
+
+def _within_reach(problem: Problem, tender: Tender, ceilings: list[Ceiling]) -> tuple[Problem, Tender]:
+    """With goals that cannot be met lowered. If none can, a few stations show what is to be had."""
+    shares = [
+        _SHARE_OF_THE_CEILING * one.share if one.is_too_low else one.requirement.spec.area_share for one in ceilings
+    ]
+    kept = [number for number, share in enumerate(shares) if share > 0]
+    if all(one.is_too_low for one in ceilings):
+        problem = replace(
+            problem, market=replace(problem.offer, most_new=min(problem.offer.most_new, _MOST_FOR_THE_IMPOSSIBLE))
         )
-    elif cells.weight[~detected].sum() >= cells.weight[~sharp].sum():
-        best = figures.flash_detection_share[worst]
-        cause = (
-            f"Too few flashes are located: {best:.0%} at {where}. Allow more sites, or choose a sensor that hears more"
-        )
-    else:
-        best = figures.median_semi_major_km[worst]
-        cause = (
-            f"The median error stays too large: {best:.3g} km at {where}. Allow sites on more sides of the targets, "
-            "or choose a more precise sensor"
-        )
-    return float(cells.weight[~failing].sum()), f"{cause}; or ease [spec]."
+    goals = [tender.goals[number]._replace(share=shares[number]) for number in kept]
+    return problem, Tender(goals, lambda network: [tender.judge(network)[number] for number in kept], lambda _: True)
 
 
-def _obstacle(spec: Spec, ceiling: float, cause: str, room: int, places: int, most: int, reached: float) -> str:
-    """`room` is the most stations that were placed, among so many allowed `places`."""
-    if ceiling < spec.area_share - _CEILING_ERROR:
-        reach = f"at most about {ceiling:.0%}" if ceiling >= 0.005 else "none"
-        return (
-            f"No number of stations can meet the specification: {reach} of the targets would, and it asks for "
-            f"{100 * spec.area_share:g}%. {cause}"
-        )
+def _cost(answer: Answer) -> float:
+    market = replace(answer.problem.offer, station_price=0, pays_costs=True)
+    return replace(answer.problem, market=market).price(answer.layout)
+
+
+def _cheapest(
+    problem: Problem, tender: Tender, run: Run, control: Control, stored: optuna.Study
+) -> tuple[Cheapest, list[Cheapest]]:
+    """The answer; and the best with each sensor alone, which it must beat."""
+    market = problem.offer
+
+    def sought(market: Market, part: str | None, rivals: list[Answer]) -> Cheapest:
+        return find_cheapest(replace(problem, market=market), tender, run, control, stored, part, rivals)
+
+    choice = market.sensors if len(market.sensors) > 1 else ()
+    singles = [sought(replace(market, sensors=(one,)), f"Trying {one.name} alone", []) for one in choice]
+    found = sought(market, None, [single.best.answer for single in singles])
+    costs = replace(problem, market=replace(market, pays_costs=True)).prices(problem.space.sites, market.sensors)
+    if not market.pays_costs and found.best.passes and np.ptp(costs) > 0:
+        # Among networks of the least count, the order of these prices is that of the costs.
+        as_few = Market(market.sensors, float(costs.max()), pays_costs=True, most_new=len(found.best.answer.layout))
+        rivals = [one.best.answer for one in (found, *singles)]
+        found = found._replace(best=sought(as_few, "Trying to cut the cost", rivals).best)
+    return found, singles
+
+
+def _obstacle(problem: Problem, found: Cheapest, most: int, reached: float, failing: list[str]) -> str:
     reach = f"The best layout found reaches {math.floor(1000 * reached) / 10:g}% of the targets."
-    if room < most:
-        apart = ", lower sites.min_separation_km" * (room < places)
+    if failing:
+        reach += (
+            f" It fails the specification of {', '.join(f'the target {chr(34)}{name}{chr(34)}' for name in failing)}."
+        )
+    placed, sites = max(len(one.answer.layout) for one in found.tried), problem.space.sites
+    if (room := max(placed, len(pack(sites, problem.apart_km, most)))) < most:
+        apart = ", lower sites.min_separation_km" if room < len(sites) else ""
         return f"There is no room for more than {room} new stations. {reach} Allow more sites{apart}, or ease [spec]."
-    cure = "Raise --most" if most < limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
-    return f"The limit of {most} on new stations is too low. {reach} {cure}, choose a better sensor, or ease [spec]."
+    if placed < most and found.stations_needed <= most:
+        return f"No network that passes was found. {reach} Raise --trials, choose a better sensor, or ease [spec]."
+    needed = max(found.stations_needed, most + 1)
+    cure = "Raise --most" if needed <= limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
+    return (
+        f"The limit of {most} on new stations is too low: it would take about {needed}. {reach} {cure}, choose a "
+        "better sensor, or ease [spec]."
+    )
 
 
-def _concluded(
-    found: Fewest, meets: Callable[[Network], bool], effort: Effort, control: Control
-) -> tuple[Problem, Outcome, list[Answer]]:
-    """The answer, with its alternatives if it meets the specification, and the steps up to it."""
-    problem, outcome = found.problem, found.outcome
-    steps = [(problem.resized(count, problem.slots[-1].sensor), layout) for count, layout in found.by_count.items()]
-    if not meets(problem.network(outcome.best)):
-        return problem, replace(outcome, alternatives=[]), steps
-    if len(outcome.best) <= _MOST_STEPS:
-        steps = find_steps(problem, outcome.best, effort.seed, control, [*found.by_count.values()])
-        steps[-1] = problem, outcome.best
-    while len(steps) > 1 and meets(steps[-2][0].network(steps[-2][1])):  # the steps found better
+def _steps(found: Cheapest, tender: Tender, seed: int, control: Control) -> list[Answer]:
+    """Up to the answer, which is the last. A step that passes for less takes its place."""
+    best = found.best.answer
+    cheaper = sorted((one for one in found.tried if _cost(one.answer) <= _cost(best)), key=lambda one: one.margin)
+    steps = find_steps(best, seed, control, every_up_to=_MOST_STEPS, known=[one.answer for one in cheaper])
+    while found.best.passes and len(steps) > 1 and tender.passes(steps[-2].network):
         steps.pop()
-        problem, outcome = steps[-1][0], replace(outcome, best=steps[-1][1], alternatives=[], proof=None)
-    return problem, with_alternatives(problem, outcome, control, may_improve=False), steps
+    return steps
 
 
 @job
-def design(study: Study, *, most: int = 60, seed: int | None = None, progress: Progress | None = None) -> Design:
-    """The fewest new stations of `search.sensor` found to meet `[spec]`, with the study's `search.outages`.
+def design(
+    study: Study,
+    *,
+    most: int = 60,
+    seed: int | None = None,
+    trials: int | None = None,
+    time_limit_s: float | None = None,
+    storage: str | os.PathLike[str] | None = None,
+    search_name: str = "siteopt",
+    progress: Progress | None = None,
+) -> Design:
+    """The cheapest new stations found to meet every specification, with the study's outages; or else the fewest.
 
     If `most` are not enough, the result has the best layout found, with `met` false and the `obstacle`.
+    The last arguments are as for `propose`.
     """
-    objective, spec, existing, sensor = study.objective("spec"), study.model.spec, study.stations, study.search.sensor
-    assert spec is not None
-    most, effort, control = whole_number("most", most, 1), Effort(seed_of(study, seed)), Control()
-    limits.refuse_over(most, limits.MOST_STATIONS_TO_PLACE, "most", "Design the network in parts.")
-    separation_km, integrator = study.rules.min_separation_km, study.integrator
-    needs_room = objective.value(integrator, existing) < spec.area_share
-    space = SearchSpace(
-        integrator, study.rules, existing, existing, [sensor] * min(most, 12), separation_km * needs_room
+    objective, most, (run, control) = (
+        study.objective("spec"),
+        whole_number("most", most, 1),
+        run_of(study, seed, trials, time_limit_s),
     )
-    problem, ceiling, cause = Problem(space, objective, existing, (), separation_km), 1.0, ""
-    outcome, room = Outcome(np.empty((0, 2)), [], None, False, 0), 0
-    steps: list[Answer] = []
-
-    def value_of(network: Network) -> float:
-        """Close to the limit, by the figures that will be reported."""
-        value = objective.value(integrator.rough, network)
-        return objective.value(integrator, network) if abs(value - spec.area_share) < 0.01 else value
-
+    limits.refuse_over(most, limits.MOST_STATIONS_TO_PLACE, "most", "Design the network in parts.")
+    tender, requirements = _tender(study), study.integrator.requirements
+    needs_more = not tender.confirm(study.stations + study.search.keep)
+    problem, found, blocked = _problem(study, most, needs_room=needs_more), None, []
+    singles: list[Cheapest] = []
+    outcome, steps = Outcome(np.empty((0, 2)), []), []
     with control.catching_interrupt():
-        if value_of(existing) < spec.area_share:
-            report("Checking that the specification can be met", 0)
-            ceiling, cause = _ceiling(study, spec, space)
-        if possible := ceiling >= spec.area_share - _CEILING_ERROR:
-            wanted, tried = spec.area_share, most
-        else:  # the few stations that do most of what can be done
-            wanted, tried = 0.8 * ceiling, min(most, _MOST_FOR_THE_IMPOSSIBLE)
-        if value_of(existing) < wanted:
-            found = find_fewest(
-                replace(problem, slots=(Slot(sensor),)), value_of, wanted, tried, effort, control, thorough=possible
-            )
-            room = found.most_placed
-            problem, outcome, steps = _concluded(
-                found, lambda network: value_of(network) >= spec.area_share, effort, control
-            )
+        with stored_study(storage, search_name, design_fingerprint(study, problem) if storage else {}) as stored:
+            if needs_more:
+                report("Checking that the specification can be met", 0)
+                ceilings = [ceiling_of(problem, one) for one in requirements]
+                if blocked := [one for one in ceilings if one.is_too_low]:
+                    problem, tender = _within_reach(problem, tender, ceilings)
+                    run = replace(run, trials=run.trials or 2)
+                if tender.goals and not tender.passes(problem.fixed):
+                    found, singles = _cheapest(problem, tender, run, control, stored)
+        if found and (steps := _steps(found, tender, run.seed, control)):
+            problem, outcome = steps[-1].problem, Outcome(steps[-1].layout, [], trials=found.trials)
+            if found.best.passes and not blocked:
+                outcome = with_alternatives(problem, outcome, control, may_improve=False)
         fields = proposal_fields(study, objective, problem, outcome, steps, control, must_gain=False)
-    count, reached = len(outcome.best), fields["objective_value"]
-    by_count = {0: fields["before"]} | {step.add: step.after for step in fields["steps"]}
-    obstacle = None if fields["met"] else _obstacle(spec, ceiling, cause, room, len(space.sites), most, reached)
-    notes = [
-        obstacle,
-        *["design only adds stations, so search.move was left aside."] * bool(study.search.move),
-        *allowance_notes(study, fields["network"]),
-        *fields["notes"],
-    ]
-    fields |= {"notes": tuple(filter(None, notes)), "optimality": "best-found", "proof": None}
+    reached, obstacle = fields["objective_value"], " ".join(one.in_words for one in blocked) or None
+    if found and not (fields["met"] or blocked):
+        obstacle = _obstacle(problem, found, most, reached, [one.name for one in fields["target_specs"] if not one.met])
+    kept_cost = fields["cost"] - _cost(Answer(problem, outcome.best))
+    fewer = [step.after for step in fields["steps"] if step.add == len(outcome.best) - 1]
+    if len(outcome.best) == 1:
+        fewer = [study.integrator.metrics(problem.fixed)]
+    moves = ["design only adds stations, so search.move was left aside."] if study.search.move else []
+    closes = ["design only adds stations, so search.close was left aside."] if study.search.close else []
+    fields |= {
+        "notes": tuple(
+            filter(None, [obstacle, *moves, *closes, *allowance_notes(study, fields["network"]), *fields["notes"]])
+        ),
+        "proof": None,
+    }
     return Design(
         **fields,
         objective="spec",
-        seed=effort.seed,
-        one_fewer=by_count.get(count - 1),
+        seed=run.seed,
+        one_fewer=fewer[0] if fewer else None,
         most=most,
-        margin_share=reached - spec.area_share,
-        obstacle=obstacle,
+        margin_share=reached - requirements[0].spec.area_share,
+        obstacle=None if fields["met"] else obstacle,
+        cost_curve=tuple(
+            CostPoint(kept_cost + _cost(answer), len(step.sites), step.objective_value)
+            for answer, step in zip(steps, fields["steps"], strict=True)
+        ),
+        single_sensor_costs=tuple(
+            SingleSensorCost(
+                sensor.name,
+                kept_cost + _cost(one.best.answer),
+                len(one.best.answer.layout) + len(study.search.keep),
+                one.best.passes and not blocked,
+            )
+            for sensor, one in zip(study.search.sensors, singles, strict=False)
+        ),
     )

@@ -1,13 +1,17 @@
 """The search for the best sites."""
 
-from siteopt.search.best import Effort, Outcome, find_best, find_good, with_alternatives
-from siteopt.search.fewest import Fewest, find_fewest
-from siteopt.search.leeway import leeway_km, surfaces
+from siteopt.search.alternatives import with_alternatives
+from siteopt.search.best import Outcome, find_best, find_good
+from siteopt.search.cheapest import Cheapest, Tender, find_cheapest
+from siteopt.search.guide import Goal
+from siteopt.search.leeway import leeways_km, surfaces
 from siteopt.search.packing import pack
-from siteopt.search.plans import Purchases, Upgrade, find_front
-from siteopt.search.problem import LEAST_APART_KM, Layout, Problem, Slot
+from siteopt.search.plans import find_front
+from siteopt.search.problem import LEAST_APART_KM, Answer, Layout, Market, Problem, Slot
 from siteopt.search.proof import Proof
+from siteopt.search.purchases import Purchases
+from siteopt.search.sequence import Sequencer, Sites, affords
 from siteopt.search.space import NoRoomError, SearchSpace
-from siteopt.search.steps import Answer, find_steps
+from siteopt.search.steps import find_steps
 from siteopt.search.storage import stored_study
-from siteopt.search.trials import default_trial_count
+from siteopt.search.trials import Run

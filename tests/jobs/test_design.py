@@ -120,6 +120,6 @@ def test_a_proven_plan_for_single_strokes_is_the_best_by_the_exact_share():
 
 
 def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible():
-    wide = [0, 30, 40, 55]
+    wide = [0, 35, 25, 50]
     study = tender(sensor={"max_range_km": 150}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
     assert "Raise --most" in siteopt.design(study, most=2).obstacle

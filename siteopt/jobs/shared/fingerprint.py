@@ -122,3 +122,12 @@ def fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
         ],
         **_later_keys(study),
     }
+
+
+def design_fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
+    """A design's trials also hold verdicts, and sensors by name. Prices and limits may change between runs."""
+    hearing = study.model.detection
+    return fingerprint(study, problem) | {
+        "sensors on offer": [[sensor.name, *_sensor(sensor)] for sensor in problem.offer.sensors],
+        "detection": [hearing.stroke_spread_db, hearing.scatter_db, hearing.night_share],
+    }

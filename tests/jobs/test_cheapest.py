@@ -1,0 +1,88 @@
+"""Designs by cost, against brute force with the plain twin; and designs that are stored."""
+
+import itertools
+import re
+
+import pytest
+import shapely
+from samples import stations_at
+from test_design import BOX, LISTED, share_met, tender
+
+import siteopt
+from siteopt.search import purchases
+
+SENSORS = {"df-toa": {"cost": 10, "max_range_km": 420}, "toa": {"cost": 2, "timing_sigma_us": 1, "max_range_km": 420}}
+
+
+def mixed(sites=None, **search):
+    return tender(sensors=SENSORS, sites=sites or {"candidates": LISTED}, search={"sensors": [*SENSORS], **search})
+
+
+def by_brute_force(study, names, key):
+    """The least `key`, of count and cost, among the networks that pass."""
+    choices = [[None, *(stations_at([site], study.sensors[name])[0] for name in names)] for site in LISTED.itertuples()]
+    found = []
+    for chosen in itertools.product(*choices):
+        built = [(station, cost) for station, cost in zip(chosen, LISTED.cost, strict=True) if station]
+        found.append((key(len(built), sum(station.sensor.cost + cost for station, cost in built)), built))
+    ordered = sorted(found, key=lambda pair: pair[0])
+    return next(least for least, built in ordered if share_met(study, [station for station, _ in built]) >= 0.9)
+
+
+@pytest.mark.parametrize("is_enumerated", [True, False])
+def test_the_cost_is_that_of_brute_force(monkeypatch, is_enumerated):
+    if not is_enumerated:
+        monkeypatch.setattr(purchases, "_MOST_BASKETS_TO_EXTEND", 0)
+    study = mixed()
+    result = siteopt.design(study)
+    assert result.met
+    assert result.cost == by_brute_force(study, SENSORS, lambda _, cost: cost)
+    alone = {name: by_brute_force(study, [name], lambda _, cost: cost) for name in SENSORS}
+    assert {one.sensor: one.cost for one in result.single_sensor_costs} == alone
+    assert (result.cost_curve[-1].cost, result.cost_curve[-1].spec_share) == (result.cost, result.objective_value)
+
+
+def test_a_tie_in_the_count_goes_to_the_cheaper_network():
+    study = mixed(minimize="count")
+    result = siteopt.design(study)
+    assert (len(result.sites), result.cost) == by_brute_force(study, SENSORS, lambda *both: both)
+
+
+def test_own_sites_beside_open_land_are_used_and_billed():
+    area = {"within": shapely.box(*BOX), "cost": 50}
+    result = siteopt.design(mixed(area | {"extra_candidates": LISTED}), trials=4)
+    assert result.met
+    assert result.cost <= by_brute_force(result.study, SENSORS, lambda _, cost: cost) * 1.2
+    prices = dict(zip(LISTED.name, LISTED.cost, strict=True))
+    assert [one.site_cost for one in result.site_costs] == [prices[site.name] for site in result.sites]
+
+
+def test_kept_sites_stay_and_count():
+    kept = LISTED[-1:].assign(sensor="df-toa")
+    result = siteopt.design(tender(search={"sensor": "df-toa", "keep": kept}))
+    assert result.met
+    assert result.sites[0].name == kept.name.item()
+    assert result.cost == 10 * len(result.sites) + LISTED.set_index("name").cost[[s.name for s in result.sites]].sum()
+
+
+def test_too_low_a_limit_says_about_how_many_it_takes():
+    wide = [0, 44, 12, 50]
+    study = tender(sensor={"max_range_km": 220}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
+    guess = int(re.search(r"it would take about (\d+)", siteopt.design(study, most=4).obstacle)[1])
+    assert guess == pytest.approx(len(siteopt.design(study, trials=2).sites), rel=0.2)
+
+
+def test_a_target_that_cannot_be_served_is_named():
+    far = {"name": "Island", "bbox": [30, 30, 31, 31], "spec": {"area_share": 1}}
+    result = siteopt.design(tender(targets=[{"bbox": BOX}, far]))
+    assert result.met is False
+    assert 'the target "Island"' in result.obstacle
+    assert result.objective_value >= 0.9
+
+
+def test_a_stored_design_resumes_to_the_answer_of_one_run(tmp_path):
+    study, journal = tender(sites={"within": shapely.box(*BOX)}), tmp_path / "design.log"
+    assert siteopt.design(study, trials=2, storage=journal).trials == 2
+    assert siteopt.design(study, trials=4, storage=journal).sites == siteopt.design(study, trials=4).sites
+    with pytest.raises(siteopt.InputError, match="different problem"):
+        siteopt.propose(study, add=3, objective="spec", storage=journal)

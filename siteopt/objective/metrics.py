@@ -32,6 +32,8 @@ _ERRORS_OF_INDEPENDENT_DRAWS = 2
 _DOUBT = 1.5
 #: Beyond so many times its `reach_km`, a station hears only strokes that nearer ones locate well.
 _NEAR_REACHES = 1.5
+#: Below this, a reliability's changes from grid to grid are chance, and say nothing of its error.
+_LEAST_RELATIVE_ERROR = 1e-4
 NO_LOSSES = np.empty((0, 2), dtype=int)
 
 
@@ -234,7 +236,7 @@ class Tally:
         if not self._draws.is_sampled:
             rho_km = self._rho_and_semi_major_km[0]
             counted = self._margins >= 0, rho_km <= self._model.goal_rho_km, np.isfinite(rho_km)
-            return np.array([0, quantile, max(map(self._cells.edge_error, counted))])
+            return np.array([_LEAST_RELATIVE_ERROR, quantile, max(map(self._cells.edge_error, counted))])
         spread = math.sqrt(max(totals[tally.RELIABILITY_VARIANCE], 0)) / (totals[tally.RELIABILITY] or 1)
         share = max(share_sampling_error(self._cells, self._draws), self._spec_error)
         return np.array([_ERRORS_OF_INDEPENDENT_DRAWS * spread, quantile, share])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from siteopt.jobs.shared import Result, verdict
+from siteopt.model import Sources
 from siteopt.objective import Objective
 from siteopt.report import words
 from siteopt.report.maps import MapFigure, MapMaker, performance, scales, styles
@@ -139,8 +140,11 @@ def _tolerance_chart(result: Any, _: MapMaker) -> Drawing:
 
 def _chance_map(result: Any, maps: MapMaker) -> MapFigure:
     study, network = result.study, result.network
-    requirement, grid = study.integrator.requirements[0], Grid(maps.view, study.model, _NODE_SHARE)
-    chances = grid.sample(lambda sources: chance_at_places(sources, network, study.model, requirement.spec))
+    requirements, grid = study.integrator.requirements, Grid(maps.view, study.model, _NODE_SHARE)
+    sources, specs = Sources(grid.lon[grid.on_globe], grid.lat[grid.on_globe]), [one.spec for one in requirements]
+    for_each = np.full((len(specs), *grid.lon.shape), np.nan)
+    for_each[:, grid.on_globe] = chance_at_places(sources, network, study.model, specs)
+    chances = performance.by_requirement(grid, requirements, list(for_each))
     scale = scales.graded("Chance that the place meets the specification (%)", [10, 50, 80, 90, 95], "OrRd", 0.75, 0.0)
     layers = [
         *grid.bands(100 * chances, scale),
@@ -150,8 +154,7 @@ def _chance_map(result: Any, maps: MapMaker) -> MapFigure:
         *maps.stations(network),
     ]
     subtitle = f"The chance that the network passes is {words.chance(result.uncertainty.met_chance)}"
-    which = f'the specification of "{requirement.name}"' if requirement.name else "the specification"
-    caption = f"The chance that each place meets {which}, given the sensors' factors, with no station lost."
+    caption = "The chance that each place meets its specification, given the sensors' factors, with no station lost."
     return MapFigure(
         caption + maps.beyond, maps.view, [maps.panel("Where it may fail", layers, network, subtitle)], scale
     )

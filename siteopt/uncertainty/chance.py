@@ -128,10 +128,10 @@ def uncertainty(integrator: Integrator, objective: Objective, network: Network, 
     return Uncertainty(chance, low, high, CASES, error, main)
 
 
-def chance_at_places(sources: Sources, network: Network, model: Model, spec: Spec) -> Floats:
-    """The share of the cases in which each place meets the specification, with no station lost."""
-    passes = np.zeros(sources.count)
+def chance_at_places(sources: Sources, network: Network, model: Model, specs: Sequence[Spec]) -> Floats:
+    """[spec, place]: the share of the cases in which the place meets the specification, with no station lost."""
+    passes = np.zeros((len(specs), sources.count))
     for seed, variant in enumerate(variants_of(network, _MAP_CASES)):
-        detected, sharp = at_places(sources, variant, model, _MAP_DRAWS, seed).meets(spec)
-        passes += detected & sharp
+        found = at_places(sources, variant, model, _MAP_DRAWS, seed)
+        passes += np.all([found.meets(spec) for spec in specs], axis=1)
     return passes / _MAP_CASES

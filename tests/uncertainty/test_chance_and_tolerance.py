@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy.stats import norm
 
 import siteopt
@@ -69,8 +70,10 @@ def test_the_chance_needs_every_specification():
 
 def test_each_place_has_its_own_chance():
     study, (lon, lat, _) = study_of({"error_factor": 1.5}), twin.box_grid([(BOX, 1)], 0.25)
-    found = chance_at_places(Sources(lon, lat), study.stations, study.model, Spec(median_semi_major_km=4))
-    assert found == pytest.approx(chance_within(4 / semi_major_km(study, study.stations, lon, lat), 1.5), abs=0.02)
+    specs = [Spec(median_semi_major_km=km) for km in (4, 6)]
+    found = chance_at_places(Sources(lon, lat), study.stations, study.model, specs)
+    ratios = np.array([[4], [6]]) / semi_major_km(study, study.stations, lon, lat)
+    assert found == pytest.approx(chance_within(ratios, 1.5), abs=0.02)
 
 
 def test_the_twin_is_at_the_limit_at_the_tolerance_and_the_chance_follows_from_it():
@@ -138,3 +141,4 @@ def test_at_the_very_limit_errors_do_not_change_a_verdict_on_detection(margin):
 def test_a_chance_under_the_confidence_is_a_caution():
     result = siteopt.evaluate(study_of({"error_factor": 1.5}, {"median_semi_major_km": 7, "confidence": 0.99}))
     assert f"The chance of passing is {result.uncertainty.met_chance:.1%}, and 99% is asked for." in as_text(result)
+    assert "Where it may fail" in {text.get_text() for text in result.plot("chance").findobj(Text)}

@@ -10,8 +10,10 @@ import shapely
 from siteopt.arrays import Bools, Floats
 from siteopt.geo import Target
 from siteopt.model import Network, PlaceFigures, Station
+from siteopt.objective import Requirement
 from siteopt.report import words
 from siteopt.report.maps import basemap, located, scales, study_layers, styles
+from siteopt.report.maps.grid import Grid
 from siteopt.report.maps.maker import MapMaker
 from siteopt.report.maps.parts import Layer, MapFigure, Panel
 
@@ -28,11 +30,11 @@ def detection_figure(maps: MapMaker, caption: str, panels: Sequence[Panel]) -> M
     return MapFigure(caption + maps.beyond, maps.view, panels, scales.detection_scale())
 
 
-def _inside(maps: MapMaker, targets: Sequence[Target]) -> Bools:
-    inside = np.zeros_like(maps.grid.on_globe)
+def _inside(grid: Grid, targets: Sequence[Target]) -> Bools:
+    inside = np.zeros_like(grid.on_globe)
     for target in targets:
         shapely.prepare(target.region)
-        inside |= shapely.intersects_xy(target.region, maps.grid.lon, maps.grid.lat)
+        inside |= shapely.intersects_xy(target.region, grid.lon, grid.lat)
     return inside
 
 
@@ -40,29 +42,29 @@ def outside_targets(maps: MapMaker) -> list[Layer]:
     """A veil, since what fails out there does not count."""
     if any(target.region is None for target in maps.study.targets):
         return []
-    outside = maps.grid.on_globe & ~_inside(maps, maps.study.targets)
+    outside = maps.grid.on_globe & ~_inside(maps.grid, maps.study.targets)
     return [Layer(styles.OUTSIDE_TARGETS, area=maps.grid.region(outside, styles.OUTSIDE_TARGETS, 0.6).area)]
 
 
-def _figures_met(maps: MapMaker, found: PlaceFigures) -> Bools:
-    """As `PlaceFigures.meets`: within a target by each specification that holds there, and elsewhere by the first."""
-    first, *others = requirements = maps.study.integrator.requirements
-    if not others:
-        return np.array(found.meets(first.spec))
-    met, judged = np.ones((2, *maps.grid.lon.shape), dtype=bool), np.zeros_like(maps.grid.on_globe)
-    for requirement in requirements:
-        inside = _inside(maps, requirement.targets)
-        met &= np.array(found.meets(requirement.spec)) | ~inside
+def by_requirement(grid: Grid, requirements: Sequence[Requirement], values: Sequence[np.ndarray]) -> np.ndarray:
+    """From values for each requirement: within a target the least of those that hold there, and elsewhere the first."""
+    if len(requirements) == 1:
+        return values[0]
+    least, judged = np.max(values, axis=0), np.zeros_like(grid.on_globe)
+    for requirement, own in zip(requirements, values, strict=True):
+        inside = _inside(grid, requirement.targets)
+        least = np.where(inside, np.minimum(least, own), least)
         judged |= inside
-    return np.where(judged, met, found.meets(first.spec))
+    return np.where(judged, least, values[0])
 
 
 def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost: Station | None = None) -> Panel:
     """Where the network, less any lost station, has both figures, and elsewhere which it lacks."""
-    spec, *others = (requirement.spec for requirement in maps.study.integrator.requirements)
+    requirements = maps.study.integrator.requirements
+    spec, *others = (requirement.spec for requirement in requirements)
     left = tuple(station for station in network if station != lost)
     found = maps.grid.strokes(left)
-    detected, sharp = _figures_met(maps, found)
+    detected, sharp = by_requirement(maps.grid, requirements, [np.array(found.meets(one.spec)) for one in requirements])
     flashes = f"Under {words.plain(100 * (spec.flash_detection_share or 0))}% of flashes"
     error = f"Median error over {words.given_km(spec.median_semi_major_km or 0)}"
     both = "Fails both" if spec.flash_detection_share and spec.median_semi_major_km else "No fix"

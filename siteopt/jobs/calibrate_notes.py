@@ -42,7 +42,7 @@ def shown_min_stations(study: Study, log: Log, fit: NetworkFit) -> int | None:
 
 def _least_in_study(study: Study, log: Log) -> int:
     sensors, model = [station.sensor for station in log.network], study.model
-    most_measured = max(sum(map(sensor.measures, ("timing", "bearing", "range"))) for sensor in sensors)
+    most_measured = max(s.measures("timing") + s.measures("bearing") + s.measures("range") for s in sensors)
     for_a_fix = 3 - any(sensor.measures("bearing") for sensor in sensors)
     return max(model.min_stations, for_a_fix, math.ceil(model.min_measurements / most_measured))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from siteopt.search.draft import Draft
-from siteopt.search.effort import FEW_STATIONS, FIRM_STAGES, LOOSE_STAGES, Heat, Stage
+from siteopt.search.effort import FEW_STATIONS, FIRM_STAGES, LOOSE_STAGES, TRADES, Heat, Stage
 from siteopt.search.exchange import Exchange
 from siteopt.search.gradient import follow_gradient
 from siteopt.search.guide import Goal, Guide
@@ -14,7 +14,7 @@ from siteopt.search.operators import FRESH, OPERATORS, Operator, Rng
 from siteopt.search.problem import Answer
 from siteopt.search.refine import hop
 from siteopt.search.starts import about_sources
-from siteopt.search.trades import traded
+from siteopt.search.trades import exchanged, traded
 
 #: So many of the best distinct answers are parents, and twice as many are their mates.
 _PARENTS = 6
@@ -42,13 +42,20 @@ class Breeder:
     rng: Rng
     goals: Sequence[Goal] = ()
     budget: float | None = None
+    #: The share of the usual steps and trades that is taken.
+    pace: float = 1
+
+    def _follow(self, draft: Draft, guide: Guide, stage: Stage, budget: float = np.inf) -> None:
+        follow_gradient(draft, guide, stage._replace(steps=round(self.pace * stage.steps)), budget, self.rng)
 
     def followed(self, start: Answer, stages: Sequence[Stage]) -> Answer:
         """After stages in which only places change. It obeys the rules, but may lack stations that found no room."""
         if (draft := Draft(start)).movable.any() and stages:
-            guide = Guide(start.problem, self.goals)
+            # A lone specification has no other to keep pace with, and seeks all that it can reach.
+            goals = self.goals if len(self.goals) > 1 else [goal._replace(share=None) for goal in self.goals]
+            guide = Guide(start.problem, goals)
             for stage in stages:
-                follow_gradient(draft, guide, stage, np.inf, self.rng)
+                self._follow(draft, guide, stage)
         return draft.decided()
 
     def _loosened(self, start: Answer, heat: Heat) -> Answer:
@@ -60,7 +67,7 @@ class Breeder:
         chances = np.repeat([chance, chance * min(count / 2 / max(len(unused), 1), 1)], [len(spare), len(unused)])
         draft = Draft(start, firmness, np.vstack([spare, space.sites[unused]]), chances)
         budget = start.price if self.budget is None else self.budget
-        follow_gradient(draft, Guide(problem, self.goals), LOOSE_STAGES[heat], budget, self.rng)
+        self._follow(draft, Guide(problem, self.goals), LOOSE_STAGES[heat], budget)
         return draft.decided(budget)
 
     def descended(self, start: Answer, heat: Heat, rival: Answer | None = None) -> Answer:
@@ -74,6 +81,8 @@ class Breeder:
             answer = self._loosened(answer, heat)
         elif heat != "cool":
             stages.insert(0, FIRM_STAGES[heat])
+        if self.budget and (len(problem.space.listed) or len(problem.offer.sensors) > 1 or problem.offer.refittable):
+            answer = exchanged(answer, self.budget, self.goals, round(self.pace * min(2 * len(start.layout), TRADES)))
         if self.budget is not None:
             answer = traded(answer, self.budget, self.goals)
         answer = self.followed(answer, stages)

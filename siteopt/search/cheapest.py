@@ -11,10 +11,11 @@ import numpy as np
 import optuna
 
 from siteopt import limits
-from siteopt.model import Network, Sensor
+from siteopt.arrays import Floats
+from siteopt.model import Network, Sensor, misses_strokes
 from siteopt.progress import Control, report
 from siteopt.search.breeder import Breeder
-from siteopt.search.effort import FIRM_STAGES, design_trial_count
+from siteopt.search.effort import design_trial_count
 from siteopt.search.guide import Goal
 from siteopt.search.operators import Rng
 from siteopt.search.problem import Answer, Layout, Problem
@@ -27,9 +28,9 @@ from siteopt.search.trials import Record, Run, run_trials
 #: A search's verdict must pass by this share of the targets, with draws and without, since the final one may differ.
 _SAFETY, _SAFETY_WITHOUT_DRAWS = 0.002, 0.0005
 #: An answer is a parent if its price is within this share of the budget, and a lower budget is tried within this hope.
-_NEAR, _HOPE = 0.12, 0.02
-#: A full trial needs about so much of the price that a quick one does.
-_QUICK_EXCESS = 1.04
+_NEAR, _HOPE = 0.1, 0.015
+#: A quick trial takes this share of the steps, and needs about so many times the price.
+_QUICK_PACE, _QUICK_EXCESS = 0.3, 1.03
 _MOST_SIZINGS, _MOST_RETRIES, _MOST_ENUMERATED_JUDGED = 8, 3, 40
 
 
@@ -40,9 +41,12 @@ class Tender(NamedTuple):
     #: Whether it passes by the figures that are.
     confirm: Callable[[Network], bool]
 
+    def safe_shares(self, network: Network) -> Floats:
+        safety = _SAFETY if misses_strokes(network) else _SAFETY_WITHOUT_DRAWS
+        return np.minimum([(goal.share or 0) + safety for goal in self.goals], 1)
+
     def passes(self, network: Network) -> bool:
-        shares = zip(self.judge(network), self.goals, strict=True)
-        return all(share >= (goal.share or 0) for share, goal in shares) and self.confirm(network)
+        return bool(np.all(self.judge(network) >= self.safe_shares(network))) and self.confirm(network)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,8 @@ class Cheapest(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem: Problem, tender: Tender, rivals: Sequence[Answer]) -> None:
-        self._problem, self._tender, self._market = problem, tender, problem.offer
+    def __init__(self, problem: Problem, tender: Tender, rivals: Sequence[Answer], pace: float) -> None:
+        self._problem, self._tender, self._market, self._pace = problem, tender, problem.offer, pace
         self._shares: dict[Network, Sequence[float]] = {}
         self._refuted: set[Network] = set()
         self.known = [self._answer(one.new_sensors, one.layout) for one in rivals]
@@ -82,8 +86,7 @@ class _Search:
         if (network := answer.network) not in self._shares:
             self._shares[network] = self._tender.judge(network)
         shares, asked = np.array(self._shares[network]), np.array([goal.share for goal in self._tender.goals])
-        safety = _SAFETY if self._problem.space.is_sampled else _SAFETY_WITHOUT_DRAWS
-        goals = np.minimum(asked + safety, 1)
+        goals = self._tender.safe_shares(network)
         # A goal that is met everywhere may have much to spare. Far short of a goal, the share follows the price.
         near = np.where(shares == 1, 0.2, spare_share(shares, goals))
         spare = float(np.minimum(near, np.where(shares < goals, np.maximum(1 - goals / (shares + 1e-9), -1), 1)).min())
@@ -91,7 +94,7 @@ class _Search:
         if network in self._refuted:
             passes, spare = False, -_HOPE
         whole = answer.price + self._usual_price * min(len(self._problem.fixed), len(answer.layout))
-        return Judged(answer, answer.price, float((shares - asked).min()), passes, answer.price - spare * whole)
+        return Judged(answer, answer.price, float((shares - asked).min()), passes, answer.price - min(spare, 0.8 * spare) * whole)
 
     def restored(self, found: list[Record]) -> list[Judged]:
         sensors, answers = {sensor.name: sensor for sensor in self._market.sensors}, list(self.known)
@@ -109,48 +112,44 @@ class _Search:
 
     @cached_property
     def first_budget(self) -> float:
-        """From quick runs with ever better guesses at the number of stations, whatever the limit on it."""
+        """From quick trials with ever better guesses at the price, whatever the limit on stations."""
         space, rng = self._problem.space, np.random.default_rng(0)
-        reach_km = max(sensor.reach_km for sensor in self._market.sensors)
-        guess = max(float(space.target_km2) / (0.45 * reach_km) ** 2 - len(self._problem.fixed), 3)
-        tried: dict[int, Judged] = {}
-        while (count := int(np.clip(round(guess), 1, limits.MOST_STATIONS_TO_PLACE))) not in tried:
-            report("Estimating the size of the network", len(tried) / _MOST_SIZINGS)
-            start = self._fresh(count, rng)
-            start = Answer(replace(start.problem, market=replace(self._market, most_new=np.inf)), start.layout)
-            answer = Breeder(rng).followed(start, [FIRM_STAGES["hot"]._replace(edge=(0.15, 0.06), visits=1)])
-            tried[count] = found = self.judged(answer)
+        reach_km, market = max(one.reach_km for one in self._market.sensors), replace(self._market, most_new=np.inf)
+        count = max(float(space.target_km2) / (0.45 * reach_km) ** 2 - len(self._problem.fixed), 3)
+        budget, passing = self._usual_price * count, []
+        for number in range(_MOST_SIZINGS):
+            report("Estimating the size of the network", number / _MOST_SIZINGS)
+            budget = float(np.clip(budget, self._prices[-1], limits.MOST_STATIONS_TO_PLACE * self._usual_price))
+            start = self._fresh(budget / self._usual_price, rng)
+            start = Answer(replace(start.problem, market=market), start.layout)
+            found = self.judged(Breeder(rng, self._tender.goals, budget, _QUICK_PACE).descended(start, "hot"))
             ratio = found.needed / found.price if found.price else 0.5 if found.passes else 2
-            self.stations_needed = math.ceil(len(answer.layout) * ratio / _QUICK_EXCESS)
-            # A network that is far too large passes by no more than one that is a little so.
-            guess = count * (0.55 if ratio < 0.82 else ratio)
-            if (
-                abs(ratio - 1) < _NEAR
-                or len(tried) == _MOST_SIZINGS
-                or (ratio > 1 and len(answer.layout) < len(start.layout) * 0.8)
-            ):
+            self.stations_needed = math.ceil(len(found.answer.layout) * ratio / _QUICK_EXCESS)
+            passing += [found.price] if found.passes else []
+            is_full = len(start.layout) >= limits.MOST_STATIONS_TO_PLACE or found.price + self._prices[-1] < 0.9 * budget
+            if abs(found.needed - found.price) <= _NEAR * found.price + self._prices[0] or (ratio > 1 and is_full):
                 break
-        return min([found.needed / _QUICK_EXCESS, *(one.price for one in tried.values() if one.passes)])
+            # A network that is far too large passes by no more than one that is a little so.
+            budget = found.price * (0.6 if ratio < 0.85 else ratio)
+        return min([found.needed / _QUICK_EXCESS, *passing])
 
     def _budget(self, tried: list[Judged], is_second: bool) -> float:
-        """The second trial of a pair is the more careful, until one has passed."""
-        least, most = self._prices[0], self._prices[-1] * self._market.most_new
+        """The second trial of a pair has about what should just pass, and the first a little less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self._usual_price)
         price = min((one.price for one in tried if one.passes), default=np.inf)
         needed = min(one.needed for one in tried) if tried else self.first_budget
-        if price == np.inf:
-            wanted = step * (math.ceil(needed * (1.01 if is_second else 1) / step) + is_second)
-            return float(np.clip(wanted - (not tried) * step, least, most))
         failed = max((one.price for one in tried if not one.passes and one.price < price), default=0.0)
-        if (
-            needed < 0.9 * price and needed < 1.02 * failed
-        ):  # too hopeful a guess, as from a goal that is met everywhere
+        if needed < 0.9 * price < np.inf and needed < 1.02 * failed:  # too hopeful, as from a goal met everywhere
             needed = (failed + price) / 2
-        lower = min(step * round(needed * (0.997 if is_second else 0.99) / step), price - step)
-        return max(lower, least) if needed <= lower * (1 + _HOPE) + step * (0 if is_second else 0.3) else price
+        wanted = step * (math.ceil(needed * 1.003 / step) if is_second else round(needed * 0.995 / step))
+        if price == np.inf:
+            wanted = max(wanted, failed + step) if is_second else wanted
+        elif wanted >= price:  # with no hope of a lower price, the trial widens the margin
+            wanted = price - step if needed <= (price - step) * (1 + _HOPE) else price
+        return float(np.clip(wanted, self._prices[0], self._prices[-1] * self._market.most_new))
 
     def _attempt(self, tried: list[Judged], budget: float, is_fresh: bool, rng: Rng) -> tuple[float, Record]:
-        breeder = Breeder(rng, self._tender.goals, budget)
+        breeder = Breeder(rng, self._tender.goals, budget, self._pace)
         near = [one for one in tried if one.price and abs(one.price - budget) <= _NEAR * budget + self._prices[-1]]
         if near and not is_fresh:
             answer, operator = breeder.child([one.answer for one in sorted(near, key=lambda one: one.needed)])
@@ -207,7 +206,7 @@ def find_cheapest(
     rivals: Sequence[Answer] = (),
 ) -> Cheapest:
     """`problem` has a market and no slots. A named `part` of a design is a side question, and has fewer trials."""
-    search, best = _Search(problem, tender, rivals), None
+    search, best = _Search(problem, tender, rivals, 0.6 if part else 1), None
     stations = min(len(one.layout) for one in rivals) if rivals else search.first_budget and search.stations_needed
     is_hopeless = stations > 1.15 * problem.offer.most_new
     usual = design_trial_count(stations, is_part=part is not None, is_hopeless=is_hopeless)
@@ -223,7 +222,7 @@ def find_cheapest(
     for one in islice(search.enumerated(best), 0 if control.interrupted else _MOST_ENUMERATED_JUDGED):
         tried.append(one)
         is_better = not best.passes or (one.price, -one.margin) < (best.price, -best.margin)
-        if is_better and tender.passes(one.answer.network):
+        if is_better and one.margin >= 0 and tender.confirm(one.answer.network):
             best = replace(one, passes=True)
         elif best.passes and one.price > best.price:
             break

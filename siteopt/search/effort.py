@@ -20,8 +20,9 @@ class Stage(NamedTuple):
     step: tuple[float, float]
     edge: tuple[float, float]
     width: tuple[float, float]
-    #: A step visits so many times the cells in the problem's effort.
+    #: A step visits so many times the cells in the problem's effort, and draws so many times the strokes.
     visits: float = 1
+    draws: int = 1
     #: The reward for being decided, in the mean price. With none, only places change.
     firming: tuple[float, float] = (0, 0)
 
@@ -37,6 +38,8 @@ LOOSE_STAGES = {
     "hot": Stage(400, (0.35, 0.03), (0.15, 0.06), (0.4, 0.15), firming=(0, 0.8)),
     "warm": Stage(250, (0.18, 0.03), (0.1, 0.06), (0.25, 0.15), firming=(0, 0.8)),
 }
+#: Where there is a choice of sensors or of listed sites, a trial with a budget makes at most so many trades.
+TRADES = 40
 _SETTLING = Stage(40, (0.08, 0.02), (0.15, 0.06), (0.2, 0.12))
 
 
@@ -87,9 +90,9 @@ TENDER = Effort(
     cells=64,
     visits=16,
     draws=16,
-    settling=Stage(120, (0.05, 0.004), (0.06, 0.05), (0.14, 0.08), 2),
+    settling=Stage(150, (0.035, 0.003), (0.05, 0.05), (0.11, 0.06), draws=4),
     closing=(),
-    polishing=(Stage(120, (0.015, 0.002), (0.05, 0.05), (0.08, 0.08), 4),),
+    polishing=(Stage(120, (0.015, 0.002), (0.05, 0.05), (0.07, 0.06), 2, draws=8),),
     is_loose=True,
     ranking_grid="medium",
     side_grid="coarse",
@@ -112,6 +115,6 @@ def effort_for(objective: Objective, stations: int, has_hearing: bool, is_short_
 
 
 def design_trial_count(stations: float, *, is_part: bool, is_hopeless: bool) -> int:
-    """The default. A side question of a design has half as many, and one with too low a limit on stations has few."""
+    """The default. A side question of a design has fewer, and so does one with too low a limit on stations."""
     count = 12 if stations <= 70 else 8
-    return 2 if is_hopeless else count // 4 * 2 if is_part else count
+    return 2 if is_hopeless else 4 if is_part else count

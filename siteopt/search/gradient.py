@@ -121,7 +121,7 @@ def follow_gradient(draft: Draft, guide: Guide, stage: Stage, budget: float, rng
         offers = information.rows_at(draft.sensor_rows[row], _moved(draft.points[slot], probes_km.real, probes_km.imag))
         rows = information.rows_at(draft.sensor_rows, draft.points[draft.slot])
         roster = Roster(rows, held, first_row, offers, first_offer, 0)
-        gains = guide.gains(roster, Softness(edge * spacing_km, width), stage.visits, rng)
+        gains = guide.gains(roster, Softness(edge * spacing_km, width), stage, rng)
         if stage.firming[1]:
             worths = np.bincount(row, gains) / probes
             chances.step(worths, budget, stage.firming[0] + np.diff(stage.firming)[0] * progress**1.5)

@@ -9,6 +9,7 @@ from siteopt.arrays import Floats
 from siteopt.model import station_rows
 from siteopt.model.sweep import Roster
 from siteopt.objective import Objective, Softness, slopes_of
+from siteopt.search.effort import Stage
 from siteopt.search.problem import Problem
 
 _FEWEST_STATIONS, _FEWEST_CELLS, _MOST_CELLS = 12, 128, 2**16
@@ -49,11 +50,10 @@ class Guide:
         chances = np.append(np.ones(count), roster.chances)
         return Roster(np.vstack([self._fixed, roster.rows]), chances, first_row, roster.offers, first_offer, count)
 
-    def gains(self, roster: Roster, softness: Softness, times: float, rng: np.random.Generator) -> Floats:
-        """From `times` as many cells as the problem's effort says."""
-        roster, visits = self._with_fixed(roster), np.maximum(times * self._effort.visits * self._stations, 64)
+    def gains(self, roster: Roster, softness: Softness, stage: Stage, rng: np.random.Generator) -> Floats:
+        roster, visits = self._with_fixed(roster), np.maximum(stage.visits * self._effort.visits * self._stations, 64)
         gains = sum(
-            weight * slopes.gains(roster, softness, int(count), self._effort.draws, rng)
+            weight * slopes.gains(roster, softness, int(count), stage.draws * self._effort.draws, rng)
             for slopes, weight, count in zip(self._slopes, self._weights, visits, strict=True)
         )
         if len(self._slopes) > 1:

@@ -89,7 +89,8 @@ class SearchSpace:
         self.sensors = (*dict.fromkeys([*sensors, *other_sensors, *(station.sensor for station in existing)]),)
         self.is_sampled = any(sensor.misses_strokes for sensor in self.sensors)
         # Hearing has no cliffs, so fewer cells serve.
-        self._coarse_count = int(np.clip(wanted, 400, 3000) if self.is_sampled else np.clip(wanted, 1200, 12_000))
+        with_hearing = max(min(wanted, 3000), 130 * float(self.target_km2) / reach_km**2)
+        self._coarse_count = int(np.clip(with_hearing, 400, 6000) if self.is_sampled else np.clip(wanted, 1200, 12_000))
 
     @cached_property
     def pool_extent_km(self) -> float:

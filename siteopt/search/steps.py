@@ -43,7 +43,7 @@ def _sought(start: Answer, rng: Rng, tries: int) -> Answer:
     if not problem.can_fix:
         return start
     if problem.market:  # each station keeps its sensor, and its own site if it has one
-        return Breeder(rng).followed(start, [problem.effort.settling._replace(steps=60, step=(0.15, 0.01), visits=1)])
+        return Breeder(rng, pace=0.4).followed(start, [problem.effort.settling._replace(step=(0.15, 0.01))])
     found = find_good(start, rng, tries) or start
     fallback = problem.objective.fallback(found.rough_score())
     return _sought(found.seeking(fallback), rng, tries) if fallback else found

@@ -1,5 +1,6 @@
-"""Bringing an answer to its budget, by adding, dropping, refitting or replacing one station at a time."""
+"""The best use of a budget, by adding, dropping, refitting or replacing one station at a time."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,12 +10,16 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.model import Sensor, information
+from siteopt.progress import still_working
 from siteopt.search.guide import Goal
 from siteopt.search.problem import Answer, Slot
 
 #: A station may move to so many of the nearest listed sites, and one may be added at so many sites of each kind.
-_NEAREST_LISTED, _SITES_TO_ADD = 3, 60
+_NEAREST_LISTED, _LISTED_TO_ADD, _OPEN_TO_ADD = 3, 60, 24
+#: Money left over goes on at most so many trades.
 _MOST_TRADES = 6
+#: A tabu search leaves alone the sites of its last few trades, and is held near the budget with this stiffness.
+_TABU_TRADES, _STIFFNESS = 3, 3.0
 
 
 def spare_share(reached: Floats, goal_share: Floats | float) -> Floats:
@@ -55,8 +60,8 @@ def _trades(answer: Answer) -> Iterator[Trade]:
     unused = space.sites[np.setdiff1d(space.listed, space.listed_index(layout))]
     for slot, now in enumerate([*answer.new_sensors, None], problem.held):
         if now is None:
-            cheapest = unused[np.argsort(space.site_costs(unused), kind="stable")[:_SITES_TO_ADD]]
-            points, paid = np.vstack([cheapest, space.pool[:_SITES_TO_ADD]]), 0.0
+            cheapest = unused[np.argsort(space.site_costs(unused), kind="stable")[:_LISTED_TO_ADD]]
+            points, paid = np.vstack([cheapest, space.pool[:_OPEN_TO_ADD]]), 0.0
             points = points[: None if len(answer.new_sensors) < problem.offer.most_new else 0]
         else:
             nearest = np.argsort(-earth.unit_vectors(*unused.T) @ earth.unit_vectors(*layout[slot]), kind="stable")
@@ -67,7 +72,9 @@ def _trades(answer: Answer) -> Iterator[Trade]:
             ~earth.closer_than(problem.apart_km, *points.T, *others.T).any(axis=1) & problem.clear_of_fixed(points)
         ]
         for point, prices in zip(points, problem.prices(points, sensors) - paid, strict=True):
-            yield from (Trade(slot, sensor, point, price) for sensor, price in zip(sensors, prices, strict=True))
+            is_there = slot < len(layout) and (point == layout[slot]).all()
+            offered = zip(sensors, prices.tolist(), strict=True)
+            yield from (Trade(slot, one, point, price) for one, price in offered if not (is_there and one == now))
 
 
 def _spare_shares(answer: Answer, trades: list[Trade], goals: Sequence[Goal]) -> Floats:
@@ -91,6 +98,28 @@ def _spare_shares(answer: Answer, trades: list[Trade], goals: Sequence[Goal]) ->
         spare.append(spare_share(scores, min(share, 0.95)) if share else np.log(np.maximum(scores, 1e-30)))
     # A soft least, so that a gain for any goal that is near its limit counts.
     return -0.02 * np.logaddexp.reduce(-np.array(spare) / 0.02, axis=0)
+
+
+def exchanged(answer: Answer, budget: float, goals: Sequence[Goal], count: int) -> Answer:
+    """The best within the budget that a tabu search meets in `count` trades. A slope cannot lead from site to site."""
+    best, best_spare, price_weight = answer, -np.inf, 0.7
+    recent: deque[tuple[float, ...]] = deque(maxlen=2 * _TABU_TRADES)
+    for _ in range(count):
+        still_working()
+        places, price = [*map(tuple, answer.layout.tolist()), ()], answer.price
+        trades = [one for one in _trades(answer) if one.sensor is not None or len(answer.layout) > 1]
+        touched = [{tuple(one.point.tolist()), places[one.slot]} - {()} for one in trades]
+        if not (allowed := [i for i, sites in enumerate(touched) if sites.isdisjoint(recent)]):
+            break
+        spare = _spare_shares(answer, [trades[i] for i in allowed], goals)
+        if price <= budget * (1 + 1e-9) and spare[0] > best_spare:
+            best, best_spare = answer, spare[0]
+        over = (price + np.array([trades[i].price_change for i in allowed])) / budget - 1
+        chosen = allowed[int(np.argmax(spare[1:] - price_weight * over - _STIFFNESS * over**2))]
+        recent.extend((2 * [*touched[chosen]])[:2])
+        answer = trades[chosen].made(answer)
+        price_weight *= 1.1 if answer.price > budget else 1 / 1.1
+    return best
 
 
 def traded(answer: Answer, budget: float, goals: Sequence[Goal]) -> Answer:

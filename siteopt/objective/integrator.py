@@ -245,9 +245,10 @@ class Integrator:
         if not kept or misses_strokes(kept) != misses_strokes(network + other):
             return self.metrics(other)
         if network not in self._baseline:
-            self._baseline = {
-                network: self._tally(network, self.rough._levels(network)[2], single_losses(len(network)), 2)
-            }
+            cells, draws = self.rough._levels(network)[2]
+            # A change on the same draws is far surer than either figure, so fewer serve.
+            level = (cells if len(network) >= _DRAWS_HALVED_AT[0] else cells // 2, max(draws // 2, 1))
+            self._baseline = {network: self._tally(network, level, single_losses(len(network)), 2)}
         whole = self._baseline[network]
         if not (near := whole.sample.near(gone + added)).any():
             return self.metrics(network)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats
+from siteopt.compiled import in_turns
 from siteopt.errors import InputError
 from siteopt.jobs.shared.notes import no_fix_cause, site_notes
 from siteopt.jobs.shared.places import site_caveats
@@ -189,11 +190,16 @@ def alternative_fields(study: Study, problem: Problem, outcome: Outcome, word: s
     """The fields of each Alternative that gives any fix, best first."""
     objective, rough, found = problem.objective, study.integrator.rough, []
     ours, network = changed_stations(problem, outcome.best, study.stations, word), problem.network(outcome.best)
-    for done, layout in enumerate(outcome.alternatives):
-        report("Judging the alternatives", done / len(outcome.alternatives))
+
+    def judged(number: int) -> Metrics:
+        report("Judging the alternatives", number / len(outcome.alternatives))
+        return study.integrator.beside(network, problem.network(outcome.alternatives[number]))
+
+    tasks = [partial(judged, number) for number in range(len(outcome.alternatives))]
+    # The first prepares what all of them share.
+    for layout, after in zip(outcome.alternatives, in_turns(tasks[:1]) + in_turns(tasks[1:]), strict=True):
         sites = proposed_sites(changed_stations(problem, layout, study.stations, word))
         kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in sites}
-        after = study.integrator.beside(network, problem.network(layout))
         if (value := objective.value_in(after)) is None:
             value, top = objective.value(rough, problem.network(layout)), objective.value(rough, network)
         else:

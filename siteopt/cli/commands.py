@@ -94,6 +94,9 @@ def check(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
 def propose(
     study: StudyFile,
     add: Annotated[int | None, typer.Option(metavar="N", help="How many new stations. Default: the study's.")] = None,
+    close: Annotated[
+        int | None, typer.Option(metavar="N", help="How many existing stations to close. Default: the study's, or 0.")
+    ] = None,
     objective: Annotated[
         str | None, typer.Option(help="reliability, coverage, p95, outage or spec. Default: the study's.")
     ] = None,
@@ -105,11 +108,10 @@ def propose(
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Propose sites for new stations."""
+    """Propose sites for new stations, or the stations to close."""
     effort = {"seed": seed, "trials": trials, "time_limit_s": time_limit}
-    _run(
-        "propose", study, as_json, out, add=add, objective=objective, **effort, storage=storage, search_name=search_name
-    )
+    asked = {"add": add, "close": close, "objective": objective}
+    _run("propose", study, as_json, out, **asked, **effort, storage=storage, search_name=search_name)
 
 
 @app.command()

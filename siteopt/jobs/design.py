@@ -15,6 +15,7 @@ from siteopt.jobs.shared import Safety, allowance_notes, job, verdict, whole_num
 from siteopt.jobs.shared.bill import CostPoint, SingleSensorCost
 from siteopt.jobs.shared.ceiling import Ceiling, ceiling_of
 from siteopt.jobs.shared.fingerprint import design_fingerprint
+from siteopt.jobs.shared.town_edges import at_town_edges
 from siteopt.objective import Metrics, Specification
 from siteopt.progress import Control, Progress, report
 from siteopt.search import (
@@ -186,6 +187,7 @@ def design(
                 if tender.goals and not tender.passes(problem.fixed):
                     found, singles = _cheapest(problem, tender, run, control, stored)
         if found and (steps := _steps(found, tender, run.seed, control)):
+            steps[-1] = at_town_edges(study, steps[-1], tender.passes if found.best.passes else lambda _: True)
             problem, outcome = steps[-1].problem, Outcome(steps[-1].layout, [], trials=found.trials)
             if found.best.passes and not blocked:
                 outcome = with_alternatives(problem, outcome, control, may_improve=False)

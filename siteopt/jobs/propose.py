@@ -1,12 +1,15 @@
-"""Propose sites for new stations, and for existing ones that may move."""
+"""Propose sites for new stations and for existing ones that may move, and which stations to close."""
 
 import math
 import os
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from siteopt import limits
 from siteopt.errors import InputError
+from siteopt.jobs.closing import Closer, Closure
 from siteopt.jobs.shared import (
     Alternative,
     FailingTown,
@@ -26,6 +29,7 @@ from siteopt.jobs.shared import (
     proposed_sites,
     range_notes,
     seed_of,
+    sites_of,
     siting,
     unserved_towns,
     verdict,
@@ -35,7 +39,8 @@ from siteopt.jobs.shared import (
 from siteopt.jobs.shared.bill import SiteCost, site_costs
 from siteopt.jobs.shared.build_order import BuildStep, Phase, build_order, shortfall_notes
 from siteopt.jobs.shared.fingerprint import fingerprint
-from siteopt.model import could_fix
+from siteopt.jobs.shared.town_edges import at_town_edges
+from siteopt.model import Network, could_fix
 from siteopt.objective import OBJECTIVES, Metrics, Objective, nonlinear_share
 from siteopt.progress import Control, Progress
 from siteopt.records import NanEqual
@@ -52,7 +57,7 @@ from siteopt.search import (
     stored_study,
     with_alternatives,
 )
-from siteopt.study import Study
+from siteopt.study import Study, usual_add
 from siteopt.uncertainty import Tolerance, Uncertainty
 
 #: Beyond so many new stations, only some numbers have a step.
@@ -105,9 +110,31 @@ class Proposal(siting.SitingResult):
     uncertainty: Uncertainty | None = None
 
 
-def problem_of(study: Study, add: int, objective: str) -> Problem:
+def _closing(study: Study, close: int) -> Study:
+    """The study as if it gave this search.close."""
+    search = study.search
+    if close == search.close:
+        return study
+    is_add_given = study.tables is None or study.tables.search.add is not None
+    add = search.add if is_add_given else usual_add(search.move, close)
+    return replace(study, search=replace(search, close=close, add=add))
+
+
+def _closable(study: Study) -> Network:
+    """A station that is named in search.move stays open."""
+    close, closable = study.search.close, tuple(s for s in study.stations if s not in study.search.move)
+    if close > len(closable):
+        which = " that are not in search.move" if study.search.move else ""
+        raise InputError(
+            f"--close or search.close is {close}, but the study has only {len(closable)} existing station(s){which}. "
+            "Lower it."
+        )
+    return closable if close else ()
+
+
+def problem_of(study: Study, add: int, objective: str, closed: Network = ()) -> Problem:
     moving, sought = study.search.move, study.objective(objective)
-    if add + len(moving) == 0:
+    if add + len(moving) + len(closed) == 0:
         raise InputError(
             "search.add is 0 and search.move is empty, so there is nothing to place. Add a station, or use evaluate."
         )
@@ -118,16 +145,55 @@ def problem_of(study: Study, add: int, objective: str) -> Problem:
         "Place the stations in stages.",
     )
     slots = (*(Slot(s.sensor, s.name, (s.lon, s.lat)) for s in moving), *[Slot(study.search.sensor)] * add)
-    fixed, integrator = (*(s for s in study.stations if s not in moving), *study.search.keep), study.integrator
-    if not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model):
+    fixed = (*(s for s in study.stations if s not in moving + closed), *study.search.keep)
+    if not closed and not could_fix([s.sensor for s in fixed] + [slot.sensor for slot in slots], study.model):
         raise InputError(
             f"search.add: {len(study.stations)} existing and {add} new station(s) are too few for any fix, which needs "
             f"two bearings or ranges, or three arrival times, and {study.model.fix_rule}. "
             "Raise search.add."
         )
-    separation_km = study.rules.min_separation_km
-    space = SearchSpace(integrator, study.rules, study.stations, fixed, [slot.sensor for slot in slots], separation_km)
+    # With nothing to place, the space serves only for its cells, and needs no room.
+    sensors = [slot.sensor for slot in slots] or [station.sensor for station in closed]
+    separation_km = study.rules.min_separation_km if slots else 0
+    space = SearchSpace(study.integrator, study.rules, study.stations, fixed, sensors, separation_km)
     return Problem(space, sought, fixed, slots, separation_km)
+
+
+def _after_closing(study: Study, add: int, goal: str, control: Control) -> tuple[Problem, Closure]:
+    """The problem that is left once the stations to close are chosen."""
+    if not (closable := _closable(study)):
+        return problem_of(study, add, goal), Closure((), None)
+    free = problem_of(study, add, goal, closable)
+    closure = Closer(free, closable, study.search.close, control).best()
+    problem = problem_of(study, add, goal, closure.closed)
+    if not problem.can_fix or (not problem.slots and problem.merit(np.empty((0, 2)))[1] == 0):
+        raise InputError(
+            f"closing {len(closure.closed)} of the {len(study.stations)} stations leaves no fix for any source. "
+            "Lower --close or search.close, or add stations."
+        )
+    if closure.layout is not None and (fallback := problem.objective.fallback(problem.merit(closure.layout)[0])):
+        closure = Closer(replace(free, objective=fallback), closable, study.search.close, control).best()
+        problem = replace(problem_of(study, add, goal, closure.closed), objective=fallback)
+    return problem, closure
+
+
+def _placed(study: Study, problem: Problem, outcome: Outcome, run: Run, control: Control) -> tuple[Problem, Outcome]:
+    """From the search's outcome to the final one, with its alternatives."""
+    if fallback := problem.objective.fallback(problem.merit(outcome.best)[0]):
+        problem = replace(problem, objective=fallback)
+        fewer = replace(run, trials=min(outcome.trials, problem.effort.trial_count(len(problem.slots))))
+        outcome = replace(find_best(problem, fewer, control, rival=outcome.best), trials=outcome.trials)
+    if problem.merit(outcome.best)[1] == 0:
+        cause = (
+            "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, allow "
+            f"sites nearer the targets, or lower {study.model.fix_rule}."
+        )
+        sensors = [station.sensor for station in problem.network(outcome.best)]
+        raise InputError(f"no allowed layout gives a fix for any source. {no_fix_cause(sensors, cause)}")
+    if study.search.close:  # a proof of the sites is none of the stations to close
+        outcome = replace(outcome, proof=None, proof_cut_short=False)
+    best = at_town_edges(study, Answer(problem, outcome.best)).layout
+    return problem, with_alternatives(problem, replace(outcome, best=best), control, may_improve=best is outcome.best)
 
 
 def proposal_fields(
@@ -139,11 +205,12 @@ def proposal_fields(
     control: Control,
     *,
     must_gain: bool = True,
+    closed: Network = (),
 ) -> dict[str, Any]:
     """The fields of a Proposal that follow from a finished search. `problem` may seek `objective`'s fallback."""
     integrator, existing, best = study.integrator, study.stations, outcome.best
     changed = siting.changed_stations(problem, best, existing)
-    fields = siting.outcome_fields(study, problem, outcome, changed)
+    fields = siting.outcome_fields(study, problem, outcome, changed, closed)
     network, kept = fields["network"], siting.kept_stations(study, problem)
     costs = site_costs(study, kept + changed)
     order, phases = build_order(study, problem, objective, network, kept + changed, [one.total for one in costs])
@@ -157,7 +224,7 @@ def proposal_fields(
         )
         value = objective_value(judge, objective, part.network(layout))
         return Step(
-            len(layout) + len(part.fixed) - len(existing) - len(kept),
+            len(layout) + len(part.fixed) + len(closed) - len(existing) - len(kept),
             proposed_sites(kept + sites),
             judge.metrics(part.network(layout)),
             value,
@@ -172,6 +239,7 @@ def proposal_fields(
         "site_costs": costs,
         "build_order": order,
         "phases": phases,
+        "closed": sites_of(closed),
         "outages": objective.outages,
         "objective_value_before": objective_value(integrator, objective, existing),
         "objective_value": objective_value(integrator, objective, network),
@@ -210,31 +278,27 @@ def propose(
     storage: str | os.PathLike[str] | None = None,
     search_name: str = "siteopt",
     progress: Progress | None = None,
+    close: int | None = None,
 ) -> Proposal:
-    """The best sites for the study's new and movable stations. `add`, `objective` and `seed` override the study's.
+    """The best sites for the study's new and movable stations, and the stations that it loses least to close.
 
+    `add`, `close`, `objective` and `seed` override the study's.
     `storage` is a journal file or a database URL, which holds `trials` in all under `search_name`.
     After Ctrl-C the result is the best so far, with `interrupted` set.
     """
     goal: str = one_of("objective", objective or study.search.objective, OBJECTIVES)
     run, control = run_of(study, seed, trials, time_limit_s)
-    problem = problem_of(study, whole_number("add", study.search.add if add is None else add, 0), goal)
-    objective_sought = problem.objective
+    study = study if close is None else _closing(study, whole_number("close", close, 0))
+    add = whole_number("add", study.search.add if add is None else add, 0)
+    objective_sought, steps = study.objective(goal), []
     with control.catching_interrupt():
-        with stored_study(storage, search_name, fingerprint(study, problem) if storage else {}) as stored:
-            outcome = find_best(problem, run, control, stored)
-        if fallback := problem.objective.fallback(problem.merit(outcome.best)[0]):
-            problem = replace(problem, objective=fallback)
-            fewer = replace(run, trials=min(outcome.trials, problem.effort.trial_count(len(problem.slots))))
-            outcome = replace(find_best(problem, fewer, control, rival=outcome.best), trials=outcome.trials)
-        if problem.merit(outcome.best)[1] == 0:
-            cause = (
-                "Too few stations are in range of the targets. Raise search.add or the sensor's max_range_km, allow "
-                f"sites nearer the targets, or lower {study.model.fix_rule}."
-            )
-            sensors = [station.sensor for station in problem.network(outcome.best)]
-            raise InputError(f"no allowed layout gives a fix for any source. {no_fix_cause(sensors, cause)}")
-        outcome = with_alternatives(problem, outcome, control)
-        steps = find_steps(Answer(problem, outcome.best), run.seed, control, every_up_to=_MOST_STEPS)
-        fields = proposal_fields(study, objective_sought, problem, outcome, steps, control)
+        problem, closure = _after_closing(study, add, goal, control)
+        outcome = Outcome(np.empty((0, 2)), [], closure.proof)
+        if problem.slots:
+            rival = closure.layout if closure.layout is not None and problem.obeys_rules(closure.layout) else None
+            with stored_study(storage, search_name, fingerprint(study, problem) if storage else {}) as stored:
+                outcome = find_best(problem, run, control, stored, rival)
+            problem, outcome = _placed(study, problem, outcome, run, control)
+            steps = find_steps(Answer(problem, outcome.best), run.seed, control, every_up_to=_MOST_STEPS)
+        fields = proposal_fields(study, objective_sought, problem, outcome, steps, control, closed=closure.closed)
     return Proposal(**fields, objective=goal, seed=run.seed)

@@ -125,6 +125,11 @@ class Study:
         return f"<Study {self.path or 'built in code'}: {len(self.stations)} stations, {len(self.targets)} targets>"
 
 
+def usual_add(move: Network, close: int) -> int:
+    """The default of search.add."""
+    return 0 if move or close else 1
+
+
 def unused_name(wanted: str, taken: Iterable[str]) -> str:
     """The wanted name, numbered if it is taken.
 

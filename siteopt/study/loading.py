@@ -13,7 +13,7 @@ from siteopt.io.cell_values import without_controls
 from siteopt.io.text import read_text
 from siteopt.model import Detection, Model, Network, Sensor, Spec
 from siteopt.study import schema
-from siteopt.study.definition import Search, Study
+from siteopt.study.definition import Search, Study, usual_add
 from siteopt.study.input_files import Inputs
 from siteopt.study.likely_mistakes import warn_of_likely_mistakes
 from siteopt.study.places import read_rules, read_target, warn_of_uneven_strokes
@@ -47,9 +47,8 @@ def _read_search(tables: schema.StudyTables, sensors: dict[str, Sensor], station
         raise InputError(
             f"search.close is {table.close}, but the study has only {len(stations)} existing station(s). Lower it."
         )
-    usual_add = 0 if move or table.close else 1
     return Search(
-        add=usual_add if table.add is None else table.add,
+        add=usual_add(move, table.close) if table.add is None else table.add,
         sensor=sensor,
         objective=table.objective,
         move=move,

@@ -147,10 +147,13 @@ def usefulness_notes(study: Study, network: Network, changed: Network, *, must_g
     return [f"Next to nothing, under 0.1% of the accuracy score, comes from {', '.join(weak)}."] * bool(weak)
 
 
-def outcome_fields(study: Study, problem: Problem, outcome: Outcome, changed: Network) -> dict[str, Any]:
+def outcome_fields(
+    study: Study, problem: Problem, outcome: Outcome, changed: Network, closed: Network = ()
+) -> dict[str, Any]:
     """The fields of a SitingResult that follow from the search's outcome."""
     sites = kept_stations(study, problem) + changed
-    network, found = with_changes(study.stations, sites), study.integrator.assess(problem.network(outcome.best))
+    network = with_changes(tuple(station for station in study.stations if station not in closed), sites)
+    found = study.integrator.assess(problem.network(outcome.best))
     proof = None if problem.space.is_sampled else outcome.proof
     report("Finding each site's leeway", 0)
     leeways = (

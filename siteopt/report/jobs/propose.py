@@ -44,7 +44,8 @@ def worst_loss(result: Proposal, yardstick: Yardstick) -> str:
 def by_count(result: Proposal) -> tuple[Yardstick, Sequence[tuple[float, Metrics, float]]]:
     """Each number of new stations, with its metrics and the objective's value."""
     yardstick = yardstick_of(result)
-    points = [(0, result.before, result.objective_value_before)]
+    # The steps come after any closures, so the network as it was is not their start.
+    points = [] if result.closed else [(0, result.before, result.objective_value_before)]
     kept = len(purchase.kept_names(result))
     points += [(kept + step.add, step.after, step.objective_value) for step in result.steps]
     points = list({point[0]: point for point in points}.values())

@@ -79,11 +79,11 @@ def plain_share(region: Any, network: Sequence[Any], model: Any, count: int, rng
     lon, lat, weights = places_in(region, count, rng)
     misses = any(s.sensor.hearing_range_km or s.sensor.peak_hearing_share * s.sensor.uptime_share < 1 for s in network)
     margins, doubtful = np.zeros(len(lon)), np.ones(len(lon), dtype=bool)
-    for draws in [count for count in (50, 300, 3000) if count <= most_draws] if misses else [1]:
+    for draws in [count for count in (50, 300, 3000, 30_000) if count <= most_draws] if misses else [1]:
         if doubtful.any():
             margins[doubtful] = _place_margins(lon[doubtful], lat[doubtful], network, model, draws, rng)
         doubtful &= np.abs(margins) < 1.5 / draws**0.5
-    return float(weights @ (margins >= 0))
+    return round(float(weights @ (margins >= 0)), 12)  # so that a whole is exactly 1
 
 
 def _shares(study: Any, network: Sequence[Any], count: int, rng: Any, most_draws: int = 3000) -> list[float]:
@@ -92,7 +92,9 @@ def _shares(study: Any, network: Sequence[Any], count: int, rng: Any, most_draws
     found = []
     for target, own in zip(study.targets, study.own_specs, strict=True):
         model = replace(study.model, spec=own or study.model.spec)
-        share = min(plain_share(target.region, one, model, count, rng, most_draws) for one in networks)
+        # A small target's places are all near the limit together, and the noise of any one can fail it.
+        places, draws = (count // 16, 10 * most_draws) if own else (count, most_draws)
+        share = min(plain_share(target.region, one, model, places, rng, draws) for one in networks)
         found.append(share - model.spec.area_share)
     return found
 

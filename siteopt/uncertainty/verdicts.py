@@ -34,6 +34,7 @@ _FINEST_CELL, _FEWEST_CELLS = 1 / 50, 2**6
 #: The verdicts of the level before are trusted beyond a run of so many cases that this level confirms.
 _RUN_LENGTHS = {MEDIUM: 16, FINE: 6}
 _TIE_BREAK = 1e-6
+_NEAR_SHARE = 0.02
 
 
 def in_parallel(task: Callable[[_T], float], items: Sequence[_T]) -> Floats:
@@ -120,12 +121,13 @@ class Verdicts:
         self._judges = [_Judge(integrator.model, one, network, outages, seed) for one in integrator.requirements]
 
     def agree_with(self, network: Network, shares: Sequence[float]) -> None:
-        """Move each limit on which these cells and draws would overturn the verdict that the reported `shares` give.
+        """Move each near limit by the difference between these coarser cells and the reported `shares`.
 
-        A design stands so near its limit that they often would.
+        A design stands so near its limit that this difference is as large as its margin.
         """
         for judge, share in zip(self._judges, shares, strict=True):
-            if judge.meets(network) != (share >= judge.wanted):
+            is_near = abs(share - judge.wanted) < _NEAR_SHARE and judge.wanted < 1
+            if is_near or judge.meets(network) != (share >= judge.wanted):
                 judge.wanted = min(max(judge.wanted + judge.margin(network, FINE)[0] - (share - judge.wanted), 0), 1)
 
     def meets(self, variant: Network) -> bool:

@@ -115,13 +115,13 @@ def _objective_range(
 def uncertainty(integrator: Integrator, objective: Objective, network: Network, outages: int) -> Uncertainty:
     """The verdict is that after `outages`, and the objective has its own."""
     report("Judging the network in many cases", 0)
+    chance = error = None
     if integrator.requirements:
         verdicts = Verdicts(integrator, network, outages)
         chance = met_chance(case_margins(integrator, network, outages))
         error = chance_error(chance, CASES)
         main = _main_factor(network, lambda some: in_parallel(lambda one: verdicts.margin(one, MEDIUM), some))
     else:
-        chance = error = None
         main = _main_factor(network, lambda some: variant_scores(integrator, objective, network, some, _RANKING_CELLS))
     report("Judging the network in many cases", 0.7)
     low, high = _objective_range(integrator, objective, network, variants_of(network, CASES // 2))

@@ -206,11 +206,12 @@ def proposal_fields(
     *,
     must_gain: bool = True,
     closed: Network = (),
+    placed_for: Problem | None = None,
 ) -> dict[str, Any]:
     """The fields of a Proposal that follow from a finished search. `problem` may seek `objective`'s fallback."""
     integrator, existing, best = study.integrator, study.stations, outcome.best
     changed = siting.changed_stations(problem, best, existing)
-    fields = siting.outcome_fields(study, problem, outcome, changed, closed)
+    fields = siting.outcome_fields(study, problem, outcome, changed, closed, placed_for)
     network, kept = fields["network"], siting.kept_stations(study, problem)
     costs = site_costs(study, kept + changed)
     order, phases = build_order(study, problem, objective, network, kept + changed, [one.total for one in costs])

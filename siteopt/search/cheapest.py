@@ -94,7 +94,9 @@ class _Search:
         if network in self._refuted:
             passes, spare = False, -_HOPE
         whole = answer.price + self._usual_price * min(len(self._problem.fixed), len(answer.layout))
-        return Judged(answer, answer.price, float((shares - asked).min()), passes, answer.price - min(spare, 0.8 * spare) * whole)
+        return Judged(
+            answer, answer.price, float((shares - asked).min()), passes, answer.price - min(spare, 0.8 * spare) * whole
+        )
 
     def restored(self, found: list[Record]) -> list[Judged]:
         sensors, answers = {sensor.name: sensor for sensor in self._market.sensors}, list(self.known)
@@ -126,7 +128,9 @@ class _Search:
             ratio = found.needed / found.price if found.price else 0.5 if found.passes else 2
             self.stations_needed = math.ceil(len(found.answer.layout) * ratio / _QUICK_EXCESS)
             passing += [found.price] if found.passes else []
-            is_full = len(start.layout) >= limits.MOST_STATIONS_TO_PLACE or found.price + self._prices[-1] < 0.9 * budget
+            is_full = (
+                len(start.layout) >= limits.MOST_STATIONS_TO_PLACE or found.price + self._prices[-1] < 0.9 * budget
+            )
             if abs(found.needed - found.price) <= _NEAR * found.price + self._prices[0] or (ratio > 1 and is_full):
                 break
             # A network that is far too large passes by no more than one that is a little so.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,6 +72,12 @@ def met_chance(margins: Floats) -> float:
     return float(np.mean(np.all(margins >= 0, axis=1)))
 
 
+@lru_cache(maxsize=4)
+def reported_chance(integrator: Integrator, network: Network, outages: int) -> float:
+    """A result's `met_chance`. It is kept, since a design has asked for it already."""
+    return met_chance(case_margins(integrator, network, outages))
+
+
 def chance_error(chance: float, cases: int) -> float:
     eased = (chance * cases + 2) / (cases + 4)  # as Agresti and Coull do, so that a chance of 1 has an error too
     return 2 * math.sqrt(eased * (1 - eased) / cases)
@@ -118,7 +125,7 @@ def uncertainty(integrator: Integrator, objective: Objective, network: Network, 
     chance = error = None
     if integrator.requirements:
         verdicts = Verdicts(integrator, network, outages)
-        chance = met_chance(case_margins(integrator, network, outages))
+        chance = reported_chance(integrator, network, outages)
         error = chance_error(chance, CASES)
         main = _main_factor(network, lambda some: in_parallel(lambda one: verdicts.margin(one, MEDIUM), some))
     else:

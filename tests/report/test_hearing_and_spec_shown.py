@@ -146,7 +146,7 @@ def test_a_design_says_what_it_allows_for_and_what_that_costs(designed):
     halved = HalvedFactor("hearing_range_factor", cost, count), HalvedFactor("error_factor", cost - 501, count - 1)
     said = opening(replace(designed, safety=Safety(cost - 1002, count - 2, 0.52, halved)))
     assert "The safety costs 1,002. The design for the stated figures" in said
-    assert "would save 501 for the measurement errors and nothing for the hearing range" in said
+    assert "would save about 501 for the measurement errors and little or nothing for the hearing range" in said
 
 
 def test_a_design_with_nothing_to_add_or_no_way_to_pass_says_so_first():

@@ -23,6 +23,8 @@ class Ceiling(NamedTuple):
     requirement: Requirement
     share: float
     cause: str
+    #: How the sensors were taken to be worse than stated, for `spec.confidence`; empty if they were not.
+    bad_case: str = ""
 
     @property
     def is_too_low(self) -> bool:
@@ -34,9 +36,12 @@ class Ceiling(NamedTuple):
         reach = f"at most about {self.share:.0%}" if self.share >= 0.005 else "none"
         whose, where = (f' of the target "{name}"', "it") if name else ("", "the targets")
         cure = "its spec" if name else "[spec]"
+        shortfall = f"{reach} of {where} would, and it asks for {100 * asked:g}%. {self.cause}; or"
+        if not self.bad_case:
+            return f"No number of stations can meet the specification{whose}: {shortfall} ease {cure}."
         return (
-            f"No number of stations can meet the specification{whose}: {reach} of {where} would, and it asks for "
-            f"{100 * asked:g}%. {self.cause}; or ease {cure}."
+            f"No number of stations can reach spec.confidence. To do so, they must meet the specification{whose} even "
+            f"with {self.bad_case}: {shortfall} lower spec.confidence, narrow the sensors' factors, or ease {cure}."
         )
 
 

@@ -1,6 +1,5 @@
 """What a result says of sensors that may not be as stated."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from siteopt.model import Network
@@ -10,29 +9,15 @@ from siteopt.study import Study
 from siteopt.uncertainty import Tolerance, has_factors, tolerance, uncertainty
 
 
-@dataclass(frozen=True)
-class HalvedFactor:
-    """The design for the same confidence, were one factor the square root of what it is."""
-
-    factor: str
-    cost: float
-    stations: int
-
-
-@dataclass(frozen=True)
-class Safety:
-    """What `spec.confidence` costs: the design for the stated figures, and those with less doubt."""
-
-    stated_cost: float
-    stated_stations: int
-    stated_met_chance: float
-    halved: tuple[HalvedFactor, ...]
-
-
 def allowance_notes(study: Study, network: Network) -> list[str]:
-    """For a design that was fitted to the stated figures."""
-    if not network or study.confidence:
+    """What a design allows for."""
+    if not network:
         return []
+    if study.confidence:
+        return [
+            "Alternatives, steps and the build order are judged by the stated figures, and not by spec.confidence. "
+            "After you change a site, check the chance of passing with `siteopt evaluate`."
+        ]
     if has_factors(network):
         return [
             "The design is fitted to the stated figures, and makes no allowance for their factors. To ask for a "

@@ -13,6 +13,7 @@ from siteopt.model import Sensor
 from siteopt.objective import OBJECTIVES
 from siteopt.search import Problem
 from siteopt.study import Study
+from siteopt.uncertainty import FACTOR_KEYS
 
 _SENSOR_KEYS = (
     "bearing_sigma_deg",
@@ -130,4 +131,19 @@ def design_fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
     return fingerprint(study, problem) | {
         "sensors on offer": [[sensor.name, *_sensor(sensor)] for sensor in problem.offer.sensors],
         "detection": [hearing.stroke_spread_db, hearing.scatter_db, hearing.night_share],
+    }
+
+
+def confidence_fingerprint(study: Study, problem: Problem) -> dict[str, Any]:
+    """These verdicts are of cases, in which stations share their luck by their sensor's name."""
+
+    def doubts(sensor: Sensor) -> list[Any]:
+        return [sensor.name, *(float(getattr(sensor, key)) for key in FACTOR_KEYS)]
+
+    return design_fingerprint(study, problem) | {
+        "confidence": [study.confidence, *(one.spec.area_share for one in study.integrator.requirements)],
+        "factors": [
+            [doubts(sensor) for sensor in problem.offer.sensors],
+            sorted([float(one.lon), float(one.lat), *doubts(one.sensor)] for one in problem.fixed),
+        ],
     }

@@ -148,12 +148,21 @@ def usefulness_notes(study: Study, network: Network, changed: Network, *, must_g
 
 
 def outcome_fields(
-    study: Study, problem: Problem, outcome: Outcome, changed: Network, closed: Network = ()
+    study: Study,
+    problem: Problem,
+    outcome: Outcome,
+    changed: Network,
+    closed: Network = (),
+    placed_for: Problem | None = None,
 ) -> dict[str, Any]:
-    """The fields of a SitingResult that follow from the search's outcome."""
+    """The fields of a SitingResult that follow from the search's outcome.
+
+    `placed_for` is the problem with the sensors' figures that the search took, if they are not the stated ones.
+    """
     sites = kept_stations(study, problem) + changed
     network = with_changes(tuple(station for station in study.stations if station not in closed), sites)
     found = study.integrator.assess(problem.network(outcome.best))
+    problem = placed_for or problem
     proof = None if problem.space.is_sampled else outcome.proof
     report("Finding each site's leeway", 0)
     leeways = (

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from siteopt.jobs.design import Design
+from siteopt.jobs.shared import HalvedFactor
 from siteopt.report import doubts, left_out, places, words
 from siteopt.report.jobs import networks, propose, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, styles
@@ -22,7 +23,10 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
         text = "It is met everywhere."
     elif is_too_close(result.objective_value, spec, error):
         text += " That is too close to call: allow for one more station."
-    if result.one_fewer:
+    if result.one_fewer_met_chance is not None and (confidence := result.study.confidence):
+        chance = words.percent_beside(result.one_fewer_met_chance, confidence)
+        text += f" With one station fewer, the chance of passing would be {chance}."
+    elif result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)
         text += f" One station fewer would reach {yardstick.beside_spec(reached)}"
         text += ", which is within the error of passing." if spec.area_share - reached < error else "."
@@ -33,22 +37,28 @@ def _seeks_least_cost(result: Design) -> bool:
     return result.study.search.minimize == "cost"
 
 
+def _sureness(result: Design) -> str:
+    confidence = result.study.confidence
+    return f" with a chance of at least {words.plain(100 * confidence)}%" if confidence else ""
+
+
 def _decision(result: Design) -> str:
+    sure = _sureness(result)
     if not result.met:
-        return f"The specification is not met. {result.obstacle}"
+        return f"The specification is not met{sure}. {result.obstacle}"
     if not result.sites:
-        return "Add none: the existing network meets the specification."
+        return f"Add none: the existing network meets the specification{sure}."
     price = f", for {purchase.money(result, result.cost)}" if purchase.has_prices(result) else ""
     best = "cheapest network" if _seeks_least_cost(result) else "fewest"
-    return (
-        f"Build {words.counted(len(result.sites), 'new station')}{price}: the {best} found to meet the specification."
-    )
+    built = words.counted(len(result.sites), "new station")
+    return f"Build {built}{price}: the {best} found to meet the specification{sure}."
 
 
 def _with_one_sensor(result: Design) -> list[str]:
     """What the choice of sensors saves."""
     clauses = [
-        f"with {one.sensor} alone, " + (purchase.money(result, one.cost) if one.met else "none meets the specification")
+        f"with {one.sensor} alone, "
+        + (purchase.money(result, one.cost) if one.met else f"none meets the specification{_sureness(result)}")
         for one in result.single_sensor_costs
     ]
     return [f"The best networks found with one kind of sensor: {'; '.join(clauses)}."] if clauses else []
@@ -76,6 +86,9 @@ def _price_of_safety(result: Design) -> list[str]:
             return purchase.money(result, result.cost - cost) if cost < result.cost else ""
         return words.counted(len(result.sites) - stations, "station") if stations < len(result.sites) else ""
 
+    def saving(one: HalvedFactor) -> str:
+        return f"about {saved}" if (saved := fewer(one.cost, one.stations)) else "little or nothing"
+
     if not (extra := fewer(safety.stated_cost, safety.stated_stations)):
         return ["The safety costs nothing: the design for the stated figures is no cheaper."]
     said = (
@@ -84,7 +97,7 @@ def _price_of_safety(result: Design) -> list[str]:
         f"{words.chance(safety.stated_met_chance)}."
     )
     savings = [
-        f"{fewer(one.cost, one.stations) or 'nothing'} for {doubts.FACTOR_NAMES[one.factor]}"
+        f"{saving(one)} for {doubts.FACTOR_NAMES[one.factor]}"
         for one in sorted(safety.halved, key=lambda one: one.cost)
     ]
     return [f"{said} A field trial that halved one doubt would save {words.listing(savings)}." if savings else said]
@@ -136,6 +149,11 @@ def specification(result: Design, maps: MapMaker) -> MapFigure:
     return networks.specification(result, case, worst.station if worst else None, maps)
 
 
+def _beyond_the_line(result: Design) -> str:
+    said = " Shares are for the stated figures: what is spent beyond the required share buys the chance of passing."
+    return said if result.study.confidence else ""
+
+
 def curve(result: Design, _: MapMaker) -> Drawing:
     from siteopt.report.figures import charts
 
@@ -154,9 +172,8 @@ def curve(result: Design, _: MapMaker) -> Drawing:
     charts.required_share(axes, yardstick)
     if result.outages:
         axes.legend(loc="lower right")
-    return Drawing(
-        "The share that meets the specification, with the best layout for each number. It is no build order.", figure
-    )
+    caption = "The share that meets the specification, with the best layout for each number. It is no build order."
+    return Drawing(caption + _beyond_the_line(result), figure)
 
 
 def cost_curve(result: Design, _: MapMaker) -> Drawing:
@@ -169,7 +186,8 @@ def cost_curve(result: Design, _: MapMaker) -> Drawing:
     marked = [("This design", result.cost, 100 * result.objective_value, styles.VERMILION)]
     if spec := result.study.model.spec:
         others = [one for one in result.single_sensor_costs if one.met and one.cost != result.cost]
-        marked += [(f"{one.sensor} alone", one.cost, 100 * spec.area_share, styles.BLUE) for one in others]
+        passing = result.objective_value if result.study.confidence else spec.area_share
+        marked += [(f"{one.sensor} alone", one.cost, 100 * passing, styles.BLUE) for one in others]
     for row, (name, cost, share, colour) in enumerate(sorted(marked, key=lambda mark: mark[1])):
         axes.plot([cost], [share], "o", color=colour, markersize=6, clip_on=False)
         text = lettering.written(f"{name}: {words.plain(cost)}", TEXT_PT)
@@ -180,7 +198,7 @@ def cost_curve(result: Design, _: MapMaker) -> Drawing:
     axes.set(ylabel=f"Targets that meet the specification{' in the worst outage' * result.outages} (%)", xlim=(0, None))
     charts.required_share(axes, propose.yardstick_of(result))
     caption = "The share that meets the specification, with the best network found at each cost. It is no build order."
-    return Drawing(caption, figure)
+    return Drawing(caption + _beyond_the_line(result), figure)
 
 
 PRESENTATION = replace(

@@ -1,0 +1,40 @@
+"""What stands in the way of a design that is not met, and the cure."""
+
+import math
+from typing import Any
+
+from siteopt import limits
+from siteopt.jobs.shared.tendering import Searched
+from siteopt.search import Problem, pack
+
+
+def _reached(fields: dict[str, Any], confidence: float | None) -> str:
+    def percent(share: float) -> str:
+        return f"{math.floor(1000 * share) / 10:g}%"
+
+    said = f"The best layout found reaches {percent(fields['objective_value'])} of the targets."
+    if failing := [f'the target "{one.name}"' for one in fields["target_specs"] if not one.met]:
+        said += f" It fails the specification of {', '.join(failing)}."
+    if confidence and (found := fields["uncertainty"]):
+        said += f" Its chance of passing is {percent(found.met_chance)}, and {100 * confidence:g}% is asked for."
+    return said
+
+
+def obstacle_of(problem: Problem, searched: Searched, most: int, fields: dict[str, Any]) -> str | None:
+    """`fields` are the result's."""
+    if searched.blocked or not (found := searched.found):
+        return " ".join(one.in_words for one in searched.blocked) or None
+    confidence = fields["study"].confidence
+    reach, ease = _reached(fields, confidence), "lower spec.confidence" if confidence else "ease [spec]"
+    placed, sites = max(len(one.answer.layout) for one in found.tried), problem.space.sites
+    if (room := max(placed, len(pack(sites, problem.apart_km, most)))) < most:
+        apart = ", lower sites.min_separation_km" if room < len(sites) else ""
+        return f"There is no room for more than {room} new stations. {reach} Allow more sites{apart}, or {ease}."
+    if placed < most and found.stations_needed <= most:
+        return f"No network that passes was found. {reach} Raise --trials, choose a better sensor, or {ease}."
+    needed = max(found.stations_needed, most + 1)
+    cure = "Raise --most" if needed <= limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
+    return (
+        f"The limit of {most} on new stations is too low: it would take about {needed}. {reach} {cure}, choose a "
+        f"better sensor, or {ease}."
+    )

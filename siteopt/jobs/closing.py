@@ -66,7 +66,8 @@ class Closer:
 
     def _scorer(self, placed: Network) -> Scorer:
         space, standing = self.problem.space, self.problem.fixed + placed
-        cells = space.integrator.cells_about(standing + self.closable, space.cell_count("medium"))
+        targets, _ = self.problem.objective.judged_by(space.integrator)
+        cells = space.integrator.cells_about(standing + self.closable, space.cell_count("medium"), targets)
         return space.scorer(self.problem.objective, standing, "medium", cells, 0 if space.is_sampled else math.inf)
 
     def _ranked(self, scorer: Scorer) -> list[Choice]:

@@ -35,6 +35,7 @@ from siteopt.jobs.shared import (
     unserved_towns,
     verdict,
 )
+from siteopt.jobs.shared.notes import objective_notes
 from siteopt.model import Network
 from siteopt.objective import Integration, Metrics, Objective
 from siteopt.progress import Control, Progress
@@ -212,6 +213,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         interrupted=control.interrupted,
         notes=(
             *_thinning_notes(front.price_step),
+            *objective_notes(study, objective),
             *filter(None, [objective.shortfall(reached)]),
             *(range_notes(study, objective, plans[-1].network) if added else ()),
             *site_caveats(study, added),

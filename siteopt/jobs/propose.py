@@ -39,6 +39,7 @@ from siteopt.jobs.shared import (
 from siteopt.jobs.shared.bill import SiteCost, site_costs
 from siteopt.jobs.shared.build_order import BuildStep, Phase, build_order, shortfall_notes
 from siteopt.jobs.shared.fingerprint import fingerprint
+from siteopt.jobs.shared.notes import objective_notes
 from siteopt.jobs.shared.town_edges import at_town_edges
 from siteopt.model import Network, could_fix
 from siteopt.objective import OBJECTIVES, Metrics, Objective, nonlinear_share
@@ -251,6 +252,7 @@ def proposal_fields(
         "failing_towns": failing_towns(study, network),
         "notes": (
             *shortfall_notes(study, cost),
+            *objective_notes(study, objective),
             *siting.usefulness_notes(study, network, changed, must_gain=must_gain),
             *filter(None, [objective.shortfall(objective.value(integrator, network))]),
             *(range_notes(study, problem.objective, network) if changed else ()),

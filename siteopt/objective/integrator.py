@@ -164,11 +164,12 @@ class Integrator:
         found = [one.metrics(network) for one in ([self, *judges] if self._tallied_model.spec else judges)]
         return tuple((metrics.outage_spec_share if outages else metrics.spec_share) or 0.0 for metrics in found)
 
-    def cells_about(self, network: Network, count: int) -> Cells:
-        """Cells that shrink towards the stations, where 1/ρ peaks."""
+    def cells_about(self, network: Network, count: int, targets: Sequence[Target] = ()) -> Cells:
+        """Cells that shrink towards the stations, where 1/ρ peaks. They cover `targets`, or else all."""
         lon, lat = information.positions(network)
         shortest_range_km = min((station.sensor.reach_km for station in network), default=0)
-        return make_cells(self.targets, count, Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km)))
+        foci = Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km))
+        return make_cells(targets or self.targets, count, foci)
 
     def _levels(self, network: Network) -> Sequence[Level]:
         if not misses_strokes(network):

@@ -47,12 +47,23 @@ class Yardstick:
     hearing: bool
     #: Whether any target has a specification of its own.
     has_own_specs: bool = False
+    #: Where every target has its own: the name and specification of the first, which the objective "spec" measures.
+    first_own: tuple[str, Spec] | None = None
 
     @classmethod
     def of(cls, study: Study, networks: Iterable[Network], objective: Objective | None = None) -> "Yardstick":
         # [spec] judges nothing if every target has its own.
-        model = replace(study.model, spec=None) if study.own_specs and all(study.own_specs) else study.model
-        return cls(model, objective or study.objective(), any(map(misses_strokes, networks)), any(study.own_specs))
+        first = study.own_specs[0] if study.own_specs and all(study.own_specs) else None
+        model, first_own = (
+            (replace(study.model, spec=None), (study.targets[0].name, first)) if first else (study.model, None)
+        )
+        hearing = any(map(misses_strokes, networks))
+        return cls(model, objective or study.objective(), hearing, any(study.own_specs), first_own)
+
+    @property
+    def measured_spec(self) -> Spec | None:
+        """The one whose share is the objective "spec"."""
+        return self.first_own[1] if self.first_own else self.model.spec
 
     @property
     def goal(self) -> str:
@@ -233,11 +244,13 @@ class Yardstick:
     @property
     def asked(self) -> str:
         """What the specification asks, as it would follow "asks for"."""
-        spec = self.model.spec
+        spec = self.measured_spec
         assert spec is not None
+        where = "targets that have none of their own" if self.has_own_specs else "targets"
+        if self.first_own:
+            where = f'target "{self.first_own[0]}"'
         return (
-            f"{limits_of(spec)} over {words.plain(100 * spec.area_share)}% of the "
-            f"{'targets that have none of their own' if self.has_own_specs else 'targets'}"
+            f"{limits_of(spec)} over {words.plain(100 * spec.area_share)}% of the {where}"
             f"{', with any one station down' * self.objective.outages}"
         )
 
@@ -260,7 +273,7 @@ class Yardstick:
         ]
 
     def beside_spec(self, share: float) -> str:
-        return words.percent_beside(share, self.model.spec.area_share if self.model.spec else 0)
+        return words.percent_beside(share, self.measured_spec.area_share if self.measured_spec else 0)
 
     @property
     def verdict_header(self) -> list[str]:

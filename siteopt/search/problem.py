@@ -65,7 +65,8 @@ class Problem:
 
     def scorer_about(self, layout: Layout, grid: Grid = "fine") -> Scorer:
         """On cells that shrink towards this layout's stations."""
-        cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count(grid))
+        targets, _ = self.objective.judged_by(self.space.integrator)
+        cells = self.space.integrator.cells_about(self.network(layout), self.space.cell_count(grid), targets)
         return self.space.scorer(self.objective, self.fixed, grid, cells)
 
     def stations(self, layout: Layout) -> Network:

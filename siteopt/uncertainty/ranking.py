@@ -14,7 +14,8 @@ def variant_scores(
     integrator: Integrator, objective: Objective, network: Network, variants: Iterable[Network], cell_count: int
 ) -> Floats:
     """All on the same cells and draws."""
-    cells, model = integrator.cells_about(network, cell_count), integrator.model
+    targets, model = objective.judged_by(integrator)
+    cells = integrator.cells_about(network, cell_count, targets)
     sensors = [station.sensor for station in network]
     scorer = Scorer(cells, model, objective, (), sensors, draws=4 * objective.draws, sharpness=math.inf)
     return np.array([scorer.score(station_rows(variant, model)) for variant in variants])

@@ -97,7 +97,8 @@ def build_order(
         np.array(prices),
         {i: station_rows((old,), study.model) for i, old in former.items()},
     )
-    cells = integrator.cells_about(network, _JUDGED_CELLS_WITH_DRAWS if space.is_sampled else _JUDGED_CELLS)
+    cell_count = _JUDGED_CELLS_WITH_DRAWS if space.is_sampled else _JUDGED_CELLS
+    cells = integrator.cells_about(network, cell_count, objective.judged_by(integrator)[0])
 
     def judging(sought: Objective) -> Sequencer:
         return replace(quick, scorer=space.scorer(sought, standing, "fine", cells, sharpness=math.inf))

@@ -72,9 +72,21 @@ def _hearing_notes(study: Study, sensors: Sequence[Sensor]) -> list[str]:
     return notes
 
 
+def objective_notes(study: Study, objective: Objective) -> list[str]:
+    """Which specification the objective measures, where there are several."""
+    if objective.name != "spec" or len(requirements := study.integrator.requirements) == 1:
+        return []
+    which = f'the target "{name}"' if (name := requirements[0].name) else "the targets that have none of their own"
+    return [
+        f"The share that meets the specification is that of {which}. The other specifications steer the search "
+        "only in design."
+    ]
+
+
 def range_notes(study: Study, objective: Objective, network: Network) -> list[str]:
     """Whether a layout leans on range limits, or on the lack of any, which no real station's hearing is like."""
-    cells, model = study.integrator.cells_about(network, 2**11), study.model
+    targets, model = objective.judged_by(study.integrator)
+    cells = study.integrator.cells_about(network, 2**11, targets)
     sensors = [station.sensor for station in network]
     scorer = Scorer(cells, model, objective, (), sensors).with_surrogate(station_rows(network, model))
 

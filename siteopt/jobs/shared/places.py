@@ -11,7 +11,7 @@ from siteopt import earth
 from siteopt.arrays import Bools, Floats
 from siteopt.geo import Target, Towns, edges, land, towns
 from siteopt.model import Station
-from siteopt.study import Study
+from siteopt.study import Study, own_site_cost
 
 #: Beyond these, a proposed site gets a note.
 REMOTE_KM = 25.0
@@ -78,6 +78,7 @@ def site_caveats(study: Study, stations: Sequence[Station]) -> list[str]:
     rules, notes = study.rules, []
     if rules.candidates is not None:
         return []
+    stations = [station for station in stations if own_site_cost(station, rules) is None]  # no rule binds those
     for rule, fault_of, fault, example in (
         (
             rules.near_town,

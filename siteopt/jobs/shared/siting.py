@@ -61,7 +61,7 @@ class SitingResult(Result):
         """One for each of `sites` that the search placed."""
         placed = [site for site in self.sites if [site.lon, site.lat] in self.layout.tolist()]
         slots = [self.layout.tolist().index([site.lon, site.lat]) for site in placed]
-        found = surfaces(self.problem, self.layout, slots)
+        found = surfaces(self.problem, self.layout, slots) if slots else []
         return tuple(
             Surface(site.name, points[:, 0], points[:, 1], share)
             for site, (points, share) in zip(placed, found, strict=True)
@@ -164,7 +164,8 @@ def outcome_fields(
     found = study.integrator.assess(problem.network(outcome.best))
     problem = placed_for or problem
     proof = None if problem.space.is_sampled else outcome.proof
-    report("Finding each site's leeway", 0)
+    if changed:
+        report("Finding each site's leeway", 0)
     leeways = (
         dict(zip(map(tuple, outcome.best.tolist()), leeways_km(problem, outcome.best).tolist(), strict=True))
         if changed

@@ -121,7 +121,7 @@ def remark(axes: Axes, text: str) -> None:
 
 def required_share(axes: Axes, yardstick: Yardstick) -> None:
     """A line across axes of the objective, if that is the specification's share."""
-    if yardstick.objective.name == "spec" and (spec := yardstick.model.spec):
+    if yardstick.objective.name == "spec" and (spec := yardstick.measured_spec):
         required_line(axes, spec.area_share)
 
 

@@ -13,7 +13,7 @@ from siteopt.report.yardstick import Yardstick, is_too_close
 
 
 def _margin(result: Design, yardstick: Yardstick) -> str:
-    error, spec = result.integration.share_error, yardstick.model.spec
+    error, spec = result.integration.share_error, yardstick.measured_spec
     assert spec is not None
     text = (
         f"It is met in {percent(result.objective_value)}: a margin of {words.points(result.margin_share)}, beside an "
@@ -28,8 +28,13 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
         text += f" With one station fewer, the chance of passing would be {chance}."
     elif result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)
+        if yardstick.first_own:  # metrics hold no share for it
+            reached = propose.by_count(result)[1][-2][2]
         text += f" One station fewer would reach {yardstick.beside_spec(reached)}"
-        text += ", which is within the error of passing." if spec.area_share - reached < error else "."
+        if reached >= spec.area_share:
+            text += ", but would not meet all that the study asks."
+        else:
+            text += ", which is within the error of passing." if spec.area_share - reached < error else "."
     return text
 
 
@@ -160,7 +165,7 @@ def curve(result: Design, _: MapMaker) -> Drawing:
     yardstick, points = propose.by_count(result)
     counts, metrics, shares = zip(*points, strict=True)
     figure, (axes,) = charts.side_by_side(["How many stations it takes"], height_pt=240)
-    if result.outages:
+    if result.outages and yardstick.model.spec:
         whole = [100 * one.spec_share for one in metrics]
         axes.plot(counts, whole, "s:", color=styles.GREY, markersize=4, clip_on=False, label="With every station")
     percents = [100 * share for share in shares]
@@ -184,7 +189,7 @@ def cost_curve(result: Design, _: MapMaker) -> Drawing:
     costs, percents = zip(*sorted((point.cost, 100 * point.spec_share) for point in result.cost_curve), strict=True)
     axes.plot(costs, percents, "o-", color=styles.GREY, markersize=3.5, clip_on=False)
     marked = [("This design", result.cost, 100 * result.objective_value, styles.VERMILION)]
-    if spec := result.study.model.spec:
+    if spec := propose.yardstick_of(result).measured_spec:
         others = [one for one in result.single_sensor_costs if one.met and one.cost != result.cost]
         passing = result.objective_value if result.study.confidence else spec.area_share
         marked += [(f"{one.sensor} alone", one.cost, 100 * passing, styles.BLUE) for one in others]

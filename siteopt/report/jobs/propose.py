@@ -139,7 +139,7 @@ def _what_closing_loses(result: Proposal, yardstick: Yardstick) -> str:
     if _fell_back(result):
         before, after = (objective.reported(objective.measure(one)) for one in (result.before, result.after))
     change = words.went(yardstick.value(before), yardstick.value(after))
-    subject = "With all these changes" if result.sites else "Without them"
+    subject = "With all these changes" if result.sites else "Without it" if len(result.closed) == 1 else "Without them"
     outage = " in the worst outage" * (result.outages and not _fell_back(result))
     return f"{subject} the {objective.noun}{outage} {change} ({yardstick.gain(before, after)})."
 

@@ -148,8 +148,10 @@ def cautions(result: Proposal) -> list[str]:
         cautions.append(
             f"The phases' budgets fall {short} short: {unbuilt} of the {len(result.sites)} sites stay unbuilt."
         )
-    if idle := [number for number, phase in enumerate(phases[:-1], 1) if phase.after.fix_share == 0]:
-        cautions.append(f"No lightning is located until after phase {idle[-1]}: its budget buys too few stations.")
+    if result.sites and phases and phases[-1].after.fix_share == 0:
+        cautions.append("No lightning is located even after the last phase: the budgets buy too few stations.")
+    elif idle := [number for number, phase in enumerate(phases[:-1], 1) if phase.after.fix_share == 0]:
+        cautions.append(f"No lightning is located before phase {idle[-1] + 1}: earlier budgets buy too few stations.")
     if broken := list(kept_site_faults(result.study)):
         cautions.append(f"The rules for sites are broken by what is already settled: {words.listing(broken, 3)}.")
     return cautions
@@ -191,7 +193,7 @@ def _cases(result: Proposal) -> list[networks.Case]:
 
 def phase_maps(result: Proposal, maps: MapMaker) -> MapFigure:
     cases, yardstick = _cases(result), _as_asked(result)
-    if result.objective == "spec" and result.study.model.spec:
+    if result.objective == "spec" and yardstick.model.spec:
         panels = [
             performance.spec_panel(maps, title, network, networks.where_met(result, metrics.spec_share))
             for title, network, metrics in cases

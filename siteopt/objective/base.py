@@ -59,8 +59,8 @@ class Objective:
         """The existing stations, as the score takes them."""
         return fixed
 
-    def surrogate(self, scorer: Scorer, rows: Floats) -> "Objective":
-        """One that is quicker to score, and that rises with this one near the given stations."""
+    def surrogate(self, scorer: Scorer, rows: Floats, slack: float = 1) -> "Objective":
+        """One that is quicker to score, and rises with this one near the given stations. `slack` widens its limit."""
         return self
 
     def fallback(self, value: float) -> "Objective | None":

@@ -53,13 +53,13 @@ class P95(Objective):
         measure = np.where(p95_km < np.inf, 1 / p95_km, fix_share * _SHARE_SCALE)
         return scorer.judged(measure, reliability)
 
-    def surrogate(self, scorer: Scorer, rows: Floats) -> Objective:
+    def surrogate(self, scorer: Scorer, rows: Floats, slack: float = 1) -> Objective:
         """The share within the present percentile, or while that is infinite, within nearly every fix."""
         offers = Offers.added(rows[:-1], rows[-1:])
         p95_km, fix_shares, _ = _scanned(scorer, offers, 0.95)
         if math.isinf(goal_km := float(p95_km.max())):
-            goal_km = 5 * float(_scanned(scorer, offers, 0.98 * float(fix_shares.min()))[0].max())
-        return Coverage(goal_km=min(goal_km, _MOST_KM), outages=self.outages)
+            goal_km = 2 * float(_scanned(scorer, offers, 0.98 * float(fix_shares.min()))[0].max())
+        return Coverage(goal_km=min(slack * goal_km, _MOST_KM), outages=self.outages)
 
     def fallback(self, value: float) -> Objective | None:
         """Any fix, however useless, would count towards the 95%."""

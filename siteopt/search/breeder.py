@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from siteopt.objective import Objective
 from siteopt.search.draft import Draft
 from siteopt.search.effort import FEW_STATIONS, FIRM_STAGES, LOOSE_STAGES, TRADES, Heat, Stage
 from siteopt.search.exchange import Exchange
@@ -16,23 +17,25 @@ from siteopt.search.refine import hop
 from siteopt.search.starts import about_sources
 from siteopt.search.trades import exchanged, traded
 
-#: So many of the best distinct answers are parents, and twice as many are their mates.
-_PARENTS = 6
+#: So many of the best distinct answers are parents, and so many of the best are their mates.
+_PARENTS, _MATES = 6, 48
 #: A loose draft has this share more slots than stations. How firmly its stations are held, and the spare slots' chance.
 _SPARE_SLOTS, _LOOSENESS = 1 / 3, {"hot": (0.5, 0.6), "warm": (0.7, 0.2)}
 #: A trial goes on to finer stages if it is behind its rival by less than this share of one station's part.
 _HOPE = 0.1
+#: The first stage seeks a surrogate whose limit is so many times as wide, lest it give up a region too soon.
+_EARLY_SLACK = 2.3
 
 
 def choose_parents(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool) -> tuple[Operator, Answer, list[Answer]]:
     """An operator, a parent and its mates, from answers that come best first."""
-    kept: list[Answer] = []
-    for answer in ranked[:40]:
-        if len(kept) < 2 * _PARENTS and not any(map(answer.is_like, kept)):
+    kept, wanted = [ranked[0]], min(rng.geometric(0.6), _PARENTS)
+    for answer in ranked[1:_MATES]:
+        if len(kept) < wanted and not any(map(answer.is_like, kept)):
             kept.append(answer)
-    parent = kept.pop(min(rng.geometric(0.6), len(kept), _PARENTS) - 1)
+    parent, mates = kept[-1], [answer for answer in ranked[:_MATES] if answer is not kept[-1]]
     shares = [operator.shares[parent.problem.effort.is_loose] for operator in OPERATORS]
-    return FRESH if is_fresh else OPERATORS[rng.choice(len(shares), p=shares)], parent, kept
+    return FRESH if is_fresh else OPERATORS[rng.choice(len(shares), p=shares)], parent, mates
 
 
 @dataclass(frozen=True)
@@ -71,24 +74,26 @@ class Breeder:
         return draft.decided(budget)
 
     def descended(self, start: Answer, heat: Heat, rival: Answer | None = None) -> Answer:
-        """A good answer near the start, sought by the objective's surrogate near the rival."""
-        problem, effort = start.problem, start.problem.effort
-        near = rival or start
-        objective = problem.objective.surrogate(problem.scorer("medium"), near.problem.rows(near.layout))
-        answer, stages = Answer(replace(problem, objective=objective), start.layout), [effort.settling]
-        has_choices = effort.is_loose or problem.space.area is None or self.budget is not None
-        if heat != "cool" and has_choices and (start.new_sensors or problem.market):
-            answer = self._loosened(answer, heat)
-        elif heat != "cool":
-            stages.insert(0, FIRM_STAGES[heat])
+        """A good answer near the start. It gets the closing stages only if it then comes near its rival."""
+        problem, effort, answer = start.problem, start.problem.effort, start
+
+        def surrogate(near: Answer, slack: float = 1) -> Objective:
+            return problem.objective.surrogate(problem.scorer("medium"), near.problem.rows(near.layout), slack)
+
+        if heat != "cool":
+            answer = answer.seeking(surrogate(rival or start, _EARLY_SLACK))
+            has_choices = effort.is_loose or problem.space.area is None or self.budget is not None
+            is_loose = has_choices and (start.new_sensors or problem.market)
+            answer = self._loosened(answer, heat) if is_loose else self.followed(answer, [FIRM_STAGES[heat]])
         if self.budget and (len(problem.space.listed) or len(problem.offer.sensors) > 1 or problem.offer.refittable):
             answer = exchanged(answer, self.budget, self.goals, round(self.pace * min(2 * len(start.layout), TRADES)))
         if self.budget is not None:
             answer = traded(answer, self.budget, self.goals)
-        answer = self.followed(answer, stages)
-        if rival is None or answer.rough_score() > rival.seeking(objective).rough_score() * (
-            1 - _HOPE / len(start.layout)
-        ):
+        if not len(answer.layout):
+            return self._tidied(answer, start).seeking(problem.objective)
+        answer = self.followed(answer.seeking(guide := surrogate(rival or answer)), [effort.settling])
+        least = rival.seeking(guide).rough_score() * (1 - _HOPE / len(start.layout)) if rival and effort.closing else 0
+        if effort.closing and answer.rough_score() >= least:
             answer = self.followed(answer, effort.closing)
         return self._tidied(answer, start).seeking(problem.objective)
 

@@ -70,7 +70,7 @@ class Effort:
 
     def trial_count(self, stations: int) -> int:
         each, most = self.trials
-        return 2 if stations == 1 else max(int(min(each * stations, most * min(20 / stations, 1))), 8)
+        return 2 if stations == 1 else max(int(min(each * stations, most * min(20 / stations, 1))), min(2 * stations, 8))
 
 
 SMOOTH = Effort(by_gradient=False, trials=(2, 24), ranking_grid="medium")

@@ -22,6 +22,7 @@ _MOMENTUM, _SIZE_MEMORY = 0.7, 0.95
 _CHANCE_TRAVEL, _VALUE_RATIOS = 40.0, np.geomspace(1 / 1.5, 1.5, 7)
 #: Slots that stay empty are offered elsewhere so many times in a stage.
 _OFFERS = 16
+_STEPS_BETWEEN_PUSHES = 3
 
 
 def _on_simplex(values: Floats) -> Floats:
@@ -84,7 +85,7 @@ def _pushes_km(draft: Draft) -> Floats | float:
 def _take_steps(draft: Draft, steps_km: Floats) -> None:
     if (area := draft.problem.space.area) is None:
         return
-    steps_km = (steps_km + _pushes_km(draft))[draft.movable]
+    steps_km = steps_km[draft.movable]
     points = _moved(draft.points[draft.movable], steps_km.real, steps_km.imag)
     if (outside := ~area.contains(*points.T)).any():
         points[outside] = np.column_stack(area.nearest_on_edge(*points[outside].T))
@@ -131,6 +132,7 @@ def follow_gradient(draft: Draft, guide: Guide, stage: Stage, budget: float, rng
         slopes = np.bincount(slot, pulls.real, slots) + 1j * np.bincount(slot, pulls.imag, slots)
         velocity += (1 - _MOMENTUM) * (slopes - velocity)
         size += max(1 - _SIZE_MEMORY, 1 / number) * (np.abs(slopes) ** 2 / 2 - size)
-        _take_steps(draft, step * spacing_km * velocity / np.sqrt(size + 1e-60))
+        pushes_km = _pushes_km(draft) if (stage.steps - number) % _STEPS_BETWEEN_PUSHES == 0 else 0
+        _take_steps(draft, pushes_km + step * spacing_km * velocity / np.sqrt(size + 1e-60))
         if stage.firming[1] and progress < 0.85 and number % max(stage.steps // _OFFERS, 8) == 0:
             _offer_elsewhere(draft, mean_worths, rng)

@@ -11,7 +11,7 @@ from siteopt.search.effort import Heat
 from siteopt.search.problem import Answer, Layout
 from siteopt.search.starts import about, about_sources
 
-_CROSSES_TRIED = 24
+_RELOCATIONS, _CROSSES = 24, 80
 Rng = np.random.Generator
 
 
@@ -47,16 +47,23 @@ def regrow(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     return _with_moved(parent, slots, about(parent.problem, parent.layout[slots], 1, rng))
 
 
+def _best_new(children: list[Answer], known: Sequence[Answer]) -> Answer | None:
+    scorer = known[0].problem.scorer("coarse").with_surrogate(known[0].problem.rows(known[0].layout))
+    children.sort(key=lambda child: -scorer.score(child.problem.rows(child.layout)))
+    return next((child for child in children if not any(map(child.is_like, known))), None)
+
+
 def relocate(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
-    """A station of little worth, or a group about it, sent to sources that are badly served."""
-    problem, rows = parent.problem, parent.problem.rows(parent.layout)
-    scorer = problem.scorer("coarse")
-    idle = np.argsort(-scorer.without(rows), kind="stable")[min(rng.geometric(min(4 / len(rows), 0.5)), len(rows)) - 1]
-    slots = _by_nearness(parent.layout, parent.layout[idle])[: rng.integers(_group_size(parent)) + 1]
-    needs = scorer.shortfalls(rows)
-    cell = rng.choice(len(needs), p=needs / needs.sum())
-    centres = np.tile([scorer.cells.lon[cell], scorer.cells.lat[cell]], (len(slots), 1))
-    return _with_moved(parent, slots, about(problem, centres, 0.6, rng))
+    """The best of some tries at sending a station of little worth, or a group about it, to badly served sources."""
+    problem, rows, size = parent.problem, parent.problem.rows(parent.layout), rng.integers(_group_size(parent)) + 1
+    scorer, children = problem.scorer("coarse"), []
+    least_worth, needs = np.argsort(-scorer.without(rows), kind="stable"), scorer.shortfalls(rows)
+    for cell in rng.choice(len(needs), int(_RELOCATIONS * problem.effort.site_share), p=needs / needs.sum()):
+        idle = least_worth[min(rng.geometric(min(4 / len(rows), 0.5)), len(rows)) - 1]
+        centres = np.tile([scorer.cells.lon[cell], scorer.cells.lat[cell]], (size, 1))
+        slots = _by_nearness(parent.layout, parent.layout[idle])[:size]
+        children.append(_with_moved(parent, slots, about(problem, centres, 0.6, rng)))
+    return _best_new(children, [parent]) or regrow(parent, others, rng)
 
 
 def crossed(one: Answer, other: Answer, count: int, rng: Rng) -> Answer:
@@ -70,10 +77,10 @@ def crossed(one: Answer, other: Answer, count: int, rng: Rng) -> Answer:
 
 def cross(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     """The best of some crosses that differ from the parent. A poor layout may hold the best of one region."""
-    mates = [others[i] for i in rng.integers(len(others), size=_CROSSES_TRIED)] if others else []
+    count = int(_CROSSES * parent.problem.effort.site_share / max(len(parent.layout) / 20, 1)) + 4
+    mates = [others[i] for i in rng.integers(len(others), size=count)] if others else []
     children = [crossed(parent, mate, len(parent.new_sensors), rng) for mate in mates]
-    new = [child for child in children if not any(child.is_like(old) for old in (parent, *others))]
-    return max(new, key=Answer.rough_score) if new else regrow(parent, others, rng)
+    return _best_new(children, [parent, *others]) or regrow(parent, others, rng)
 
 
 class Operator(NamedTuple):

@@ -26,6 +26,8 @@ from siteopt.search.trials import Record, Run, new_study, run_trials
 _TIE = 2e-4
 #: The share of a gradient search's default trials that start afresh, and the shakes in a trial by exchange.
 _FRESH_SHARE, _SHAKES = 1 / 6, 2
+#: Parents are ranked by a surrogate with a limit a little tighter than the best, which shows which may pass it.
+_PARENTS_SLACK, _POLISH_SLACK = 0.96, 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +88,10 @@ class _Trials:
     def _bred(self, layouts: list[Layout], is_fresh: bool, rng: Rng) -> tuple[float, Record]:
         problem = self._problem
         if layouts:
-            guide = problem.objective.surrogate(problem.scorer("medium"), problem.rows(max(layouts, key=self.score)))
-            ranked = sorted(layouts, key=lambda layout: -self.score(layout))
-            ranked[1:24] = sorted(
-                ranked[1:24], key=lambda layout: -Answer(problem, layout).seeking(guide).rough_score()
-            )
-            child, operator = Breeder(rng).child([Answer(problem, layout) for layout in ranked], is_fresh=is_fresh)
+            best = max(layouts, key=self.score)
+            guide = problem.objective.surrogate(problem.scorer("fine"), problem.rows(best), _PARENTS_SLACK)
+            ranked = [Answer(problem, one) for one in sorted(layouts, key=lambda layout: -self.score(layout, guide))]
+            child, operator = Breeder(rng).child(ranked, Answer(problem, best), is_fresh=is_fresh)
         else:
             start = fresh(Answer(problem, np.zeros((len(problem.slots), 2))), [], rng)
             child, operator = Breeder(rng).descended(start, "hot"), fresh.__name__
@@ -141,14 +141,16 @@ def _refined(problem: Problem, layout: Layout) -> Layout:
 
 def polished(problem: Problem, layout: Layout) -> Layout:
     """On the finest cells, and never worse by the figures that rank finalists."""
-    area, better = problem.space.area, layout
+    area, better, breeder = problem.space.area, layout, Breeder(np.random.default_rng(0))
     if area is None or not problem.effort.by_gradient:
         better = refine(problem, problem.scorer_about(layout), layout, finely=True)
     else:
         for stage in problem.effort.polishing:
-            guide = problem.objective.surrogate(problem.scorer("fine"), problem.rows(better))
-            found = Breeder(np.random.default_rng(0)).followed(Answer(problem, better).seeking(guide), [stage])
-            better = found.layout if len(found.layout) == len(layout) else better
+            guide = problem.objective.surrogate(problem.scorer("fine"), problem.rows(better), _POLISH_SLACK)
+            found = breeder.followed(Answer(problem, better).seeking(guide), [stage]).layout
+            # With draws, the difference is less than a score's noise.
+            if len(found) == len(layout) and (problem.space.is_sampled or problem.score(found) > problem.score(better)):
+                better = found
         # With draws or steps in the score, a pattern search would only fit the cells.
         if not (problem.space.is_sampled or problem.objective.is_stepped) and len(layout) <= MOST_TO_EXCHANGE:
             km = problem.spacing_km
@@ -228,7 +230,11 @@ def find_good(start: Answer, rng: Rng, tries: int = 0) -> Answer | None:
             return None
         found, breeder = [Answer(problem, filled)] if problem.obeys_rules(filled) else [], Breeder(rng)
         for number in range(1 + tries):
-            child = breeder.child(found)[0] if number and found else breeder.descended(Answer(problem, filled), "cool")
+            child = (
+                breeder.child(found, found[0])[0]
+                if number and found
+                else breeder.descended(Answer(problem, filled), "cool")
+            )
             if len(child.layout) == len(filled):
                 found = sorted([child, *found], key=Answer.rough_score, reverse=True)
         return found[0] if found else None

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from siteopt import earth
+from siteopt.arrays import Bools
 from siteopt.objective import Objective
 from siteopt.search.draft import Draft
 from siteopt.search.effort import FEW_STATIONS, FIRM_STAGES, LOOSE_STAGES, TRADES, Heat, Stage
@@ -23,8 +25,11 @@ _PARENTS, _MATES = 6, 48
 _SPARE_SLOTS, _LOOSENESS = 1 / 3, {"hot": (0.5, 0.6), "warm": (0.7, 0.2)}
 #: A trial goes on to finer stages if it is behind its rival by less than this share of one station's part.
 _HOPE = 0.1
-#: The first stage seeks a surrogate whose limit is so many times as wide, lest it give up a region too soon.
-_EARLY_SLACK = 2.3
+#: How far from a change stations are heated, in their spacing.
+_HEATED = 1.3
+#: A surrogate's limit, beside the best so far. It is wide at first, lest a region be given up too soon. Later it is
+#: tighter than the best, since a layout fitted to a limit does little better than that.
+_HOT_SLACK, _SLACKS = 2.3, (0.88, 1.0)
 
 
 def choose_parents(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool) -> tuple[Operator, Answer, list[Answer]]:
@@ -36,6 +41,14 @@ def choose_parents(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool) -> tup
     parent, mates = kept[-1], [answer for answer in ranked[:_MATES] if answer is not kept[-1]]
     shares = [operator.shares[parent.problem.effort.is_loose] for operator in OPERATORS]
     return FRESH if is_fresh else OPERATORS[rng.choice(len(shares), p=shares)], parent, mates
+
+
+def _about_change(parent: Answer, start: Answer) -> Bools | bool:
+    """The stations near those that an operator moved. Only they are heated, so that the rest stay as good as they are."""
+    if len(start.layout) != len(parent.layout) or not (moved := (start.layout != parent.layout).any(axis=1)).any():
+        return True
+    places = np.vstack([parent.layout[moved], start.layout[moved]])
+    return earth.rough_distances_km(*start.layout.T, *places.T).min(axis=1) < _HEATED * start.problem.spacing_km
 
 
 @dataclass(frozen=True)
@@ -51,14 +64,17 @@ class Breeder:
     def _follow(self, draft: Draft, guide: Guide, stage: Stage, budget: float = np.inf) -> None:
         follow_gradient(draft, guide, stage._replace(steps=round(self.pace * stage.steps)), budget, self.rng)
 
-    def followed(self, start: Answer, stages: Sequence[Stage]) -> Answer:
+    def followed(self, start: Answer, stages: Sequence[Stage], free: Bools | bool = True) -> Answer:
         """After stages in which only places change. It obeys the rules, but may lack stations that found no room."""
-        if (draft := Draft(start)).movable.any() and stages:
+        movable = (draft := Draft(start)).movable
+        draft.movable = movable & free
+        if draft.movable.any() and stages:
             # A lone specification has no other to keep pace with, and seeks all that it can reach.
             goals = self.goals if len(self.goals) > 1 else [goal._replace(share=None) for goal in self.goals]
             guide = Guide(start.problem, goals)
             for stage in stages:
                 self._follow(draft, guide, stage)
+        draft.movable = movable
         return draft.decided()
 
     def _loosened(self, start: Answer, heat: Heat) -> Answer:
@@ -73,28 +89,35 @@ class Breeder:
         self._follow(draft, Guide(problem, self.goals), LOOSE_STAGES[heat], budget)
         return draft.decided(budget)
 
-    def descended(self, start: Answer, heat: Heat, rival: Answer | None = None) -> Answer:
+    def descended(self, start: Answer, heat: Heat, rival: Answer | None = None, free: Bools | bool = True) -> Answer:
         """A good answer near the start. It gets the closing stages only if it then comes near its rival."""
         problem, effort, answer = start.problem, start.problem.effort, start
 
         def surrogate(near: Answer, slack: float = 1) -> Objective:
-            return problem.objective.surrogate(problem.scorer("medium"), near.problem.rows(near.layout), slack)
+            return problem.objective.surrogate(
+                problem.scorer(effort.ranking_grid), near.problem.rows(near.layout), slack
+            )
 
+        slack = self.rng.uniform(*_SLACKS)
         if heat != "cool":
-            answer = answer.seeking(surrogate(rival or start, _EARLY_SLACK))
+            answer = answer.seeking(surrogate(rival or start, _HOT_SLACK if heat == "hot" else slack))
             has_choices = effort.is_loose or problem.space.area is None or self.budget is not None
             is_loose = has_choices and (start.new_sensors or problem.market)
-            answer = self._loosened(answer, heat) if is_loose else self.followed(answer, [FIRM_STAGES[heat]])
+            answer = self._loosened(answer, heat) if is_loose else self.followed(answer, [FIRM_STAGES[heat]], free)
         if self.budget and (len(problem.space.listed) or len(problem.offer.sensors) > 1 or problem.offer.refittable):
             answer = exchanged(answer, self.budget, self.goals, round(self.pace * min(2 * len(start.layout), TRADES)))
         if self.budget is not None:
             answer = traded(answer, self.budget, self.goals)
         if not len(answer.layout):
             return self._tidied(answer, start).seeking(problem.objective)
-        answer = self.followed(answer.seeking(guide := surrogate(rival or answer)), [effort.settling])
-        least = rival.seeking(guide).rough_score() * (1 - _HOPE / len(start.layout)) if rival and effort.closing else 0
-        if effort.closing and answer.rough_score() >= least:
-            answer = self.followed(answer, effort.closing)
+        answer = self.followed(answer.seeking(surrogate(rival or answer, slack)), [effort.settling])
+        if effort.closing:
+            leader = max(
+                answer.seeking(problem.objective), rival or start, key=lambda one: one.problem.score(one.layout)
+            )
+            answer = answer.seeking(guide := surrogate(leader))
+            if answer.rough_score() >= leader.seeking(guide).rough_score() * (1 - _HOPE / len(start.layout)):
+                answer = self.followed(answer, effort.closing)
         return self._tidied(answer, start).seeking(problem.objective)
 
     def _tidied(self, answer: Answer, start: Answer) -> Answer:
@@ -113,8 +136,11 @@ class Breeder:
             layout = hop(problem, problem.scorer("coarse"), layout, 2 * problem.spacing_km)
         return Answer(problem, layout)
 
-    def child(self, ranked: Sequence[Answer], *, is_fresh: bool = False) -> tuple[Answer, str]:
+    def child(self, ranked: Sequence[Answer], rival: Answer, *, is_fresh: bool = False) -> tuple[Answer, str]:
         """From answers that come best first. Also the name of the operator."""
+        problem, best = rival
         operator, parent, others = choose_parents(ranked, self.rng, is_fresh=is_fresh)
-        start = operator.start(parent, others, self.rng)
-        return self.descended(start, operator.heat, ranked[0]), operator.start.__name__
+        guide = problem.objective.surrogate(problem.scorer(problem.effort.ranking_grid), problem.rows(best))
+        start = operator.start(parent.seeking(guide), others, self.rng).seeking(problem.objective)
+        free = _about_change(parent, start) if operator.heat == "warm" else True
+        return self.descended(start, operator.heat, rival, free), operator.start.__name__

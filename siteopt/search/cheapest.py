@@ -156,7 +156,8 @@ class _Search:
         breeder = Breeder(rng, self._tender.goals, budget, self._pace)
         near = [one for one in tried if one.price and abs(one.price - budget) <= _NEAR * budget + self._prices[-1]]
         if near and not is_fresh:
-            answer, operator = breeder.child([one.answer for one in sorted(near, key=lambda one: one.needed)])
+            ranked = [one.answer for one in sorted(near, key=lambda one: one.needed)]
+            answer, operator = breeder.child(ranked, ranked[0])
         else:
             answer, operator = breeder.descended(self._fresh(budget / self._usual_price, rng), "hot"), "fresh"
         found = self.judged(answer)

@@ -32,7 +32,7 @@ Heat = Literal["hot", "warm", "cool"]
 #: For drafts in which only places change, and for those in which sensors and the stations' existence do too.
 FIRM_STAGES = {
     "hot": Stage(120, (0.6, 0.03), (0.5, 0.08), (0.4, 0.15), visits=0.4),
-    "warm": Stage(80, (0.25, 0.02), (0.3, 0.08), (0.3, 0.12)),
+    "warm": Stage(60, (0.25, 0.02), (0.3, 0.08), (0.3, 0.12)),
 }
 LOOSE_STAGES = {
     "hot": Stage(400, (0.35, 0.03), (0.15, 0.06), (0.4, 0.15), firming=(0, 0.8)),
@@ -59,7 +59,8 @@ class Effort:
     settling: Stage = _SETTLING
     closing: tuple[Stage, ...] = (Stage(60, (0.03, 0.004), (0.06, 0.02), (0.12, 0.05), 2),)
     polishing: tuple[Stage, ...] = (
-        Stage(80, (0.01, 0.002), (0.03, 0.015), (0.06, 0.04), 8),
+        Stage(80, (0.015, 0.002), (0.03, 0.015), (0.06, 0.04), 8),
+        Stage(80, (0.008, 0.001), (0.02, 0.01), (0.05, 0.03), 8),
         Stage(100, (0.003, 0.0004), (0.015, 0.005), (0.04, 0.02), 16),
     )
     #: On which whole layouts are compared, and on which a side question scores many sites.
@@ -70,11 +71,13 @@ class Effort:
 
     def trial_count(self, stations: int) -> int:
         each, most = self.trials
-        return 2 if stations == 1 else max(int(min(each * stations, most * min(20 / stations, 1))), min(2 * stations, 8))
+        return (
+            2 if stations == 1 else max(int(min(each * stations, most * min(20 / stations, 1))), min(2 * stations, 8))
+        )
 
 
 SMOOTH = Effort(by_gradient=False, trials=(2, 24), ranking_grid="medium")
-LIMITS = Effort(trials=(6, 90))
+LIMITS = Effort(trials=(8, 100))
 HEARING = Effort(
     trials=(2, 20),
     cells=1024,

@@ -48,7 +48,7 @@ def regrow(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
 
 
 def _best_new(children: list[Answer], known: Sequence[Answer]) -> Answer | None:
-    scorer = known[0].problem.scorer("coarse").with_surrogate(known[0].problem.rows(known[0].layout))
+    scorer = known[0].problem.scorer("coarse")
     children.sort(key=lambda child: -scorer.score(child.problem.rows(child.layout)))
     return next((child for child in children if not any(map(child.is_like, known))), None)
 
@@ -64,6 +64,15 @@ def relocate(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
         slots = _by_nearness(parent.layout, parent.layout[idle])[:size]
         children.append(_with_moved(parent, slots, about(problem, centres, 0.6, rng)))
     return _best_new(children, [parent]) or regrow(parent, others, rng)
+
+
+def stretch(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
+    """One of the stations nearest to some badly served sources, sent to them. No slope leads across a bay."""
+    scorer = parent.problem.scorer("coarse")
+    needs = scorer.shortfalls(parent.problem.rows(parent.layout))
+    centre = np.column_stack([scorer.cells.lon, scorer.cells.lat])[rng.choice(len(needs), p=needs / needs.sum())]
+    slot = _by_nearness(parent.layout, centre)[[rng.integers(_group_size(parent))]]
+    return _with_moved(parent, slot, about(parent.problem, centre[None], 0.3, rng))
 
 
 def crossed(one: Answer, other: Answer, count: int, rng: Rng) -> Answer:
@@ -90,11 +99,12 @@ class Operator(NamedTuple):
     shares: tuple[float, float]
 
 
-FRESH = Operator(fresh, "hot", (0.1, 0.15))
+FRESH = Operator(fresh, "hot", (0.05, 0.15))
 OPERATORS = (
     FRESH,
     Operator(shake, "warm", (0.1, 0.35)),
     Operator(regrow, "warm", (0.25, 0.1)),
-    Operator(relocate, "warm", (0.35, 0.1)),
-    Operator(cross, "cool", (0.2, 0.3)),
+    Operator(relocate, "warm", (0.22, 0.05)),
+    Operator(stretch, "warm", (0.2, 0.05)),
+    Operator(cross, "cool", (0.18, 0.3)),
 )

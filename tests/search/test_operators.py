@@ -102,3 +102,11 @@ def test_money_left_over_buys_the_station_that_completes_a_fix():
     answer = traded(market_answer(study_of(), ABOUT_WEST[:2]), 9, ())
     assert answer.price == 9
     assert near(answer.layout, WEST).tolist() == [True] * 3
+
+
+def test_stretch_sends_a_near_station_to_sources_with_no_fix(problem):
+    parent = Answer(problem, np.vstack([ABOUT_WEST, IDLE]))
+    found = np.array(children(operators.stretch, parent))
+    moved = (found != parent.layout).any(axis=2)
+    assert moved[:, 4:].sum(axis=1).mean() > 0.9
+    assert near(found[moved], EAST).mean() > 0.9

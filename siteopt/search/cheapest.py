@@ -30,7 +30,7 @@ _SAFETY, _SAFETY_WITHOUT_DRAWS = 0.002, 0.0005
 #: An answer is a parent if its price is within this share of the budget, and a lower budget is tried within this hope.
 _NEAR, _HOPE = 0.1, 0.015
 #: A quick trial takes this share of the steps, and needs about so many times the price.
-_QUICK_PACE, _QUICK_EXCESS = 0.3, 1.03
+_QUICK_PACE, _QUICK_EXCESS = 0.3, 1.04
 _MOST_SIZINGS, _MOST_RETRIES, _MOST_ENUMERATED_JUDGED = 8, 3, 40
 
 

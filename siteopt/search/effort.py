@@ -119,5 +119,5 @@ def effort_for(objective: Objective, stations: int, has_hearing: bool, is_short_
 
 def design_trial_count(stations: float, *, is_part: bool, is_hopeless: bool) -> int:
     """The default. A side question of a design has fewer, and so does one with too low a limit on stations."""
-    count = 12 if stations <= 70 else 8
+    count = 12 if 14 < stations <= 70 else 8
     return 2 if is_hopeless else 4 if is_part else count

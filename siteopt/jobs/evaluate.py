@@ -23,6 +23,7 @@ from siteopt.jobs.shared import (
     unserved_towns,
     verdict,
 )
+from siteopt.jobs.shared.verdict import measuring
 from siteopt.model import Network
 from siteopt.objective import Integration, Integrator, Losses, Metrics, nonlinear_share
 from siteopt.progress import Progress, report
@@ -111,15 +112,21 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     study.require_stations()
     objective, metrics, losses = study.objective(), integrator.metrics(network), _losses(integrator, network)
     integration = least_sure([integrator.assess(network).integration, losses.integration])
-    whole, worst = metrics.reliability_per_km, objective.worst(losses.metrics)
+    judge = measuring(integrator, objective)
+    measured = losses.metrics if judge is integrator else judge.losses(network).metrics
+    whole, value, worst = (
+        metrics.reliability_per_km,
+        objective.measure(judge.metrics(network)),
+        objective.worst(measured),
+    )
     by_harm = sorted(range(len(network)), key=lambda i: losses.metrics[i].reliability_per_km)
-    by_objective = sorted(by_harm, key=lambda i: objective.measure(losses.metrics[i]))
+    by_objective = sorted(by_harm, key=lambda i: objective.measure(measured[i]))
     traced, outages = {*by_harm[:_OUTAGES_TRACED], *by_objective[:3]}, []
     for i, (station, left) in enumerate(zip(network, losses.metrics, strict=True)):
         report("Finding blind areas", i / len(network))
         areas = blind_areas(integrator.rough, network[:i] + network[i + 1 :])[1] if i in traced else None
-        measure = objective.measure(left)
-        judged = objective.reported(measure), _share_lost(objective.measure(metrics), measure)
+        measure = objective.measure(measured[i])
+        judged = objective.reported(measure), _share_lost(value, measure)
         outages.append(Outage(station.name, left, _share_lost(whole, left.reliability_per_km), areas, *judged))
     blind_share, areas = blind_areas(integrator, network)
     doubtful_share = nonlinear_share(integrator, network)
@@ -137,7 +144,7 @@ def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
         nonlinear_share=doubtful_share,
         integration=integration,
         objective=study.search.objective,
-        objective_value=objective.reported(objective.measure(metrics)),
+        objective_value=objective.reported(value),
         worst_outage=WorstOutage(network[worst].name, losses.metrics[worst]) if whole else None,
         search_outages=objective.outages,
         **verdict(integrator, network, objective.outages),

@@ -78,7 +78,8 @@ class Yardstick:
     def after_worst_loss(self, whole: Metrics, left: Metrics) -> float:
         """The objective's value. The whole network's metrics have it more exactly, for some objectives."""
         key = self.objective.outage_key
-        return float(getattr(whole, key)) if key else self.objective.reported(self.objective.measure(left))
+        value = getattr(whole, key) if key else self.objective.reported(self.objective.measure(left))
+        return math.nan if value is None else float(value)
 
     def gain(self, before: float, after: float) -> str:
         """From one of the objective's values to another: in points of a share, or else relative."""

@@ -86,3 +86,24 @@ def test_a_stored_design_resumes_to_the_answer_of_one_run(tmp_path):
     assert siteopt.design(study, trials=4, storage=journal).sites == siteopt.design(study, trials=4).sites
     with pytest.raises(siteopt.InputError, match="different problem"):
         siteopt.propose(study, add=3, objective="spec", storage=journal)
+
+
+@pytest.mark.filterwarnings("ignore:no existing station can reach")
+def test_only_targets_may_have_a_specification():
+    """The share that the jobs report is then the first target's, as if its specification were the study's."""
+    general = mixed()
+    spec = general.tables.spec.model_dump(exclude_none=True)
+    far = {"name": "Far", "bbox": [60, 0, 61, 1], "spec": {"median_semi_major_km": 1}}
+    tables = {"sensors": SENSORS, "sites": {"candidates": LISTED}, "spec": None, "search": {"sensors": [*SENSORS]}}
+    own = {"name": "Near", "bbox": BOX, "spec": spec}
+    result = siteopt.design(tender(**tables, targets=[own]), trials=2)
+    assert result.met and result.objective_value == pytest.approx(share_met(general, result.network), abs=0.02)
+    assert 'target "Near"' in " ".join(str(result).split())
+
+    stations = [{"name": s.name, "lon": s.lon, "lat": s.lat, "sensor": s.sensor} for s in result.sites]
+    judged = siteopt.evaluate(
+        tender(**tables | {"search": {"objective": "spec"}}, targets=[own, far], stations=stations)
+    )
+    left = [share_met(general, [s for s in result.network if s != lost]) for lost in result.network]
+    assert [one.objective_value for one in judged.outages] == pytest.approx(left, abs=0.02)
+    assert judged.met is False and "Far does not meet" in " ".join(str(judged).split())

@@ -40,7 +40,7 @@ def test_the_closures_equal_brute_force(search, measure):
     assert (result.sites, result.optimality, result.proof.combinations) == ((), "proven", 35)
     assert sorted(one.name for one in result.closed + result.network) == [one.name for one in study.stations]
     assert result.after.reliability_per_km == pytest.approx(JUDGE.reliability(result.network), rel=0.02)
-    assert "Close 3 stations" in str(summarise(result))
+    assert "Close 3 stations" in str(summarise(result)) and result.surfaces == ()
 
 
 def test_where_there_are_too_many_choices_swaps_mend_the_greedy_one(monkeypatch):

@@ -29,10 +29,15 @@ def objective_value(integrator: Integrator, objective: Objective, network: Netwo
     return objective.reported(objective.value(integrator, network))
 
 
+def measuring(integrator: Integrator, objective: Objective) -> Integrator:
+    """The one whose metrics hold the objective's measure. If every target has its own specification, the first's."""
+    return integrator.each_target[0] if objective.name == "spec" and integrator.requirements[0].name else integrator
+
+
 def worst_outage(integrator: Integrator, objective: Objective, network: Network) -> WorstOutage | None:
     if not network:
         return None
-    lost = objective.worst(integrator.rough.losses(network).metrics)
+    lost = objective.worst(measuring(integrator.rough, objective).losses(network).metrics)
     return WorstOutage(network[lost].name, integrator.rough.metrics(network[:lost] + network[lost + 1 :]))
 
 

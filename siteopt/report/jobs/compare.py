@@ -36,7 +36,7 @@ def _worst_outage(one: ScenarioResult, yardstick: Yardstick) -> str:
     left = (
         one.objective_value if yardstick.objective.outages else yardstick.after_worst_loss(one.metrics, worst.metrics)
     )
-    return f"{yardstick.value(left)} without {worst.station}"
+    return f"without {worst.station}" if math.isnan(left) else f"{yardstick.value(left)} without {worst.station}"
 
 
 def summary(result: Comparison) -> Summary:

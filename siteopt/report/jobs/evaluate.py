@@ -36,7 +36,9 @@ def _what_is_lost(result: Evaluation, outage: Outage) -> str:
     yardstick = _yardstick(result)
     objective = yardstick.objective
     whole, left = (objective.reported(objective.measure(one)) for one in (result.metrics, outage.metrics))
-    if outage is _by_harm(result)[0]:
+    if objective.name == "spec" and yardstick.first_own:  # metrics hold no share for it
+        whole, left = result.objective_value, outage.objective_value
+    elif outage is _by_harm(result)[0]:
         left = yardstick.after_worst_loss(result.metrics, outage.metrics)
     if objective.unit == "per km":
         return f"the {objective.noun} falls by {percent(outage.objective_loss_share)}"

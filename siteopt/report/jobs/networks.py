@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from siteopt.jobs.shared import Result
+from siteopt.jobs.shared import Result, worst_outage
 from siteopt.model import Network
 from siteopt.objective import OBJECTIVES, Metrics, detection_by_strength
 from siteopt.report import failing
@@ -131,7 +131,8 @@ def _worst_loss(result: Result) -> str | None:
         return None
     if getattr(result, "objective", None) == "spec" and (worst := getattr(result, "worst_outage", None)):
         return str(worst.station)
-    return network[OBJECTIVES["spec"].worst(study.integrator.rough.losses(network).metrics)].name
+    found = worst_outage(study.integrator, OBJECTIVES["spec"], network)
+    return found.station if found else None
 
 
 def figures(cases_of: Callable[[Any], Sequence[Case]]) -> dict[str, FigureKind]:

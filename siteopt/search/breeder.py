@@ -105,7 +105,9 @@ class Breeder:
             is_loose = has_choices and (start.new_sensors or problem.market)
             answer = self._loosened(answer, heat) if is_loose else self.followed(answer, [FIRM_STAGES[heat]], free)
         if self.budget and (len(problem.space.listed) or len(problem.offer.sensors) > 1 or problem.offer.refittable):
-            answer = exchanged(answer, self.budget, self.goals, round(self.pace * min(2 * len(start.layout), TRADES)))
+            answer = exchanged(
+                answer, self.budget, self.goals, 10 + round(self.pace * min(1.5 * len(start.layout), TRADES))
+            )
         if self.budget is not None:
             answer = traded(answer, self.budget, self.goals)
         if not len(answer.layout):

@@ -15,7 +15,7 @@ from siteopt.arrays import Floats
 from siteopt.model import Network, Sensor, misses_strokes
 from siteopt.progress import Control, report
 from siteopt.search.breeder import Breeder
-from siteopt.search.effort import design_trial_count
+from siteopt.search.effort import design_effort
 from siteopt.search.guide import Goal
 from siteopt.search.operators import Rng
 from siteopt.search.problem import Answer, Layout, Problem
@@ -70,8 +70,8 @@ class Cheapest(NamedTuple):
 
 
 class _Search:
-    def __init__(self, problem: Problem, tender: Tender, rivals: Sequence[Answer], pace: float) -> None:
-        self._problem, self._tender, self._market, self._pace = problem, tender, problem.offer, pace
+    def __init__(self, problem: Problem, tender: Tender, rivals: Sequence[Answer]) -> None:
+        self._problem, self._tender, self._market, self.pace = problem, tender, problem.offer, 1.0
         self._shares: dict[Network, Sequence[float]] = {}
         self._refuted: set[Network] = set()
         self.known = [self._answer(one.new_sensors, one.layout) for one in rivals]
@@ -137,8 +137,8 @@ class _Search:
             budget = found.price * (0.6 if ratio < 0.85 else ratio)
         return min([found.needed / _QUICK_EXCESS, *passing])
 
-    def _budget(self, tried: list[Judged], is_second: bool) -> float:
-        """The second trial of a pair has about what should just pass, and the first a little less."""
+    def _budget(self, tried: list[Judged], is_second: bool, rng: Rng) -> float:
+        """The second trial of a pair has at least what should just pass, and the first a little less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self._usual_price)
         price = min((one.price for one in tried if one.passes), default=np.inf)
         needed = min(one.needed for one in tried) if tried else self.first_budget
@@ -150,10 +150,12 @@ class _Search:
             wanted = max(wanted, failed + step) if is_second else wanted
         elif wanted >= price:  # with no hope of a lower price, the trial widens the margin
             wanted = price - step if needed <= (price - step) * (1 + _HOPE) else price
+        elif is_second and failed:  # where prices come in large steps, the estimate may be far out
+            wanted += step * round(rng.random() * ((price - wanted) / step - 1))
         return float(np.clip(wanted, self._prices[0], self._prices[-1] * self._market.most_new))
 
     def _attempt(self, tried: list[Judged], budget: float, is_fresh: bool, rng: Rng) -> tuple[float, Record]:
-        breeder = Breeder(rng, self._tender.goals, budget, self._pace)
+        breeder = Breeder(rng, self._tender.goals, budget, self.pace)
         near = [one for one in tried if one.price and abs(one.price - budget) <= _NEAR * budget + self._prices[-1]]
         if near and not is_fresh:
             ranked = [one.answer for one in sorted(near, key=lambda one: one.needed)]
@@ -171,7 +173,7 @@ class _Search:
 
     def plan(self, trial: optuna.Trial, found: list[Record], rng: Rng) -> Callable[[], tuple[float, Record]]:
         tried = self.restored(found)
-        return partial(self._attempt, tried, self._budget(tried, trial.number % 2 == 1), len(found) < 2, rng)
+        return partial(self._attempt, tried, self._budget(tried, trial.number % 2 == 1, rng), len(found) < 2, rng)
 
     def enumerated(self, rival: Judged) -> Iterator[Judged]:
         """Where every purchase that costs no more can be scored: those that may pass, cheapest first."""
@@ -211,10 +213,11 @@ def find_cheapest(
     rivals: Sequence[Answer] = (),
 ) -> Cheapest:
     """`problem` has a market and no slots. A named `part` of a design is a side question, and has fewer trials."""
-    search, best = _Search(problem, tender, rivals, 0.6 if part else 1), None
+    search, best = _Search(problem, tender, rivals), None
     stations = min(len(one.layout) for one in rivals) if rivals else search.first_budget and search.stations_needed
     is_hopeless = stations > 1.15 * problem.offer.most_new
-    usual = design_trial_count(stations, is_part=part is not None, is_hopeless=is_hopeless)
+    usual, search.pace = design_effort(stations, is_part=part is not None)
+    usual = 2 if is_hopeless else usual
     count = usual if part else run.trials or (math.inf if control.time_limit_s else usual)
     for _ in range(_MOST_RETRIES):
         found = run_trials(study, search.plan, control, count, run.seed, part)

@@ -1,5 +1,6 @@
 """How hard each kind of problem is searched. docs/search.md has the same table, in words."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -38,8 +39,8 @@ LOOSE_STAGES = {
     "hot": Stage(400, (0.35, 0.03), (0.15, 0.06), (0.4, 0.15), firming=(0, 0.8)),
     "warm": Stage(250, (0.18, 0.03), (0.1, 0.06), (0.25, 0.15), firming=(0, 0.8)),
 }
-#: Where there is a choice of sensors or of listed sites, a trial with a budget makes at most so many trades.
-TRADES = 40
+#: Where there is a choice of sensors or of listed sites, a trial with a budget makes 10 trades and up to so many more.
+TRADES = 50
 _SETTLING = Stage(40, (0.08, 0.02), (0.15, 0.06), (0.2, 0.12))
 
 
@@ -103,6 +104,10 @@ TENDER = Effort(
 )
 
 
+#: For a design of up to so many stations. A few stations settle quickly, but their prices come in large steps.
+_DESIGNS = ((7, 16, 0.35), (14, 8, 1.0), (70, 12, 1.0), (math.inf, 8, 1.0))
+
+
 def effort_for(objective: Objective, stations: int, has_hearing: bool, is_short_range: bool) -> Effort:
     if has_hearing:
         effort = replace(TENDER if objective.name == "spec" else HEARING, by_gradient=stations > 1)
@@ -117,7 +122,7 @@ def effort_for(objective: Objective, stations: int, has_hearing: bool, is_short_
     return effort
 
 
-def design_trial_count(stations: float, *, is_part: bool, is_hopeless: bool) -> int:
-    """The default. A side question of a design has fewer, and so does one with too low a limit on stations."""
-    count = 12 if 14 < stations <= 70 else 8
-    return 2 if is_hopeless else 4 if is_part else count
+def design_effort(stations: float, *, is_part: bool) -> tuple[int, float]:
+    """A design's default trials, and the share of the usual steps that each takes. A side question has less of both."""
+    trials, pace = next((trials, pace) for most, trials, pace in _DESIGNS if stations <= most)
+    return (max(trials // 2 - 2, 4), min(pace, 0.6)) if is_part else (trials, pace)

@@ -40,6 +40,11 @@ def shake(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     return parent
 
 
+def resume(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
+    """No change and no heat: only further trades, and the last stages again."""
+    return parent
+
+
 def regrow(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     """One neighbourhood scattered."""
     size = rng.integers(_group_size(parent), max(2 * _group_size(parent), len(parent.layout) // 6) + 1)
@@ -99,12 +104,13 @@ class Operator(NamedTuple):
     shares: tuple[float, float]
 
 
-FRESH = Operator(fresh, "hot", (0.05, 0.15))
+FRESH = Operator(fresh, "hot", (0.05, 0.1))
 OPERATORS = (
     FRESH,
-    Operator(shake, "warm", (0.1, 0.35)),
+    Operator(shake, "warm", (0.1, 0.2)),
+    Operator(resume, "cool", (0, 0.25)),
     Operator(regrow, "warm", (0.25, 0.1)),
     Operator(relocate, "warm", (0.22, 0.05)),
     Operator(stretch, "warm", (0.2, 0.05)),
-    Operator(cross, "cool", (0.18, 0.3)),
+    Operator(cross, "cool", (0.18, 0.25)),
 )

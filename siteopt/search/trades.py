@@ -14,7 +14,7 @@ from siteopt.progress import still_working
 from siteopt.search.guide import Goal
 from siteopt.search.problem import Answer, Slot
 
-#: A station may move to so many of the nearest listed sites, and one may be added at so many sites of each kind.
+#: A station may move to at least so many of the nearest listed sites, and one may be added at so many sites of each kind.
 _NEAREST_LISTED, _LISTED_TO_ADD, _OPEN_TO_ADD = 3, 60, 24
 #: Money left over goes on at most so many trades.
 _MOST_TRADES = 6
@@ -65,7 +65,7 @@ def _trades(answer: Answer) -> Iterator[Trade]:
             points = points[: None if len(answer.new_sensors) < problem.offer.most_new else 0]
         else:
             nearest = np.argsort(-earth.unit_vectors(*unused.T) @ earth.unit_vectors(*layout[slot]), kind="stable")
-            points = np.vstack([layout[slot], unused[nearest[:_NEAREST_LISTED]]])
+            points = np.vstack([layout[slot], unused[nearest[: max(_NEAREST_LISTED, _LISTED_TO_ADD // len(layout))]]])
             yield Trade(slot, None, layout[slot], -(paid := problem.prices(layout[[slot]], [now])[0, 0]))
         others = np.delete(layout, slice(slot, slot + 1), axis=0)
         points = points[

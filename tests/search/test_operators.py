@@ -48,9 +48,10 @@ def test_fresh_forgets_the_parent_and_starts_by_the_sources(problem):
     assert min(near(np.vstack(one), box).mean() for box in (WEST, EAST)) > 0.35
 
 
-def test_shake_leaves_the_change_to_the_heat(problem):
+@pytest.mark.parametrize("operator", [operators.shake, operators.resume])
+def test_some_leave_the_change_to_the_gradient(problem, operator):
     parent = Answer(problem, np.vstack([ABOUT_WEST, IDLE]))
-    assert np.array_equal(children(operators.shake, parent, count=1)[0], parent.layout)
+    assert np.array_equal(children(operator, parent, count=1)[0], parent.layout)
 
 
 def test_regrow_scatters_one_neighbourhood(problem):

@@ -1,6 +1,7 @@
 """The chance of passing and the tolerance, against the plain twin, which draws whole networks one by one.
 
 python -m benchmarks.chance [STUDY…] [--cases N]
+python -m benchmarks.chance --design [STUDY…] [--cases N] [--halved]
 """
 
 import argparse
@@ -17,7 +18,7 @@ import shapely
 
 import siteopt
 from benchmarks import drawn_twin
-from siteopt.uncertainty import tolerance, uncertainty
+from siteopt.uncertainty import case_margins, met_chance, reported_chance, tolerance, uncertainty
 
 STUDIES = Path(__file__).parent / "studies"
 FACTORS = {"hearing_range_factor": 1.3, "error_factor": 1.3, "site_hearing_factor": 1.2}
@@ -167,13 +168,73 @@ def studies() -> dict[str, dict[str, Any]]:
     }
 
 
+def tenders() -> dict[str, dict[str, Any]]:
+    """Studies to design, with factors and no confidence."""
+    box = [2, 45, 11, 50]
+    lf = {"hearing_range_km": 300, "attenuation_db_per_1000km": 8.7, "peak_hearing_share": 0.9, "timing_sigma_us": 0.5}
+    small = {
+        "model": {"min_stations": 2},
+        "sensors": {"df-toa": lf | FACTORS},
+        "targets": [{"bbox": box}],
+        "sites": {"within": shapely.box(*box), "min_separation_km": 30},
+        "search": {"sensor": "df-toa"},
+        "spec": {"flash_detection_share": 0.85, "median_semi_major_km": 0.5},
+    }
+    found = {"small": small}
+    for name in "turkey", "india":
+        outline = STUDIES / f"{name}.geojson"
+        found[name] = small | {
+            "targets": [{"file": outline}],
+            "sites": {"within": outline, "min_separation_km": 30},
+            "spec": {"flash_detection_share": 0.8, "median_semi_major_km": 0.5},
+        }
+    return found
+
+
+def _timed_design(tables: dict[str, Any], confidence: float | None = None, **figures: float) -> tuple[Any, float]:
+    sensors = {name: keys | figures for name, keys in tables["sensors"].items()}
+    study = siteopt.build_study(**tables | {"sensors": sensors, "spec": tables["spec"] | {"confidence": confidence}})
+    started = time.process_time()
+    return siteopt.design(study, most=300), time.process_time() - started
+
+
+def check_design(name: str, cases: int, *, with_halved: bool) -> None:
+    """A design for 90%: its time, its chance by the twin with and without its least useful station, and its safety."""
+    tables = tenders()[name]
+    (plain, plain_s), (sure, sure_s) = _timed_design(tables), _timed_design(tables, 0.9)
+    print(f"{name}: {len(plain.sites)} stations as stated in {plain_s:.0f} CPU s; ", end="")
+    print(f"{len(sure.sites)} for 90% in {sure_s:.0f} s, {sure_s / plain_s:.2f} times as long", flush=True)
+    study, network = sure.study, sure.network
+    stripped = max(
+        (network[:i] + network[i + 1 :] for i in range(len(network))),
+        key=lambda left: met_chance(case_margins(study.integrator, left, 0, cases=64, seed=2, rough=True)),
+    )
+    for label, judged in ("the design", network), ("less its least useful station", stripped):
+        plain_figure = plain_chance(study, judged, cases) if cases else np.nan
+        error = (plain_figure * (1 - plain_figure) / max(cases, 1)) ** 0.5
+        print(
+            f"  {label}: {reported_chance(study.integrator, judged, 0):.3f}, twin's {plain_figure:.3f} ± {error:.3f}",
+            flush=True,
+        )
+    for one in sure.safety.halved if with_halved else ():
+        real, _ = _timed_design(tables, 0.9, **{one.factor: FACTORS[one.factor] ** 0.5})
+        print(f"  {one.factor} halved: about {one.stations} stations, and {len(real.sites)} by a design", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(studies()))
+    parser.add_argument("names", nargs="*")
     parser.add_argument("--cases", type=int, default=400)
+    parser.add_argument("--design", action="store_true", help="check designs for a confidence of 90%%")
+    parser.add_argument("--halved", action="store_true", help="also design with each factor halved")
     options = parser.parse_args()
+    if options.design:
+        siteopt.design(siteopt.build_study(**tenders()["small"]), trials=2)  # so that compiling is not timed
+        for name in options.names or tenders():
+            check_design(name, options.cases, with_halved=options.halved)
+        return
     print("study, stations | chance, twin's ± its standard error, CPU s | ratio: twin's points above the limit, CPU s")
-    for name in options.names:
+    for name in options.names or studies():
         study, rng = siteopt.build_study(**studies()[name]), np.random.default_rng(1)
         integrator, network, outages = study.integrator, study.stations, study.search.outages
         integrator.requirement_shares(network, outages)  # every result has these already

@@ -1,72 +1,34 @@
-"""Hearing, rugged objectives and tenders: whole processes, with every answer judged by the plain twin on fresh draws.
+"""Hearing and rugged objectives: whole processes, with every answer judged by the plain twin on fresh draws.
 
-python -m benchmarks.hard [hearing] [rugged] [steps] [outage] [tender] [tender-outage] [--seeds 5]
+python -m benchmarks.hard [hearing] [rugged] [steps] [outage] [--seeds 5]
 """
 
 import argparse
 import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
-import time
-import tomllib
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
-import shapely
 
-import siteopt
-from benchmarks import drawn_twin, twin
 from benchmarks.baselines import STUDIES
-from siteopt.model import Station
+from benchmarks.running import KEYS, Run, cost_cells, judged
 
 LISTED = {(one["study"], one["objective"]): one for one in json.loads((STUDIES / "best-known-hard.json").read_text())}
-KEYS = {"reliability": "reliability_per_km", "coverage": "coverage_share", "p95": "p95_rho_km", "spec": "spec_share"}
-
-
-class Run:
-    """One whole process: its JSON, wall time and peak memory."""
-
-    def __init__(self, *arguments: object) -> None:
-        started, command = time.perf_counter(), [sys.executable, "-m", "siteopt", *map(str, arguments), "--json"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-            self.result = json.load(process.stdout)
-            self.gigabytes = os.wait4(process.pid, 0)[2].ru_maxrss / 1e6
-        self.seconds = time.perf_counter() - started
-        self.sites = [(site["lon"], site["lat"]) for site in self.result["sites"]]
-
-
-def judged(name: str, objective: str, sites: Iterable[Any], outages: int = 0) -> float:
-    """By the twin: some four million strokes, or 3,000 at each of 2,800 places for a specification."""
-    study = siteopt.load_study(STUDIES / f"{name}.toml")
-    network = study.stations + tuple(Station("", lon, lat, study.search.sensor) for lon, lat in sites)
-    region, hears_all = study.targets[0].region, not study.search.sensor.misses_strokes
-    places, draws = (
-        (250_000, 1) if hears_all else (2800, 3000 // (1 + outages)) if objective == "spec" else (40_000, 96)
-    )
-    lon, lat, weights = twin.box_grid([(region.bounds, 1)], np.sqrt(region.area / places))
-    shapely.prepare(region)
-    inside = shapely.contains_xy(region, lon, lat)
-    grid = lon[inside], lat[inside], weights[inside] / weights[inside].sum()
-    networks = [network[:i] + network[i + 1 :] for i in range(len(network))] if outages else [network]
-    return min(drawn_twin.figures(*grid, one, study.model, draws, seed=1)[KEYS[objective]] for one in networks)
 
 
 def row(title: str, values: list[float], form: str, runs: list[Run], remark: str = "") -> None:
-    cost = f"{max(run.seconds for run in runs):.1f} s | {max(run.gigabytes for run in runs):.2f} GB"
-    print(f"| {title} | {min(values):{form}} to {max(values):{form}} | {remark} | {cost} |", flush=True)
+    print(f"| {title} | {min(values):{form}} to {max(values):{form}} | {remark} | {cost_cells(runs)} |", flush=True)
 
 
 def proposals(name: str, objective: str, seeds: int) -> None:
-    runs = [Run("propose", STUDIES / f"{name}.toml", "--objective", objective, "--seed", seed) for seed in range(seeds)]
-    values, remark = [judged(name, objective, run.sites) for run in runs], ""
-    if listed := LISTED.get((name, objective)):
-        remark = f"listed {listed[KEYS[objective]]}, judged {judged(name, objective, listed['sites']):.4g}"
-    row(f"{name}, {objective}", values, ".4g", runs, remark)
+    path, listed = STUDIES / f"{name}.toml", LISTED.get((name, objective))
+    runs = [Run("propose", path, "--objective", objective, "--seed", seed) for seed in range(seeds)]
+    layouts = [run.sites for run in runs] + ([listed["sites"]] if listed else [])
+    with ProcessPoolExecutor() as pool:
+        values = list(pool.map(partial(judged, path, objective), layouts))
+    remark = f"listed {listed[KEYS[objective]]}, judged {values[-1]:.4g}" if listed else ""
+    row(f"{name}, {objective}", values[:seeds], ".4g", runs, remark)
 
 
 def hearing(seeds: int) -> None:
@@ -104,31 +66,7 @@ def outage(seeds: int) -> None:
         )
 
 
-def tender(seeds: int, outages: int = 0) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        text = (STUDIES / "tender.toml").read_text().replace("[search]", f"[search]\noutages = {outages}")
-        shutil.copy(STUDIES / tomllib.loads(text)["sites"]["within"], folder)
-        (path := Path(folder, "tender.toml")).write_text(text)
-        runs = [Run("design", path, "--seed", seed) for seed in range(seeds)]
-    fewer = max(run.result["one_fewer"]["outage_spec_share" if outages else "spec_share"] for run in runs)
-    remark = f"stations {[len(run.sites) for run in runs]}; one fewer reaches {fewer:.3f}"
-    row(
-        f"tender, outages = {outages}",
-        [judged("tender", "spec", run.sites, outages) for run in runs],
-        ".3f",
-        runs,
-        remark,
-    )
-
-
-PARTS: dict[str, Callable[[int], None]] = {
-    "hearing": hearing,
-    "rugged": rugged,
-    "steps": steps,
-    "outage": outage,
-    "tender": tender,
-    "tender-outage": lambda seeds: tender(seeds, 1),
-}
+PARTS: dict[str, Callable[[int], None]] = {"hearing": hearing, "rugged": rugged, "steps": steps, "outage": outage}
 
 
 def main() -> None:

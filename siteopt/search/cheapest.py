@@ -146,8 +146,8 @@ class _Search:
         if needed < 0.9 * price < np.inf and needed < 1.02 * failed:  # too hopeful, as from a goal met everywhere
             needed = (failed + price) / 2
         wanted = step * (math.ceil(needed * 1.003 / step) if is_second else round(needed * 0.995 / step))
-        if price == np.inf:
-            wanted = max(wanted, failed + step) if is_second else wanted
+        if price == np.inf:  # a smaller rise might buy nothing more
+            wanted = max(wanted, failed + self._usual_price) if is_second else wanted
         elif wanted >= price:  # with no hope of a lower price, the trial widens the margin
             wanted = price - step if needed <= (price - step) * (1 + _HOPE) else price
         elif is_second and failed:  # where prices come in large steps, the estimate may be far out
@@ -175,10 +175,13 @@ class _Search:
         tried = self.restored(found)
         return partial(self._attempt, tried, self._budget(tried, trial.number % 2 == 1, rng), len(found) < 2, rng)
 
+    def purchases(self, budget: float = np.inf) -> Purchases:
+        return Purchases(self._problem, min(budget, self._prices[-1] * self._market.most_new))
+
     def enumerated(self, rival: Judged) -> Iterator[Judged]:
         """Where every purchase that costs no more can be scored: those that may pass, cheapest first."""
         problem, goals = self._problem, self._tender.goals
-        purchases = Purchases(problem, rival.price if rival.passes else self._prices[-1] * self._market.most_new)
+        purchases = self.purchases(rival.price if rival.passes else np.inf)
         scorers = [problem.space.scorer(goal.objective, problem.fixed, "coarse", sharpness=np.inf) for goal in goals]
         hopefuls = []
         for basket, items in purchases.every_basket():
@@ -217,7 +220,8 @@ def find_cheapest(
     stations = min(len(one.layout) for one in rivals) if rivals else search.first_budget and search.stations_needed
     is_hopeless = stations > 1.15 * problem.offer.most_new
     usual, search.pace = design_effort(stations, is_part=part is not None)
-    usual = 2 if is_hopeless else usual
+    if is_hopeless or search.purchases().every_basket():  # beside an enumeration, trials are only a second opinion
+        usual = 2
     count = usual if part else run.trials or (math.inf if control.time_limit_s else usual)
     for _ in range(_MOST_RETRIES):
         found = run_trials(study, search.plan, control, count, run.seed, part)

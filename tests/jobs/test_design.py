@@ -9,6 +9,7 @@ from samples import scattered, stations_at
 
 import siteopt
 from benchmarks import drawn_twin, twin
+from siteopt import limits
 
 BOX = [4, 46, 8, 49]
 GRID = twin.box_grid([(BOX, 1)], 0.1)
@@ -119,7 +120,8 @@ def test_a_proven_plan_for_single_strokes_is_the_best_by_the_exact_share():
     assert result.plans[-1].objective_value == pytest.approx(best)
 
 
-def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible():
+def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_STATIONS_TO_PLACE", 20)  # which is as far as the size is estimated
     wide = [0, 35, 25, 50]
     study = tender(sensor={"max_range_km": 150}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
     assert "Raise --most" in siteopt.design(study, most=2).obstacle

@@ -84,7 +84,8 @@ def test_figures_beside_a_network_are_those_of_the_changed_network(sensor):
         found, expected, old = map(
             vars, (integrator.beside(network, other), *map(integrator.metrics, (other, network)))
         )
-        assert abs(expected["spec_share"] - old["spec_share"]) > 0.005
+        share_error = max(integrator.assess(other).integration.share_error, 0.005)
+        assert abs(expected["spec_share"] - old["spec_share"]) > share_error
         for key, value in expected.items():
-            tolerance = {"abs": 0.005} if key.endswith("share") else {"rel": 0.005 if "per" in key else 0.03}
+            tolerance = {"abs": share_error} if key.endswith("share") else {"rel": 0.005 if "per" in key else 0.03}
             assert found[key] == (value if value in (None, np.inf) else pytest.approx(value, **tolerance)), key

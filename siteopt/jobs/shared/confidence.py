@@ -153,6 +153,8 @@ def search_with_confidence(
     passing = [best, *(one.best.answer for one in stated.singles if one.best.passes)]
     if stated.blocked or all(chances.confirm(one.network) for one in passing):
         return stated
+    if control.interrupted:
+        return replace(stated, singles=())
     if blocked := _out_of_reach(chances):
         return replace(stated, blocked=blocked)
     # The bad case that hurts that design most is the one to place stations for.

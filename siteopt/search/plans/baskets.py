@@ -1,5 +1,7 @@
 """A search among baskets of listed items, which keeps those that are good for their price."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from siteopt import earth
@@ -7,7 +9,7 @@ from siteopt.arrays import Floats, Ints
 from siteopt.progress import Control, report
 from siteopt.search.exchange import Exchange
 from siteopt.search.plans.archive import KEPT_EACH, SLACK, Archive, Entry, Mix, seldom_beaten
-from siteopt.search.problem import Answer, Problem, Slot, rounded_price
+from siteopt.search.problem import Slot, rounded_price
 from siteopt.search.purchases import Basket, Purchases
 
 #: Calls of the scorer, by which the exchange of items is bounded.
@@ -56,22 +58,15 @@ class Baskets:
             best = np.argmax((scores - score) / np.maximum(self.purchases.cost[items], 1e-9))
             basket, score = tuple(sorted((*basket, int(items[best])))), float(scores[best])
 
-    def add_nearest(self, answer: Answer) -> bool:
-        """The basket that is most like the answer, less any items that do not fit. Says whether all did."""
-        purchases, sensors, held = self.purchases, self.purchases.problem.offer.sensors, answer.problem.held
-        kinds = [sensors.index(slot.sensor) if slot.sensor in sensors else -1 for slot in answer.problem.slots]
-        wanted = [
-            item for item in range(purchases.refit_count) if kinds[purchases.station[item]] == purchases.kind[item]
-        ]
-        nearest = earth.rough_distances_km(*answer.layout[held:].T, *purchases.sites.T).argmin(axis=1)
-        wanted += map(purchases.item, kinds[held:], nearest.tolist())
-        basket = Basket()
-        for item in wanted:
-            if item in purchases.additions(basket):
-                basket = tuple(sorted((*basket, item)))
-        if basket:
-            self.try_adding(basket[:-1], np.array(basket[-1:]))
-        return len(basket) == len(wanted)
+    def _add_placed(self, kind: int, layout: Floats) -> bool:
+        """The basket with that kind of sensor at those sites, if it is affordable."""
+        purchases, basket = self.purchases, Basket()
+        for site in earth.rough_distances_km(*layout.T, *purchases.sites.T).argmin(axis=1).tolist():
+            if (item := purchases.item(kind, site)) not in purchases.additions(basket):
+                return False
+            basket = tuple(sorted((*basket, item)))
+        self.try_adding(basket[:-1], np.array(basket[-1:]))
+        return True
 
     def search(self, most_new: int, control: Control) -> None:
         """From greedy purchases, and from new stations placed together: add an item to, or swap one of, each leader."""
@@ -81,15 +76,9 @@ class Baskets:
             self.buy_greedily(np.flatnonzero((purchases.kind == kind) & (purchases.station >= 0)))
             layout: Floats = np.empty((0, 2))
             for count in range(1, most_new + 1):
-                new = Problem(
-                    problem.space,
-                    problem.objective,
-                    problem.offer.refittable,
-                    (Slot(sensor),) * count,
-                    problem.separation_km,
-                )
+                new = replace(problem, fixed=problem.offer.refittable, slots=(Slot(sensor),) * count, market=None)
                 layout, score = Exchange(new, purchases.sites).improve(np.vstack([layout, [np.nan, np.nan]]))
-                if score == -np.inf or not self.add_nearest(purchases.answer(()).adding([sensor] * count, layout)):
+                if score == -np.inf or not self._add_placed(kind, layout):
                     break
         self.buy_greedily(np.arange(len(purchases.cost)))
         last_call = self._calls + MOST_CALLS

@@ -1,4 +1,4 @@
-"""The front of cost against accuracy: by enumeration where that is affordable, else by the gradient and by exchange."""
+"""The front of cost against accuracy: by enumeration where that is affordable, else by exchange or by the gradient."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +11,7 @@ from siteopt.progress import Control, report
 from siteopt.search.best import find_good
 from siteopt.search.breeder import Breeder
 from siteopt.search.operators import Rng
+from siteopt.search.packing import pack
 from siteopt.search.plans.baskets import Baskets
 from siteopt.search.plans.contenders import choose_contenders
 from siteopt.search.problem import Answer, rounded_price
@@ -91,20 +92,15 @@ def find_front(purchases: Purchases, seed: int, control: Control) -> Front:
         report("Scoring every plan", done / len(every))
         if not control.stopped:
             baskets.try_adding(basket, items)
-    proven, is_large = bool(every) and not control.stopped, not every and most_new > _MOST_IN_BASKETS
-    if is_large or (not every and problem.with_new(problem.offer.sensors[:1] * most_new).effort.by_gradient):
+    proven = bool(every) and not control.stopped
+    if not every and len(pack(problem.space.sites, problem.apart_km, most_new)) > _MOST_IN_BASKETS:
         report("Finding the best use of each sum", 0)
-        rungs = min(most_new, _RUNGS)
-        budgets = purchases.budget * np.arange(rungs, 0, -1) / rungs
+        budgets, price_step = purchases.budget * np.arange(_RUNGS, 0, -1) / _RUNGS, purchases.budget / _RUNGS
         upgrades += in_turns(
             [partial(_for_budget, purchases, one, np.random.default_rng([seed, i])) for i, one in enumerate(budgets)]
         )
-    if is_large:
-        price_step = rounded_price(purchases.budget / _RUNGS)
     else:
         if not every:
-            for upgrade in upgrades:
-                baskets.add_nearest(upgrade)
             baskets.search(most_new, control)
         contenders, price_step = choose_contenders(baskets, may_thin=not proven)
         # The purest alternatives answer "another site, or better sensors?": nothing re-equipped, or nothing new.
@@ -123,6 +119,5 @@ def find_front(purchases: Purchases, seed: int, control: Control) -> Front:
         if not front or _beats(upgrade, front[-1]):
             front.append(upgrade)
         others.setdefault(_mix(upgrade), upgrade)
-    return Front(
-        front, [one for one in others.values() if not any(one is other for other in front)], proven, price_step
-    )
+    beaten = [one for one in others.values() if not any(one is other for other in front)]
+    return Front(front, beaten, proven, price_step and rounded_price(price_step))

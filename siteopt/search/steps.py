@@ -13,6 +13,7 @@ from siteopt.search.effort import FEW_STATIONS
 from siteopt.search.exchange import Exchange
 from siteopt.search.operators import Rng, crossed
 from siteopt.search.problem import Answer
+from siteopt.search.sequence import Sequencer, Sites
 
 #: Of more new stations than `every_up_to`, only so many numbers have a step.
 _SELECTED = 8
@@ -26,6 +27,15 @@ def shrunk(answer: Answer, count: int) -> Answer:
         scores = problem.scorer("coarse").without(problem.rows(answer.layout))[problem.held :]
         answer = answer.keeping(np.sort(np.argsort(-scores, kind="stable")[min(excess, 1 + len(scores) // 25) :]))
     return answer
+
+
+def _in_build_order(answer: Answer) -> Sites:
+    """Its new stations. A network built in this order is compact, while one shrunk by much is full of holes."""
+    problem, layout = answer
+    held, new = problem.held, np.arange(len(answer.new_sensors))
+    scorer = problem.space.scorer(problem.objective, problem.network(layout)[: len(problem.fixed) + held], "coarse")
+    prices = problem.prices(layout[held:], answer.new_sensors)[new, new]
+    return Sequencer(scorer, problem.rows(layout)[held:], layout[held:], prices, {}).in_order((), (*new.tolist(),))
 
 
 def _grown(answer: Answer, like: Answer) -> Answer | None:
@@ -72,6 +82,11 @@ def find_steps(
     found = {len(one.new_sensors): one for one in (*known, best) if 0 < len(one.new_sensors) <= new}
     selected = {new - 1, *np.linspace(0, new, _SELECTED + 1).round().astype(int).tolist()}
     counts = [n for n in range(new - 1, 0, -1) if n not in found and (new <= every_up_to or n in selected)]
+    order = _in_build_order(best) if new > every_up_to and not control.interrupted else ()
+
+    def start(larger: Answer, count: int) -> Answer:
+        return best.keeping(order[:count]) if order and count < new - 1 else shrunk(larger, count)
+
     # Two chains go down side by side.
     for done in range(0, len(counts), 2):
         if control.interrupted:
@@ -80,7 +95,7 @@ def find_steps(
         pair, larger = counts[done : done + 2], found[min(n for n in found if n > counts[done])]
         tries = [0 if best.problem.space.is_sampled and n > FEW_STATIONS else 2 if n <= 6 else 1 for n in pair]
         tasks = [
-            partial(_sought, shrunk(larger, n), np.random.default_rng([seed, n]), more)
+            partial(_sought, start(larger, n), np.random.default_rng([seed, n]), more)
             for n, more in zip(pair, tries, strict=True)
         ]
         found |= zip(pair, in_turns(tasks), strict=True)

@@ -55,6 +55,10 @@ class Objective:
         """The targets that count, and the model with the specification that applies to them."""
         return integrator.targets, integrator.model
 
+    def every_requirement(self, integrator: Integrator) -> list["Objective"]:
+        """The same for each of the study's specifications, if it measures one."""
+        return [self]
+
     def counted(self, fixed: Network) -> Network:
         """The existing stations, as the score takes them."""
         return fixed

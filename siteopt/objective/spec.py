@@ -35,6 +35,9 @@ class Specification(Objective):
         requirement = integrator.requirements[self.requirement]
         return requirement.targets, replace(integrator.model, spec=requirement.spec)
 
+    def every_requirement(self, integrator: Integrator) -> list[Objective]:
+        return [replace(self, requirement=number) for number in range(len(integrator.requirements))]
+
     def measure(self, metrics: Metrics) -> float:
         return metrics.spec_share or 0.0
 

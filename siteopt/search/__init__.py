@@ -4,7 +4,7 @@ from siteopt.search.alternatives import with_alternatives
 from siteopt.search.best import Outcome, find_best, find_good
 from siteopt.search.cheapest import Cheapest, Tender, find_cheapest
 from siteopt.search.guide import Goal
-from siteopt.search.leeway import leeways_km, surfaces
+from siteopt.search.leeway import LEEWAY_LOSS, leeways_km, surfaces
 from siteopt.search.packing import pack
 from siteopt.search.plans import find_front
 from siteopt.search.problem import LEAST_APART_KM, Answer, Layout, Market, Problem, Slot

@@ -33,7 +33,8 @@ def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dic
     """For some slots, the layout with that one at its best site away from the banned places, if there is any."""
     space, km, share = problem.space, _different_km(problem), problem.effort.site_share
     coarse, finer = (
-        problem.scorer(grid).with_surrogate(problem.rows(best)) for grid in ("coarse", problem.effort.side_grid)
+        [one.scorer(grid).with_surrogate(problem.rows(best)) for one in problem.each_goal]
+        for grid in ("coarse", problem.effort.side_grid)
     )
     narrowed = {
         i: replace(problem, bans=tuple((lon, lat, 1.05 * km) for lon, lat in places)) for i, places in banned.items()
@@ -43,8 +44,9 @@ def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dic
 
     def best_of(offered: dict[int, Floats], most: int, is_fine: bool) -> dict[int, Floats]:
         offered = {i: points[narrowed[i].clear(best, i, points)] for i, points in offered.items()}
-        scores = problem.move_scores(finer if is_fine else coarse, best, offered)
-        return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in offered if len(offered[i])}
+        by_goal = [problem.move_scores(scorer, best, offered) for scorer in (finer if is_fine else coarse)]
+        scores = {i: np.sum([one[i] for one in by_goal], axis=0) for i in offered if len(offered[i])}
+        return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in scores}
 
     def moved(slot: int, point: Floats) -> Layout:
         return np.vstack([best[:slot], point, best[slot + 1 :]])

@@ -1,7 +1,7 @@
 """One trial of the gradient search: an operator gives a start, and stages of the gradient take it from there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def choose_parents(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool) -> tup
 
 
 def _about_change(parent: Answer, start: Answer) -> Bools | bool:
-    """The stations near those that an operator moved. Only they are heated, so that the rest stay as good as they are."""
+    """The stations near those that an operator moved. Only they are heated, so that the rest stay as they are."""
     if len(start.layout) != len(parent.layout) or not (moved := (start.layout != parent.layout).any(axis=1)).any():
         return True
     places = np.vstack([parent.layout[moved], start.layout[moved]])

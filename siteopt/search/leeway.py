@@ -7,13 +7,17 @@ from siteopt.arrays import Floats
 from siteopt.geo import spread_order
 from siteopt.search.problem import Layout, Problem
 
-_LOSS = 0.01
+LEEWAY_LOSS = 0.01
 _LEAST_KM, _MOST_KM, _HALVINGS = 0.01, 20_000.0, 7
 _SURFACE_POINTS, _ALL_SURFACE_POINTS = 2500, 30_000
 
 
 def leeways_km(problem: Problem, layout: Layout) -> Floats:
-    """How far each site may move, in its worst direction and whatever the rules, before the score falls by 1%."""
+    """How far each site may move, in its worst direction and whatever the rules, before any goal loses 1%."""
+    return np.min([_leeways_km(one, layout) for one in problem.each_goal], axis=0)
+
+
+def _leeways_km(problem: Problem, layout: Layout) -> Floats:
     space, count = problem.space, len(layout)
     # The usual cells blur what a station gains close by.
     scorer = problem.scorer(problem.effort.side_grid) if space.is_sampled else problem.scorer_about(layout, "medium")
@@ -28,8 +32,8 @@ def leeways_km(problem: Problem, layout: Layout) -> Floats:
     low, high = np.tile([[_LEAST_KM], [0]], count), np.tile([[_MOST_KM], [np.nan]], count)
     for _ in range(_HALVINGS):
         middle = np.array([km := np.sqrt(low[0] * high[0]), losses(km)])
-        low, high = np.where(middle[1] < _LOSS, middle, low), np.where(middle[1] < _LOSS, high, middle)
-    return np.nan_to_num(low[0] + (high[0] - low[0]) * (_LOSS - low[1]) / (high[1] - low[1]), nan=np.inf)
+        low, high = np.where(middle[1] < LEEWAY_LOSS, middle, low), np.where(middle[1] < LEEWAY_LOSS, high, middle)
+    return np.nan_to_num(low[0] + (high[0] - low[0]) * (LEEWAY_LOSS - low[1]) / (high[1] - low[1]), nan=np.inf)
 
 
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:

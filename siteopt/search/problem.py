@@ -189,6 +189,12 @@ class Problem:
         scores = scorer.moves(self.rows(layout), sites, np.repeat(slots, counts))
         return dict(zip(slots, np.split(scores, np.cumsum(counts)[:-1]), strict=True))
 
+    @cached_property
+    def each_goal(self) -> list["Problem"]:
+        """For a design, one for each of its specifications. Any other problem has its one objective."""
+        goals = self.objective.every_requirement(self.space.integrator) if self.market else [self.objective]
+        return [self if goal == self.objective else replace(self, objective=goal) for goal in goals]
+
     def obeys_rules(self, layout: Layout) -> bool:
         if not len(layout):
             return True

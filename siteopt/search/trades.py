@@ -14,7 +14,7 @@ from siteopt.progress import still_working
 from siteopt.search.guide import Goal
 from siteopt.search.problem import Answer, Slot
 
-#: A station may move to at least so many of the nearest listed sites, and one may be added at so many sites of each kind.
+#: A station may move to at least so many of the nearest listed sites, and be added at so many sites of each kind.
 _NEAREST_LISTED, _LISTED_TO_ADD, _OPEN_TO_ADD = 3, 60, 24
 #: Money left over goes on at most so many trades.
 _MOST_TRADES = 6

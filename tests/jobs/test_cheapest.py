@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import pytest
 import shapely
@@ -9,7 +10,10 @@ from samples import stations_at
 from test_design import BOX, LISTED, share_met, tender
 
 import siteopt
-from siteopt.search import purchases
+from benchmarks import twin
+from siteopt.jobs.shared import tendering
+from siteopt.report.jobs import presentation_of, purchase
+from siteopt.search import purchases, steps
 
 SENSORS = {"df-toa": {"cost": 10, "max_range_km": 420}, "toa": {"cost": 2, "timing_sigma_us": 1, "max_range_km": 420}}
 
@@ -42,6 +46,7 @@ def test_the_cost_is_that_of_brute_force(monkeypatch, is_enumerated):
     assert (result.cost_curve[-1].cost, result.cost_curve[-1].spec_share) == (result.cost, result.objective_value)
 
 
+@pytest.mark.slow
 def test_a_tie_in_the_count_goes_to_the_cheaper_network():
     study = mixed(minimize="count")
     result = siteopt.design(study)
@@ -55,6 +60,12 @@ def test_own_sites_beside_open_land_are_used_and_billed():
     assert result.cost <= by_brute_force(result.study, SENSORS, lambda _, cost: cost) * 1.2
     prices = dict(zip(LISTED.name, LISTED.cost, strict=True))
     assert [one.site_cost for one in result.site_costs] == [prices[site.name] for site in result.sites]
+    extra = [
+        sum(prices.get(site.name, 50) - prices[one.instead_of[0]] for site in one.stand_ins)
+        for one in result.alternatives
+    ]
+    assert [purchase.extra_cost(result, one) for one in result.alternatives] == extra
+    assert any("Extra cost" in table.header for table in presentation_of(result).summary(result).tables)
 
 
 def test_kept_sites_stay_and_count():
@@ -65,11 +76,32 @@ def test_kept_sites_stay_and_count():
     assert result.cost == 10 * len(result.sites) + LISTED.set_index("name").cost[[s.name for s in result.sites]].sum()
 
 
-def test_too_low_a_limit_says_about_how_many_it_takes():
-    wide = [0, 44, 12, 50]
+@pytest.mark.slow
+def test_too_low_a_limit_says_about_how_many_it_takes_and_no_step_is_behind_the_build_order(monkeypatch):
+    monkeypatch.setattr(tendering, "_MOST_STEPS", 5)
+    monkeypatch.setattr(steps, "_SELECTED", 3)
+    wide = [0, 44, 10, 49]
     study = tender(sensor={"max_range_km": 220}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
-    guess = int(re.search(r"it would take about (\d+)", siteopt.design(study, most=4).obstacle)[1])
-    assert guess == pytest.approx(len(siteopt.design(study, trials=2).sites), rel=0.2)
+    guess = int(re.search(r"it would take about (\d+)", siteopt.design(study, most=3).obstacle)[1])
+    result = siteopt.design(study, trials=2)
+    assert guess == pytest.approx(len(result.sites), rel=0.2)
+    assert len(result.steps) < len(result.sites)
+    assert all(step.objective_value > result.build_order[step.add - 1].objective_value - 0.01 for step in result.steps)
+
+
+@pytest.mark.slow
+def test_leeway_heeds_a_targets_own_specification():
+    airport = {"name": "Airport", "circle": {"lon": 6, "lat": 47.5, "radius_km": 10}}
+    strict = {"median_semi_major_km": 0.15, "area_share": 1}
+    study = tender(targets=[{"bbox": BOX}, airport | {"spec": strict}], sites={"within": shapely.box(*BOX)})
+    result, alone = siteopt.design(study, trials=2), tender(targets=[airport], spec=strict)
+    assert result.met
+    grid = twin.box_grid([([5.92, 47.45, 6.08, 47.55], 1)], 0.02)
+    for i, (site, station) in enumerate(zip(result.sites, result.network, strict=True)):
+        for azimuth in range(0, 360, 90):
+            lon, lat, _ = twin.GEOD.fwd(site.lon, site.lat, azimuth, 700 * min(site.leeway_km, 1000))
+            moved = (*result.network[:i], replace(station, lon=lon, lat=lat), *result.network[i + 1 :])
+            assert share_met(alone, moved, grid=grid) > 0.95
 
 
 def test_a_target_that_cannot_be_served_is_named():
@@ -80,6 +112,7 @@ def test_a_target_that_cannot_be_served_is_named():
     assert result.objective_value >= 0.9
 
 
+@pytest.mark.slow
 def test_a_stored_design_resumes_to_the_answer_of_one_run(tmp_path):
     study, journal = tender(sites={"within": shapely.box(*BOX)}), tmp_path / "design.log"
     assert siteopt.design(study, trials=2, storage=journal).trials == 2
@@ -89,6 +122,7 @@ def test_a_stored_design_resumes_to_the_answer_of_one_run(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:no existing station can reach")
+@pytest.mark.slow
 def test_only_targets_may_have_a_specification():
     """The share that the jobs report is then the first target's, as if its specification were the study's."""
     general = mixed()

@@ -124,4 +124,4 @@ def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible(monkey
     monkeypatch.setattr(limits, "MOST_STATIONS_TO_PLACE", 20)  # which is as far as the size is estimated
     wide = [0, 35, 25, 50]
     study = tender(sensor={"max_range_km": 150}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
-    assert "Raise --most" in siteopt.design(study, most=2).obstacle
+    assert "too low: it would take over 20." in siteopt.design(study, most=2).obstacle

@@ -33,8 +33,10 @@ def obstacle_of(problem: Problem, searched: Searched, most: int, fields: dict[st
     if placed < most and found.stations_needed <= most:
         return f"No network that passes was found. {reach} Raise --trials, choose a better sensor, or {ease}."
     needed = max(found.stations_needed, most + 1)
-    cure = "Raise --most" if needed <= limits.MOST_STATIONS_TO_PLACE else "Design the network in parts"
+    count, cure = f"about {needed}", "Raise --most"
+    if needed > limits.MOST_STATIONS_TO_PLACE:  # no larger network was tried
+        count, cure = f"over {limits.MOST_STATIONS_TO_PLACE}", "Design the network in parts"
     return (
-        f"The limit of {most} on new stations is too low: it would take about {needed}. {reach} {cure}, choose a "
-        f"better sensor, or {ease}."
+        f"The limit of {most} on new stations is too low: it would take {count}. {reach} {cure}, choose a better "
+        f"sensor, or {ease}."
     )

@@ -10,6 +10,7 @@ from siteopt.report.maps import MapFigure, MapMaker, styles
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import Summary, Table, percent
 from siteopt.report.yardstick import Yardstick, is_too_close
+from siteopt.search import LEEWAY_LOSS
 
 
 def _margin(result: Design, yardstick: Yardstick) -> str:
@@ -32,7 +33,8 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
             reached = propose.by_count(result)[1][-2][2]
         text += f" One station fewer would reach {yardstick.beside_spec(reached)}"
         if reached >= spec.area_share:
-            text += ", but would not meet all that the study asks."
+            has_others = len(result.study.integrator.requirements) > 1
+            text += ", but would not surely meet every specification." if has_others else ", too close to rely on."
         else:
             text += ", which is within the error of passing." if spec.area_share - reached < error else "."
     return text
@@ -129,6 +131,15 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
     ]
 
 
+def _thin_margin(result: Design) -> list[str]:
+    if not (result.met and result.sites and 0 < result.margin_share < LEEWAY_LOSS * result.objective_value):
+        return []
+    return [
+        "The margin is less than the 1% that a site's leeway allows, so a site that moves that far can fail the "
+        "network. After any move, check the layout with `siteopt evaluate`."
+    ]
+
+
 def summary(result: Design) -> Summary:
     yardstick = propose.yardstick_of(result)
     title, least = "The fewest stations that meet the specification", "count is the fewest"
@@ -139,7 +150,7 @@ def summary(result: Design) -> Summary:
         title,
         [_decision(result)],
         propose.tables(result, yardstick, [_single_sensors_table(result)]) if result.network else [],
-        [certainty] * bool(result.met and result.sites) + siting.site_notes(result),
+        [certainty] * bool(result.met and result.sites) + _thin_margin(result) + siting.site_notes(result),
         cautions=purchase.cautions(result),
         key_figures=propose.key_figures(result, yardstick),
         details=_details(result, yardstick),

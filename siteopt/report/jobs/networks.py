@@ -104,7 +104,7 @@ def where_met(result: Result, share: float | None) -> str:
     if share is None:
         return "Each target by its own"
     if any(result.study.own_specs):
-        return f"The general one is met in {percent(share)}"
+        return f"The general specification is met in {percent(share)}"
     return f"Met in {percent(share)} of the targets"
 
 

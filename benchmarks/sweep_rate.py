@@ -50,7 +50,9 @@ def measure(design: dict, ceiling: float) -> str:
     within_reach = 1 - np.searchsorted(draws.strengths, _FAINTEST - margins) / len(draws.strengths)
     pairs, useful = km.size * DRAWS / seconds, within_reach.sum() * DRAWS / seconds
     share = useful * OPERATIONS_A_VISIT / ceiling
-    return f"| {design['study']} | {len(network)} | {1000 * seconds:.0f} ms | {pairs:.2g} | {useful:.2g} | {share:.0%} |"
+    return (
+        f"| {design['study']} | {len(network)} | {1000 * seconds:.0f} ms | {pairs:.2g} | {useful:.2g} | {share:.0%} |"
+    )
 
 
 def main() -> None:

@@ -5,6 +5,9 @@ import shutil
 
 # As the command does: idle BLAS threads would spin against the kernels' and the other test processes'.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The test processes keep the memory that they free, since asking the system for it again takes a fifth of their time.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**30))
 
 import pytest
 from typer.testing import CliRunner

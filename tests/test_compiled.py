@@ -25,6 +25,7 @@ print(answer(1), len(answer.stats.cache_hits))
 HELPER = "from siteopt.compiled import inlined\n@inlined\ndef scaled(x):\n    return {} * x\n"
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path):
     package = tmp_path / "siteopt"
     (package / "toy").mkdir(parents=True)

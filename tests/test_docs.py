@@ -20,6 +20,7 @@ def examples_of(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, cli):
     names = {}
     for file, language, text in examples_of(page):

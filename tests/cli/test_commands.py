@@ -110,6 +110,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_runs_where_no_cache_can_be_written(tmp_path):
     # Root may write anywhere, so a file stands where each cache folder would go.
     shutil.copytree(ROOT / "siteopt", tmp_path / "siteopt", ignore=shutil.ignore_patterns("__pycache__"))

@@ -102,6 +102,7 @@ def test_the_rule_that_empties_the_area_is_named(rules, message):
         siteopt.propose(study_of(sites=rules))
 
 
+@pytest.mark.slow
 def test_a_tight_fit_is_found_and_one_more_is_refused():
     # A strip 445 km long holds five stations 110 km apart, and only near its marks.
     study = study_of(sites={"within": shapely.box(125, 25, 125.01, 29.02), "min_separation_km": 110})

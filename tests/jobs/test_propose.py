@@ -23,6 +23,7 @@ def japan():
 
 
 @pytest.mark.parametrize("name", ["east-asia", "two-seas", "europe"])
+@pytest.mark.slow
 def test_reaches_the_best_known(name):
     result = siteopt.propose(siteopt.load_study(STUDIES / f"{name}.toml"))
     judge, sites = PlainStudy(name, cells=40_000), np.array([(site.lon, site.lat) for site in result.sites])

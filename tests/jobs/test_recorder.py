@@ -25,6 +25,7 @@ def measure(purpose, lon, lat):
 
 
 @pytest.mark.parametrize("purpose", ["validate", "fuse"])
+@pytest.mark.slow
 def test_reaches_a_brute_force_scan_of_japan(purpose):
     japan = land.countries(["Japan"])
     lon, lat = np.meshgrid(np.arange(123, 146, 0.7), np.arange(24, 46, 0.7))

@@ -17,6 +17,7 @@ def pictures(notebook):
 
 
 @pytest.mark.parametrize("name", ["paper", "propose", "recorder", "upgrades"])
+@pytest.mark.slow
 def test_a_notebook_runs_and_shows_its_saved_pictures(name):
     notebook = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
     code, saved = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code"), pictures(notebook)

@@ -33,6 +33,7 @@ def problem_for(add, objective="coverage", range_km=350, **tables):
 
 
 @pytest.mark.parametrize("objective", ["coverage", "p95", "spec"])
+@pytest.mark.slow
 def test_groups_of_four_form_about_targets_that_no_random_start_would_serve(objective):
     boxes = [[0.5, 44.5, 1, 45], [11, 49, 11.5, 49.5]]
     problem = problem_for(8, objective, 120, targets=[{"bbox": box} for box in boxes])

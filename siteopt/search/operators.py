@@ -60,7 +60,7 @@ def _best_new(children: list[Answer], known: Sequence[Answer]) -> Answer | None:
 
 def relocate(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     """The best of some tries at sending a station of little worth, or a group about it, to badly served sources."""
-    problem, rows, size = parent.problem, parent.problem.rows(parent.layout), rng.integers(_group_size(parent)) + 1
+    problem, rows, size = parent.problem, parent.problem.rows(parent.layout), 1 + int(rng.integers(_group_size(parent)))
     scorer, children = problem.scorer("coarse"), []
     least_worth, needs = np.argsort(-scorer.without(rows), kind="stable"), scorer.shortfalls(rows)
     for cell in rng.choice(len(needs), int(_RELOCATIONS * problem.effort.site_share), p=needs / needs.sum()):

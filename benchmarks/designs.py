@@ -18,21 +18,30 @@ from benchmarks.baselines import STUDIES
 from benchmarks.running import Run, cost_cells, judged
 
 LISTED = {one["study"]: one for one in json.loads((STUDIES / "best-known-designs.json").read_text())}
-#: Each case's study, its outages, and the most stations allowed.
+WITH_OUTAGES = {"[search]": "[search]\noutages = 1"}
+#: It is dear, so the answer should cost no more than without it.
+THIRD_SENSOR = {
+    '"toa"]': '"toa", "df"]',
+    "[[targets]]": "[sensors.df]\nhearing_range_km = 300\npeak_hearing_share = 0.9\ncost = 70\n\n[[targets]]",
+}
+#: Each case's study, the changes to its text, and the most stations allowed.
 CASES = {
-    "tender": ("tender", 0, 60),
-    "tender-outages": ("tender", 1, 60),
-    "tender-india": ("tender-india", 0, 60),
-    "tender-usa": ("tender-usa", 0, 300),
-    "mixed-turkey": ("mixed-turkey", 0, 60),
-    "mixed-india": ("mixed-india", 0, 300),
+    "tender": ("tender", {}, 60),
+    "tender-outages": ("tender", WITH_OUTAGES, 60),
+    "tender-india": ("tender-india", {}, 60),
+    "tender-usa": ("tender-usa", {}, 300),
+    "mixed-turkey": ("mixed-turkey", {}, 60),
+    "mixed-turkey-third-sensor": ("mixed-turkey", THIRD_SENSOR, 60),
+    "mixed-india": ("mixed-india", {}, 300),
 }
 
 
 def measure(case: str, folder: Path, seeds: int, checkout: Path | None) -> str:
-    name, outages, most = CASES[case]
-    text = (STUDIES / f"{name}.toml").read_text()
-    (path := folder / f"{case}.toml").write_text(text.replace("[search]", f"[search]\noutages = {outages}"))
+    name, changes, most = CASES[case]
+    text, outages = (STUDIES / f"{name}.toml").read_text(), int(changes is WITH_OUTAGES)
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    (path := folder / f"{case}.toml").write_text(text)
     runs = [Run("design", path, "--seed", seed, "--most", most, checkout=checkout) for seed in range(seeds)]
     listed = [LISTED[case]] if case in LISTED else []
     with ProcessPoolExecutor() as pool:

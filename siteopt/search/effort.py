@@ -105,7 +105,7 @@ TENDER = Effort(
 
 
 #: For a design of up to so many stations. A few stations settle quickly, but their prices come in large steps.
-_DESIGNS = ((7, 16, 0.35), (14, 8, 0.5), (70, 12, 1.0), (math.inf, 8, 1.0))
+_DESIGNS = ((7, 16, 0.35), (14, 8, 0.5), (30, 10, 0.75), (70, 12, 1.0), (math.inf, 8, 1.0))
 
 
 def effort_for(objective: Objective, stations: int, has_hearing: bool, is_short_range: bool) -> Effort:

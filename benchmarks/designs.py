@@ -66,7 +66,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--checkout", type=Path)
     options = parser.parse_args()
-    Run("design", STUDIES / "tender.toml", "--most", 4, checkout=options.checkout)  # fills the kernels' cache
+    Run("design", STUDIES / "tender.toml", checkout=options.checkout)  # fills the kernels' cache
     print("| Study | Stations | Cost | Met | By the twin | Listed | Slowest run | Peak memory |\n" + "|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(STUDIES, folder, dirs_exist_ok=True)

@@ -35,8 +35,29 @@ def cost_cells(runs: Sequence[Run]) -> str:
     return f"{max(run.seconds for run in runs):.1f} s | {max(run.gigabytes for run in runs):.2f} GB"
 
 
+def _margins(lon: np.ndarray, lat: np.ndarray, network: Sequence[Station], model: Any, draws: int) -> np.ndarray:
+    """How far each place is above the specification, in about standard errors. Night is taken to be as day."""
+    inverse_rho, semi_major_km = drawn_twin.strokes(
+        lon, lat, network, model, draws, False, np.random.default_rng([draws, int(1e6 * abs(lon[0] + lat[0]))])
+    )
+    flashes, strokes = model.spec.flash_detection_share, model.detection.strokes_per_flash
+    located, sharp = (inverse_rho > 0).mean(axis=1), (semi_major_km <= model.spec.median_semi_major_km).mean(axis=1)
+    return np.minimum(located - flashes / (strokes - (strokes - 1) * flashes), sharp - located / 2) * 2 * draws**0.5
+
+
+def _spec_share(grid: tuple[np.ndarray, ...], network: Sequence[Station], model: Any) -> float:
+    """A design keeps many places just above its limit, so noise fails more than it passes. Close ones get more."""
+    lon, lat, weights = grid
+    margins, close = np.zeros(len(lon)), np.arange(len(lon))
+    for draws in 100, 500, 2500, 12_500:
+        for at in np.array_split(close, 1 + len(close) * draws // 200_000) if len(close) else ():
+            margins[at] = _margins(lon[at], lat[at], network, model, draws)
+        close = close[abs(margins[close]) < 2.2]
+    return float(weights @ (margins >= 0))
+
+
 def judged(path: Path, objective: str, sites: Sequence[Any], outages: int = 0) -> float:
-    """From some four million strokes, or 2,000 at each of 2,800 places for a specification.
+    """From some four million strokes; or for a specification, from up to 12,500 at each of 6,000 places.
 
     A site is a pair of coordinates, or a result's site with its sensor.
     """
@@ -48,12 +69,12 @@ def judged(path: Path, objective: str, sites: Sequence[Any], outages: int = 0) -
         for site in sites
     )
     region, hears_all = study.targets[0].region, not study.search.sensor.misses_strokes
-    places, draws = (
-        (250_000, 1) if hears_all else (2800, 2000 // (1 + outages)) if objective == "spec" else (40_000, 96)
-    )
+    places, draws = (6000 // (1 + outages), 0) if objective == "spec" else (250_000, 1) if hears_all else (40_000, 96)
     lon, lat, weights = twin.box_grid([(region.bounds, 1)], np.sqrt(region.area / places))
     shapely.prepare(region)
     inside = shapely.contains_xy(region, lon, lat)
     grid = lon[inside], lat[inside], weights[inside] / weights[inside].sum()
     networks = [network[:i] + network[i + 1 :] for i in range(len(network))] if outages else [network]
+    if objective == "spec":
+        return min(_spec_share(grid, one, study.model) for one in networks)
     return min(drawn_twin.figures(*grid, one, study.model, draws, seed=1)[KEYS[objective]] for one in networks)

@@ -135,7 +135,8 @@ def _refined(problem: Problem, layout: Layout) -> Layout:
     """On the medium cells. Of a list that is longer than the pool, every site is tried."""
     space = problem.space
     if space.area is None and len(space.sites) > len(space.pool) and len(layout) <= MOST_TO_EXCHANGE:
-        layout = Exchange(problem, space.sites).improve(layout)[0]
+        nearly = refine_roughly(problem, problem.scorer("coarse"), layout)  # so that the long list takes fewer sweeps
+        layout = Exchange(problem, space.sites).improve(nearly)[0]
     return refine(problem, problem.scorer("medium"), layout)
 
 

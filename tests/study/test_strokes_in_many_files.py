@@ -68,7 +68,7 @@ def test_every_way_of_naming_the_days_gives_their_strokes(tmp_path, given):
 @pytest.mark.parametrize(
     ("content", "options"),
     [
-        *[(text, {}) for text in ("", "\ufeff\r\n", "# no lightning\n", "[]", "{}", gzip.compress(b""))],
+        *[(text, {}) for text in ("", "\ufeff\r\n", "# no lightning\n", "[]", "{}", gzip.compress(b"", mtime=0))],
         ('{"type": "FeatureCollection", "features": []}', {}),
         ('{"day": "2024-06-01", "strokes": []}', {}),
         *[(text, {}) for text in ("null", "No strikes found.\n", b"PK\5\6" + bytes(18))],

@@ -80,6 +80,7 @@ def test_a_confidence_beyond_every_network_says_why():
     assert "larger errors" in result.obstacle
 
 
+@pytest.mark.slow
 def test_stations_are_added_to_a_network_that_passes_only_as_stated():
     study = unsure(stations=CORNERS)
     result = siteopt.design(study, trials=2)

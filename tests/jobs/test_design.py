@@ -52,6 +52,7 @@ def test_the_count_is_that_of_brute_force(outages):
     assert [step.add for step in result.steps] == list(range(1, count + 1))
 
 
+@pytest.mark.slow
 def test_a_design_with_hearing_is_confirmed_by_the_twin():
     study = tender(sensor={"hearing_range_km": 450}, spec={"flash_detection_share": 0.93, "area_share": 0.9})
     result = siteopt.design(study)

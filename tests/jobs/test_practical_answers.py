@@ -63,6 +63,7 @@ def test_a_range_limit_that_decides_the_layout_is_pointed_out(rugged):
     assert any("assume that every stroke in range is heard" in note for note in rugged.notes)
 
 
+@pytest.mark.slow
 def test_p95_seeks_coverage_where_no_layout_gives_95_percent_a_fix():
     listed, judge = scattered(9, 1, BOX), Judge(BOX, 0.1, goal_km=1, min_stations=3)
     study = timing_study(sites={"candidates": listed})
@@ -73,6 +74,7 @@ def test_p95_seeks_coverage_where_no_layout_gives_95_percent_a_fix():
 
 
 @pytest.mark.parametrize("objective", ["coverage", "p95"])
+@pytest.mark.slow
 def test_any_objective_can_be_judged_after_the_worst_loss(objective):
     listed, judge = scattered(6, seed=4), Judge(step_deg=0.25)
     study = study_of(sites={"candidates": listed}, search={"outages": 1})

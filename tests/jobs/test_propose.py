@@ -84,6 +84,7 @@ def test_a_moved_station_keeps_its_name_and_one_that_cannot_gain_stays():
 
 
 @pytest.mark.parametrize("objective", ["coverage", "p95", "outage"])
+@pytest.mark.slow
 def test_each_objective_beats_the_default_on_its_own_measure(objective):
     targets = [{"bbox": [120, 22, 150, 46]}, {"bbox": [140, 41, 146, 46], "weight": 0.5}]
     study, judge = study_of(sites=JAPAN, targets=targets), Judge()

@@ -15,6 +15,8 @@ from siteopt.search.refine import allowed_about
 _FEWEST = 3
 #: The sites that are tried for all the stand-ins together, beside those nearby.
 _MOST_FAR_SITES = 6000
+#: Of a loss in a target's own specification. The score of a small target swings far more than that of a country.
+_FURTHER_WEIGHT = 0.2
 
 
 def _different_km(problem: Problem) -> float:
@@ -44,9 +46,12 @@ def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dic
 
     def best_of(offered: dict[int, Floats], most: int, is_fine: bool) -> dict[int, Floats]:
         offered = {i: points[narrowed[i].clear(best, i, points)] for i, points in offered.items()}
-        by_goal = [problem.move_scores(scorer, best, offered) for scorer in (finer if is_fine else coarse)]
-        scores = {i: np.sum([one[i] for one in by_goal], axis=0) for i in offered if len(offered[i])}
-        return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in scores}
+        first, *others = finer if is_fine else coarse
+        scores = problem.move_scores(first, best, offered)
+        for other in others:  # a further specification should be kept, and gains nothing by being bettered
+            now, moved = other.score(problem.rows(best)), problem.move_scores(other, best, offered)
+            scores = {i: scores[i] + _FURTHER_WEIGHT * np.minimum(moved[i] - now, 0) for i in scores}
+        return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in offered if len(offered[i])}
 
     def moved(slot: int, point: Floats) -> Layout:
         return np.vstack([best[:slot], point, best[slot + 1 :]])

@@ -90,7 +90,7 @@ def test_too_low_a_limit_says_about_how_many_it_takes_and_no_step_is_behind_the_
 
 
 @pytest.mark.slow
-def test_leeway_heeds_a_targets_own_specification():
+def test_leeway_and_alternatives_heed_a_targets_own_specification():
     airport = {"name": "Airport", "circle": {"lon": 6, "lat": 47.5, "radius_km": 10}}
     strict = {"median_semi_major_km": 0.15, "area_share": 1}
     study = tender(targets=[{"bbox": BOX}, airport | {"spec": strict}], sites={"within": shapely.box(*BOX)})
@@ -102,6 +102,8 @@ def test_leeway_heeds_a_targets_own_specification():
             lon, lat, _ = twin.GEOD.fwd(site.lon, site.lat, azimuth, 700 * min(site.leeway_km, 1000))
             moved = (*result.network[:i], replace(station, lon=lon, lat=lat), *result.network[i + 1 :])
             assert share_met(alone, moved, grid=grid) > 0.95
+    others = [stations_at(one.sites, study.search.sensor) for one in result.alternatives]
+    assert others and all(share_met(alone, other, grid=grid) > 0.95 for other in others)
 
 
 def test_a_target_that_cannot_be_served_is_named():

@@ -1,6 +1,6 @@
 """What each method beside the gradient earns: a study with it and without it, each in a process of its own.
 
-python -m benchmarks.methods [--seeds 2]
+python -m benchmarks.methods [--seeds 1]
 
 Figures are siteopt's own, as the mean over the seeds.
 """
@@ -28,6 +28,12 @@ def proposed(name: str, seed: int) -> float:
     return siteopt.propose(siteopt.load_study(STUDIES / f"{name}.toml"), seed=seed).objective_value
 
 
+def covered(name: str, seed: int) -> float:
+    return siteopt.propose(
+        siteopt.load_study(STUDIES / f"{name}.toml"), objective="coverage", seed=seed
+    ).objective_value
+
+
 def designed(name: str, seed: int) -> float:
     return siteopt.design(siteopt.load_study(STUDIES / f"{name}.toml"), seed=seed).cost
 
@@ -50,6 +56,7 @@ METHODS = {
     "Exchange": Method(proposed, "europe", (effort, "SMOOTH", effort.LIMITS)),
     "The scan kernel": Method(proposed, "europe", (Scorer, "totals", Scorer.swept)),
     "Breeding": Method(proposed, "indonesia", (best, "_FRESH_SHARE", 1)),
+    "Breeding, for coverage": Method(covered, "indonesia", (best, "_FRESH_SHARE", 1)),
     "Trades": Method(designed, "mixed-turkey", (breeder, "exchanged", lambda answer, *_: answer)),
     "Baskets": Method(planned, "DF over East Asia", (front, "_MOST_IN_BASKETS", 0)),
 }
@@ -64,7 +71,7 @@ def measure(method: str, seed: int, is_kept: bool) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     seeds = parser.parse_args().seeds
     print("| Method | Study | With it | Without it |\n|---|---|---|---|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

@@ -172,7 +172,7 @@ def test_two_processes_share_one_search_in_postgresql(tmp_path):
             trials = finished(own.render_as_string(hide_password=False))
         finally:
             connection.execute(sqlalchemy.text(f"DROP DATABASE {database} WITH (FORCE)"))
-    assert len(trials) in (40, 41)  # each may have had one under way
+    assert 40 <= len(trials) <= 42  # when one reached 40, the other may have had a pair under way
     assert len({json.dumps(trial.params) for trial in trials}) == len(trials)
     assert all(json.loads(output)["trials"] >= 40 for output, _ in outputs)
     assert url.password not in str(outputs) + str(trials)

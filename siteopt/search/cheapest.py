@@ -29,6 +29,8 @@ from siteopt.search.trials import Record, Run, run_trials
 _SAFETY, _SAFETY_WITHOUT_DRAWS = 0.002, 0.0005
 #: An answer is a parent if its price is within this share of the budget, and a lower budget is tried within this hope.
 _NEAR, _HOPE = 0.1, 0.015
+#: Until a trial passes, each one that fails adds this share to the higher budget of a pair.
+_RISE = 0.005
 #: A quick trial takes this share of the steps, and needs about so many times the price.
 _QUICK_PACE, _QUICK_EXCESS = 0.3, 1.04
 _MOST_SIZINGS, _MOST_RETRIES, _MOST_ENUMERATED_JUDGED = 8, 3, 40
@@ -145,6 +147,8 @@ class _Search:
         failed = max((one.price for one in tried if not one.passes and one.price < price), default=0.0)
         if needed < 0.9 * price < np.inf and needed < 1.02 * failed:  # too hopeful, as from a goal met everywhere
             needed = (failed + price) / 2
+        elif tried and price == np.inf:  # the lowest estimate has been proved too hopeful
+            needed = max(tried, key=lambda one: one.price).needed * (1 + _RISE * len(tried) * is_second)
         wanted = step * (math.ceil(needed * 1.003 / step) if is_second else round(needed * 0.995 / step))
         if price == np.inf:  # a smaller rise might buy nothing more
             wanted = max(wanted, failed + self._usual_price) if is_second else wanted

@@ -8,7 +8,7 @@ from samples import scattered
 import siteopt
 from siteopt.jobs.propose import problem_of
 from siteopt.search import Answer, Market, Problem, operators
-from siteopt.search.trades import traded
+from siteopt.search.trades import exchanged, traded
 
 BOX, WEST, EAST = [0, 44, 12, 50], [0.5, 44.5, 1.5, 45.5], [10.5, 48.5, 11.5, 49.5]
 ABOUT_WEST = np.array([[0.3, 44.3], [1.7, 44.3], [1.7, 45.7], [0.3, 45.7]])
@@ -101,6 +101,14 @@ def test_a_trade_down_moves_to_a_cheaper_own_site_rather_than_lose_a_fix():
 
 def test_money_left_over_buys_the_station_that_completes_a_fix():
     answer = traded(market_answer(study_of(), ABOUT_WEST[:2]), 9, ())
+    assert answer.price == 9
+    assert near(answer.layout, WEST).tolist() == [True] * 3
+
+
+def test_exchange_replaces_an_idle_station_though_no_money_is_left():
+    start = market_answer(study_of(), np.vstack([ABOUT_WEST[:2], IDLE[:1]]))
+    assert traded(start, 9, ()).layout.tolist() == start.layout.tolist()
+    answer = exchanged(start, 9, (), 10)
     assert answer.price == 9
     assert near(answer.layout, WEST).tolist() == [True] * 3
 

@@ -76,14 +76,14 @@ def _place_margins(lon: Any, lat: Any, network: Sequence[Any], model: Any, draws
 
 
 def plain_share(region: Any, network: Sequence[Any], model: Any, count: int, rng: Any, most_draws: int = 3000) -> float:
-    """A place within three standard errors of the limit is judged again, on more draws."""
+    """A place within four standard errors of the limit is judged again, on more draws."""
     lon, lat, weights = places_in(region, count, rng)
     misses = any(s.sensor.hearing_range_km or s.sensor.peak_hearing_share * s.sensor.uptime_share < 1 for s in network)
     margins, doubtful = np.zeros(len(lon)), np.ones(len(lon), dtype=bool)
     for draws in [count for count in (50, 300, 3000, 30_000) if count <= most_draws] if misses else [1]:
         if doubtful.any():
             margins[doubtful] = _place_margins(lon[doubtful], lat[doubtful], network, model, draws, rng)
-        doubtful &= np.abs(margins) < 1.5 / draws**0.5
+        doubtful &= np.abs(margins) < 2.5 / draws**0.5
     return round(float(weights @ (margins >= 0)), 12)  # so that a whole is exactly 1
 
 
@@ -94,7 +94,7 @@ def _shares(study: Any, network: Sequence[Any], count: int, rng: Any, most_draws
     for target, own in zip(study.targets, study.own_specs, strict=True):
         model = replace(study.model, spec=own or study.model.spec)
         # A small target's places are all near the limit together, and the noise of any one can fail it.
-        places, draws = (count // 16, 10 * most_draws) if own else (count, most_draws)
+        places, draws = (64, 30_000) if own else (count, most_draws)
         share = min(plain_share(target.region, one, model, places, rng, draws) for one in networks)
         found.append(share - model.spec.area_share)
     return found

@@ -41,6 +41,8 @@ def reported_to(listener: Progress | None) -> Iterator[None]:
 class Control:
     time_limit_s: float | None = None
     interrupted: bool = False
+    #: Whether the time limit has stopped any part of the work.
+    timed_out: bool = field(default=False, init=False)
     _started: float = field(default_factory=time.monotonic)
 
     @property
@@ -49,7 +51,9 @@ class Control:
 
     @property
     def stopped(self) -> bool:
-        return self.interrupted or self.share_of_time_used >= 1
+        is_late = self.share_of_time_used >= 1
+        self.timed_out |= is_late
+        return self.interrupted or is_late
 
     @contextmanager
     def within_share(self, share: float) -> Iterator[None]:

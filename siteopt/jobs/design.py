@@ -131,6 +131,7 @@ def design(
         **fields,
         objective="spec",
         seed=run.seed,
+        trials_limit=run.trials,
         one_fewer=study.integrator.rough.metrics(fewer.network) if fewer else None,
         most=most,
         margin_share=fields["objective_value"] - study.integrator.requirements[0].spec.area_share,

@@ -109,6 +109,10 @@ class Proposal(siting.SitingResult):
     tolerance: Tolerance | None = None
     #: None if every factor is 1.
     uncertainty: Uncertainty | None = None
+    #: As they were given, or None; and whether the time limit stopped any part of the search.
+    trials_limit: int | None = None
+    time_limit_s: float | None = None
+    timed_out: bool = False
 
 
 def _closing(study: Study, close: int) -> Study:
@@ -261,6 +265,8 @@ def proposal_fields(
             *accuracy_notes(fields["integration"], doubtful_share),
         ),
         "interrupted": control.interrupted,
+        "time_limit_s": control.time_limit_s,
+        "timed_out": control.timed_out,
     }
 
 
@@ -304,4 +310,4 @@ def propose(
             problem, outcome = _placed(study, problem, outcome, run, control)
             steps = find_steps(Answer(problem, outcome.best), run.seed, control, every_up_to=_MOST_STEPS)
         fields = proposal_fields(study, objective_sought, problem, outcome, steps, control, closed=closure.closed)
-    return Proposal(**fields, objective=goal, seed=run.seed)
+    return Proposal(**fields, objective=goal, seed=run.seed, trials_limit=run.trials)

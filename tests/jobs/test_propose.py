@@ -241,3 +241,10 @@ def test_a_neighbouring_candidate_is_an_alternative():
     listed = scattered(3).assign(lon=[128, 128.3, 145], lat=[26, 26, 44])
     result = siteopt.propose(study_of(sites={"candidates": listed}))
     assert {result.sites[0].name, result.alternatives[0].sites[0].name} == {"C0", "C1"}
+
+
+def test_a_result_holds_its_limits_and_whether_time_stopped_the_search(japan):
+    assert (japan.trials_limit, japan.time_limit_s, japan.timed_out) == (None, None, False)
+    for limit_s, is_short in (1e-9, True), (1e9, False):
+        result = siteopt.propose(japan.study, add=1, trials=2, time_limit_s=limit_s)
+        assert (result.trials_limit, result.time_limit_s, result.timed_out) == (2, limit_s, is_short)

@@ -5,35 +5,61 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import spread_order
+from siteopt.objective import Scorer
 from siteopt.search.problem import Layout, Problem
 
-LEEWAY_LOSS = 0.01
+#: What a site loses at its two leeways: a share of the whole score, and a share of what the site itself adds.
+LEEWAY_LOSS, _OWN_GAIN_LOSS = 0.01, 0.1
+#: A site that adds a smaller share of the score than this has no gain that can be told from rounding.
+_LEAST_GAIN = 1e-5
 _LEAST_KM, _MOST_KM, _HALVINGS = 0.01, 20_000.0, 7
 _SURFACE_POINTS, _ALL_SURFACE_POINTS = 2500, 30_000
 
 
-def leeways_km(problem: Problem, layout: Layout) -> Floats:
-    """How far each site may move, in its worst direction and whatever the rules, before any goal loses 1%."""
-    return np.min([_leeways_km(one, layout) for one in problem.each_goal], axis=0)
-
-
-def _leeways_km(problem: Problem, layout: Layout) -> Floats:
-    space, count = problem.space, len(layout)
+def _scorer(problem: Problem, layout: Layout) -> Scorer:
+    if problem.space.is_sampled:
+        return problem.scorer(problem.effort.side_grid)
     # The usual cells blur what a station gains close by.
-    scorer = problem.scorer(problem.effort.side_grid) if space.is_sampled else problem.scorer_about(layout, "medium")
-    azimuths, slots = np.arange(0, 360, 22.5 if problem.effort.site_share == 1 else 45), range(count)
+    return problem.scorer_about(layout, "medium")
 
-    def losses(km: Floats) -> Floats:
-        rings = np.stack(earth.destination(layout[:, :1], layout[:, 1:], azimuths, km[:, None]), axis=-1)
-        scores = problem.move_scores(scorer, layout, {slot: np.vstack([layout[slot], rings[slot]]) for slot in slots})
-        return np.array([1 - scores[slot].min() / scores[slot][0] if scores[slot][0] > 0 else 0 for slot in slots])
 
-    # As [km or loss, slot].
-    low, high = np.tile([[_LEAST_KM], [0]], count), np.tile([[_MOST_KM], [np.nan]], count)
+def _gains(problem: Problem, scorer: Scorer, layout: Layout) -> Floats:
+    """The share of the score that goes with each site."""
+    whole = scorer.score(rows := problem.rows(layout))
+    return 1 - scorer.without(rows) / whole if whole > 0 else np.zeros(len(layout))
+
+
+def _losses(problem: Problem, scorer: Scorer, layout: Layout, km: Floats) -> Floats:
+    """The share of the score that is lost as a site moves so far in its worst direction. Both are [slot, distance]."""
+    azimuths = np.arange(0, 360, 22.5 if problem.effort.site_share == 1 else 45)
+    distinct, points = [np.unique(row, return_inverse=True) for row in km], {}
+    for slot, (radii_km, _) in enumerate(distinct):
+        lon, lat = earth.destination(layout[slot, 0], layout[slot, 1], azimuths, radii_km[:, None])
+        points[slot] = np.vstack([layout[slot], np.column_stack([lon.ravel(), lat.ravel()])])
+    losses = np.zeros_like(km)
+    for slot, scores in problem.move_scores(scorer, layout, points).items():
+        if scores[0] > 0:
+            losses[slot] = 1 - scores[1:].reshape(-1, len(azimuths)).min(axis=1)[distinct[slot][1]] / scores[0]
+    return losses
+
+
+def leeways_km(problem: Problem, layout: Layout) -> Floats:
+    """How far each site may move, in its worst direction and whatever the rules: a row of two for each.
+
+    At the first distance the score loses 1%. At the second it loses a tenth of what the site adds, which still tells
+    something in a network so large that no site adds 1%. With several goals, a loss or a gain is the largest of theirs.
+    """
+    goals = [(one, _scorer(one, layout)) for one in problem.each_goal]
+    gains = np.max([_gains(*goal, layout) for goal in goals], axis=0)
+    own = np.where(gains > _LEAST_GAIN, _OWN_GAIN_LOSS * gains, np.inf)
+    allowed = np.column_stack([np.full(len(layout), LEEWAY_LOSS), own])
+    # As [km or loss, slot, leeway].
+    low, high = (np.multiply.outer(end, np.ones_like(allowed)) for end in ([_LEAST_KM, 0], [_MOST_KM, np.nan]))
     for _ in range(_HALVINGS):
-        middle = np.array([km := np.sqrt(low[0] * high[0]), losses(km)])
-        low, high = np.where(middle[1] < LEEWAY_LOSS, middle, low), np.where(middle[1] < LEEWAY_LOSS, high, middle)
-    return np.nan_to_num(low[0] + (high[0] - low[0]) * (LEEWAY_LOSS - low[1]) / (high[1] - low[1]), nan=np.inf)
+        km = np.sqrt(low[0] * high[0])
+        middle = np.array([km, np.max([_losses(*goal, layout, km) for goal in goals], axis=0)])
+        low, high = np.where(middle[1] < allowed, middle, low), np.where(middle[1] < allowed, high, middle)
+    return np.nan_to_num(low[0] + (high[0] - low[0]) * (allowed - low[1]) / (high[1] - low[1]), nan=np.inf)
 
 
 def surfaces(problem: Problem, layout: Layout, slots: list[int]) -> list[tuple[Floats, Floats]]:

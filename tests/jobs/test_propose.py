@@ -174,6 +174,21 @@ def test_leeway_and_surface_describe_moving_one_site(japan):
         assert surface.score_share[i] == pytest.approx(share_at(surface.lon[i], surface.lat[i]), abs=0.003)
 
 
+@pytest.mark.parametrize("existing", [3, pytest.param(150, marks=pytest.mark.slow)])
+def test_at_its_own_leeway_a_site_loses_a_tenth_of_its_gain(existing):
+    listed = scattered(2).assign(lon=[128.0, 143.0], lat=[27.0, 41.0])
+    study = study_of(stations=scattered(existing, seed=1), sites={"candidates": listed, "min_separation_km": 0})
+    result, judge = siteopt.propose(study, add=2), Judge(step_deg=0.15)
+    whole = judge.reliability(result.network)
+    for site in result.sites:
+        (station,) = (one for one in result.network if one.name == site.name)
+        others = tuple(one for one in result.network if one != station)
+        ring = zip(*earth.destination(site.lon, site.lat, np.arange(0, 360, 22.5), site.gain_leeway_km), strict=True)
+        moved = min(judge.reliability((*others, replace(station, lon=lon, lat=lat))) for lon, lat in ring)
+        assert (whole - moved) / (whole - judge.reliability(others)) == pytest.approx(0.1, abs=0.025)
+        assert (site.leeway_km == np.inf) == (existing > 100)
+
+
 def test_steps_say_what_each_station_buys(japan):
     assert [step.add for step in japan.steps] == [1, 2]
     alone = siteopt.propose(japan.study, add=1).after

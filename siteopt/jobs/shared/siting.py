@@ -29,6 +29,8 @@ class ProposedSite(Site):
     nearest_station_km: float
     #: How far it may move in any direction before the objective's measure falls by 1%. NaN for a kept site.
     leeway_km: float
+    #: The same, before it loses a tenth of what it adds to that measure.
+    gain_leeway_km: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,7 @@ def with_changes(existing: Network, changed: Network) -> Network:
     return tuple(({s.name: s for s in existing} | {s.name: s for s in changed}).values())
 
 
-def _described(station: Station, network: Network, leeway_km: float) -> ProposedSite:
+def _described(station: Station, network: Network, leeway_km: float, gain_leeway_km: float) -> ProposedSite:
     others = tuple(other for other in network if other.name != station.name)
     distances_km = earth.distance_km(station.lon, station.lat, *positions(others)) if others else np.array([np.inf])
     return ProposedSite(
@@ -125,6 +127,7 @@ def _described(station: Station, network: Network, leeway_km: float) -> Proposed
         nearest_station=others[int(distances_km.argmin())].name if others else None,
         nearest_station_km=float(distances_km.min()),
         leeway_km=leeway_km,
+        gain_leeway_km=gain_leeway_km,
     )
 
 
@@ -172,7 +175,7 @@ def outcome_fields(
         else {}
     )
     return {
-        "sites": tuple(_described(one, network, leeways.get((one.lon, one.lat), math.nan)) for one in sites),
+        "sites": tuple(_described(one, network, *leeways.get((one.lon, one.lat), [math.nan] * 2)) for one in sites),
         "before": study.integrator.metrics(study.stations),
         "after": found.metrics,
         "optimality": "proven" if proof else "best-found",

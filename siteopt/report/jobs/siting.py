@@ -37,12 +37,12 @@ def sites_table(result: SitingResult) -> Table:
             words.coordinate(site.lat),
             site.sensor,
             f"{site.nearest_station}, {km(site.nearest_station_km)}" if site.nearest_station else "–",
-            "kept" if math.isnan(site.leeway_km) else km(site.leeway_km, "any"),
+            *("kept" if math.isnan(one) else km(one, "any") for one in (site.gain_leeway_km, site.leeway_km)),
         ]
         for row, site in enumerate(result.sites, 1)
     ]
     place = f"Place ({country})" if country else "Place"
-    header = ["Row", "Name", place, "Lon", "Lat", "Sensor", "Nearest station", "Leeway"]
+    header = ["Row", "Name", place, "Lon", "Lat", "Sensor", "Nearest station", "Own leeway", "Leeway"]
     return Table("Sites", header, rows, may_be_cut=False)
 
 
@@ -64,7 +64,10 @@ def notes(result: SitingResult) -> list[str]:
 
 
 def site_notes(result: SitingResult) -> list[str]:
-    leeway = "Leeway is how far a site may move, in any direction, before the objective loses 1%."
+    leeway = (
+        "A site's own leeway is how far it may move, in any direction, before it loses a tenth of what it adds. Its "
+        "leeway is how far before the whole network loses 1% of the objective."
+    )
     return [leeway, places.MEANING] * bool(result.sites)
 
 

@@ -2,7 +2,7 @@
 
 from siteopt.jobs.shared.arguments import job, one_of, positive_number, seed_of, whole_number
 from siteopt.jobs.shared.blind import BLIND_RATIO, LEAST_DETECTION_SHARE, BlindArea, blind_areas, is_blind
-from siteopt.jobs.shared.doubts import allowance_notes, doubt_fields, tolerance_of
+from siteopt.jobs.shared.doubts import allowance_notes, chance_in_words, doubt_fields, tolerance_of
 from siteopt.jobs.shared.failing import FailingTown, failing_towns
 from siteopt.jobs.shared.notes import (
     EVERY_STROKE_IS_HEARD,

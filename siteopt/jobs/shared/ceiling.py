@@ -78,7 +78,7 @@ def _ceiling(problem: Problem, requirement: Requirement, sensor: Sensor) -> tupl
     worst = int(np.argmax(np.where(failing, gaps_km, -1)))
     where = f"lon {cells.lon[worst]:.2f}, lat {cells.lat[worst]:.2f}"
     if (place := place_of(cells.lon[worst], cells.lat[worst])) and place.km < 100:
-        where += f" (near {place.town}, {place.country})"
+        where += f" ({place.km:.0f} km from {place.town}, {place.country})"
     if gaps_km[worst] > sensor.reach_km / 4 and (not failing.all() or gaps_km.min() > sensor.reach_km / 4):
         cause = (
             f"Targets lie too far from any allowed site: {gaps_km[worst]:,.0f} km at {where}. Allow sites nearer to "

@@ -1,5 +1,6 @@
 """What a result says of sensors that may not be as stated."""
 
+import math
 from typing import Any
 
 from siteopt.model import Network
@@ -43,3 +44,14 @@ def doubt_fields(integrator: Integrator, objective: Objective, network: Network,
         "tolerance": tolerance_of(integrator, network, outages),
         "uncertainty": uncertainty(integrator, objective, network, outages) if has_factors(network) else None,
     }
+
+
+def chance_in_words(chance: float, required: float | None = None) -> str:
+    """No number of cases shows a certainty, and rounding never hides a shortfall.
+
+    >>> chance_in_words(0.904), chance_in_words(1), chance_in_words(0, 0.9), chance_in_words(0.7969, 0.8)
+    ('90%', 'over 99%', 'under 1%', '79.6%')
+    """
+    if required and chance < required <= max(round(chance, 2), chance > 0.99):
+        return f"{math.floor(1000 * chance) / 10:.1f}%"
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from siteopt import limits
+from siteopt.jobs.shared.doubts import chance_in_words
 from siteopt.jobs.shared.tendering import Searched
 from siteopt.search import Problem, pack
 
@@ -16,7 +17,8 @@ def _reached(fields: dict[str, Any], confidence: float | None) -> str:
     if failing := [f'the target "{one.name}"' for one in fields["target_specs"] if not one.met]:
         said += f" It fails the specification of {', '.join(failing)}."
     if confidence and (found := fields["uncertainty"]):
-        said += f" Its chance of passing is {percent(found.met_chance)}, and {100 * confidence:g}% is asked for."
+        chance = chance_in_words(found.met_chance, confidence)
+        said += f" Its chance of passing is {chance}, and {100 * confidence:g}% is asked for."
     return said
 
 
@@ -37,6 +39,6 @@ def obstacle_of(problem: Problem, searched: Searched, most: int, fields: dict[st
     if needed > limits.MOST_STATIONS_TO_PLACE:  # no larger network was tried
         count, cure = f"over {limits.MOST_STATIONS_TO_PLACE}", "Design the network in parts"
     return (
-        f"The limit of {most} on new stations is too low: it would take {count}. {reach} {cure}, choose a better "
+        f"The limit of {most} on new stations seems too low: it would take {count}. {reach} {cure}, choose a better "
         f"sensor, or {ease}."
     )

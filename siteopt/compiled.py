@@ -4,10 +4,12 @@ import functools
 import hashlib
 import inspect
 import os
+import pickle
 import threading
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +17,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import caching, serialize
 
 _T = TypeVar("_T")
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
@@ -30,14 +33,52 @@ def _source_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """A kernel's cache files, in which a damaged one counts as missing and is written again."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+    def save(self, key: Any, data: Any) -> None:
+        # Damaged machine code would crash the process, so it is checked before it is loaded.
+        pickled = serialize.dumps((key, data))
+        super().save(key, (zlib.crc32(pickled), pickled))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            checksum, pickled = super().load(key)
+            if zlib.crc32(pickled) == checksum:
+                saved_key, data = pickle.loads(pickled)
+                # After a failed write, the index may point to the code for other argument types.
+                return data if saved_key == key else None
+        return None
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache, but a fault in it costs only a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # such as a full disk
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and cache beside the source or in the user's cache folder."""
     # Numba files a kernel under this name, and by itself would notice a change only in the kernel's own file.
     function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable: compile in every run
-        return numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable: compile in every run
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,8 @@
 """The cache of compiled kernels."""
 
+import errno
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -46,6 +48,47 @@ def test_a_change_in_another_file_recompiles_a_cached_kernel(tmp_path):
     assert answer_and_cache_hits() == [13, 0]
     (package / "constants.py").write_text("OFFSET = 20")
     assert answer_and_cache_hits() == [23, 0]
+
+
+@pytest.fixture
+def run_kernel(tmp_path, monkeypatch):
+    """Defines a kernel afresh, as a new process would. Gives its answer, and whether it came from the cache."""
+    monkeypatch.setattr(compiled.numba.config, "CACHE_DIR", str(tmp_path))
+    (tmp_path / "toy.py").write_text("from siteopt.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
+
+    def run(x=21):
+        twice = runpy.run_path(str(tmp_path / "toy.py"), run_name=__name__)["twice"]
+        return twice(x), bool(twice.stats.cache_hits)
+
+    return run
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "a run of zeros": lambda content: content[:150] + bytes(300) + content[450:],
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_compiled_and_written_again(tmp_path, run_kernel, suffix, damage):
+    assert run_kernel() == (42, False)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert [run_kernel(), run_kernel()] == [(42, False), (42, True)]
+
+
+def test_a_full_disk_costs_only_a_compilation(tmp_path, run_kernel, monkeypatch):
+    def replace_unless_code(source, target, replace=os.replace):
+        if target.endswith(".nbc"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(source, target)
+
+    run_kernel()
+    next(tmp_path.rglob("*.nbi")).unlink()  # the code for whole numbers stays, under the name that floats will get
+    monkeypatch.setattr(os, "replace", replace_unless_code)
+    assert [run_kernel(0.25), run_kernel(0.25)] == [(0.5, False)] * 2
 
 
 def test_a_job_does_not_wait_for_helpers_that_are_busy_with_another(monkeypatch):

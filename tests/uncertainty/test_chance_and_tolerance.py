@@ -129,13 +129,15 @@ def test_a_case_passes_where_its_errors_are_within_the_limit(rough):
 
 
 @pytest.mark.parametrize("margin", [-1e-6, 1e-6])
-def test_at_the_very_limit_errors_hardly_change_a_verdict_on_detection(margin):
-    sensor, spec = {"hearing_range_km": 200}, {"flash_detection_share": 0.85}
-    share = (study := study_of(sensor, spec)).integrator.metrics(study.stations).spec_share
-    study = study_of(sensor, spec | {"area_share": share - margin})
+@pytest.mark.parametrize(("sigma_deg", "min_stations", "range_km"), [(0.002, 1, 200), (2, 3, 260)])
+def test_at_the_very_limit_errors_do_not_change_a_verdict_on_detection(margin, sigma_deg, min_stations, range_km):
+    # Two coarse bearings would not do: along their baseline, larger errors truly widen the strip that has no fix.
+    sensor = {"bearing_sigma_deg": sigma_deg, "hearing_range_km": range_km}
+    spec, model = {"flash_detection_share": 0.85}, {"min_stations": min_stations}
+    share = (study := study_of(sensor, spec, model=model)).integrator.metrics(study.stations).spec_share
+    study = study_of(sensor, spec | {"area_share": share - margin}, model=model)
     found = tolerance(study.integrator, study.stations, 0)
-    # Far larger errors can still cost a stroke on a baseline its fix.
-    assert found.error_ratio is None or found.error_ratio > 1.5
+    assert found.error_ratio is None
     assert 0 < (1 - found.hearing_range_ratio) * np.sign(margin) < 0.005
 
 

@@ -1,6 +1,6 @@
 """The chance of passing and the tolerance, against the plain twin, which draws whole networks one by one.
 
-python -m benchmarks.chance [STUDY…] [--cases N]
+python -m benchmarks.chance [STUDY…] [--cases N] [--further N]
 python -m benchmarks.chance --design [STUDY…] [--cases N] [--halved]
 """
 
@@ -18,10 +18,12 @@ import shapely
 
 import siteopt
 from benchmarks import drawn_twin
-from siteopt.uncertainty import case_margins, met_chance, reported_chance, tolerance, uncertainty
+from siteopt.uncertainty import CASES, case_margins, met_chance, reported_chance, tolerance, uncertainty
+from siteopt.uncertainty.verdicts import FINE, Verdicts
 
 STUDIES = Path(__file__).parent / "studies"
 FACTORS = {"hearing_range_factor": 1.3, "error_factor": 1.3, "site_hearing_factor": 1.2}
+SMALL_TARGET_PLACES = 250
 _ERRORS = "bearing_sigma_deg", "range_sigma_fraction", "timing_sigma_us", "timing_sigma_us_per_1000km"
 
 
@@ -87,27 +89,70 @@ def plain_share(region: Any, network: Sequence[Any], model: Any, count: int, rng
     return round(float(weights @ (margins >= 0)), 12)  # so that a whole is exactly 1
 
 
-def _shares(study: Any, network: Sequence[Any], count: int, rng: Any, most_draws: int = 3000) -> list[float]:
-    """How far each target's share is above what it asks, after the worst outage if the study has one."""
+def _margin(study: Any, index: int, network: Sequence[Any], count: int, rng: Any, most_draws: int = 3000) -> float:
+    """How far a target's share is above what it asks, after the worst outage if the study has one."""
     networks = [[s for s in network if s is not lost] for lost in network] if study.search.outages else [network]
-    found = []
-    for target, own in zip(study.targets, study.own_specs, strict=True):
-        model = replace(study.model, spec=own or study.model.spec)
-        # A small target's places are all near the limit together, and the noise of any one can fail it.
-        places, draws = (64, 30_000) if own else (count, most_draws)
-        share = min(plain_share(target.region, one, model, places, rng, draws) for one in networks)
-        found.append(share - model.spec.area_share)
-    return found
+    own = study.own_specs[index]
+    model = replace(study.model, spec=own or study.model.spec)
+    # A small target's places are all near the limit together, and the noise of any one can fail it.
+    places, draws = (SMALL_TARGET_PLACES, 30_000) if own else (count, most_draws)
+    share = min(plain_share(study.targets[index].region, one, model, places, rng, draws) for one in networks)
+    return share - model.spec.area_share
 
 
-def plain_chance(study: Any, network: Sequence[Any], cases: int, seed: int = 0, places: int = 1000) -> float:
-    """A case that is far from the limit is judged on few places and draws. Only one target may lack its own spec."""
-    rng, passed = np.random.default_rng(seed), 0
+def plain_margin(study: Any, network: Sequence[Any], places: int, rng: Any) -> float:
+    """That of the worst target. Only one may lack its own spec, and far from the limit it gets few places and draws."""
+    margins = []
+    for index, own in enumerate(study.own_specs):
+        margin = _margin(study, index, network, places // 6, rng, 300)
+        margins.append(_margin(study, index, network, places, rng) if not own and -0.1 < margin < 0.04 else margin)
+    return min(margins)
+
+
+def plain_cases(study: Any, network: Sequence[Any], cases: int, seed: int = 0) -> tuple[list[Any], np.ndarray]:
+    """Drawn networks, and the twin's margin for each."""
+    rng, networks, margins = np.random.default_rng(seed), [], []
     for _ in range(cases):
-        drawn = drawn_network(network, rng)
-        margin = min(_shares(study, drawn, places // 6, rng, 300))
-        passed += (min(_shares(study, drawn, places, rng)) if -0.1 < margin < 0.04 else margin) >= 0
-    return passed / cases
+        networks.append(drawn_network(network, rng))
+        margins.append(plain_margin(study, networks[-1], 1000, rng))
+    return networks, np.array(margins)
+
+
+def siteopt_margins(study: Any, networks: Sequence[Sequence[Any]]) -> np.ndarray:
+    """For the twin's networks, judged as `met_chance` judges its own cases, and as many at a time."""
+    verdicts, variants = Verdicts(study.integrator, study.stations, study.search.outages), list(map(tuple, networks))
+    batches = [variants[first : first + CASES] for first in range(0, len(variants), CASES)]
+    return np.concatenate([verdicts.margins(batch, FINE).min(axis=1) for batch in batches])
+
+
+def _chance(margins: np.ndarray) -> str:
+    chance = np.mean(margins >= 0)
+    return f"{chance:.3f} ± {(chance * (1 - chance) / len(margins)) ** 0.5:.3f}"
+
+
+def check_judging(study: Any, cases: int) -> None:
+    """Both judge the same networks, so that the luck of the draw cancels."""
+    networks, plain = plain_cases(study, study.stations, cases)
+    found = siteopt_margins(study, networks)
+    print(f"  {cases} networks: the twin passes {_chance(plain)}, and siteopt {np.mean(found >= 0):.3f}")
+    for at in np.flatnonzero((plain >= 0) != (found >= 0)):
+        print(f"    disputed: {100 * plain[at]:+.2f} points by the twin, {100 * found[at]:+.2f} by siteopt")
+
+
+def check_drawing(study: Any, cases: int) -> None:
+    """The twin draws and siteopt judges, so that a gap from `met_chance` is in the cases alone."""
+    rng = np.random.default_rng(2)
+    found = siteopt_margins(study, [drawn_network(study.stations, rng) for _ in range(cases)])
+    print(f"  {cases} further networks: siteopt passes {_chance(found)}")
+
+
+def check_tolerance(study: Any, turn: Any) -> None:
+    rng = np.random.default_rng(1)
+    for key, ratios in ("range", (turn.hearing_range_ratio, 1)), ("error", (1, turn.error_ratio)):
+        if None not in ratios:
+            network = [scaled(station, *ratios) for station in study.stations]
+            margin = min(_margin(study, index, network, 4000, rng) for index in range(len(study.targets)))
+            print(f"  {key} ratio {np.prod(ratios):.3f}: the twin is {100 * margin:+.2f} points from the limit")
 
 
 def _listed(name: str, sensors: dict[str, Any], **tables: Any) -> dict[str, Any]:
@@ -210,12 +255,8 @@ def check_design(name: str, cases: int, *, with_halved: bool) -> None:
         key=lambda left: met_chance(case_margins(study.integrator, left, 0, cases=64, seed=2, rough=True)),
     )
     for label, judged in ("the design", network), ("less its least useful station", stripped):
-        plain_figure = plain_chance(study, judged, cases) if cases else np.nan
-        error = (plain_figure * (1 - plain_figure) / max(cases, 1)) ** 0.5
-        print(
-            f"  {label}: {reported_chance(study.integrator, judged, 0):.3f}, twin's {plain_figure:.3f} ± {error:.3f}",
-            flush=True,
-        )
+        plain_figure = _chance(plain_cases(study, judged, cases)[1]) if cases else "not sought"
+        print(f"  {label}: {reported_chance(study.integrator, judged, 0):.3f}, twin's {plain_figure}", flush=True)
     for one in sure.safety.halved if with_halved else ():
         real, _ = _timed_design(tables, 0.9, **{one.factor: FACTORS[one.factor] ** 0.5})
         print(f"  {one.factor} halved: about {one.stations} stations, and {len(real.sites)} by a design", flush=True)
@@ -224,7 +265,8 @@ def check_design(name: str, cases: int, *, with_halved: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--cases", type=int, default=400)
+    parser.add_argument("--cases", type=int, default=400, help="networks that both judge")
+    parser.add_argument("--further", type=int, default=4096, help="networks that siteopt alone judges")
     parser.add_argument("--design", action="store_true", help="check designs for a confidence of 90%%")
     parser.add_argument("--halved", action="store_true", help="also design with each factor halved")
     options = parser.parse_args()
@@ -233,9 +275,8 @@ def main() -> None:
         for name in options.names or tenders():
             check_design(name, options.cases, with_halved=options.halved)
         return
-    print("study, stations | chance, twin's ± its standard error, CPU s | ratio: twin's points above the limit, CPU s")
     for name in options.names or studies():
-        study, rng = siteopt.build_study(**studies()[name]), np.random.default_rng(1)
+        study = siteopt.build_study(**studies()[name])
         integrator, network, outages = study.integrator, study.stations, study.search.outages
         integrator.requirement_shares(network, outages)  # every result has these already
         started = time.process_time()
@@ -245,17 +286,13 @@ def main() -> None:
             integrator, replace(study.objective(), outages=0) if outages else study.objective("spec"), network, outages
         )
         ended = time.process_time()
-        print(f"{name}, {len(network)} | {found.met_chance:.3f}", end=", ", flush=True)
-        plain = plain_chance(study, network, options.cases) if options.cases else np.nan
-        print(
-            f"{plain:.3f} ± {(plain * (1 - plain) / max(options.cases, 1)) ** 0.5:.3f}, {ended - between:.1f} |",
-            end=" ",
-        )
-        for key, ratios in ("range", (turn.hearing_range_ratio, 1)), ("error", (1, turn.error_ratio)):
-            if None not in ratios:
-                margin = min(_shares(study, [scaled(station, *ratios) for station in network], 4000, rng))
-                print(f"{key} {np.prod(ratios):.3f}: {100 * margin:+.2f}", end=", ")
-        print(f"{between - started:.1f}", flush=True)
+        print(f"{name}, {len(network)} stations: met_chance {found.met_chance:.3f} in {ended - between:.1f}", end=" ")
+        print(f"CPU s, and the tolerance in {between - started:.1f}", flush=True)
+        check_tolerance(study, turn)
+        if options.further:
+            check_drawing(study, options.further)
+        if options.cases:
+            check_judging(study, options.cases)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,14 @@ def test_the_twin_is_at_the_limit_at_the_tolerance_and_the_chance_follows_from_i
     assert found.main_factor == "hearing_range_factor"
 
 
+@pytest.mark.slow
+def test_a_small_target_that_must_pass_everywhere_turns_within_a_percent_of_the_tolerance():
+    study, rng = siteopt.build_study(**plain.studies()["airport"]), np.random.default_rng(0)
+    ratio = tolerance(study.integrator, study.stations, 0).hearing_range_ratio
+    shorter, longer = ([plain.scaled(station, ratio * step, 1) for station in study.stations] for step in (0.99, 1.01))
+    assert plain.plain_margin(study, shorter, 1000, rng) < 0 <= plain.plain_margin(study, longer, 1000, rng)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_nearest_change_is_found_on_either_side(seed):
     below, above = np.random.default_rng(seed).uniform(1, 5, 2)

@@ -129,6 +129,10 @@ def _plan(study: Study, space: SearchSpace, upgrade: Answer) -> Plan:
     )
 
 
+def _money(amount: float, study: Study) -> str:
+    return f"{amount:,.12g} {study.currency}".rstrip()
+
+
 def _purchases(study: Study, budget: float, objective: Objective) -> Purchases:
     sensors, rules, existing = study.plan_sensors, study.rules, study.stations
     site_costs = (
@@ -156,18 +160,18 @@ def _purchases(study: Study, budget: float, objective: Objective) -> Purchases:
     purchases = Purchases(Problem(space, objective, (), slots, rules.min_separation_km, market=market), budget)
     if not purchases.additions(()).size:
         raise InputError(
-            f"a budget of {budget:,.12g} buys nothing: the cheapest upgrade costs {purchases.cost.min():,.12g}. "
-            "Raise the budget, or check the costs in [sensors] and [sites]."
+            f"a budget of {_money(budget, study)} buys nothing: the cheapest upgrade costs "
+            f"{_money(purchases.cost.min(), study)}. Raise the budget, or check the costs in [sensors] and [sites]."
         )
     return purchases
 
 
-def _thinning_notes(price_step: float | None) -> list[str]:
+def _thinning_notes(price_step: float | None, study: Study) -> list[str]:
     if price_step is None:
         return []
     return [
-        f"So many plans differ by a little that only the best for each multiple of {price_step:,.12g} is listed, with "
-        "any that makes a large gain in between. For the best within another sum, give that as the budget."
+        f"So many plans differ by a little that only the best for each multiple of {_money(price_step, study)} is "
+        "listed, with any that makes a large gain in between. For the best within another sum, give that as the budget."
     ]
 
 
@@ -189,7 +193,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     plans = found[: len(front.upgrades)]
     if plans[-1].metrics.fix_share == 0:
         cause = no_fix_cause(study.plan_sensors, "Raise it, or check the sensors' ranges.")
-        raise InputError(f"a budget of {budget:,.12g} buys too few stations for any fix. {cause}")
+        raise InputError(f"a budget of {_money(budget, study)} buys too few stations for any fix. {cause}")
     ahead_of = [
         (i, j) for i in range(len(plans)) for j in range(len(found)) if j != i and found[j].cost <= found[i].cost
     ]
@@ -212,7 +216,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
         seed=seed,
         interrupted=control.interrupted,
         notes=(
-            *_thinning_notes(front.price_step),
+            *_thinning_notes(front.price_step, study),
             *objective_notes(study, objective),
             *filter(None, [objective.shortfall(reached)]),
             *(range_notes(study, objective, plans[-1].network) if added else ()),

@@ -59,7 +59,11 @@ def summarise(result: Result) -> Summary:
         title=title,
         subtitle=subtitle,
         answer=[*warning, *summary.answer],
-        cautions=[*summary.cautions, *headline.cautions_of_notes(result, summary.details)],
+        cautions=[
+            *headline.time_limit_cautions(result),
+            *summary.cautions,
+            *headline.cautions_of_notes(result, summary.details),
+        ],
         tables=tables,
         notes=[*rest, *summary.notes, *_closing_notes(result)],
     )

@@ -1,6 +1,7 @@
 """What a result shows of sensors that may not be as stated: its tolerance, and its chance of passing."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -44,7 +45,7 @@ def _condition(template: str, ratio: float, met: bool) -> str:
     return template.format(f"{'at least' if is_floor else 'at most'} {_ratio(ratio, is_floor)}")
 
 
-def _tolerance_sentences(found: Tolerance, met: bool, claim: str) -> tuple[list[str], list[str]]:
+def _tolerance_sentences(found: Tolerance, met: bool, hears: bool, claim: str) -> tuple[list[str], list[str]]:
     """Cautions and details. The first condition that leaves little to spare is a caution."""
     limits = (
         ("sensors hear {} as far as stated", found.hearing_range_ratio),
@@ -52,23 +53,24 @@ def _tolerance_sentences(found: Tolerance, met: bool, claim: str) -> tuple[list[
     )
     conditions = {_condition(template, ratio, met): ratio for template, ratio in limits if ratio}
     if not conditions:
-        return [], [
-            "The verdict is the same with the sensors' figures anywhere from a quarter to four times as stated."
-        ]
+        figure = "either the hearing range or the measurement errors" if hears else "the measurement errors"
+        alone = " Each was varied alone: the two together could change it." if hears else ""
+        return [], [f"The verdict is the same with {figure} anywhere from a quarter to four times as stated.{alone}"]
     if not met:
-        return [], [f"It would meet the specification if {', or if '.join(conditions)}."]
+        return [], [f"With the other figures as stated, it would pass if {', or if '.join(conditions)}."]
     close = [text for text, ratio in conditions.items() if 1 / _CLOSE_RATIO < ratio < _CLOSE_RATIO][:1]
     details = [f"With the other figures as stated, it passes if {text}." for text in conditions if text not in close]
     return [f"{claim} only if {text}." for text in close], details
 
 
-def _uncertainty_sentences(found: Uncertainty, yardstick: Yardstick) -> list[str]:
+def _uncertainty_sentences(found: Uncertainty, yardstick: Yardstick, confidence: float | None) -> list[str]:
     said = []
     if found.met_chance is not None:
         error = math.ceil(100 * (found.met_chance_error or 0))
+        spread = f", give or take {words.counted(error, 'point')}" if 0.01 <= found.met_chance <= 0.99 else ""
+        chance = words.chance(found.met_chance, confidence)
         said.append(
-            f"Allowing for the sensors' factors, the chance of passing is {words.chance(found.met_chance)}, give or "
-            f"take {words.counted(error, 'point')} ({found.cases} cases)."
+            f"Allowing for the sensors' factors, the chance of passing is {chance}{spread} ({found.cases} cases)."
         )
     low, high = map(yardstick.value, (found.objective_low, found.objective_high))
     said.append(f"In nine cases of ten, the {yardstick.objective.noun} is from {low} to {high}.")
@@ -77,11 +79,13 @@ def _uncertainty_sentences(found: Uncertainty, yardstick: Yardstick) -> list[str
     return said
 
 
-def _confidence_cautions(found: Uncertainty, confidence: float | None) -> list[str]:
+def _confidence_cautions(found: Uncertainty, confidence: float | None, answer: Sequence[str]) -> list[str]:
     if confidence is None or found.met_chance is None or found.met_chance >= confidence:
         return []
-    reached = words.percent_beside(found.met_chance, confidence)
-    return [f"The chance of passing is {reached}, and {words.plain(100 * confidence)}% is asked for."]
+    short = f"chance of passing is {words.chance(found.met_chance, confidence)}"
+    if any(short in sentence for sentence in answer):
+        return []
+    return [f"The {short}, and {words.plain(100 * confidence)}% is asked for."]
 
 
 def _hears(result: Result) -> bool:
@@ -99,10 +103,11 @@ def added_to(summary: Summary, result: Any, claim: str = "This holds") -> Summar
     objective = _objective(result)
     if result.tolerance and result.network:
         met = verdict(result.study.integrator, result.network, objective.outages)["met"]
-        cautions, details = _tolerance_sentences(result.tolerance, met, claim)
+        cautions, details = _tolerance_sentences(result.tolerance, met, _hears(result), claim)
     if found := getattr(result, "uncertainty", None):
-        cautions = [*_confidence_cautions(found, result.study.confidence), *cautions]
-        details += _uncertainty_sentences(found, Yardstick.of(result.study, [result.network], objective))
+        confidence, yardstick = result.study.confidence, Yardstick.of(result.study, [result.network], objective)
+        cautions = [*_confidence_cautions(found, confidence, summary.answer), *cautions]
+        details += _uncertainty_sentences(found, yardstick, confidence)
     paragraphs = [*summary.details, " ".join(details)] if details else summary.details
     return replace(summary, cautions=[*cautions, *summary.cautions], details=paragraphs)
 
@@ -153,7 +158,7 @@ def _chance_map(result: Any, maps: MapMaker) -> MapFigure:
         *maps.targets,
         *maps.stations(network),
     ]
-    subtitle = f"The chance that the network passes is {words.chance(result.uncertainty.met_chance)}"
+    subtitle = f"The chance that the network passes is {words.chance(result.uncertainty.met_chance, study.confidence)}"
     caption = "The chance that each place meets its specification, given the sensors' factors, with no station lost."
     return MapFigure(
         caption + maps.beyond, maps.view, [maps.panel("Where it may fail", layers, network, subtitle)], scale

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, Result
 from siteopt.objective import Metrics
-from siteopt.report.words import KeyFigure, chance, km, percent
+from siteopt.report.words import KeyFigure, chance, km, percent, plain
 from siteopt.report.yardstick import Yardstick
+from siteopt.study import Study
 
 #: A note or a detail that holds one of these phrases decides whether the answer can be trusted. The caution says it
 #: plainly, and the note itself, with its keys and its cure, stands further down.
@@ -33,6 +34,16 @@ def cautions_of_notes(result: Result, details: Sequence[str]) -> list[str]:
     return found
 
 
+def time_limit_cautions(result: Result) -> list[str]:
+    if not (getattr(result, "timed_out", False) and (limit_s := getattr(result, "time_limit_s", None))):
+        return []
+    return [f"The time limit of {plain(limit_s)} s cut the search short: a longer one may find a better answer."]
+
+
+def cost(amount: float, study: Study) -> KeyFigure:
+    return KeyFigure(plain(amount), f"{study.currency} total cost".lstrip())
+
+
 def _detection_and_error(metrics: Metrics, yardstick: Yardstick) -> Sequence[KeyFigure]:
     if yardstick.hearing:
         detection = KeyFigure(percent(metrics.flash_detection_share), "of flashes detected")
@@ -43,13 +54,15 @@ def _detection_and_error(metrics: Metrics, yardstick: Yardstick) -> Sequence[Key
     return detection, KeyFigure(km(metrics.median_rho_km), "median error ρ")
 
 
-def performance(result: Result, metrics: Metrics, yardstick: Yardstick) -> list[KeyFigure]:
-    """Detection and the median error; and with a specification, where it is met and how likely it is to pass."""
-    if not result.network:
-        return []
+def performance(metrics: Metrics, yardstick: Yardstick) -> list[KeyFigure]:
+    """Detection and the median error; and with a specification, where it is met."""
     figures = list(_detection_and_error(metrics, yardstick))
     if yardstick.model.spec:
         figures.append(KeyFigure(yardstick.beside_spec(yardstick.spec_share(metrics)), "of places meet the spec"))
-    if (uncertainty := getattr(result, "uncertainty", None)) and uncertainty.met_chance is not None:
-        figures.append(KeyFigure(chance(uncertainty.met_chance), "chance of passing"))
     return figures
+
+
+def chance_of_passing(result: Result) -> list[KeyFigure]:
+    if not (uncertainty := getattr(result, "uncertainty", None)) or uncertainty.met_chance is None:
+        return []
+    return [KeyFigure(chance(uncertainty.met_chance, result.study.confidence), "chance of passing")]

@@ -34,6 +34,15 @@ def where(site: Site) -> str:
     return _from_town(site.place) if site.place else words.position(site.lon, site.lat)
 
 
+def near(place: Place) -> str:
+    """With the distance, unless the town is close.
+
+    >>> near(Place("Naha", "Japan", 317_625, 12)), near(Place("Hachijō", "Japan", 7_000, 295.2))
+    ('near Naha', '295 km from Hachijō')
+    """
+    return f"near {place.town}" if place.km <= REMOTE_KM else f"{place.km:,.0f} km from {place.town}"
+
+
 def around(lon: float, lat: float) -> str:
     """Where an area is.
 
@@ -41,11 +50,11 @@ def around(lon: float, lat: float) -> str:
     ('25.82°N 131.25°E, near Minamidaito', '45.00°S 130.00°W')
     """
     place = place_of(lon, lat)
-    return words.position(lon, lat) + (f", near {place.town}" if place and place.km < _LANDMARK_KM else "")
+    return words.position(lon, lat) + (f", {near(place)}" if place and place.km < _LANDMARK_KM else "")
 
 
 def briefly(site: Site) -> str:
-    return f"{site.name}, near {site.place.town}" if site.place and site.place.town != site.name else site.name
+    return f"{site.name}, {near(site.place)}" if site.place and near(site.place) != f"near {site.name}" else site.name
 
 
 def labels(sites: Sequence[Station | Site]) -> list[str]:
@@ -54,7 +63,7 @@ def labels(sites: Sequence[Station | Site]) -> list[str]:
     def town_of(site: Station | Site) -> str:
         if not re.search(r"\d", site.name) or not (place := place_of(site.lon, site.lat)):
             return ""
-        return place.town if place.km <= REMOTE_KM else f"{place.km:,.0f} km from {place.town}"
+        return near(place).removeprefix("near ")
 
     def label(name: str, town: str) -> str:
         if not town or town in name:

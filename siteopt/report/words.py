@@ -1,16 +1,18 @@
 """A summary's parts, and numbers as a person would write them. The terminal, notebooks and the page share these."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from siteopt.geo import DECIMALS
-from siteopt.jobs.shared import Sensitivity
+from siteopt.jobs.shared import Sensitivity, chance_in_words
 from siteopt.objective import Integration
 from siteopt.study import Study
 
 MOST_ROWS = 200
+#: As the notes of a result write it.
+chance = chance_in_words
 
 
 @dataclass(frozen=True)
@@ -99,13 +101,13 @@ def percent(share: float) -> str:
     return f"{share:.1%}"
 
 
-def chance(share: float) -> str:
-    """No number of cases shows a certainty.
+def money(amount: float, study: Study) -> str:
+    return f"{plain(amount)} {study.currency}".rstrip()
 
-    >>> chance(0.904), chance(1), chance(0)
-    ('90%', 'over 99%', 'under 1%')
-    """
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+def in_currency(study: Study) -> str:
+    """To end the title of a table that holds sums of money."""
+    return f", in {study.currency}" if study.currency else ""
 
 
 def percent_beside(share: float, required: float) -> str:
@@ -177,23 +179,27 @@ def integration_note(integration: Integration) -> str:
     )
 
 
-def _wins(found: Sensitivity) -> str:
+def _wins(found: Sensitivity, shown: Callable[[str], str]) -> str:
     if not found.wins:
         return ""
     winners = sorted((one for one in found.wins if one.share >= 0.005), key=lambda one: -one.share)
-    shares = listing([f'"{one.name}" in {one.share:.0%}' for one in winners], 4)
+    shares = listing([f'"{shown(one.name)}" in {one.share:.0%}' for one in winners], 4)
     return f" Of the cases that the sensors' factors allow, the best is {shares}."
 
 
-def sensitivity(found: Sensitivity, winner: str) -> tuple[str, Table]:
-    """First whether the winner stays ahead. Each case changes one figure alone."""
+def sensitivity(found: Sensitivity, winner: str, shown: Callable[[str], str] = str) -> tuple[str, Table]:
+    """First whether the winner stays ahead. Each case changes one figure alone. `shown` rewrites a choice's name."""
     rows, upsets, reshuffles = [], [], []
     for case in found.cases:
         name = f"{case.measurement} error {'halved' if case.factor < 1 else 'doubled'}"
         if case.measurement == "hearing":
             name = f"hearing range {abs(case.factor - 1):.0%} {'shorter' if case.factor < 1 else 'longer'}"
-        rivals = [f'"{turn.winner}"' for turn in case.reversals if turn.overtakes == winner]
-        lower = [f"{turn.winner} overtakes {turn.overtakes}" for turn in case.reversals if turn.overtakes != winner]
+        rivals = [f'"{shown(turn.winner)}"' for turn in case.reversals if turn.overtakes == winner]
+        lower = [
+            f"{shown(turn.winner)} overtakes {shown(turn.overtakes)}"
+            for turn in case.reversals
+            if turn.overtakes != winner
+        ]
         if rivals:
             upsets.append(f"with the {name}, it falls behind {listing(rivals, 2)}")
         elif lower:
@@ -210,7 +216,9 @@ def sensitivity(found: Sensitivity, winner: str) -> tuple[str, Table]:
     elif reshuffles:
         verdict += f" The order of the rest changes {', or '.join(reshuffles)}."
     header = ["Case", "The winner", "The rest of the order"]
-    return verdict + _wins(found), Table("If the sensors are not as assumed", header, [] if found.holds else rows)
+    return verdict + _wins(found, shown), Table(
+        "If the sensors are not as assumed", header, [] if found.holds else rows
+    )
 
 
 def inputs_table(study: Study, checksums: bool = False) -> Table:

@@ -14,7 +14,7 @@ from siteopt.jobs.shared import EVERY_STROKE_IS_HEARD, HalvedFactor, Safety
 from siteopt.report import places
 from siteopt.report.display import summarise
 from siteopt.report.gis import rho_grid
-from siteopt.report.jobs import design, presentation_of
+from siteopt.report.jobs import design_charts, presentation_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 #: Semi-major axes of the 50% ellipse in a standard deviation.
@@ -135,7 +135,7 @@ def test_a_design_gives_the_count_the_cost_and_one_fewer(designed):
     assert "too close to call" in opening(close)
     assert any("could go either way" in caution for caution in summarise(close).cautions)
     assert "It is met everywhere." in opening(replace(unsure, objective_value=1, margin_share=0))
-    found, required = design.curve(designed, None).figure.axes[0].lines
+    found, required = design_charts.by_count(designed, None).figure.axes[0].lines
     assert required.get_ydata()[0] == 95
     assert found.get_xdata()[found.get_ydata() >= 95].tolist() == [count]
 
@@ -153,7 +153,7 @@ def test_a_design_with_nothing_to_add_or_no_way_to_pass_says_so_first():
     stations = TOWNS.assign(lat=TOWNS["lat"] - 0.2).to_dict("records")
     assert opening(siteopt.design(tender(stations=stations))).startswith("Add none")
     hopeless = siteopt.design(tender(spec={"median_semi_major_km": 0.001}))
-    assert summarise(hopeless).answer[0] == f"The specification is not met. {hopeless.obstacle}"
+    assert summarise(hopeless).answer == ["The specification is not met.", hopeless.obstacle]
     assert hopeless.obstacle not in summarise(hopeless).notes
 
 

@@ -42,13 +42,15 @@ def _tidy(axes: Axes, title: str, room_pt: float) -> Axes:
     return axes
 
 
-def side_by_side(titles: Sequence[str], height_pt: float | None = 200) -> tuple[PrintFigure, list[Axes]]:
+def side_by_side(
+    titles: Sequence[str], height_pt: float | None = 200, footer_pt: float = 0
+) -> tuple[PrintFigure, list[Axes]]:
     """Axes in rows of up to three. With no height they are square."""
     columns = min(len(titles), 3) if height_pt else max(2, min(len(titles), 3))
     step = (WIDTH_PT - _RIGHT) / columns
     width, indent = step - _LEFT, max(0, columns - len(titles)) * step / 2
     height_pt = height_pt or width + _TOP + _BOTTOM
-    figure, found = PrintFigure.with_height(height_pt * math.ceil(len(titles) / columns)), []
+    figure, found = PrintFigure.with_height(height_pt * math.ceil(len(titles) / columns) + footer_pt), []
     for number, title in enumerate(titles):
         row, column = divmod(number, columns)
         axes = figure.axes_at(indent + _LEFT + column * step, _TOP + row * height_pt, width, height_pt - _TOP - _BOTTOM)
@@ -92,10 +94,11 @@ def label_lengths(axis: Axis, label: str) -> None:
     axis.set_label_text(f"{label} ({'m' if in_metres else 'km'})")
 
 
-def label_costs(axes: Axes, label: str, currency: str) -> None:
-    """Of the x axis. The currency is a user's text."""
+def label_costs(axes: Axes, label: str, currency: str, ticks: int | None = 7) -> None:
+    """Of the x axis. The currency is a user's text. With no number of `ticks`, they stay as they are."""
     axes.xaxis.label.set(**lettering.written(f"{label} ({currency})" if currency else label, TEXT_PT))
-    axes.locator_params("x", nbins=7)
+    if ticks:
+        axes.locator_params("x", nbins=ticks)
 
 
 def make_room(figure: PrintFigure) -> None:
@@ -125,8 +128,8 @@ def required_share(axes: Axes, yardstick: Yardstick) -> None:
         required_line(axes, spec.area_share)
 
 
-def required_line(axes: Axes, share: float) -> None:
-    label = f"Required, {words.plain(100 * share)}%"
+def required_line(axes: Axes, share: float, template: str = "Required, {}%") -> None:
+    label = template.format(words.plain(100 * share))
     axes.axhline(100 * share, color=styles.INK, linewidth=0.8, linestyle="--")
     axes.annotate(label, (0, 100 * share), (4, 2), axes.get_yaxis_transform(), "offset points")
     axes.set_ylim(0, 103)

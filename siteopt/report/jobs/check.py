@@ -16,6 +16,7 @@ from siteopt.report import words
 from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, framing, scales, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
+from siteopt.study import Study
 
 
 def _bbox(edges: tuple[float, ...]) -> str:
@@ -35,9 +36,9 @@ def _stations_table(title: str, sites: Sequence[Site]) -> Table:
     return Table(title, ["Name", "Lon", "Lat", "Sensor"], rows)
 
 
-def _listed_table(title: str, sites: Sequence[ListedSite]) -> Table:
+def _listed_table(title: str, sites: Sequence[ListedSite], study: Study) -> Table:
     rows = [[s.name, f"{s.lon:.5f}", f"{s.lat:.5f}", words.plain(s.cost), "; ".join(s.reasons)] for s in sites]
-    return Table(title, ["Name", "Lon", "Lat", "Cost", "Dropped for being"], rows)
+    return Table(title, ["Name", "Lon", "Lat", f"Cost{words.in_currency(study)}", "Dropped for being"], rows)
 
 
 def _listed_sites(result: Check) -> list[str]:
@@ -81,8 +82,8 @@ def summary(result: Check) -> Summary:
         _stations_table("Stations", result.stations),
         _stations_table("Kept sites", result.kept_sites),
         Table("Targets", ["Name", "Weight", "Size", "Extent"], targets),
-        _listed_table("Candidates that the rules drop", result.dropped_candidates),
-        _listed_table("Extra candidates", result.extra_candidates),
+        _listed_table("Candidates that the rules drop", result.dropped_candidates, result.study),
+        _listed_table("Extra candidates", result.extra_candidates, result.study),
     ]
     return Summary("What the study holds", [*answer, *_listed_sites(result)], tables)
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from siteopt.jobs.compare import Comparison, ScenarioResult
-from siteopt.report import doubts, left_out, words
+from siteopt.report import doubts, headline, left_out, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, scales, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table, percent
+from siteopt.report.words import KeyFigure, Summary, Table, percent
 from siteopt.report.yardstick import Yardstick
 
 
@@ -39,46 +39,68 @@ def _worst_outage(one: ScenarioResult, yardstick: Yardstick) -> str:
     return f"without {worst.station}" if math.isnan(left) else f"{yardstick.value(left)} without {worst.station}"
 
 
-def summary(result: Comparison) -> Summary:
-    yardstick, existing = _yardstick(result), result.scenarios[0]
-    objective, best = yardstick.objective, next(one for one in result.scenarios if one.name == result.ranking[0])
-    answer = [f"No scenario beats the existing network. {yardstick.what_it_does(existing.metrics, 'That')}"]
-    if best is not existing:
-        cost = "" if best.cost is None else f", and costs {words.plain(best.cost)}"
-        answer = [f'"{best.name}" ranks first{cost}. {yardstick.what_it_buys(existing.metrics, best.metrics)}']
-    answer += _against_spec(result, yardstick)
-    if priced := [one for one in result.scenarios if 0 < (one.gain_per_cost or 0) < math.inf]:
-        answer.append(
-            f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
-        )
-    verdict, cases = words.sensitivity(result.sensitivity, best.name)
-    unit = "points" if objective.unit == "%" else objective.gain_unit
-    accuracy = [
-        [one.name, *yardstick.cells(one.metrics), percent(one.better_share), percent(one.worse_share)]
-        for one in result.scenarios
-    ]
-    value = [
+def _ranked(result: Comparison) -> list[ScenarioResult]:
+    return sorted(result.scenarios, key=lambda one: result.ranking.index(one.name))
+
+
+def _round_sum(result: Comparison) -> float:
+    """The power of ten at or below the least cost, by which gains are compared."""
+    return float(10 ** math.floor(math.log10(min((one.cost for one in result.scenarios if one.cost), default=1))))
+
+
+def _value_table(result: Comparison, yardstick: Yardstick) -> Table:
+    objective, round_sum = yardstick.objective, _round_sum(result)
+    rows = [
         [
             one.name,
             "unknown" if one.cost is None else words.plain(one.cost),
             words.figure(objective.shown(one.gain)),
-            "–" if one.gain_per_cost is None else words.figure(objective.shown(one.gain_per_cost)),
+            "–" if one.gain_per_cost is None else words.figure(objective.shown(one.gain_per_cost * round_sum)),
             _worst_outage(one, yardstick),
             *yardstick.verdict_cells(one.met),
         ]
-        for one in result.scenarios
+        for one in _ranked(result)
     ]
-    value_header = ["Scenario", "Cost", f"Gain ({unit})", "Gain per cost", "In the worst outage"]
+    unit = "points" if objective.unit == "%" else objective.gain_unit
+    spent = words.money(round_sum, result.study) if result.study.currency else f"{words.plain(round_sum)} spent"
+    header = ["Scenario", f"Cost{words.in_currency(result.study)}", f"Gain ({unit})", f"Gain per {spent}"]
+    return Table(f"Value, by the {objective.noun}", [*header, "In the worst outage", *yardstick.verdict_header], rows)
+
+
+def summary(result: Comparison) -> Summary:
+    yardstick, existing, ranked = _yardstick(result), result.scenarios[0], _ranked(result)
+    objective, best = yardstick.objective, ranked[0]
+    answer, details = ["No scenario beats the existing network."], [yardstick.what_it_does(existing.metrics)]
+    figures = [KeyFigure.counting(len(best.network), "station")]
+    if best is not existing:
+        cost = "" if best.cost is None else f", and costs {words.money(best.cost, result.study)}"
+        answer, details = (
+            [f'"{best.name}" ranks first{cost}.'],
+            [yardstick.what_it_buys(existing.metrics, best.metrics)],
+        )
+        figures += [] if best.cost is None else [headline.cost(best.cost, result.study)]
+    answer += _against_spec(result, yardstick)
+    if priced := [one for one in ranked if 0 < (one.gain_per_cost or 0) < math.inf]:
+        details.append(
+            f'Of those with a cost, "{max(priced, key=lambda one: one.gain_per_cost or 0).name}" gains the most for it.'
+        )
+    verdict, cases = words.sensitivity(result.sensitivity, best.name)
+    accuracy = [
+        [one.name, str(rank), *yardstick.cells(one.metrics), percent(one.better_share), percent(one.worse_share)]
+        for rank, one in enumerate(ranked, 1)
+    ]
     tables = [
-        Table("Performance", ["Scenario", *yardstick.header, "Better", "Worse"], accuracy),
-        Table(f"Value, by the {objective.noun}", [*value_header, *yardstick.verdict_header], value),
+        Table("Performance", ["Scenario", "Rank", *yardstick.header, "Better", "Worse"], accuracy),
+        _value_table(result, yardstick),
         yardstick.table("In full", {one.name: one.metrics for one in (existing, best)}),
         left_out.table(result.unserved_towns),
         cases,
     ]
     error = "effective error (1 over the mean of 1/ρ)" if yardstick.hearing else "ρ"
     notes = [f"Better and worse are the shares of sources whose {error} changes by more than 1%."]
-    said = Summary(f"Scenarios, ranked for {objective.seeks}", [*answer, verdict], tables, notes)
+    figures += headline.performance(best.metrics, yardstick)
+    title = f"Scenarios, ranked for {objective.seeks}"
+    said = Summary(title, [*answer, verdict], tables, notes, key_figures=figures, details=details)
     return left_out.added_to(
         doubts.added_to(said, result, "The first choice passes"),
         result,
@@ -123,9 +145,9 @@ def costs(result: Comparison, _: MapMaker) -> Drawing:
     y = np.array([yardstick.objective.shown(one.objective_value) for one in result.scenarios])
     axes.plot(x[:1], y[:1], "^", color=styles.INK, markersize=6, clip_on=False)
     axes.plot(x[1:], y[1:], "o", color=styles.VERMILION, markersize=6, clip_on=False)
+    charts.label_costs(axes, "Cost", result.study.currency)
     axes.set_xticks([*ticks, *unknown], [*(words.plain(tick) for tick in ticks), *["unknown"] * len(unknown)])
     axes.set(
-        xlabel="Cost",
         ylabel=yardstick.objective.label,
         xlim=(-0.3 * ticks[1], max([*ticks, *unknown]) + 0.3 * ticks[1]),
     )

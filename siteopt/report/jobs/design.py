@@ -5,9 +5,9 @@ from dataclasses import replace
 from siteopt.jobs.design import Design
 from siteopt.jobs.shared import HalvedFactor
 from siteopt.report import doubts, left_out, places, words
-from siteopt.report.jobs import networks, propose, purchase, siting
-from siteopt.report.maps import MapFigure, MapMaker, styles
-from siteopt.report.presentation import Drawing, FigureKind
+from siteopt.report.jobs import design_charts, funding, networks, propose, purchase, siting
+from siteopt.report.maps import MapFigure, MapMaker, performance
+from siteopt.report.presentation import FigureKind
 from siteopt.report.words import Summary, Table, percent
 from siteopt.report.yardstick import Yardstick, is_too_close
 from siteopt.search import LEEWAY_LOSS
@@ -25,13 +25,13 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
     elif is_too_close(result.objective_value, spec, error):
         text += " That is too close to call: allow for one more station."
     if result.one_fewer_met_chance is not None and (confidence := result.study.confidence):
-        chance = words.percent_beside(result.one_fewer_met_chance, confidence)
-        text += f" With one station fewer, the chance of passing would be {chance}."
+        chance = words.chance(result.one_fewer_met_chance, confidence)
+        text += f" With one station fewer, the chance of passing would be {chance} in the best layout found."
     elif result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)
         if yardstick.first_own:  # metrics hold no share for it
             reached = propose.by_count(result)[1][-2][2]
-        text += f" One station fewer would reach {yardstick.beside_spec(reached)}"
+        text += f" One station fewer would reach {yardstick.beside_spec(reached)} in the best layout found"
         if reached >= spec.area_share:
             has_others = len(result.study.integrator.requirements) > 1
             text += ", but would not surely meet every specification." if has_others else ", too close to rely on."
@@ -52,10 +52,10 @@ def _sureness(result: Design) -> str:
 def _decision(result: Design) -> str:
     sure = _sureness(result)
     if not result.met:
-        return f"The specification is not met{sure}. {result.obstacle}"
+        return "The specification is not met."
     if not result.sites:
         return f"Add none: the existing network meets the specification{sure}."
-    price = f", for {purchase.money(result, result.cost)}" if purchase.has_prices(result) else ""
+    price = f", for {words.money(result.cost, result.study)}" if purchase.has_prices(result) else ""
     best = "cheapest network" if _seeks_least_cost(result) else "fewest"
     built = words.counted(len(result.sites), "new station")
     return f"Build {built}{price}: the {best} found to meet the specification{sure}."
@@ -65,7 +65,7 @@ def _with_one_sensor(result: Design) -> list[str]:
     """What the choice of sensors saves."""
     clauses = [
         f"with {one.sensor} alone, "
-        + (purchase.money(result, one.cost) if one.met else f"none meets the specification{_sureness(result)}")
+        + (words.money(one.cost, result.study) if one.met else "none was found that passes")
         for one in result.single_sensor_costs
     ]
     return [f"The best networks found with one kind of sensor: {'; '.join(clauses)}."] if clauses else []
@@ -79,7 +79,7 @@ def _single_sensors_table(result: Design) -> Table:
     rows = [row(f"{one.sensor} alone", one.stations, one.cost, one.met) for one in result.single_sensor_costs]
     if rows:
         rows.insert(0, row("This design", len(result.sites), result.cost, result.met))
-    title = f"With one kind of sensor{purchase.in_currency(result)}"
+    title = f"The best found with one kind of sensor{words.in_currency(result.study)}"
     return Table(title, ["Sensors", "Stations", "Cost", "Extra", "Met"], rows)
 
 
@@ -90,18 +90,18 @@ def _price_of_safety(result: Design) -> list[str]:
     def fewer(cost: float, stations: int) -> str:
         """Empty if nothing is saved."""
         if purchase.has_prices(result):
-            return purchase.money(result, result.cost - cost) if cost < result.cost else ""
+            return words.money(result.cost - cost, result.study) if cost < result.cost else ""
         return words.counted(len(result.sites) - stations, "station") if stations < len(result.sites) else ""
 
     def saving(one: HalvedFactor) -> str:
         return f"about {saved}" if (saved := fewer(one.cost, one.stations)) else "little or nothing"
 
     if not (extra := fewer(safety.stated_cost, safety.stated_stations)):
-        return ["The safety costs nothing: the design for the stated figures is no cheaper."]
+        return ["The safety costs nothing: no cheaper design was found for the stated figures."]
     said = (
         f"The safety costs {extra}. The design for the stated figures has "
         f"{words.counted(safety.stated_stations, 'new station')}, and its chance of passing is "
-        f"{words.chance(safety.stated_met_chance)}."
+        f"{words.chance(safety.stated_met_chance, result.study.confidence)}."
     )
     savings = [
         f"{saving(one)} for {doubts.FACTOR_NAMES[one.factor]}"
@@ -142,13 +142,14 @@ def _thin_margin(result: Design) -> list[str]:
 
 def summary(result: Design) -> Summary:
     yardstick = propose.yardstick_of(result)
-    title, least = "The fewest stations that meet the specification", "count is the fewest"
+    # The title holds no verdict, since the search may have failed.
+    title, least = "A search for the fewest stations", "count is the fewest"
     if _seeks_least_cost(result):
-        title, least = "The cheapest network that meets the specification", "cost is the least"
+        title, least = "A search for the cheapest network", "cost is the least"
     certainty = f"The {least} found (seed {result.seed}): the search cannot prove that less would not do."
     said = Summary(
         title,
-        [_decision(result)],
+        [*filter(None, [_decision(result), result.obstacle])],
         propose.tables(result, yardstick, [_single_sensors_table(result)]) if result.network else [],
         [certainty] * bool(result.met and result.sites) + _thin_margin(result) + siting.site_notes(result),
         cautions=purchase.cautions(result),
@@ -157,64 +158,19 @@ def summary(result: Design) -> Summary:
     )
     # An obstacle names its own cure, and may have said that more stations are none.
     cure = left_out.cures(result.study, yardstick.objective) if result.met else ""
-    return left_out.added_to(doubts.added_to(said, result), result, result.unserved_towns, cure)
+    said = doubts.added_to(said, result, "The network passes")
+    return funding.added_to(left_out.added_to(said, result, result.unserved_towns, cure), result, yardstick)
 
 
 def specification(result: Design, maps: MapMaker) -> MapFigure:
-    case, worst = networks.Case("", result.network, result.after), result.worst_outage
-    return networks.specification(result, case, worst.station if worst else None, maps)
-
-
-def _beyond_the_line(result: Design) -> str:
-    said = " Shares are for the stated figures: what is spent beyond the required share buys the chance of passing."
-    return said if result.study.confidence else ""
-
-
-def curve(result: Design, _: MapMaker) -> Drawing:
-    from siteopt.report.figures import charts
-
-    yardstick, points = propose.by_count(result)
-    counts, metrics, shares = zip(*points, strict=True)
-    figure, (axes,) = charts.side_by_side(["How many stations it takes"], height_pt=240)
-    if result.outages and yardstick.model.spec:
-        whole = [100 * one.spec_share for one in metrics]
-        axes.plot(counts, whole, "s:", color=styles.GREY, markersize=4, clip_on=False, label="With every station")
-    percents = [100 * share for share in shares]
-    axes.plot(counts, percents, "o-", color=styles.VERMILION, markersize=5, clip_on=False, label="In the worst outage")
-    for count, share in [*zip(counts, shares, strict=True)][-2:]:
-        axes.annotate(yardstick.beside_spec(share), (count, 100 * share), (3, -12), textcoords="offset points")
-    axes.set(xlabel="New stations", ylabel="Targets that meet the specification (%)")
-    axes.locator_params("x", integer=True, steps=[1, 2, 5, 10], nbins=20)
-    charts.required_share(axes, yardstick)
-    if result.outages:
-        axes.legend(loc="lower right")
-    caption = "The share that meets the specification, with the best layout for each number. It is no build order."
-    return Drawing(caption + _beyond_the_line(result), figure)
-
-
-def cost_curve(result: Design, _: MapMaker) -> Drawing:
-    from siteopt.report.figures import charts, lettering
-    from siteopt.report.figures.canvas import TEXT_PT
-
-    figure, (axes,) = charts.side_by_side(["What the money buys"], height_pt=240)
-    costs, percents = zip(*sorted((point.cost, 100 * point.spec_share) for point in result.cost_curve), strict=True)
-    axes.plot(costs, percents, "o-", color=styles.GREY, markersize=3.5, clip_on=False)
-    marked = [("This design", result.cost, 100 * result.objective_value, styles.VERMILION)]
-    if spec := propose.yardstick_of(result).measured_spec:
-        others = [one for one in result.single_sensor_costs if one.met and one.cost != result.cost]
-        passing = result.objective_value if result.study.confidence else spec.area_share
-        marked += [(f"{one.sensor} alone", one.cost, 100 * passing, styles.BLUE) for one in others]
-    for row, (name, cost, share, colour) in enumerate(sorted(marked, key=lambda mark: mark[1])):
-        axes.plot([cost], [share], "o", color=colour, markersize=6, clip_on=False)
-        text = lettering.written(f"{name}: {words.plain(cost)}", TEXT_PT)
-        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "relpos": (1, 1)}
-        text |= {"xytext": (0, -70 - 14 * row), "textcoords": "offset points", "ha": "right", "arrowprops": leader}
-        axes.annotate(xy=(cost, share), color=colour, **text)
-    charts.label_costs(axes, "Cost", result.study.currency)
-    axes.set(ylabel=f"Targets that meet the specification{' in the worst outage' * result.outages} (%)", xlim=(0, None))
-    charts.required_share(axes, propose.yardstick_of(result))
-    caption = "The share that meets the specification, with the best network found at each cost. It is no build order."
-    return Drawing(caption + _beyond_the_line(result), figure)
+    case = networks.Case("", result.network, result.after)
+    lost = result.worst_outage.station if result.worst_outage else None
+    if not (funded := funding.funded_part(result)) or not funded.network:
+        return networks.specification(result, case, lost, maps)
+    whole = networks.specification(result, case._replace(title="Every site built"), lost, maps)
+    subtitle = networks.where_met(result, funded.metrics.spec_share)
+    paid_for = performance.spec_panel(maps, "What the budgets pay for", funded.network, subtitle)
+    return replace(whole, panels=[paid_for, *whole.panels])
 
 
 PRESENTATION = replace(
@@ -222,10 +178,12 @@ PRESENTATION = replace(
     summary=summary,
     figures=[
         FigureKind("map", specification),
-        FigureKind("cost", cost_curve, lambda result, _: len(result.cost_curve) > 1 and purchase.has_prices(result)),
-        FigureKind("steps", curve, lambda result, _: result.steps),
+        FigureKind(
+            "cost", design_charts.by_cost, lambda result, _: len(result.cost_curve) > 1 and purchase.has_prices(result)
+        ),
+        FigureKind("steps", design_charts.by_count, lambda result, _: result.steps),
         FigureKind("accuracy", siting.before_and_after, lambda result, _: result.network),
         *(kind for kind in propose.PRESENTATION.figures if kind.name not in ("map", "spec", "steps")),
     ],
-    options=lambda result: {"most": result.most, "seed": result.seed},
+    options=lambda result: {"most": result.most, **propose.search_options(result)},
 )

@@ -80,7 +80,9 @@ def summary(result: Evaluation) -> Summary:
         f"{percent(result.blind_share)} of the sources are blind: they have {unfixed}, or ρ beyond both "
         f"{yardstick.goal} and {BLIND_RATIO:.0%} of the distance to the nearest station."
     )
-    figures = [KeyFigure.counting(len(result.network), "station"), *headline.performance(result, metrics, yardstick)]
+    figures = [KeyFigure.counting(len(result.network), "station")]
+    if result.network:
+        figures += [*headline.performance(metrics, yardstick), *headline.chance_of_passing(result)]
     said = Summary("The network as it stands", [answer], tables, [meaning], key_figures=figures, details=details)
     return left_out.added_to(
         doubts.added_to(said, result), result, result.unserved_towns, left_out.cures_by_proposing(result.study)

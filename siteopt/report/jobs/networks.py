@@ -113,8 +113,8 @@ def specification(result: Result, case: Case, lost: str | None, maps: MapMaker) 
     subtitle = where_met(result, case.metrics.spec_share)
     if case.title:
         subtitle = f"{case.title}. {subtitle}"
-    whole = performance.spec_panel(maps, "Against the specification", case.network, subtitle)
-    panels = [replace(whole, layers=[*whole.layers, failing.on_map(result, maps.view)])]
+    towns = [failing.on_map(result, maps.view)]
+    panels = [performance.spec_panel(maps, "Against the specification", case.network, subtitle, over=towns)]
     for station in case.network:
         if station.name == lost:
             subtitle = where_met(result, case.metrics.outage_spec_share)

@@ -7,11 +7,11 @@ import numpy as np
 from siteopt.jobs.plan import Plan, Plans
 from siteopt.jobs.shared import Site
 from siteopt.objective import Metrics
-from siteopt.report import doubts, left_out, places, words
+from siteopt.report import doubts, headline, left_out, places, words
 from siteopt.report.jobs import networks
 from siteopt.report.maps import MOST_PANELS, MapFigure, MapMaker, Panel, styles
 from siteopt.report.presentation import CLOSE_UP, GAIN, Drawing, FigureKind, Presentation
-from siteopt.report.words import Summary, Table
+from siteopt.report.words import KeyFigure, Summary, Table
 from siteopt.report.yardstick import Yardstick, sought
 
 _SITE_HEADER = ("Name", "Place", "Lon", "Lat", "Sensor")
@@ -44,7 +44,8 @@ def _plans_table(title: str, result: Plans, plans: Sequence[Plan]) -> Table:
         ]
         for plan in plans
     ]
-    return Table(title, ["Cost", "Plan", *yardstick.header, *yardstick.outage_header, *yardstick.verdict_header], rows)
+    header = [f"Cost{words.in_currency(result.study)}", "Plan", *yardstick.header, *yardstick.outage_header]
+    return Table(title, [*header, *yardstick.verdict_header], rows)
 
 
 def _actions(plan: Plan) -> str:
@@ -57,22 +58,33 @@ def _actions(plan: Plan) -> str:
     return " ".join(sentences)
 
 
+def _key_figures(result: Plans, yardstick: Yardstick) -> list[KeyFigure]:
+    best = result.plans[-1]
+    counts = {"new station": len(best.add), "re-equipped station": len(best.change)}
+    figures = [KeyFigure.counting(count, noun) for noun, count in counts.items() if count]
+    if figures:
+        figures.append(headline.cost(best.cost, result.study))
+    return figures + headline.performance(best.metrics, yardstick)
+
+
 def summary(result: Plans) -> Summary:
-    yardstick, best = _yardstick(result), result.plans[-1]
-    verdict, cases = words.sensitivity(result.sensitivity, best.label)
-    budget = words.plain(result.budget)
-    answer = [f"Nothing within a budget of {budget} improves the network.", yardstick.what_it_does(best.metrics)]
+    study, yardstick, best = result.study, _yardstick(result), result.plans[-1]
+    names = {
+        plan.label: f"{plan.description} (cost {words.money(plan.cost, study)})"
+        for plan in result.plans + result.beaten
+    }
+    verdict, cases = words.sensitivity(result.sensitivity, best.label, lambda label: names.get(label, label))
+    budget, found = words.money(result.budget, study), "" if result.optimality == "proven" else " found"
+    answer = [f"Nothing{found} within a budget of {budget} improves the network."]
+    details = [yardstick.what_it_does(best.metrics)]
     if best.add or best.change:
-        answer = [
-            f"The best plan within a budget of {budget} costs {words.plain(best.cost)}. {_actions(best)}",
-            yardstick.what_it_buys(result.plans[0].metrics, best.metrics),
-        ]
+        cost = words.money(best.cost, study)
+        answer = [f"The best plan{found} within a budget of {budget} costs {cost}. {_actions(best)}"]
+        details = [yardstick.what_it_buys(result.plans[0].metrics, best.metrics)]
     answer += yardstick.against_spec(best.metrics, result.integration.share_error)
     if (cheapest := next((plan for plan in result.plans if plan.met), best)) is not best:
-        goal = "every specification" if yardstick.has_own_specs else "it"
-        answer[-1] += (
-            f" The cheapest plan that meets {goal} costs {words.plain(cheapest.cost)}: {cheapest.description}."
-        )
+        goal, cost = "every specification" if yardstick.has_own_specs else "it", words.money(cheapest.cost, study)
+        answer.append(f"The cheapest plan{found} that meets {goal} costs {cost}: {cheapest.description}.")
     purchases = [
         [action, *_cells(site)] for action, sites in (("Add", best.add), ("Re-equip", best.change)) for site in sites
     ]
@@ -81,8 +93,8 @@ def summary(result: Plans) -> Summary:
         Table("The recommended plan", ["Action", *_SITE_HEADER], purchases, may_be_cut=False),
         yardstick.table("Performance", {"Before": result.plans[0].metrics, "After": best.metrics}),
         left_out.table(result.unserved_towns),
-        _plans_table("The best plan at each cost", result, result.plans),
-        Table("The cheaper plans' new stations", ["Plan's cost", *_SITE_HEADER], sites),
+        _plans_table(f"The best plan{found} at each cost", result, result.plans),
+        Table("The cheaper plans' new stations", [f"Plan's cost{words.in_currency(study)}", *_SITE_HEADER], sites),
         _plans_table("Other purchases, which those plans beat", result, result.beaten),
         cases,
     ]
@@ -93,7 +105,8 @@ def summary(result: Plans) -> Summary:
     )
     cures = left_out.cures(result.study, yardstick.objective, "a larger budget")
     title = f"Upgrade plans for {yardstick.objective.seeks}"
-    said = Summary(title, [*answer, verdict], tables, [certainty, places.MEANING])
+    notes, figures = [certainty, places.MEANING], _key_figures(result, yardstick)
+    said = Summary(title, [*answer, verdict], tables, notes, key_figures=figures, details=details)
     return left_out.added_to(
         doubts.added_to(said, result, "The best plan passes"), result, result.unserved_towns, cures
     )
@@ -105,12 +118,13 @@ def _shown(result: Plans) -> list[Plan]:
     return [plans[i] for i in np.linspace(0, len(plans) - 1, min(len(plans), MOST_PANELS)).round().astype(int)]
 
 
-def _case(plan: Plan) -> networks.Case:
-    return networks.Case(f"Cost {words.plain(plan.cost)}: {plan.description}", plan.network, plan.metrics)
+def _case(result: Plans, plan: Plan) -> networks.Case:
+    title = f"Cost {words.money(plan.cost, result.study)}: {plan.description}"
+    return networks.Case(title, plan.network, plan.metrics)
 
 
 def _cases(result: Plans) -> list[networks.Case]:
-    best = _case(result.plans[-1])
+    best = _case(result, result.plans[-1])
     return networks.before_and_after(result, result.plans[0].metrics, best.metrics, best.title)
 
 
@@ -124,7 +138,7 @@ def best_plan(result: Plans, maps: MapMaker) -> MapFigure:
 
 
 def each_plan(result: Plans, maps: MapMaker) -> MapFigure:
-    shown = [*map(_case, _shown(result))]
+    shown = [_case(result, plan) for plan in _shown(result)]
     which = "each cost" if len(shown) == len(result.plans) - 1 else f"{len(shown)} of the costs"
     return maps.error_figure(f"{maps.error_name}, with the best plan at {which}.", _panels(result, shown, maps))
 
@@ -134,6 +148,8 @@ def costs(result: Plans, _: MapMaker) -> Drawing:
 
     caption = "Cost against accuracy: the best that each sum buys."
     drawing = charts.accuracy_curves(caption, *_points(result, result.plans), "Cost", "steps-post")
+    for axes in drawing.figure.axes:
+        charts.label_costs(axes, "Cost", result.study.currency, ticks=None)
     if result.beaten:
         left, (yardstick, points) = drawing.figure.axes[0], _points(result, result.beaten)
         beaten = [yardstick.objective.shown(value) for *_, value in points]

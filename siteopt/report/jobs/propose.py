@@ -8,7 +8,7 @@ from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Alternative, Site, as_json
 from siteopt.objective import Metrics
 from siteopt.report import doubts, headline, left_out, places, words
-from siteopt.report.jobs import networks, purchase, siting
+from siteopt.report.jobs import funding, networks, purchase, siting
 from siteopt.report.maps import MapFigure, MapMaker, study_layers, styles
 from siteopt.report.presentation import CLOSE_UP, ELLIPSES, GAIN, Drawing, FigureKind, Presentation
 from siteopt.report.tables import write_csv
@@ -86,7 +86,7 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
         ]
 
     header, rows = ["Instead of", "Use (lon, lat)", "Loses"], []
-    header += (["Extra cost"] if shows_costs else []) + (["Met"] if spec else [])
+    header += ([f"Extra cost{words.in_currency(result.study)}"] if shows_costs else []) + (["Met"] if spec else [])
     kept = purchase.kept_names(result)
     for site in (site for site in result.sites if result.alternatives and site.name not in kept):
         rows += [row(one) for one in result.alternatives if one.instead_of == (site.name,)]
@@ -134,8 +134,10 @@ def key_figures(result: Proposal, yardstick: Yardstick) -> list[KeyFigure]:
     counts = {"new station": len(new), "moved station": len(moved), "closed station": len(result.closed)}
     figures = [KeyFigure.counting(count, noun) for noun, count in counts.items() if count]
     if result.sites and purchase.has_prices(result):
-        figures.append(KeyFigure(words.plain(result.cost), f"{result.study.currency} total cost".lstrip()))
-    return figures + headline.performance(result, result.after, yardstick)
+        figures.append(headline.cost(result.cost, result.study))
+    if result.network:
+        figures += [*headline.performance(result.after, yardstick), *headline.chance_of_passing(result)]
+    return figures
 
 
 def _what_closing_loses(result: Proposal, yardstick: Yardstick) -> str:
@@ -174,12 +176,9 @@ def summary(result: Proposal) -> Summary:
         key_figures=key_figures(result, yardstick),
         details=details,
     )
-    return left_out.added_to(
-        doubts.added_to(said, result, "The network passes"),
-        result,
-        result.unserved_towns,
-        left_out.cures(result.study, yardstick.objective),
-    )
+    said = doubts.added_to(said, result, "The network passes")
+    said = left_out.added_to(said, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective))
+    return funding.added_to(said, result, yardstick)
 
 
 def sites(result: Proposal, maps: MapMaker) -> MapFigure:
@@ -208,6 +207,12 @@ def steps(result: Proposal, _: MapMaker) -> Drawing:
     return drawing
 
 
+def search_options(result: Proposal) -> dict[str, object]:
+    """Of the command that repeats the run."""
+    given = {"seed": result.seed, "trials": result.trials_limit, "time-limit": result.time_limit_s}
+    return {flag: value for flag, value in given.items() if value is not None}
+
+
 PRESENTATION = Presentation(
     summary,
     figures=[
@@ -231,6 +236,6 @@ PRESENTATION = Presentation(
         "add": len(_new_and_moved(result)[0]) - len(purchase.kept_names(result)),
         **({"close": len(result.closed)} if result.closed else {}),
         "objective": result.objective,
-        "seed": result.seed,
+        **search_options(result),
     },
 )

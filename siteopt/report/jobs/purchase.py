@@ -9,7 +9,7 @@ from siteopt.jobs.propose import Proposal
 from siteopt.jobs.shared import Alternative, Site
 from siteopt.model import Station
 from siteopt.report import places, words
-from siteopt.report.jobs import networks
+from siteopt.report.jobs import funding, networks
 from siteopt.report.maps import MapFigure, MapMaker, performance, styles
 from siteopt.report.maps.maker import MOST_PANELS
 from siteopt.report.presentation import Drawing, FigureKind
@@ -27,14 +27,6 @@ def has_prices(result: Proposal) -> bool:
     """Whether the study gives any for these sites. The default for each is 1."""
     given = any(one.sensor_cost not in (0, 1) or one.site_cost != 1 for one in result.site_costs)
     return given or bool(result.study.currency)
-
-
-def money(result: Proposal, amount: float) -> str:
-    return f"{plain(amount)} {result.study.currency}".rstrip()
-
-
-def in_currency(result: Proposal) -> str:
-    return f", in {result.study.currency}" if result.study.currency else ""
 
 
 def extra_cost(result: Proposal, alternative: Alternative) -> float:
@@ -61,7 +53,7 @@ def _sensors_bought(result: Proposal) -> Counter[tuple[str, float]]:
 
 
 def what_is_bought(result: Proposal) -> str:
-    total = money(result, result.cost)
+    total = words.money(result.cost, result.study)
     sensors, own, kept = _sensors_bought(result), len(_own_names(result)), len(kept_names(result))
     if not has_prices(result):
         each = "each sensor and each site" if sensors else "each site"
@@ -88,7 +80,9 @@ def bill(result: Proposal) -> Table:
     rows = [[item, f"{count:,}", plain(price), plain(count * price)] for item, count, price in items]
     rows.append(["Total", "", "", plain(result.cost)])
     shown = rows if result.sites and has_prices(result) else []
-    return Table(f"The bill{in_currency(result)}", ["Item", "Count", "Each", "Cost"], shown, may_be_cut=False)
+    return Table(
+        f"The bill{words.in_currency(result.study)}", ["Item", "Count", "Each", "Cost"], shown, may_be_cut=False
+    )
 
 
 def _phase_of(result: Proposal) -> dict[str, int]:
@@ -121,7 +115,7 @@ def phases_table(result: Proposal, yardstick: Yardstick) -> Table:
         for number, (phase, left) in enumerate(zip(phases, carried, strict=True), 1)
     ]
     header = ["Phase", "Budget", "Cost", "Unspent", "Sites", *yardstick.header, "Where"]
-    return Table(f"Phases, and what the network does after each{in_currency(result)}", header, rows)
+    return Table(f"Phases, and what the network does after each{words.in_currency(result.study)}", header, rows)
 
 
 def build_order_table(result: Proposal) -> Table:
@@ -141,6 +135,7 @@ def build_order_table(result: Proposal) -> Table:
     header = ["Order", "Phase", "Site", "Sensor", "Sensor cost", "Site cost", "Total so far", "Reaches"]
     outage = " in the worst outage" * result.outages
     title = f"The build order, with the {yardstick.objective.noun}{outage} after each site"
+    title += f"; costs in {result.study.currency}" if result.study.currency else ""
     return Table(title, header, rows if len(rows) > 1 else [], may_be_cut=False, brief_rows=_BRIEF_ROWS)
 
 
@@ -151,11 +146,6 @@ def _as_asked(result: Proposal) -> Yardstick:
 
 def cautions(result: Proposal) -> list[str]:
     phases, cautions = result.phases or (), []
-    if phases and (unbuilt := len(result.sites) - len(_phase_of(result))):
-        short = money(result, round(result.cost - sum(phase.budget for phase in phases), 6))
-        cautions.append(
-            f"The phases' budgets fall {short} short: {unbuilt} of the {len(result.sites)} sites stay unbuilt."
-        )
     if result.sites and phases and phases[-1].after.fix_share == 0:
         cautions.append("No lightning is located even after the last phase: the budgets buy too few stations.")
     elif idle := [number for number, phase in enumerate(phases[:-1], 1) if phase.after.fix_share == 0]:
@@ -170,7 +160,7 @@ def phases_in_words(result: Proposal, yardstick: Yardstick) -> list[str]:
         return []
     first = result.phases[0]
     text = f"The first of {len(result.phases)} phases builds {words.counted(len(first.sites), 'site')}, for "
-    return [f"{text}{money(result, first.cost)}. {yardstick.what_it_does(first.after, 'The network then')}"]
+    return [f"{text}{words.money(first.cost, result.study)}. {yardstick.what_it_does(first.after, 'The network then')}"]
 
 
 def write_build_order(result: Proposal, path: Path) -> None:
@@ -189,13 +179,11 @@ def write_build_order(result: Proposal, path: Path) -> None:
 
 def _cases(result: Proposal) -> list[networks.Case]:
     """The network after each phase that builds anything."""
-    sites, built, cases = _sites_by_name(result), set[str](), []
+    built, cases = set[str](), []
     for number, phase in enumerate(result.phases or (), 1):
         built |= set(phase.sites)
-        network = tuple(station for station in result.network if station.name in built or station.name not in sites)
-        unmoved = tuple(s for s in result.study.stations if s.name in sites and s.name not in built)
         if phase.sites:
-            cases.append(networks.Case(f"After phase {number}", network + unmoved, phase.after))
+            cases.append(networks.Case(f"After phase {number}", funding.network_with(result, built), phase.after))
     return cases[:MOST_PANELS]
 
 

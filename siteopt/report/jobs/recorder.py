@@ -19,7 +19,8 @@ _CLASS_NAMES = ("ρ/D 0–10%", "ρ/D 10–20%", "ρ/D 20–30%", "ρ/D over 30%
 
 
 def _option_name(site: Site) -> str:
-    return f"Near {site.place.town}" if site.place else places.where(site)
+    where = places.near(site.place) if site.place else places.where(site)
+    return where[0].upper() + where[1:]
 
 
 def _options(result: RecorderChoice) -> list[tuple[str, RecorderChoice | RecorderAlternative | SharedSite]]:

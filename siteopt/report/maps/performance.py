@@ -58,8 +58,13 @@ def by_requirement(grid: Grid, requirements: Sequence[Requirement], values: Sequ
     return np.where(judged, least, values[0])
 
 
-def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost: Station | None = None) -> Panel:
-    """Where the network, less any lost station, has both figures, and elsewhere which it lacks."""
+def spec_panel(
+    maps: MapMaker, title: str, network: Network, subtitle: str, lost: Station | None = None, over: Sequence[Layer] = ()
+) -> Panel:
+    """Where the network, less any lost station, has both figures, and elsewhere which it lacks.
+
+    The layers `over` lie on that, and under the stations.
+    """
     requirements = maps.study.integrator.requirements
     spec, *others = (requirement.spec for requirement in requirements)
     left = tuple(station for station in network if station != lost)
@@ -83,6 +88,7 @@ def spec_panel(maps: MapMaker, title: str, network: Network, subtitle: str, lost
         *outside_targets(maps),
         *maps.lines(),
         *maps.targets,
+        *over,
         *maps.stations(left),
         study_layers.stations(maps.view, styles.GONE, [lost] if lost and lost not in maps.study.stations else []),
     ]

@@ -13,10 +13,19 @@ from siteopt.arrays import Floats
 
 Axis = Literal["lon", "lat"]
 AXIS_NAMES = {"lon": "longitude", "lat": "latitude"}
-HEMISPHERES = {
-    "lon": {"e": 1, "east": 1, "東経": 1, "w": -1, "west": -1, "西経": -1},
-    "lat": {"n": 1, "north": 1, "北緯": 1, "s": -1, "south": -1, "南緯": -1},
+_SIDES = {
+    "lon": {
+        1: "e east eastern este est l leste ost oost östlich östliche ø øst ö öst bt в в.д. 東 东 東経 东经 東經 동경",
+        -1: "w west western oeste ouest ovest occidental westlich westliche vest väst bb з з.д. 西 西経 西经 西經 서경",
+        0: "o v",  # west in some languages and east in others
+    },
+    "lat": {
+        1: "n north northern norte nord noord nördlich nördliche lu с с.ш. 北 北緯 北纬 북위",
+        -1: "s south southern sur sul sud süd sued südlich südliche zuid syd sør ls ю ю.ш. 南 南緯 南纬 남위",
+    },
 }
+#: For each axis, the sign that a folded letter or word gives it.
+HEMISPHERES = {axis: {side: sign for sign in sides for side in sides[sign].split()} for axis, sides in _SIDES.items()}
 _NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 _INVISIBLE = re.compile(
@@ -34,13 +43,24 @@ _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PART = r"([0-9]+(?:[.,][0-9]+)?)"
-_SIDE = "(" + "|".join(side for sides in HEMISPHERES.values() for side in sides) + ")"
+_SIDE = "(" + "|".join(re.escape(side) for sides in HEMISPHERES.values() for side in sides) + ")"
 _ANGLE = re.compile(
     rf"(?:{_SIDE} ?)?([+-]?) ?{_PART}"
     rf"(?:(?: ?(?:°|deg|d|度|:) ?| ){_PART}"  # minutes
-    rf"(?:(?: ?(?:'|min|m|分|:) ?| ){_PART}(?: ?(?:\"|''|sec|秒))?| ?(?:'|min|分))?"  # seconds
-    rf"| ?(?:°|degrees|deg|度))?(?: ?{_SIDE})?"
+    rf"(?:(?: ?(?:'|min|m|分|:) ?| ){_PART}(?: ?(?:\"|''|sec|秒))?| ?(?:'|min|m|分))?"  # seconds
+    rf"| ?(?:°|degrees|deg|度))?(?: ?{_SIDE}\.?)?"
 )
+#: 21E03 is 21°03′ east. A program would write that power of ten with a point or a sign.
+LIKE_A_POWER_OF_TEN = re.compile(r"\s*[0-9]{1,3}[eE][0-5][0-9]\s*")
+# Other ways to write an angle, each with the way that _ANGLE reads.
+_RESPELLINGS = [
+    (re.compile(r"^([0-9]{1,3})(?:° ?)?([nsewo]) ?([0-9]{2}.*|[0-9]['.].*)"), r"\1:\3 \2"),  # 21E03'00"
+    (re.compile(r"(?<![0-9])([0-9]{1,3})[-_]([0-9]{1,2})[-_](?=[0-9]{1,2}(?![-0-9]))"), r"\1:\2:"),  # 04-03-30
+    # Without its letter, this would be a range or a date.
+    (re.compile(r"^(?=.*[^\W\d_])(\D*[0-9]{1,3})[-_](?=[0-9]{2}(?![0-9]))"), r"\1:"),  # 01-18S
+    (re.compile(r"^(?=.*[^\W\d_])(\D*[0-9]{1,3})\.([0-9]{2})\.(?=[0-9]{2}(?![0-9]))"), r"\1:\2:"),  # 04.03.30S
+]
+_SECONDS_AS_S = re.compile(r"(?<=[0-9])(?:( ?m ?[0-9.,]+) ?s|( ?M ?[0-9.,]+) ?S)(?![a-z]{2})")
 
 
 def without_controls(text: str) -> str:
@@ -150,29 +170,49 @@ def parse_number(cell: object, mark: str | None = None, table_mark: str | None =
     return float(text)
 
 
-def parse_angle(cell: object, axis: Axis) -> float:
-    """Degrees east or north, from decimal degrees or degrees, minutes and seconds.
+def split_angle(cell: object) -> tuple[float, str]:
+    """Degrees, from decimal degrees or degrees, minutes and seconds; and the folded hemisphere, if one is given.
 
-    >>> parse_angle("34°30'S", "lat"), parse_angle("137,25E", "lon")
-    (-34.5, 137.25)
+    >>> split_angle("01-18S"), split_angle("21E03'00"), split_angle("-34d30m00s")
+    ((1.3, 's'), (21.05, 'e'), (-34.5, ''))
     """
     text = folded(cell)
     if text.endswith("-"):  # as some databases export it
         text = "-" + text[:-1]
-    if _PLAIN.fullmatch(plain := text.replace(",", ".")):
-        return parse_number(plain)
+    is_power = isinstance(cell, str) and LIKE_A_POWER_OF_TEN.fullmatch(text)
+    if not is_power and _PLAIN.fullmatch(plain := text.replace(",", ".")):
+        return parse_number(plain), ""
+    if "m" in text:
+        text = folded(_SECONDS_AS_S.sub(r'\1\2"', clean_text(cell)))
     match = _ANGLE.fullmatch(text)
+    for pattern, usual in _RESPELLINGS:
+        match = match or _ANGLE.fullmatch(pattern.sub(usual, text, count=1))
     # Two bare whole numbers are as likely to be a number that lost its point.
     if not match or re.fullmatch(r"[+-]?[0-9]+ [0-9]+", text):
         raise ValueError("is not a number of degrees")
     before, sign, *parts, after = match.groups()
-    side = before or after
-    if side and side not in HEMISPHERES[axis]:
-        raise ValueError(f"is marked {side.upper()}, so the columns look swapped")
-    if (before and after) or (side and sign == "-"):
+    if (before and after) or ((before or after) and sign == "-"):
         raise ValueError("gives its sign twice")
     degrees = join_sexagesimal(*(parse_number(part.replace(",", ".")) for part in parts if part))
-    return -degrees if sign == "-" or (side and HEMISPHERES[axis][side] < 0) else degrees
+    return -degrees if sign == "-" else degrees, before or after or ""
+
+
+def hemisphere_sign(side: str, axis: Axis) -> int:
+    if side not in HEMISPHERES[axis]:
+        raise ValueError(f"is marked {side.upper()}, so the columns look swapped")
+    if not HEMISPHERES[axis][side]:
+        raise ValueError(f"is marked {side.upper()}, which is west in some languages and east in others. Write W or E")
+    return HEMISPHERES[axis][side]
+
+
+def parse_angle(cell: object, axis: Axis) -> float:
+    """Degrees east or north.
+
+    >>> parse_angle("34°30'S", "lat"), parse_angle("137,25E", "lon")
+    (-34.5, 137.25)
+    """
+    degrees, side = split_angle(cell)
+    return degrees * hemisphere_sign(side, axis) if side else degrees
 
 
 def join_sexagesimal(degrees: float, minutes: float = 0, seconds: float = 0) -> float:
@@ -184,14 +224,18 @@ def join_sexagesimal(degrees: float, minutes: float = 0, seconds: float = 0) -> 
     return math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees)
 
 
-def is_angle(cell: object, axis: Axis) -> bool:
+def _side_of(cell: object) -> str | None:
+    """None if the cell is no angle."""
     try:
-        parse_angle(cell, axis)
+        return split_angle(cell)[1]
     except ValueError:
-        return False
-    return True
+        return None
+
+
+def is_angle(cell: object, axis: Axis) -> bool:
+    return (side := _side_of(cell)) == "" or side in HEMISPHERES[axis]
 
 
 def is_numeric(cell: object) -> bool:
     """Whether a cell could be a coordinate, in degrees or in metres."""
-    return is_angle(cell, "lon") or is_angle(cell, "lat") or bool(_GROUPED.fullmatch(folded(cell)))
+    return _side_of(cell) is not None or bool(_GROUPED.fullmatch(folded(cell)))

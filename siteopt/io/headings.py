@@ -22,24 +22,31 @@ def _set(words: str) -> frozenset[str]:
 _AXIS_WORDS = {
     "lon": _set(
         "lon long lng longitude longitudes longitud longitudine länge laenge längengrad долгота "
-        "経度 東経 经度 經度 경도"
+        "bujur 経度 東経 西経 经度 东经 西经 經度 경도"
     ),
-    "lat": _set("lat latitude latitudes latitud latitudine breite breitengrad широта 緯度 北緯 纬度 위도"),
+    "lat": _set(
+        "lat latitude latitudes latitud latitudine breite breitengrad широта lintang 緯度 北緯 南緯 纬度 北纬 南纬 위도"
+    ),
 }
 _PLANE_WORDS = {
     "lon": _set("x easting eastings xcoord rechtswert"),
     "lat": _set("y northing northings ycoord hochwert"),
 }
+HEMISPHERE_WORDS = _set(
+    "hem hemi hemisphere hémisphère hemisferio hemisfério emisfero hemisphäre halbkugel 半球 quadrant"
+)
 _PART_WORDS = {
     "min": _set("m min mins minute minutes 分 '"),
     "sec": _set('sec secs second seconds 秒 "'),
-    "hemisphere": _set("hem hemi hemisphere dir direction ref ns ew"),
+    "hemisphere": HEMISPHERE_WORDS | _set("dir direction ref ns ew"),
 }
 _DEGREE_WORDS = _set("d deg degs degree degrees 度 °")
 _DECIMAL_WORDS = _set("dd dec decimal")
-_NEUTRAL_WORDS = _DEGREE_WORDS | _DECIMAL_WORDS | _set("dms wgs 84 in e east n north w west s south")
+# In a heading, "est" and "ls" are as likely to say how a position was estimated.
+_SIDE_WORDS = frozenset().union(*HEMISPHERES.values()) - _set("est l ls lu bb bt")
+_NEUTRAL_WORDS = _DEGREE_WORDS | _DECIMAL_WORDS | _SIDE_WORDS | _set("dms wgs 84 in д ш")
 _NOT_A_POSITION = _set("err error sigma std sd rad radians max delta diff uncertainty offset")
-_GLUED = re.compile(r"(lat|long?)(deg|min|sec|dd|d|m|s)")
+_GLUED = re.compile(r"(lat|long?)(deg|min|sec|dd|d|m|s|w|west|south)")
 _GLUED_CENTRE = re.compile(r"(center|centre|centroid)(lat|lon)")
 # In order of preference, without spaces or punctuation.
 _FIELD_HEADERS = {
@@ -64,6 +71,7 @@ def words(heading: str) -> tuple[str, ...]:
     ('decimal', 'latitude', '°', 'n')
     """
     text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+    text = re.sub(r"(?<=[a-z]{2})'s\b", "", text)
     text = re.sub(r"\b([ne])/([sw])\b", r"\1\2", re.sub("(経度|緯度|座標|坐标|좌표)", r" \1 ", text))
     found = re.findall(r"[^\W\d_]+|\d+|[°'\"]", text)
     if centre := _GLUED_CENTRE.fullmatch("".join(found)):
@@ -83,19 +91,18 @@ def is_plane_heading(heading: str) -> bool:
     return any(found & _PLANE_WORDS[axis] and not found & _AXIS_WORDS[axis] for axis in AXES)
 
 
-def names_axis(heading: str) -> bool:
-    """Whether one of a heading's words is longitude or latitude."""
-    return any(_AXIS_WORDS[axis].intersection(words(heading)) for axis in AXES)
+def axis_named(heading: str) -> str | None:
+    """The axis, if one of a heading's words is longitude or latitude."""
+    return next((axis for axis in AXES if _AXIS_WORDS[axis].intersection(words(heading))), None)
+
+
+def says_only_axis_and_unit(heading: str) -> bool:
+    return set(words(heading)) <= _NEUTRAL_WORDS.union(*_AXIS_WORDS.values())
 
 
 def is_bare_x(heading: str) -> bool:
     """Whether a heading says X, and not which way that is."""
     return bool({"x", "xcoord"} & set(words(heading))) and not {"e", "east", "easting", "lon"} & set(words(heading))
-
-
-def counts_backwards(heading: str, axis: str) -> bool:
-    """Whether a heading says that its numbers are degrees west or south."""
-    return {HEMISPHERES[axis].get(word) for word in words(heading)} - {None} == {-1}
 
 
 def column_title(header: Sequence[str], index: int) -> str:
@@ -129,7 +136,7 @@ def locate(header: Sequence[str], wanted: str | int, label: str) -> int:
     return int(wanted) - 1
 
 
-def _part_named(heading: str) -> str | None:
+def part_named(heading: str) -> str | None:
     return next((part for part, names in _PART_WORDS.items() if names & set(words(heading))), None)
 
 
@@ -142,7 +149,7 @@ def axis_candidates(header: Sequence[str], axis: str, *, projected: bool = False
         if found & (_NOT_A_POSITION | other_axis):
             continue
         rest = found - _AXIS_WORDS[axis]
-        if rest != found and (_part_named(heading) in (None, "hemisphere") or found & _DEGREE_WORDS):
+        if rest != found and (part_named(heading) in (None, "hemisphere") or found & _DEGREE_WORDS):
             # A lone s may be south or seconds.
             is_doubtful = bool(rest - _NEUTRAL_WORDS) or rest == {"s"}
             # Beside a column that says it is decimal, a plain one is likely to be in another form.
@@ -153,7 +160,7 @@ def axis_candidates(header: Sequence[str], axis: str, *, projected: bool = False
 
 
 def angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, int]:
-    """The columns of minutes, seconds and hemisphere that go with a column of degrees."""
+    """The columns of minutes and seconds that go with a column of degrees."""
     own_words = set(words(header[degrees])) - _DEGREE_WORDS
     axis_titles = [set(words(title)) for title in header if _AXIS_WORDS[axis] & set(words(title))]
     has_own_degrees = any(title & _DEGREE_WORDS for title in axis_titles)
@@ -162,22 +169,26 @@ def angle_parts(header: Sequence[str], axis: str, degrees: int) -> dict[str, int
     complete |= any("max" in title for title in axis_titles)
     parts: dict[str, int] = {}
     for index, heading in enumerate(header):
-        found, part = set(words(heading)), _part_named(heading)
+        found, part = set(words(heading)), part_named(heading)
         follows = index == max([degrees, *parts.values()]) + 1
         if found - _AXIS_WORDS[axis] == {"s"} and f"{axis}_min" in parts:
             part = "sec"
-        if index == degrees or part is None or (complete and part != "hemisphere"):
+        if index == degrees or part not in ("min", "sec") or complete:
             continue
-        # Alone, these words more often mean metres and a direction of something else.
-        alone = follows and found <= _PART_WORDS[part] - {"m", "dir", "direction", "ref"}
-        if found & own_words & _AXIS_WORDS[axis] or alone or found == {"ew" if axis == "lon" else "ns"}:
+        alone = follows and found <= _PART_WORDS[part] - {"m"}  # which alone more often means metres
+        if found & own_words & _AXIS_WORDS[axis] or alone:
             parts.setdefault(f"{axis}_{part}", index)
     return parts
 
 
+def is_mapped(key: str, columns: Columns) -> bool:
+    """Whether the user named a column for a key. An empty heading says that no column holds it."""
+    return key in columns and (columns[key] != "" or key in AXES)
+
+
 def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, projected: bool) -> dict[str, int]:
     """The index of "lon" and "lat", and of such parts as "lat_min" where they have their own columns."""
-    found = {key: locate(header, columns[key], label) for key in COORDINATE_KEYS if key in columns}
+    found = {key: locate(header, columns[key], label) for key in COORDINATE_KEYS if is_mapped(key, columns)}
     for axis in AXES:
         if axis not in found:
             candidates = axis_candidates(header, axis, projected=projected)
@@ -193,9 +204,9 @@ def coordinate_columns(header: Sequence[str], columns: Columns, label: str, *, p
     if not projected:
         for axis in AXES:
             # Parts follow the heading, which a user may have mapped to the other axis.
-            named = next((a for a in AXES if _AXIS_WORDS[a] & set(words(header[found[axis]]))), axis)
+            named = axis_named(header[found[axis]]) or axis
             for key, index in angle_parts(header, named, found[axis]).items():
-                if index not in found.values():
+                if index not in found.values() and key.replace(named, axis, 1) not in columns:
                     found.setdefault(key.replace(named, axis, 1), index)
     return found
 

@@ -1,5 +1,6 @@
 """Opening a NetCDF file, and reading its variables as their CF attributes say. Grids and points share this."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ _UNITS = {
     "lon": ("degrees_e", "degree_e", "degreese", "degreee"),
     "lat": ("degrees_n", "degree_n", "degreesn", "degreen"),
 }
+_BACKWARD_UNITS = re.compile(r"(?i)deg(rees?)?[_ ]?(w|west|south)|degrees?[_ ]s")
 _STANDARD_NAMES = {"lon": "longitude", "lat": "latitude"}
 # CF's two, and what other writers call them; in lower case, without underscores.
 _FILL_ATTRIBUTES = ("fillvalue", "missingvalue", "missing", "nodata", "nodatavalue")
@@ -118,7 +120,10 @@ def packing(variable: Any) -> tuple[float, float]:
 
 
 def decoded(variable: Any, where: Any = slice(None), *, keep_zero: bool = False) -> Floats:
-    """Part of a numeric variable, unpacked, with NaN for no data. With `keep_zero`, a fill value of 0 is a value."""
+    """Part of a numeric variable, unpacked, with NaN for no data, and degrees counted east and north.
+
+    With `keep_zero`, a fill value of 0 is a value.
+    """
     stored = np.asarray(variable[where])
     if stored.dtype.kind == "i" and text_of(variable, "_Unsigned").lower() == "true":
         stored = stored.astype(f"u{stored.itemsize}")
@@ -130,7 +135,7 @@ def decoded(variable: Any, where: Any = slice(None), *, keep_zero: bool = False)
     is_zero = keep_zero and is_fill & (np.abs(values) <= (abs(scale) / 2 if stored.dtype.kind != "f" else 0))
     values[is_fill | _is_out_of_range(variable, stored, values)] = np.nan
     values[is_zero] = 0
-    return values
+    return -values if _BACKWARD_UNITS.fullmatch(text_of(variable, "units")) else values
 
 
 def _as_stored(numbers: np.ndarray, variable: Any, stored: np.ndarray) -> np.ndarray:

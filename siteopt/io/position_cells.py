@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -20,11 +21,12 @@ _PAIRS = (
     re.compile(rf"({_FRACTION})(?:\s*[,;/]\s*|\s+)({_FRACTION})"),
 )
 _LABELLED_NUMBER = re.compile(r"([^\W\d]+)\s*[=:：]\s*[-+]?\d")
-_CONVERT = "Convert them to columns of longitude and latitude in decimal degrees."
+_TO_DEGREES = "them to columns of longitude and latitude in decimal degrees."
+_DATE = re.compile(r"(?i)\d\d? ?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)")
 # What a cell looks like, and the words of a heading that would say the same.
 _NOT_READ = {
     "Maidenhead locators": (r"[A-R]{2}\d\d[A-X]{2}(\d\d)?", {"locator", "maidenhead", "qth", "gridsquare"}),
-    "MGRS squares": (r"\d\d? ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}", {"mgrs"}),
+    "MGRS squares": (r"\d\d? ?[C-HJ-NP-X] ?[A-HJ-NP-Z]{2} ?(\d{6}|\d{8}|\d{10}|\d{3,5} \d{3,5})", {"mgrs"}),
     "plus codes": (r"[2-9C-X]{8}\+[2-9C-X]{2,}", {"pluscode"}),
     "geohashes": (r"(?!)", {"geohash"}),
     "hexadecimal WKB": (r"0[01]0[0-7][0-9A-F]{38,}", {"wkb"}),
@@ -91,11 +93,19 @@ def refuse_unless_mappable(label: str, header: Sequence[str], rows: Sequence[Seq
     columns = _columns(rows)
     numeric = [cells for cells in columns if _mostly([is_numeric(cell) for cell in cells])]
     may_be_degrees = sum(any(re.search(r"[.,]\d\d", cell) for cell in cells) for cells in numeric) > 1
-    for title, cells in zip([*header, *[""] * len(columns)], columns, strict=False):
-        for kind, (pattern, names) in _NOT_READ.items():
-            is_kind = names & {*headings.words(title), "".join(headings.words(title))}
-            if cells and not may_be_degrees and (is_kind or _mostly([re.fullmatch(pattern, c, re.I) for c in cells])):
-                raise InputError(f'{label} gives positions as {kind}, such as "{cells[0][:40]}". {_CONVERT}')
+    among = f" among: {headings.listing(header)}" if any(header) else ""
+    titled = zip([*header, *[""] * len(columns)], columns, strict=False)
+    for (title, cells), (kind, (pattern, names)) in product([] if may_be_degrees else titled, _NOT_READ.items()):
+        if cells and names & {*headings.words(title), "".join(headings.words(title))}:
+            raise InputError(f'{label} gives positions as {kind}, such as "{cells[0][:40]}". Convert {_TO_DEGREES}')
+        # A code or a date may have the same shape.
+        if _mostly([re.fullmatch(pattern, cell, re.I) and not _DATE.match(cell) for cell in cells]):
+            raise InputError(
+                f'{label} has no coordinates that can be read{among}. If cells such as "{cells[0][:40]}" are {kind}, '
+                f"convert {_TO_DEGREES}"
+            )
     if len(numeric) < 2 and not any(sum(map(is_numeric, row)) > 1 for row in rows):
-        among = f" among: {headings.listing(header)}" if any(header) else ""
-        raise InputError(f"{label} has no two columns of numbers{among}. {example} Add a longitude and a latitude.")
+        raise InputError(
+            f"{label} has no coordinates: there are no two columns of numbers{among}. {example} "
+            "Add a longitude and a latitude."
+        )

@@ -37,10 +37,15 @@ class Table:
     known_columns: Mapping[str, int] = field(default_factory=dict)  # what the format itself settles
     sample: Sequence[Sequence[str]] = ()  # the first rows, as clean text
     crs: Any = None  # if the file gives one, whatever pyproj.CRS accepts
+    is_decimal: bool = False  # whether the format's own coordinates are always signed decimal numbers
 
     def sampled(self, index: int) -> list[str]:
         """The first cells of a column that are not empty."""
         return [row[index] for row in self.sample if 0 <= index < len(row) and row[index]]
+
+    def declares(self, found: Mapping[str, int]) -> bool:
+        """Whether the columns that are read as "lon" and "lat" are the format's own signed decimals."""
+        return self.is_decimal and all(self.known_columns.get(a, found[a]) == found[a] for a in ("lon", "lat"))
 
     def place(self, number: int) -> str:
         return f"{self.label}, {self.row_word} {number}"

@@ -105,4 +105,4 @@ def table_of_rows(label: str, row_word: str, start: TableStart, batches: Iterabl
                 warn(f"{label}: left out {row_word} {left_out[0]}{more}, as {reason}.")
 
     sample = [list(map(clean_text, row)) for row in first.rows[:SAMPLED_ROWS]]
-    return Table(label, row_word, start.header, blocks, start.known_columns, sample)
+    return Table(label, row_word, start.header, blocks, start.known_columns, sample, is_decimal=start.is_decimal)

@@ -184,7 +184,7 @@ def _gapped_cells(line: str) -> list[str]:
 
 def _name_column(found: TableStart, columns: Columns, label: str) -> int | None:
     if "name" in columns:
-        return locate(found.header, columns["name"], label)
+        return locate(found.header, columns["name"], label) if columns["name"] != "" else None
     return found.known_columns.get("name", field_column(found.header, "name", label))
 
 

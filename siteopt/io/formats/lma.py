@@ -64,7 +64,10 @@ def read(file: SourceFile) -> Table:
     titles = _TITLES.findall(file.text_start)[0]
     header = [title.strip() for title in re.split(r",(?![^(]*\))", titles)]
     batches = spaced_batches(lines, str.split, first_number=len(head) + 2)
-    return LmaSources(**vars(table_of_rows(file.label, "line", TableStart(header, 0), batches, spaced=True)), head=head)
+    return LmaSources(
+        **vars(table_of_rows(file.label, "line", TableStart(header, 0, is_decimal=True), batches, spaced=True)),
+        head=head,
+    )
 
 
 def _station_rows(head: Sequence[str], label: str) -> dict[int, tuple[str, str, str, str, str]]:
@@ -98,4 +101,4 @@ def _stations(head: Sequence[str], label: str) -> Table:
             )
         yield block
 
-    return replace(table_of_block(label, "line", header, block), blocks=blocks)
+    return replace(table_of_block(label, "line", header, block), blocks=blocks, is_decimal=True)

@@ -126,7 +126,8 @@ def read(file: SourceFile) -> Table:
         known["name"] = identifiers[0]
     first_cells = cache(lambda index: list(map(clean_text, _cells(variables[index], slice(SAMPLED_ROWS)))))
     sample = [_SampledRow(row, len(header), first_cells) for row in range(min(count, SAMPLED_ROWS))]
-    return Table(file.label, "record", header, blocks, known, sample, _system(points, file))
+    is_decimal = declares_axis(points.lon[0], "lon") and declares_axis(points.lat[0], "lat")
+    return Table(file.label, "record", header, blocks, known, sample, _system(points, file), is_decimal)
 
 
 def _system(points: _Points, file: SourceFile) -> Any:

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 
 from siteopt.errors import InputError
 from siteopt.io import headings
-from siteopt.io.cell_values import clean_text, has_no_value, is_angle, is_numeric, parse_angle
+from siteopt.io.cell_values import HEMISPHERES, clean_text, folded, has_no_value, is_angle, is_numeric, parse_angle
 from siteopt.io.files import NoRowsError
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.position_cells import has_labelled_coordinates, numbers_in, refuse_unless_mappable
@@ -30,6 +30,7 @@ class TableStart:
     first_row: int  # index of the first row after the header and its units
     has_data: bool = True
     known_columns: dict[str, int] = field(default_factory=dict)
+    is_decimal: bool = False
 
 
 def is_comment(row: Sequence[object]) -> bool:
@@ -155,15 +156,16 @@ def recognise_headerless(rows: Rows) -> TableStart | None:
         return None
     width = max(map(len, data))
     numeric = [i for i in range(width) if 2 * sum(_numeric_count(row, [i]) for row in data) > len(data)]
-    known = {"lon": 3, "lat": 2} if 2 * sum(map(_is_wwlln_stroke, data)) > len(data) else None
-    known = known or _certain_axes(data, numeric)
+    is_wwlln = 2 * sum(map(_is_wwlln_stroke, data)) > len(data)
+    known = {"lon": 3, "lat": 2} if is_wwlln else _certain_axes(data, numeric)
     start = known and _start_by_position(rows, list(known.values()))
     # Under a header that names neither, two numbers could be anything.
     if not known or not start or any(start.header):
         return None
     words = [i for i in range(width) if i not in numeric and all(i < len(r) and r[i] for r in data[:5])]
     names = [i for i in words if any(character.isalpha() for character in data[0][i])]
-    return TableStart(start.header, start.first_row, True, known | ({"name": names[0]} if names else {}))
+    names = [i for i in names if not all(folded(row[i]) in HEMISPHERES["lon"] for row in data[:5])]
+    return TableStart(start.header, start.first_row, True, known | ({"name": names[0]} if names else {}), is_wwlln)
 
 
 def find_position_cells(rows: Rows) -> TableStart | None:
@@ -217,6 +219,13 @@ def _certain_axes(data: Rows, numeric: Sequence[int]) -> dict[str, int] | None:
     return None
 
 
+def _unread_angle(rows: Rows, positions: Sequence[int]) -> str:
+    """A cell of the columns at these positions from 1, if they hold several numbers each and yet no angles."""
+    cells = [row[at - 1] for row in rows[-SAMPLED_ROWS:] if len(row) >= max(positions) for at in positions if at > 0]
+    unread = [cell for cell in cells if re.search(r"\d\D+\d", cell) and not is_numeric(cell)]
+    return unread[0] if 2 * len(unread) > len(cells) else ""
+
+
 def explain_missing_coordinates(rows: Rows, columns: Columns, label: str) -> InputError:
     """Why no coordinates were found, in terms of the row most like a header."""
     filled = [rows[index] for index in _filled(rows)]
@@ -229,6 +238,11 @@ def explain_missing_coordinates(rows: Rows, columns: Columns, label: str) -> Inp
     is_header = len(filled) == 1 and not any(map(is_numeric, filled[0]))
     if is_header and len(by_position) == 2 and len(filled[0]) >= max(map(int, by_position)):
         return NoRowsError(f"{label} has no rows of data. Export it again.")
+    if len(by_position) == 2 and (unread := _unread_angle(filled, list(map(int, by_position)))):
+        return InputError(
+            f'{label} has coordinates such as "{unread[:40]}", a form that is not read. Write them as decimal '
+            "degrees, or as 34°49'48\"N."
+        )
     first = next((index for index, row in enumerate(filled) if sum(map(is_numeric, row)) > 1), None)
     header = max(filled[:20], key=len) if first is None else filled[first - 1] if first else []
     data = filled[filled.index(header) + 1 :] if first is None else filled[first:]

@@ -9,42 +9,35 @@ from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError
 from siteopt.io.cell_values import (
     AXIS_NAMES,
-    HEMISPHERES,
+    LIKE_A_POWER_OF_TEN,
     Axis,
     clean_text,
     decimal_mark,
     folded,
     has_no_value,
     join_sexagesimal,
-    parse_angle,
     parse_number,
     plain_numbers,
+    split_angle,
 )
-from siteopt.io.headings import AXES, counts_backwards
+from siteopt.io.headings import AXES, Columns
 from siteopt.io.placeholders import no_data_codes
 from siteopt.io.table_or_layer import Block, Cells, Table
+from siteopt.io.tables.hemispheres import Signs
 from siteopt.io.tables.weights import WeightReader
 
 _MARK_SAMPLE_CELLS = 200
 
 
-def untitled_hemispheres(table: Table, found: Mapping[str, int]) -> dict[str, int]:
-    """Columns of E or W and of N or S beside the two coordinates, whatever their headings."""
-    for side in (1, -1):
-        if all(set() < set(map(folded, table.sampled(found[a] + side))) <= set(HEMISPHERES[a]) for a in AXES):
-            return {f"{a}_hemisphere": found.get(f"{a}_hemisphere", found[a] + side) for a in AXES}
-    return {}
-
-
 class AxisReader:
     """Reads one coordinate from its columns: degrees with any minutes, seconds and hemisphere, or metres."""
 
-    def __init__(self, axis: Axis, found: Mapping[str, int], header: Sequence[str], *, projected: bool) -> None:
-        self._axis, self._projected, self._main = axis, projected, found[axis]
-        self._minutes, self._seconds, self._side = (
-            found.get(f"{axis}_{part}") for part in ("min", "sec", "hemisphere")
-        )
-        self._backwards = not projected and counts_backwards(header[self._main], axis)
+    def __init__(
+        self, table: Table, axis: Axis, found: Mapping[str, int], columns: Columns, *, projected: bool
+    ) -> None:
+        self._projected, self._main = projected, found[axis]
+        self._minutes, self._seconds = found.get(f"{axis}_min"), found.get(f"{axis}_sec")
+        self._signs = Signs(table, axis, found, columns)
         self._name = {"lon": "x", "lat": "y"}[axis] if projected else AXIS_NAMES[axis]
         self.decimal_mark: str | None = None
 
@@ -54,7 +47,11 @@ class AxisReader:
         self.decimal_mark = self.decimal_mark or decimal_mark(
             column[:_MARK_SAMPLE_CELLS], below_1000=not self._projected
         )
-        is_plain = (self._minutes, self._seconds, self._side) == (None, None, None) and not self._backwards
+        is_plain = self._projected or (
+            (self._minutes, self._seconds) == (None, None)
+            and self._signs.are_as_written
+            and not any(isinstance(c, str) and LIKE_A_POWER_OF_TEN.fullmatch(c) for c in column[:_MARK_SAMPLE_CELLS])
+        )
         values = self._plain_numbers(column) if is_plain else np.full(len(column), np.nan)
         for row in np.flatnonzero(~np.isfinite(values)).tolist():
             try:
@@ -77,7 +74,7 @@ class AxisReader:
         cell = block.cells[self._main][row]
         if self._projected:
             return parse_number(cell, self.decimal_mark)
-        degrees = parse_angle(cell, self._axis)
+        degrees, side = split_angle(cell)
         parts = [0.0, 0.0]
         for place, index in enumerate((self._minutes, self._seconds)):
             # Whole degrees with their minutes missing could be 100 km out.
@@ -86,19 +83,8 @@ class AxisReader:
                     parts[place] = parse_number(folded(block.cells[index][row]).rstrip("'\"").replace(",", "."))
                 except ValueError:
                     raise ValueError("has missing or unreadable minutes or seconds") from None
-        degrees = join_sexagesimal(degrees, *parts)
-        side = folded(block.cells[self._side][row]) if self._side is not None else ""
-        if side:
-            if side not in HEMISPHERES[self._axis]:
-                raise ValueError(f'has the hemisphere "{side.upper()}"')
-            if degrees < 0 and HEMISPHERES[self._axis][side] > 0:
-                raise ValueError(f"is negative but marked {side.upper()}")
-            return HEMISPHERES[self._axis][side] * abs(degrees)
-        if self._backwards and not any(letter in folded(cell) for letter in HEMISPHERES[self._axis]):
-            if degrees < 0:
-                raise ValueError("is negative under a heading that already says west or south")
-            return -degrees
-        return degrees
+        beside = "" if self._signs.column is None else block.cells[self._signs.column][row]
+        return self._signs.signed(join_sexagesimal(degrees, *parts), side, beside)
 
 
 @dataclass(frozen=True)
@@ -116,10 +102,16 @@ class PositionedRows:
 
 
 def read_rows(
-    table: Table, found: Mapping[str, int], fields: Sequence[str], *, projected: bool, skip_blank: bool
+    table: Table,
+    found: Mapping[str, int],
+    columns: Columns,
+    fields: Sequence[str],
+    *,
+    projected: bool,
+    skip_blank: bool,
 ) -> PositionedRows:
-    east = AxisReader("lon", found, table.header, projected=projected)
-    north = AxisReader("lat", found, table.header, projected=projected)
+    east = AxisReader(table, "lon", found, columns, projected=projected)
+    north = AxisReader(table, "lat", found, columns, projected=projected)
     kept: dict[str, list[object]] = {name: [] for name in fields if name in found}
     weights = WeightReader(table, found["weight"]) if "weight" in found else None
     parts, first_fault = [], ""

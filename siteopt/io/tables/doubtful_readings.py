@@ -3,28 +3,28 @@
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError, warn
 from siteopt.io import headings
-from siteopt.io.cell_values import Axis, parse_angle
+from siteopt.io.cell_values import plain_numbers
 from siteopt.io.headings import AXES
 from siteopt.io.table_or_layer import Table
 
 # How often true decimal degrees may be taken for minutes.
 _FALSE_ALARM_SHARE = 0.005
+_SEVERAL_PARTS = re.compile(r"\d[^\d.,eE]+\d")
 _MINUTES_HEADING = re.compile("ddmm|dms|dm$|deg(rees?)?min|gradmin|ggmm|度分")
 
 
-def _sampled_degrees(table: Table, index: int, axis: Axis) -> Floats:
-    values = np.full(len(table.sample), np.nan)
-    for number, row in enumerate(table.sample):
-        with suppress(ValueError, IndexError):
-            values[number] = parse_angle(row[index], axis)
-    return -np.abs(values) if headings.counts_backwards(table.header[index], axis) else values
+def may_be_minutes(table: Table, found: Mapping[str, int]) -> bool:
+    """Whether the coordinates are bare decimals, of which neither the format nor a heading says what they are."""
+    if table.declares(found) or any(f"{axis}_min" in found for axis in AXES):
+        return False
+    says_decimal = all({"decimal", "dec"} & set(headings.words(table.header[found[axis]])) for axis in AXES)
+    return not says_decimal and not any(map(_SEVERAL_PARTS.search, table.sampled(found["lat"])))
 
 
 def heading_says_minutes(table: Table, index: int) -> bool:
@@ -33,12 +33,21 @@ def heading_says_minutes(table: Table, index: int) -> bool:
     return bool(is_titled) and all(re.fullmatch(r"[-+]?\d+[.,]\d+ ?[NSEW]?", cell) for cell in table.sampled(index))
 
 
-def warn_if_minutes(x: Floats, y: Floats, label: str, *, is_titled_so: bool = False) -> None:
+def _one_a_degree(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The strokes of a storm have much the same fractions, so together they are one piece of evidence."""
+    firsts = np.unique(np.floor(x) + 1j * np.floor(y), return_index=True)[1]
+    return x[firsts], y[firsts]
+
+
+def warn_if_minutes(x: Floats, y: Floats, label: str, *, is_titled_so: bool = False, are_strokes: bool = False) -> None:
     """DD.MM and DD.MMSS pass for decimal degrees, but have no fraction over .60."""
-    log_chance = 0.0
-    for values in (np.abs(x[:100_000]), np.abs(y[:100_000])):
+    x, y, log_chance = x[:100_000], y[:100_000], 0.0
+    for values in map(np.abs, (x, y)):
+        if np.mean(np.round(values % 1, 6) > 0.6) > 0.02:  # a few may be mistyped
+            return
+    for values in map(np.abs, _one_a_degree(x, y) if are_strokes else (x, y)):
         fractions = np.round(values % 1, 6)
-        if np.mean(fractions > 0.6) > 0.02:  # a few may be mistyped
+        if are_strokes and np.mean(fractions > 0.6) > 0.02:
             return
         # A small network may lie wholly below .60, and a lattice has few fractions: neither is evidence.
         if (values := values[values > 0]).size and (span := np.ptp(values)):  # nor is a placeholder of 0
@@ -72,6 +81,8 @@ def check_minutes_beside(table: Table, found: Mapping[str, int]) -> None:
             f"{table.label} has whole degrees followed by columns without a heading. {cure} "
             "If not, give them a heading."
         )
-    following = np.concatenate([_sampled_degrees(table, found[axis] + 1, "lon") for axis in AXES])
+    following = plain_numbers(
+        [cell.replace(",", ".").rstrip("'′") for axis in AXES for cell in table.sampled(found[axis] + 1)]
+    )
     if ((following >= 0) & (following <= 60)).all():
         warn(f'{table.label} has whole degrees followed by "{titles[0]}" and "{titles[1]}", which are not used. {cure}')

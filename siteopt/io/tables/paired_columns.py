@@ -50,7 +50,9 @@ def with_pairs_split(table: Table, columns: Columns) -> tuple[Table, str | None]
             yield replace(block, cells={**block.cells, **added})
 
     known = {"lon": width + (not lon_first), "lat": width + lon_first}
-    split = replace(table, header=[*table.header, *halves], blocks=blocks, known_columns=known)
+    split = replace(
+        table, header=[*table.header, *halves], blocks=blocks, known_columns=known, is_decimal=bool(first_point)
+    )
     return split, f"EPSG:{srid}" if srid and int(srid) else None
 
 

@@ -29,4 +29,4 @@ def table_of_layer(layer: Layer, *, needs_points: bool) -> tuple[Table, Floats, 
     table = table_of_block(layer.label, "feature", [*layer.attributes, "geometry x", "geometry y"], block)
     known = {"lon": len(columns) - 2, "lat": len(columns) - 1}
     x, y = points[np.isfinite(points).all(axis=1)].T
-    return replace(table, known_columns=known), x, y
+    return replace(table, known_columns=known, is_decimal=True), x, y

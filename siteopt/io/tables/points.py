@@ -37,8 +37,14 @@ from siteopt.io.formats import open_source
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.placeholders import by_number, warn_of_doubles, warn_of_placeholders
 from siteopt.io.table_or_layer import Cells, Layer, Table, take
-from siteopt.io.tables.coordinates import PositionedRows, read_rows, untitled_hemispheres
-from siteopt.io.tables.doubtful_readings import check_minutes_beside, heading_says_minutes, warn_if_minutes
+from siteopt.io.tables.coordinates import PositionedRows, read_rows
+from siteopt.io.tables.doubtful_readings import (
+    check_minutes_beside,
+    heading_says_minutes,
+    may_be_minutes,
+    warn_if_minutes,
+)
+from siteopt.io.tables.hemispheres import hemisphere_columns, warn_of_doubtful_headings, with_unused_letters_checked
 from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
 from siteopt.io.tables.rival_columns import with_rivals_checked
@@ -107,14 +113,13 @@ def read_points(
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         wanted = rows_where(table, where, found)
-        rows = read_rows(
-            wanted if system.is_projected else with_rivals_checked(wanted, found, columns),
-            found,
-            fields,
-            projected=system.is_projected,
-            skip_blank=skip_blank_positions,
-        )
-        says_minutes = heading_says_minutes(table, found["lat"])
+        if not system.is_projected:
+            warn_of_doubtful_headings(table, found, columns)
+            wanted = with_rivals_checked(wanted, found, columns)
+            if not (role == "strokes" and table.declares(found)):  # where a look at every column would cost time
+                wanted = with_unused_letters_checked(wanted, found, columns)
+        rows = read_rows(wanted, found, columns, fields, projected=system.is_projected, skip_blank=skip_blank_positions)
+        is_in_doubt, says_minutes = may_be_minutes(table, found), heading_says_minutes(table, found["lat"])
     left_out = rows.is_blank & skip_blank_positions
     if left_out.all():
         raise NoRowsError(f"{label} has no rows {'with a position' if left_out.size else 'of data'}. Export it again.")
@@ -132,8 +137,8 @@ def read_points(
         raise NoRowsError(f"{label} has no row with a usable position. Correct its rows.")
     warn_if_far_outside(system, rows.x[usable], rows.y[usable], label)
     lon, lat = lon[usable], lat[usable]
-    if system.is_geographic:
-        warn_if_minutes(rows.x[usable], rows.y[usable], label, is_titled_so=says_minutes)
+    if system.is_geographic and is_in_doubt:
+        warn_if_minutes(rows.x[usable], rows.y[usable], label, is_titled_so=says_minutes, are_strokes=role == "strokes")
     beyond = np.abs(lon) > 180
     lon[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
@@ -173,28 +178,30 @@ def _find_columns(
     found = headings.coordinate_columns(header, mapped, label, projected=projected)
     if projected:
         _warn_of_zones(table, filtered_by)
-    # What a format declares to be the coordinate is complete. Without a header, that is only inferred.
-    elif not (any(header) and all(table.known_columns.get(axis) == found[axis] for axis in AXES)):
-        found |= untitled_hemispheres(table, found)
-        check_minutes_beside(table, found)
-    found |= {name: headings.locate(header, mapped[name], label) for name in fields if name in mapped}
+    elif not table.declares(found):
+        found |= hemisphere_columns(table, found, columns)
+        if any(table.known_columns.get(axis) != found[axis] for axis in AXES):
+            check_minutes_beside(table, found)
+    found |= {name: headings.locate(header, mapped[name], label) for name in fields if headings.is_mapped(name, mapped)}
     for name in fields:
         free = ["" if index in found.values() else title for index, title in enumerate(header)]
-        if name not in found and (index := headings.field_column(free, name, label)) is not None:
+        if name not in mapped and (index := headings.field_column(free, name, label)) is not None:
             found[name] = index
     if role == "strokes" and (index := weight_column(table, columns.get("weight"), found)) is not None:
         found["weight"] = index
     in_use = {folded(title) for title in (*filtered_by, *(header[i] for i in found.values() if i < len(header)))}
     unused = [title for title in header if folded(title) not in in_use]
-    headings.warn_of_near_misses(unused, [name for name in fields if name not in found and name != "name"], label)
+    headings.warn_of_near_misses(unused, [name for name in fields if name not in (*found, *mapped, "name")], label)
     return found
 
 
 def _warn_of_zones(table: Table, filtered_by: Iterable[str]) -> None:
     for index, title in enumerate(table.header):
         is_zone = _ZONE_HEADING.fullmatch("".join(headings.words(title)))
-        zones = sorted({number[0] for cell in table.sampled(index) if (number := re.search(r"\d+", cell))})
-        if is_zone and zones[1:] and folded(title) not in map(folded, filtered_by):
+        cells = table.sampled(index)
+        zones = sorted({number[0] for cell in cells if is_zone and (number := re.search(r"\d+", cell))})
+        zones = ["N", "S"] if set(map(folded, cells)) == {"n", "s"} else zones
+        if zones[1:] and folded(title) not in map(folded, filtered_by):
             warn(
                 f'{table.label}: "{title}" differs between rows ({first_few(zones, 5)}), but all were read in the one '
                 "`crs`. If it names their system, read the file once for each, with `where` and its own `crs`."

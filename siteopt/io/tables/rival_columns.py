@@ -33,8 +33,10 @@ class _Reading:
     is_surely_the_axis: bool = True
 
 
-def _angles(table: Table, axis: Axis, found: Mapping[str, int], *, is_surely_the_axis: bool = True) -> _Reading:
-    reader = AxisReader(axis, found, table.header, projected=False)
+def _angles(
+    table: Table, axis: Axis, found: Mapping[str, int], columns: Columns, *, is_surely_the_axis: bool = True
+) -> _Reading:
+    reader = AxisReader(table, axis, found, columns, projected=False)
     title, indices = headings.column_title(table.header, found[axis]), list(found.values())
     return _Reading(title, indices, lambda block: reader.read(replace(block, faults={})), is_surely_the_axis)
 
@@ -50,7 +52,7 @@ def _points(table: Table, axis: Axis, index: int) -> _Reading:
 def _rivals(table: Table, axis: Axis, found: Mapping[str, int]) -> Iterator[_Reading]:
     for index, title in enumerate(table.header):
         is_named = bool(headings.axis_candidates([title], axis))
-        is_glued = any(map(_GLUED[axis].search, headings.words(title))) and not headings.names_axis(title)
+        is_glued = any(map(_GLUED[axis].search, headings.words(title))) and not headings.axis_named(title)
         if index in found.values() or not (is_named or is_glued or re.search("(?i)geom|wkt|point|shape", title)):
             continue
         cells = table.sampled(index)
@@ -59,7 +61,9 @@ def _rivals(table: Table, axis: Axis, found: Mapping[str, int]) -> Iterator[_Rea
                 yield _points(table, axis, index)
         elif (is_named or is_glued) and (not cells or any(is_numeric(char) for cell in cells for char in cell[:3])):
             parts = {axis: index} | headings.angle_parts(table.header, axis, index)
-            yield _angles(table, axis, parts, is_surely_the_axis=is_named and not headings.is_plane_heading(title))
+            if (letters := found.get(f"{axis}_hemisphere")) is not None:
+                parts[f"{axis}_hemisphere"] = letters
+            yield _angles(table, axis, parts, {}, is_surely_the_axis=is_named and not headings.is_plane_heading(title))
 
 
 def _doubt(label: str, axis: Axis, taken: _Reading, rivals: Sequence[_Reading], block: Block) -> str:
@@ -87,7 +91,7 @@ def _doubt(label: str, axis: Axis, taken: _Reading, rivals: Sequence[_Reading], 
 def with_rivals_checked(table: Table, found: Mapping[str, int], columns: Columns) -> Table:
     """The table, which names such a column as it is read, unless the user has chosen the coordinate's."""
     rivals = {axis: list(_rivals(table, axis, found)) for axis in get_args(Axis) if axis not in columns}
-    taken = {axis: _angles(table, axis, found) for axis, some in rivals.items() if some}
+    taken = {axis: _angles(table, axis, found, columns) for axis, some in rivals.items() if some}
     compared = {index for some in rivals.values() for rival in some for index in rival.indices}
 
     def blocks(indices: Sequence[int]) -> Iterator[Block]:

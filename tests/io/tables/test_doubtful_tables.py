@@ -1,5 +1,7 @@
 """Tables that could be read two ways, that lack some positions, or that are lined up with spaces."""
 
+from contextlib import nullcontext
+
 import geopandas
 import numpy as np
 import pytest
@@ -159,3 +161,45 @@ def test_the_row_in_a_message_can_be_counted_along(write):
     with pytest.raises(InputError, match=r"101, Alder, \(empty\), 47\.25, 9\.50, 42"):
         sites(path)
     assert sites(path, columns={"lat": 4, "lon": 5}).lon.tolist() == [9.5, 11.2]
+
+
+def below_point_six():
+    return np.random.default_rng(0).integers([47, 0, 6, 0], [55, 60, 15, 60], (30, 4))
+
+
+LMA_HEAD = "Data: time (UT sec of day), lat, lon, alt(m)\n*** data ***\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "is_doubted"),
+    [
+        ("lat,lon\n", "{}.{:02},{}.{:02}\n", True),
+        ("", "2023/12/24,00:57:00.1, {}.{:02}, {}.{:02}, 12.3, 6\n", False),
+        (LMA_HEAD, "100.1 {}.{:02} {}.{:02} 6000\n", False),
+        ("decimalLatitude,decimalLongitude\n", "{}.{:02},{}.{:02}\n", False),
+        ("geometry\n", "POINT ({}.{:02} {}.{:02})\n", False),
+    ],
+)
+def test_a_format_that_is_always_decimal_is_never_taken_for_minutes(write, header, row, is_doubted):
+    path = write(header + "".join(row.format(*parts) for parts in below_point_six()))
+    with pytest.warns(SiteoptWarning, match=r"DD\.MM") if is_doubted else nullcontext():
+        assert len(read_points(path, role="strokes").lon) == 30
+
+
+def test_minutes_that_were_read_as_minutes_are_not_doubted(write):
+    for header, row in ("lat,lon", "{}°{}',{}°{}'"), ("lat,min,lon,min", "{},{},{},{}"):
+        rows = [row.format(lat, lat_min // 2, lon, lon_min // 2) for lat, lat_min, lon, lon_min in below_point_six()]
+        assert sites(write("\n".join([header, *rows]))).lat.max() < 54.5
+
+
+def test_a_storm_or_two_are_no_evidence_of_minutes(write):
+    random = np.random.default_rng(2)
+    storms = np.vstack([random.normal(centre, 0.04, (200, 2)) for centre in ([33.35, -101.3], [35.2, -103.4])])
+    text = "lat,lon\n" + "".join(f"{lat:.4f},{lon:.4f}\n" for lat, lon in storms)
+    assert len(read_points(write(text), role="strokes").lon) == 400
+
+
+@pytest.mark.parametrize("date", ["03 Feb 2001", "03FEB2001", "17 Sep 12", "03 Mar 2001 1200", "3 Dez 2001"])
+def test_dates_are_not_taken_for_grid_squares(write, date):
+    with pytest.raises(InputError, match="has no coordinates: there are no two columns"):
+        sites(write(f"Site,Lease From,Rent\nNorth Mast,{date},21000\n"))

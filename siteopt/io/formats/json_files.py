@@ -5,7 +5,6 @@ GDAL is kept away from these: it would fetch a `crs` link.
 
 import json
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from siteopt.errors import InputError
-from siteopt.io.cell_values import folded, is_numeric
-from siteopt.io.files import NoRowsError
+from siteopt.io.cell_values import folded
+from siteopt.io.formats.json_tables import flattened, table_of_json
 from siteopt.io.formats.source_file import SourceFile
-from siteopt.io.formats.table_start import recognise_headerless
 from siteopt.io.headings import AXES, axis_candidates
-from siteopt.io.table_or_layer import LON_LAT, Layer, Table, choose_layer, columns_of_records, table_of_columns
+from siteopt.io.table_or_layer import LON_LAT, Layer, Table, columns_of_records
 
 _START = re.compile(r"(\s*(//|```).*\n)*[\s\x1e]*(\{|\[\s*[\[{\]])")
 _GAP = re.compile(r"[\s\x1e]*")
@@ -45,7 +43,7 @@ def read(file: SourceFile) -> Table | Layer:
             f"{label} is a grid in JSON, not a list of points. Save it as NetCDF or GeoTIFF for `density`, or as a "
             "table of lon, lat and count for `strokes`."
         )
-    return _table(top, label, file.layer)
+    return table_of_json(top, file)
 
 
 def _documents(text: str, label: str) -> list[Any]:
@@ -87,7 +85,7 @@ def _is_grid(top: Any) -> bool:
     record = top[0] if isinstance(top, list) and top else top
     if not isinstance(record, dict):
         return False
-    cells = _flattened(record)
+    cells = flattened(record)
     lengths = {key: len(value) for key, value in cells.items() if isinstance(value, list) and value}
     axes = [key for key in lengths if not isinstance(cells[key][0], list | dict)]
     titles = [re.sub(r"(?i)\b(lon|lat|lng|x|y)s\b", r"\1", key) for key in axes]
@@ -181,53 +179,3 @@ def _positions(positions: Any) -> np.ndarray:
     if points.shape[1:] != (2,) or not np.isfinite(points).all():
         raise ValueError("its coordinates are not all pairs of numbers, nested as its type requires")
     return points
-
-
-def _table(top: Any, label: str, layer: str | None) -> Table:
-    """A list of records or rows, perhaps under a key; records keyed by name; or a list a column."""
-    if isinstance(top, dict):
-        lists = {key: value for key, value in top.items() if isinstance(value, list) and value}
-        nested = [key for key, value in lists.items() if isinstance(value[0], dict | list)]
-        if nested:
-            rows = top[choose_layer(nested, layer, label, "list")]
-            top = [top["columns"], *rows] if "columns" in lists and isinstance(rows[0], list) else rows
-        elif not lists and [] in top.values() and not _has_position(top):
-            top = []
-        elif len(lists) > 1 and len({len(value) for value in lists.values()}) == 1:
-            return table_of_columns(label, "record", lists, len(next(iter(lists.values()))))
-        elif all(isinstance(value, dict) for value in top.values()):
-            top = _keyed_records(top)
-        else:
-            top = [top]
-    if not isinstance(top, list) or not top:
-        raise NoRowsError(f'{label} holds no records. Expected a list such as [{{"lon": 137.4, "lat": 34.8}}].')
-    if all(isinstance(row, list) for row in top) and all(isinstance(c, str) and not is_numeric(c) for c in top[0]):
-        top = [dict(zip(top[0], row, strict=False)) for row in top[1:]]
-    records = [_flattened(record) for record in top]
-    table = table_of_columns(label, "record", columns_of_records(records), len(records))
-    start = recognise_headerless(table.sample) if isinstance(top[0] if top else None, list) else None
-    return replace(table, known_columns=start.known_columns) if start else table
-
-
-def _has_position(record: dict[str, Any]) -> bool:
-    titles = [title for title, cell in _flattened(record).items() if cell != []]
-    return bool(axis_candidates(titles, "lat"))
-
-
-def _keyed_records(top: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
-    row_keys = next(iter(top.values()), {})
-    if all(key.isdecimal() for key in row_keys):  # column by column, as pandas writes by default
-        return [{title: column.get(key) for title, column in top.items()} for key in row_keys]
-    return [{"id": key} | record for key, record in top.items()]
-
-
-def _flattened(record: Any) -> dict[str, Any]:
-    """{"position": {"lat": 1}} has a column "position.lat"; a list has numbered columns."""
-    if isinstance(record, list):
-        return {f"column {number}": cell for number, cell in enumerate(record, 1)}
-    flat: dict[str, Any] = {}
-    for key, value in record.items() if isinstance(record, dict) else ():
-        if _type_of(value) == "point" and "coordinates" in value:
-            value = {"coordinates": value["coordinates"]}
-        flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
-    return flat

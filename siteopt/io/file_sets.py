@@ -1,6 +1,5 @@
 """Many files as one input: a pattern, a list, a folder or a zip. Lightning comes as a file a day, or a minute."""
 
-import glob
 import hashlib
 import os
 import re
@@ -8,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from contextvars import copy_context
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from itertools import groupby, takewhile
 from pathlib import Path, PurePath
 from typing import TypeVar
@@ -16,7 +16,7 @@ from siteopt import progress
 from siteopt.errors import InputError, collecting_warnings, warn
 from siteopt.io import files
 from siteopt.io.cell_values import first_few, folded
-from siteopt.io.files import NamedFile, NoRowsError
+from siteopt.io.files import NamedFile, NoPositionsError, NoRowsError
 
 _Content = TypeVar("_Content")
 _NEVER_BLANK = (".nc", ".nc4", ".xlsx", ".zip", ".gpkg", ".shp")  # even on a day without lightning
@@ -25,6 +25,7 @@ _WILDCARD = re.compile(r"[*?\[]")
 _NOT_DATA = re.compile(
     r"(?i)(\.|~\$|read_?me|licen[cs]e|citation|(md5|sha\d+)sums?\b).*|(metadata|manifest)\.\w+"
     r"|thumbs\.db|desktop\.ini"
+    r"|.*chk-trail.*"  # the statistics that close each of MTG's products
     r"|.*\.(md|rst|pdf|docx?|html?|xml|png|jpe?g|gif|svg|toml|ya?ml|py|ipynb|sh|md5|sha\d+|qmd|qix|sb[nx])"
 )
 
@@ -59,7 +60,7 @@ class FileSet:
     @property
     def sha256(self) -> str:
         """That of a lone file or zip; of several, that of their checksums in ascending order, one a line."""
-        paths = dict.fromkeys(entry.path for entry in self._entries)
+        paths = dict.fromkeys(entry.path for entry in self._entries if entry.path.is_file())
         digests = sorted(self._digests.get(path) or files.sha256_of(path) for path in paths)
         return digests[0] if len(digests) == 1 else hashlib.sha256("\n".join([*digests, ""]).encode()).hexdigest()
 
@@ -75,7 +76,7 @@ class FileSet:
         with collecting_warnings(), closing(self._opened()) as opened:
             for entry, file in opened:
                 try:
-                    contents.append(read(file))
+                    content = read(file)
                 except NoRowsError as error:
                     no_rows.append(error)
                     self.empty.append(entry.label)
@@ -83,11 +84,18 @@ class FileSet:
                         warn(f"{entry.label} has 0 bytes, as after a failed download, and was left out. Get it again.")
                 except InputError as error:
                     unread[entry] = error if entry.label in str(error) else InputError(f"{entry.label}: {error}")
-                    if not entry.is_unnamed or entry.suffix in files.DATA_SUFFIXES:
+                    is_data = not entry.is_unnamed or entry.suffix in files.DATA_SUFFIXES
+                    if is_data and not isinstance(error, NoPositionsError):
                         raise unread[entry] from None
                 else:
-                    by_digest.setdefault(digest := files.sha256_of(file.path), []).append(entry.label)
-                    if not entry.members:
+                    digest = files.sha256_of_content(file.path) if len(self) > 1 else ""
+                    same = by_digest.setdefault(digest, [])
+                    if twin := next((label for label in same if _unpacked(label) == _unpacked(entry.label)), None):
+                        warn(f"{entry.label} holds the same as {twin}, and was left out.")
+                        continue
+                    contents.append(content)
+                    same.append(entry.label)
+                    if digest and not entry.members and not files.first_bytes(file.path).startswith(files.GZIP_MARK):
                         self._digests[entry.path] = digest
             self._report_unread(unread)
             if not contents:
@@ -99,6 +107,10 @@ class FileSet:
                     f"{self.label}: {sum(len(labels) - 1 for labels in copies):,} file(s) are exact copies of another, "
                     f"and count again: {copies[0][1]} repeats {copies[0][0]}. Remove the copies."
                 )
+            read_labels = {label for labels in by_digest.values() for label in labels}
+            for label in sorted(read_labels):
+                if label != _unpacked(label) and _unpacked(label) in read_labels:
+                    warn(f"{label} differs from {_unpacked(label)}, and both were read. Remove one if they overlap.")
         return contents
 
     def _opened(self) -> Generator[tuple[_Entry, NamedFile], None, None]:
@@ -130,7 +142,7 @@ class FileSet:
         """Notes beside the data are left out. A file of the same type as the data is a day with a fault."""
         data_suffixes = {entry.suffix for entry in self._entries if entry not in unread}
         for entry, error in unread.items():
-            if entry.suffix in data_suffixes or not data_suffixes:
+            if (entry.suffix in data_suffixes and not isinstance(error, NoPositionsError)) or not data_suffixes:
                 raise error
         if unread:
             warn(
@@ -163,6 +175,10 @@ def find_files(given: Path | Sequence[Path], layer: str | None = None) -> FileSe
     return FileSet(first_few([path.name or str(path) for path in paths], 3), entries)
 
 
+def _unpacked(label: str) -> str:
+    return re.sub(r"(?i)\.gz$", "", label)
+
+
 def _is_data(name: PurePath) -> bool:
     return not (_NOT_DATA.fullmatch(name.name) or name.suffix.lower() in files.SHAPEFILE_COMPANIONS)
 
@@ -170,7 +186,7 @@ def _is_data(name: PurePath) -> bool:
 def _files_at(path: Path) -> list[tuple[Path, bool]]:
     """Each file, and whether it merely lay in a folder."""
     if path.is_dir():
-        if not (inside := sorted(filter(_is_data, _walk(path, set())))):
+        if not (inside := sorted(filter(_is_data, _walk(path)))):
             raise InputError(f"the folder {path} holds no data files. Check the path.")
         return [(file, True) for file in inside]
     root = next((parent for parent in path.parents if parent.is_dir()), Path())
@@ -178,11 +194,11 @@ def _files_at(path: Path) -> list[tuple[Path, bool]]:
     if path.exists() or not _WILDCARD.search(pattern):
         files.first_bytes(path)  # which says why a file cannot be read
         return [(path, False)]
-    # Letters match in either case, as they do on Windows.
-    any_case = re.sub(r"(\[.+?\])|([A-Za-z])", lambda m: m[1] or f"[{m[2].lower()}{m[2].upper()}]", pattern)
-    matches = sorted(root / name for name in glob.glob(any_case, root_dir=root, recursive=True))
-    found = [(match, path.name in ("*", "**", "*.*")) for match in matches if match.is_file() and _is_data(match)]
-    found += [(file, True) for match in matches if match.is_dir() for file in _walk(match, set()) if _is_data(file)]
+    matches = sorted(set(_matches(root, path.relative_to(root).parts)))
+    is_unnamed = path.name in ("*", "**", "*.*")
+    found = [(match, is_unnamed or not _is_named(match, path.name)) for match in matches if not match.is_dir()]
+    found += [(file, True) for match in matches if match.is_dir() for file in _walk(match)]
+    found = [entry for entry in found if _is_data(entry[0])]
     if not found:
         held = first_few(sorted(entry.name for entry in root.iterdir()), 5) or "nothing"
         raise InputError(
@@ -192,13 +208,43 @@ def _files_at(path: Path) -> list[tuple[Path, bool]]:
     return sorted(found)
 
 
-def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+def _is_named(entry: Path, pattern: str) -> bool:
+    """Letters match in either case, as they do on Windows. A hidden name needs its dot in the pattern."""
+    return fnmatchcase(entry.name.lower(), pattern.lower()) and entry.name.startswith(".") <= pattern.startswith(".")
+
+
+def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
+    """What the parts of a pattern stand for; and any broken link that may have led to a folder of more."""
+    part, *rest = parts
+    if part == "**" and not rest:
+        yield folder
+    elif part == "**":
+        for inner in _folders(folder, set()):
+            yield from _matches(inner, rest)
+            yield from filter(_is_lost_folder, inner.iterdir())
+    else:
+        for entry in [folder / part] if part == ".." else (e for e in folder.iterdir() if _is_named(e, part)):
+            if not rest or _is_lost_folder(entry):
+                yield entry
+            elif entry.is_dir():
+                yield from _matches(entry, rest)
+
+
+def _is_lost_folder(entry: Path) -> bool:
+    return not entry.suffix and entry.is_symlink() and not entry.exists()
+
+
+def _folders(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """A folder and those within it, each once however they are linked."""
     visited.add(folder.resolve())
-    for entry in folder.iterdir():
-        if not entry.is_dir():
-            yield entry
-        elif not entry.name.startswith((".", "__")) and entry.resolve() not in visited:
-            yield from _walk(entry, visited)
+    yield folder
+    for entry in sorted(folder.iterdir()):
+        if entry.is_dir() and not entry.name.startswith((".", "__")) and entry.resolve() not in visited:
+            yield from _folders(entry, visited)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    return (entry for inner in _folders(folder, set()) for entry in inner.iterdir() if not entry.is_dir())
 
 
 def _labels(paths: Sequence[Path]) -> list[str]:

@@ -37,6 +37,10 @@ class NoRowsError(InputError):
     """A sound file with nothing in it to read, as on a day without lightning."""
 
 
+class NoPositionsError(InputError):
+    """A sound file of other things than positions, such as the statistics that come with a download."""
+
+
 @dataclass(frozen=True)
 class NamedFile:
     """A file, and what messages call it."""
@@ -72,6 +76,14 @@ def first_bytes(path: Path, count: int = 16) -> bytes:
 def sha256_of(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def sha256_of_content(path: Path) -> str:
+    """The same whether or not the file is packed with gzip."""
+    digest = hashlib.sha256()
+    for block in blocks(path):
+        digest.update(block)
+    return digest.hexdigest()
 
 
 def _hint_for_missing(path: Path) -> str:

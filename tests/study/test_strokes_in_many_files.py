@@ -4,6 +4,7 @@ import json
 import zipfile
 
 import geopandas
+import netCDF4
 import numpy as np
 import pytest
 
@@ -164,3 +165,52 @@ def test_a_target_for_each_day_is_pointed_out_unless_it_has_a_weight(tmp_path):
     with pytest.warns(SiteoptWarning, match=r'"Target 2" has 1 row.* as much as "Target 1" with 60.*pattern'):
         build_study(targets=days)
     assert build_study(targets=[day | {"weight": 1} for day in days]).warnings == ()
+
+
+@pytest.mark.parametrize("pattern", ["", "*.csv", "**/*.csv", "**"])
+def test_a_broken_link_is_named(tmp_path, pattern):
+    (save(tmp_path, {"1.csv": "lon,lat\n1,2\n"}) / "2.csv").symlink_to("gone.csv")
+    with pytest.raises(InputError, match=r"2\.csv is a link to gone\.csv"):
+        read(tmp_path / pattern)
+
+
+@pytest.mark.parametrize("pattern", ["", "*/*.csv", "**/*.csv"])
+def test_a_broken_link_to_a_folder_is_named(tmp_path, pattern):
+    (save(tmp_path, DAYS) / "08").symlink_to("unmounted")
+    with pytest.warns(SiteoptWarning, match="08 is a link to unmounted"):
+        assert longitudes(tmp_path / pattern) == [1, 3, 5, 7]
+
+
+@pytest.mark.parametrize("pattern", ["", "**/*.csv", "**", "**/0?/**/*.csv"])
+def test_loops_of_links_end(tmp_path, pattern):
+    save(tmp_path, DAYS)
+    for link in "06/up", "06/again", "07/up":
+        (tmp_path / link).symlink_to(tmp_path)
+    assert longitudes(tmp_path / pattern) == [1, 3, 5, 7]
+
+
+@pytest.mark.parametrize("pattern", ["", "*", "d*.csv*"])
+def test_a_day_beside_its_packed_copy_counts_once(tmp_path, pattern):
+    save(tmp_path, {"d1.csv": "lon,lat\n1,2\n", "d1.csv.gz": gzip.compress(b"lon,lat\n1,2\n")})
+    with pytest.warns(SiteoptWarning, match=r"d1\.csv\.gz holds the same as d1\.csv"):
+        assert longitudes(tmp_path / pattern) == [1]
+    save(tmp_path, {"d1.csv": "lon,lat\n3,4\n"})
+    with pytest.warns(SiteoptWarning, match=r"d1\.csv\.gz differs from d1\.csv"):
+        assert longitudes(tmp_path / pattern) == [3, 1]
+
+
+def test_the_statistics_in_a_satellites_download_are_left_out(tmp_path):
+    def netcdf(**variables):
+        with netCDF4.Dataset(tmp_path / "made.nc", "w") as dataset:
+            dataset.createDimension("flashes", 1)
+            for name, value in variables.items():
+                dataset.createVariable(name, "f4", ("flashes",))[:] = value
+        return (tmp_path / "made.nc").read_bytes()
+
+    body = {"LFL--FD--CHK-BODY--0001.nc": netcdf(longitude=36.5, latitude=1, number_of_events=9, number_of_groups=2)}
+    statistics = netcdf(number_of_flashes=1)
+    assert longitudes(zipped(tmp_path / "a.zip", body | {"LFL--FD--CHK-TRAIL--0002.nc": statistics})) == [36.5]
+    with pytest.warns(SiteoptWarning, match=r"left out b\.zip/summary\.nc"):
+        assert longitudes(zipped(tmp_path / "b.zip", body | {"summary.nc": statistics})) == [36.5]
+    with pytest.raises(InputError, match="no longitude and latitude"):
+        read(zipped(tmp_path / "c.zip", {"summary.nc": statistics}))

@@ -12,7 +12,7 @@ import numpy as np
 from siteopt.errors import InputError, warn
 from siteopt.io import cf_mappings, netcdf_files
 from siteopt.io.cell_values import clean_text, first_few, folded
-from siteopt.io.files import NoRowsError
+from siteopt.io.files import NoPositionsError, NoRowsError
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.headings import AXES, field_column, is_plane_heading, words
 from siteopt.io.netcdf_files import declares_axis, decoded, holds_numbers, text_of, texts
@@ -172,8 +172,8 @@ def _layers(dataset: Any, file: SourceFile) -> dict[str, _Points]:
         problem = f"{file.label} has no longitude and latitude along one dimension"
         vectors = [v.name for v in dataset.variables.values() if v.ndim == 1 and holds_numbers(v)]
         if len(vectors) < 2:
-            raise InputError(f"{problem}. Export its points as CSV.")
-        raise InputError(
+            raise NoPositionsError(f"{problem}. Export its points as CSV.")
+        raise NoPositionsError(
             f'{problem}, among: {first_few(vectors, 20)}. Name them, as in columns = {{lon = "a", lat = "b"}}.'
         )
     names = [points.layer for points in lightning]

@@ -28,6 +28,10 @@ _COUNT = "(counts?|cnt|total|sum|anzahl|回?数|次数|횟수)"
 # Matched without spaces or punctuation. A "stroke number" is a serial number, and is not among them.
 # FCOUNT is the flash count of NOAA's tiles.
 _PLAIN_COUNT = re.compile(rf"({_NUMBER_OF}|of)?{_KIND}({_MANY}({_COUNT}|n)?|{_ONE}{_COUNT}){_KIND}(\d{{4}})?|fcount")
+# In a tile, whose row is no stroke, these can only count strokes. NOAA's bulk tiles have TOTAL_COUNT.
+_BARE_COUNT = re.compile(f"{_KIND}{_COUNT}{_KIND}")
+# A satellite's flash is made of groups, and those of events.
+_SATELLITE_WORDS, _PARTS_OF_A_FLASH = {"flash", "group", "groups", "radiance"}, {"event", "events", "group", "groups"}
 _POSSIBLE_WORD = re.compile(
     f"{_MANY}|impacts|impactos|descargas|[eé]clairs|discharges|hits|(?!ac|dis)\\w*(counts?|cnt)|anzahl|weights?|freq|frequency|density"
     "|multiplicity|.*[回件次]数"
@@ -66,7 +70,11 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
         and (_plainly_counts(title) or _might_count(title))
         and _may_hold_numbers(table.sampled(index))
     }
+    if any(_SATELLITE_WORDS & set(headings.words(title)) for title in table.header):
+        titles = {i: title for i, title in titles.items() if not _PARTS_OF_A_FLASH & set(headings.words(title))}
     plain = [index for index, title in titles.items() if _plainly_counts(title)]
+    if not plain and _is_titled_as_tiles(table, taken):
+        plain = [index for index, title in titles.items() if _BARE_COUNT.fullmatch("".join(headings.words(title)))]
     if len(plain) == 1:
         title = titles[plain[0]]
         warn(
@@ -83,10 +91,14 @@ def weight_column(table: Table, wanted: str | int | None, taken: Mapping[str, in
     return None
 
 
+def _is_titled_as_tiles(table: Table, taken: Mapping[str, int]) -> bool:
+    return bool(_TILE_WORDS & set(headings.words(table.header[taken["lon"]])))
+
+
 def _values_of_tiles(table: Table, taken: Mapping[str, int]) -> list[str]:
     """Where the rows are tiles, by their headings or their lattice, any other number may be their count."""
     indices = [taken[axis] for axis in headings.AXES]
-    if not _TILE_WORDS & set(headings.words(table.header[indices[0]])):
+    if not _is_titled_as_tiles(table, taken):
         for index in indices:
             steps = plain_numbers(table.sampled(index)) / _FINEST_TILE_DEG
             if len(steps) < _LEAST_TILES or not (np.abs(steps - np.round(steps)) < 0.001).all():

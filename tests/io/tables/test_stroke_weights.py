@@ -87,3 +87,15 @@ def test_layers_and_data_frames_have_weights():
     shapes = [shapely.MultiPoint([(1, 2), (3, 4)]), shapely.Point(5, 6)]
     assert weights(geopandas.GeoDataFrame({"w": [8, 3]}, geometry=shapes, crs=4326), weight="w") == [4, 4, 3]
     assert weights(pandas.DataFrame({"lon": [1, 2], "lat": [3, 4], "w": [0.5, 2]}), weight="w") == [0.5, 2]
+
+
+@pytest.mark.parametrize(
+    "header", ["#ZDAY,CENTERLON,CENTERLAT,TOTAL_COUNT", "day,tile_lon,tile_lat,count", "day,cell_lon,cell_lat,Total"]
+)
+def test_what_a_tile_counts_is_strokes(write, header):
+    with pytest.warns(SiteoptWarning, match="each row is weighted by"):
+        assert weights(write(f"#Strikes in each cell.\n{header}\n1,-99.9,35.1,8\n2,-99.8,35.2,15\n")) == [8, 15]
+
+
+def test_the_parts_of_a_flash_are_no_weights(write):
+    assert weights(write("lon,lat,number_of_events,number_of_groups\n1.13,2.17,30,4\n")) is None

@@ -141,7 +141,14 @@ def _limits(table: schema.SitesTable, places: AllowedArea | Candidates, inputs: 
     for number, limit in enumerate(table.limits, 1):
         key = f"sites.limits[{number}]"
         area = inputs.area_within(
-            key, limit.file, region, least=limit.min, most=limit.max, variable=limit.variable, crs=limit.crs
+            key,
+            limit.file,
+            region,
+            least=limit.min,
+            most=limit.max,
+            variable=limit.variable,
+            crs=limit.crs,
+            unit=limit.unit,
         )
         yield Zone(f'{key} ("{os.fspath(limit.file)}")', [area])
 

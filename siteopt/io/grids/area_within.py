@@ -3,9 +3,12 @@
 Whatever is simplified here takes area away and never adds any, so a point in the result has a pixel that passes.
 """
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -25,8 +28,17 @@ _NOTABLE_LOSS = 0.1
 # A point on a pixel's edge could be looked up on either side, so the outline keeps this far inside.
 _MARGIN_M = 2.0
 _LEAST_CURVED_MARGIN_PIXELS, _MOST_MARGIN_PIXELS = 0.002, 0.1
-# Stored numbers that mark a void in heights and the like, often undeclared. They would pass any `most`.
-_VOIDS = np.array([-9999, -9999.9, -32767, -32768, -99999, -999999, -(2**31)])
+# Stored numbers that mark a void in heights and the like, often undeclared. They would pass a `least` or a `most`.
+_NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(4, 10) for decimals in range(4)]
+_ENDS_OF_TYPES = [32767, -32767, -32768, 65535, 2**31 - 1, 1 - 2**31, -(2**31), 2**32 - 1]
+_VOIDS = np.array([*_NINES, *(-code for code in _NINES), -999, -999.9, -999.99, 1e10, -1e10, *_ENDS_OF_TYPES])
+# Such a number is true if it is rarer than the others within this share of it, as 9999 ft is on a mountain.
+_NEAR_SHARE = 0.01
+_FOOT_M = 0.3048
+_METRES = re.compile(r"(?i)(m|met(er|re)s?)( .*)?")
+_FEET = re.compile(r"(?i)(?<![a-z])(?<!per )(?<!/)(ft(us)?|foot|feet)(?![a-z²/]| per |\^?-?\d)")
+
+Unit = Literal["m", "ft"]
 
 
 @dataclass
@@ -48,11 +60,44 @@ class _Test:
             has_data = np.abs(values) < LARGEST_VALUE
             self.has_data |= bool(has_data.any())
             passing &= has_data & (values >= self.least) & (values <= self.most)
-            if (step <= voids.max()).any():
-                is_void = passing & np.isin(step, voids)
-                self.voids.update(dict(zip(*np.unique(values[is_void], return_counts=True), strict=True)))
+            for void in _voids_in(step, passing, voids):
+                is_void = passing & (step == void)
+                self.voids[void * self.raster.unit] += int(np.count_nonzero(is_void))
                 passing &= ~is_void
         return passing
+
+
+def _voids_in(values: Floats, passing: Bools, codes: Floats) -> Iterator[float]:
+    passed = values[passing]
+    for code in np.unique(codes[(codes >= passed.min(initial=np.inf)) & (codes <= passed.max(initial=-np.inf))]):
+        if count := np.count_nonzero(passed == code):
+            near = values[np.abs(values - code) <= _NEAR_SHARE * abs(code)]
+            if count >= np.count_nonzero(~np.isin(near, codes)):
+                yield float(code)
+
+
+def _in_grid_units(raster: Raster, placement: Placement, unit: Unit | None) -> float:
+    """What 1 of a limit is among the grid's values."""
+    said, system = raster.quantity.units or raster.quantity.name, placement.system
+    is_in_feet = bool(_FEET.search(said))
+    if is_in_feet and unit is None:
+        warn(
+            f'{raster.label} is in feet ("{said}"), and was converted to metres to compare it with the limit. '
+            'Confirm with unit = "m" beside `file`. If the limit is in feet, give unit = "ft".'
+        )
+    if is_in_feet:
+        return 1 if unit == "ft" else 1 / _FOOT_M
+    if unit == "ft" and _METRES.fullmatch(said):
+        return _FOOT_M
+    is_map_in_feet = bool(_FEET.search(system.axis_info[0].unit_name))
+    if unit == "ft" and not is_map_in_feet:
+        warn(f"{raster.label} does not say that it is in metres, so it was read as feet. Check `unit`.")
+    elif is_map_in_feet and not (raster.quantity.units or unit):
+        warn(
+            f"{raster.label} is on a map in feet, and gives no unit for its values. They were compared with the limit "
+            'as they stand. Write the limit in their unit, and confirm that with unit = "ft" or "m" beside `file`.'
+        )
+    return 1
 
 
 def read_area_within(
@@ -63,11 +108,13 @@ def read_area_within(
     most: float | None,
     variable: str | None = None,
     crs: str | int | None = None,
+    unit: Unit | None = None,
 ) -> BaseGeometry:
     """The polygons of the pixels over `region` whose value is from `least` to `most`; empty if there are none.
 
     They may reach beyond the region, which may also be points. A pixel without data does not pass, and one with
-    several steps must pass in all of them. `variable` and `crs` are as for `read_density`.
+    several steps must pass in all of them. `variable` and `crs` are as for `read_density`. `unit` is that of the
+    limits, which for a grid in feet are otherwise in metres.
     """
     with open_grid(path, variable, None, crs) as (raster, placement):
         curved = None if _is_wgs84_over(placement, region) else placement
@@ -79,7 +126,8 @@ def read_area_within(
         tiles = tiles_over(raster, curved, region)
         if not len(tiles.corners):
             raise missed(raster, placement, region, "the area where sites may be")
-        test = _Test(raster, -np.inf if least is None else least, np.inf if most is None else most)
+        factor = _in_grid_units(raster, placement, unit)
+        test = _Test(raster, -np.inf if least is None else least * factor, np.inf if most is None else most * factor)
         boxes, kept_share = _passing_boxes(test, tiles)
     label = raster.label
     if not test.has_data:
@@ -87,7 +135,7 @@ def read_area_within(
     if len(raster.step_weights) > 1:
         warn(f"{label} has {len(raster.step_weights)} steps. A site must be within the limit in every one.")
     for value, count in test.voids.items():
-        warn(f"{label}: {count:,} pixels hold {value:g} and were taken as having no data. {HOW_TO_DECLARE_FILL}")
+        warn(f"{label}: {count:,} pixels hold {value:.10g} and were taken as having no data. {HOW_TO_DECLARE_FILL}")
     if kept_share < 1 - _NOTABLE_LOSS:
         warn(
             f"{label} is too finely patterned to follow over so large an area: {min(1 - kept_share, 0.99):.0%} of the "

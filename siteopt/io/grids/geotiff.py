@@ -1,5 +1,6 @@
 """A GeoTIFF as a raster. GDAL is kept from its side-car files, because they can link to anything."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from siteopt.io.grids.raster import HOW_TO_DECLARE_FILL, Raster
 
 MARKS = TIFF_MARKS
 _SIDE_CAR_TAGS = ("NoDataValue", "Scale", "Offset")
+_UNIT_TAG = re.compile(r"(?i)((z|vertical|elevation|height)_?)?unit(s|_?type)?")
 _MAX_SIDE_CAR_BYTES = 50_000_000
 _GDAL_SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
@@ -115,7 +117,7 @@ def _raster(dataset: Any, path: Path, bands: Sequence[int], keep_zero: bool) -> 
     first, crs = bands[0], dataset.crs.to_wkt() if dataset.crs else None
     tags = _tags(dataset, first)
     quantity = Quantity(
-        dataset.units[first - 1] or tags.get("units", ""),
+        dataset.units[first - 1] or next((text for key, text in tags.items() if _UNIT_TAG.fullmatch(key)), ""),
         tags.get("cell_methods", ""),
         dataset.descriptions[first - 1] or tags.get("long_name", ""),
     )

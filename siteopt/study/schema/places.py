@@ -1,7 +1,7 @@
 """The keys of targets and site rules."""
 
 import os
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -44,6 +44,7 @@ class Limit(Table):
     max: Number | None = None
     variable: str | None = None
     crs: str | int | None = None
+    unit: Literal["m", "ft"] | None = None
 
     @model_validator(mode="after")
     def _a_range(self) -> Self:

@@ -162,3 +162,62 @@ def test_a_grid_that_misses_the_region_gives_both_extents(tmp_path):
         read_area_within(path, region=JAPAN, least=0, most=None)
     with pytest.raises(InputError, match="no data"):
         read_area_within(geotiff(path, np.full((10, 10), np.nan), 130, 40, 1), region=JAPAN, least=0, most=None)
+
+
+def row_of_heights(tmp_path, kind, heights, units=None, name="z", dtype="f4"):
+    """Pixels of 1°, eastwards from 130°E."""
+    values = np.array([heights] * 2, dtype=dtype)
+    if kind == "tif":
+        path = geotiff(tmp_path / "a.tif", values, 130, 32, 1)
+        with rasterio.open(path, "r+") as file:
+            file.units, file.descriptions = [units], [name]
+        return path
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as dataset:
+        for axis, centres in {"lat": [30.5, 31.5], "lon": 130.5 + np.arange(len(heights))}.items():
+            dataset.createDimension(axis, len(centres))
+            dataset.createVariable(axis, "f4", (axis,))[:] = centres
+        dataset.createVariable(name, dtype, ("lat", "lon"))[:] = values
+        dataset[name].units = units or ""
+    return tmp_path / "a.nc"
+
+
+def passing(path, least=None, most=None, **options):
+    area = read_area_within(path, region=JAPAN, least=least, most=most, **options)
+    return np.flatnonzero(shapely.intersects_xy(area, 130.5 + np.arange(10), 31)).tolist()
+
+
+@pytest.mark.parametrize("kind", ["tif", "nc"])
+@pytest.mark.parametrize(
+    ("void", "dtype"), [(32767, "i2"), (9999, "i2"), (65535, "i4"), (99999, "f4"), (9999.9, "f4"), (2**31 - 1, "i4")]
+)
+def test_an_undeclared_void_is_not_high_ground(tmp_path, kind, void, dtype):
+    with pytest.warns(SiteoptWarning, match=f"2 pixels hold {int(void)}"):
+        assert passing(row_of_heights(tmp_path, kind, [void, 400, 1800, 8849], dtype=dtype), least=1500) == [2, 3]
+
+
+def test_a_true_9999_has_values_about_it(tmp_path):
+    assert passing(row_of_heights(tmp_path, "tif", [9950, 9999, 10020]), least=9000) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("kind", ["tif", "nc"])
+@pytest.mark.parametrize(("units", "name"), [("US survey foot", "z"), ("ft", "z"), ("Feet", "z"), (None, "height_ft")])
+def test_a_grid_in_feet_is_said_to_be_and_converted(tmp_path, kind, units, name):
+    path = row_of_heights(tmp_path, kind, [2000, 8200, 8210], units, name)  # 2,500 m is 8,202 ft
+    with pytest.warns(SiteoptWarning, match="is in feet"):
+        assert passing(path, most=2500) == [0, 1]
+    assert passing(path, most=2500, unit="m") == [0, 1]
+    assert passing(path, most=2500, unit="ft") == [0]
+
+
+def test_other_grids_are_converted_only_from_metres(tmp_path):
+    assert passing(row_of_heights(tmp_path, "tif", [2499, 2500], "metre"), most=8200, unit="ft") == [0]
+    assert passing(row_of_heights(tmp_path, "tif", [1, 3], "ft/ft"), most=2) == [0]
+    with pytest.warns(SiteoptWarning, match="read as feet"):
+        assert passing(row_of_heights(tmp_path, "tif", [2499, 8300]), most=8200, unit="ft") == [0]
+
+
+@pytest.mark.parametrize(("crs", "told"), [("EPSG:2232+6360", "is in feet"), ("EPSG:2232", "on a map in feet")])
+def test_feet_in_a_grids_system(tmp_path, crs, told):
+    path = geotiff(tmp_path / "a.tif", np.full((9, 9), 2000, dtype="f4"), 3e6, 1.7e6, 1000, crs)
+    with pytest.warns(SiteoptWarning, match=told):
+        assert not read_area_within(path, region=shapely.box(-107, 39, -104, 41), least=None, most=2500).is_empty

@@ -88,6 +88,11 @@ def folded(cell: object) -> str:
     return " ".join(text.casefold().split())
 
 
+def unguarded(text: str) -> str:
+    """Without the apostrophe that siteopt writes before a name that a spreadsheet would take for a formula."""
+    return re.sub(r"^'(?= *[-=+@])", "", text) if text.startswith("'") else text
+
+
 def first_few(items: Any, count: int) -> str:
     return ", ".join(map(str, items[:count])) + (", …" if len(items) > count else "")
 
@@ -129,6 +134,10 @@ def split_currency(cell: object) -> tuple[object, str]:
     """
     money = _MONEY.fullmatch(folded(cell)) if isinstance(cell, str) and not has_no_value(cell) else None
     return (money[1] + money[3], money[2] or money[4] or "") if money else (cell, "")
+
+
+def is_currency(word: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, word))
 
 
 def plain_numbers(column: Any) -> Floats:

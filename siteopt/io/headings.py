@@ -60,7 +60,7 @@ _FIELD_HEADERS = {
     "cost": "cost sitecost costs price 費用 コスト",
 }
 # Words that suggest a field, but are not sure enough to read it by.
-_HINTS = {"cost": _set("cost costs price"), "sensor": _set("sensor type kind instrument")}
+_HINTS = {"sensor": _set("sensor type kind instrument")}
 
 
 @lru_cache(maxsize=4096)

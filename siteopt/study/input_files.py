@@ -75,7 +75,9 @@ class Inputs:
         with located(key):
             found = self._find(source.file)
             table = read_points(found, **wanted, **source.read_options(beside))
-        self._record(key, source.file, found, _summary(table, wanted["role"]))
+        amounts = first_few(table.unused_amounts, 5)
+        no_cost = f"; no column of costs (not used: {amounts})" if amounts else ""
+        self._record(key, source.file, found, _summary(table, wanted["role"]) + no_cost)
         return table
 
     def strokes(self, key: str, source: Source, beside: ReadOptions) -> "Strokes":

@@ -1,6 +1,5 @@
 """A study's sensors, stations and scenarios, from their tables."""
 
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,8 +16,6 @@ from siteopt.study.input_files import Inputs
 _COLUMNS_OF_FIGURES = [key for key in schema.SensorKeys.model_fields if key != "cost"]
 #: A station so near a listed site stands on it. One of the same name may be farther, as after a survey of the grounds.
 _SAME_PLACE_KM, _SAME_GROUNDS_KM = 0.01, 1.0
-#: sites.csv has an apostrophe before a name that a spreadsheet would take for a formula.
-_FORMULA_GUARD = re.compile(r"^'(?= *[-=+@])")
 
 
 def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
@@ -136,7 +133,7 @@ def read_kept_sites(
 ) -> Network:
     entry = schema.StationEntry(file=source, sensor=usual_sensor)
     found = _stations_in_file("search.keep", entry, sensors, inputs)
-    named = [replace(s, name=_FORMULA_GUARD.sub("", s.name) or f"Kept {row}") for row, s in enumerate(found, 1)]
+    named = [replace(s, name=s.name or f"Kept {row}") for row, s in enumerate(found, 1)]
     return _named_apart("search.keep", named, existing)
 
 

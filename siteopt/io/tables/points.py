@@ -20,6 +20,7 @@ from siteopt.io.cell_values import (
     has_no_value,
     parse_number,
     split_currency,
+    unguarded,
 )
 from siteopt.io.crs import (
     WGS84,
@@ -49,6 +50,7 @@ from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
 from siteopt.io.tables.rival_columns import with_rivals_checked
 from siteopt.io.tables.unusable_rows import report_unusable
+from siteopt.io.tables.unused_costs import unused_amounts
 from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
 
@@ -70,6 +72,7 @@ class PointTable:
     row_numbers: Ints = field(repr=False)
     weight: Floats | None = None  # how many strokes each point stands for, if not one
     header: Sequence[str] = field(default=(), repr=False)
+    unused_amounts: Sequence[str] = ()  # the columns that could be the cost, if that is wanted and was not found
 
     def place(self, row: int) -> str:
         """Where a point stands in its file, such as "stations.csv, line 7"."""
@@ -112,6 +115,8 @@ def read_points(
             crs = (named_crs or table.crs) if crs is None else crs
             system = WGS84 if crs is None else parse_crs(crs, label)
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
+        lacks_cost = "cost" in fields and "cost" not in (*found, *columns)
+        amounts = unused_amounts(table, found.values()) if lacks_cost else []
         wanted = rows_where(table, where, found)
         if not system.is_projected:
             warn_of_doubtful_headings(table, found, columns)
@@ -144,10 +149,11 @@ def read_points(
     used = {key: headings.column_title(table.header, index) for key, index in found.items()}
     weight = rows.weights.weights(usable, rows.numbers) if rows.weights else None
     skipped = int((~usable).sum())
-    points = PointTable(lon, lat, {}, used, skipped, label, table.row_word, rows.numbers[usable], weight, table.header)
+    numbers = rows.numbers[usable]
+    points = PointTable(lon, lat, {}, used, skipped, label, table.row_word, numbers, weight, table.header, amounts)
     for name, column in rows.fields.items():
         kept = take(column, np.flatnonzero(usable))
-        texts = [clean_text(cell) or None for cell in kept]
+        texts = [unguarded(clean_text(cell)) or None for cell in kept]
         points.fields[name] = _numbers(kept, name, rows.decimal_mark, points) if name in number_fields else texts
     _warn_of_odd_rows(points, role, at_origin=((rows.x == 0) & (rows.y == 0))[usable] & system.is_projected)
     return points
@@ -191,7 +197,9 @@ def _find_columns(
         found["weight"] = index
     in_use = {folded(title) for title in (*filtered_by, *(header[i] for i in found.values() if i < len(header)))}
     unused = [title for title in header if folded(title) not in in_use]
-    headings.warn_of_near_misses(unused, [name for name in fields if name not in (*found, *mapped, "name")], label)
+    headings.warn_of_near_misses(
+        unused, [name for name in fields if name not in (*found, *mapped, "name", "cost")], label
+    )
     return found
 
 

@@ -8,16 +8,16 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
 from siteopt.errors import suggest, warn
-from siteopt.geo import SiteRules, Target, broken_rules
+from siteopt.geo import SiteRules, broken_rules
 from siteopt.io.placeholders import placeholders
 from siteopt.model import BUILT_IN_SENSORS, Network, Sources, Station, nearest_in_range_km, positions
 from siteopt.study.definition import Study
+from siteopt.study.misplaced import FAR_KM, WIDE_RATIO, far_from_the_rest, misplaced_lists, stray_candidates, strays
 from siteopt.study.stations import listed_cost, own_site_cost
 
 # Stations may be one site if they are this close, and the next is so many times farther.
 _SAME_SITE_KM, _SAME_SITE_RATIO = 10.0, 10.0
 _LONE_SITE_GAP_KM = 1.0  # stands for the distance to the next, where there is none
-_NEAR_KM = 100.0
 
 
 def _names(network: Network) -> str:
@@ -68,14 +68,14 @@ def _odd_positions(network: Network, min_stations: int) -> Iterator[str]:
             )
     # The gaps within a site would make every other gap look wide.
     apart = [site[0] for site in sites] if len(sites) >= 3 else list(range(len(groups)))
-    if len(apart) >= 3:
+    far = {tuple(rows): (gap_km, slip) for rows, gap_km, slip in strays(lon_deg, lat_deg) if slip}
+    if len(apart) >= 3:  # few stations are so remote that even a true one is worth a look
         gaps_km = np.sort(distances_km[np.ix_(apart, apart)], axis=1)[:, 1]
         for index, gap_km in zip(apart, gaps_km, strict=True):
-            if gap_km > max(6 * np.median(gaps_km), 500):
-                yield (
-                    f"station {_names(groups[index])} is far from all the rest ({gap_km:,.0f} km). Check its signs and "
-                    "column order."
-                )
+            if gap_km > max(WIDE_RATIO * np.median(gaps_km), FAR_KM) and not any(index in rows for rows in far):
+                far[index,] = gap_km, ""
+    for rows, (gap_km, slip) in far.items():
+        yield "station " + far_from_the_rest([f'"{s.name}"' for row in rows for s in groups[row]], gap_km, slip)
 
 
 def _odd_settings(study: Study) -> Iterator[str]:
@@ -87,32 +87,6 @@ def _odd_settings(study: Study) -> Iterator[str]:
         yield "a range_sigma_fraction is over 1. It is a fraction: for 20%, write 0.2."
     if study.max_error_ratio > 1:
         yield "recorder.max_error_ratio is over 1. It is a fraction: for 10%, write 0.1."
-
-
-def _gaps_km(target: Target, lon: Floats, lat: Floats) -> Floats:
-    """Roughly how far each point is from the target; 0 inside it."""
-    cells = target.partition(2048)
-    return np.maximum(earth.rough_distances_km(lon, lat, cells.lon, cells.lat) - cells.size_km, 0).min(axis=1)
-
-
-def _swapped_targets(study: Study) -> Iterator[str]:
-    """Within 90° of Greenwich, only the other places of the study can show that longitude and latitude are swapped."""
-    places = {"stations": positions(study.stations)}
-    if (listed := study.rules.candidates) is not None:
-        step = 1 + len(listed.lon) // 200
-        places["candidates"] = listed.lon[::step], listed.lat[::step]
-    for noun, (lon, lat) in places.items():
-        if not len(lon) or np.abs(lon).max() > 90:
-            continue
-        spread_km = float(np.median(earth.rough_distances_km(lon, lat, lon, lat)))
-        for target in study.targets:
-            given_km, swapped_km = _gaps_km(target, lon, lat), float(np.median(_gaps_km(target, lat, lon)))
-            if given_km.min() > max(_NEAR_KM, 3 * swapped_km) and swapped_km <= max(_NEAR_KM, spread_km):
-                yield (
-                    f'the target "{target.name}" is {given_km.min():,.0f} km from the nearest of the {noun}, but with '
-                    f"longitude and latitude swapped it would {'lie among' if swapped_km else 'hold'} the {noun}. "
-                    "Check the order in both: a bbox is [west, south, east, north]."
-                )
 
 
 def place_faults(site: Station, rules: SiteRules) -> list[str]:
@@ -143,7 +117,7 @@ def kept_site_faults(study: Study) -> dict[str, list[str]]:
 
 def warn_of_likely_mistakes(study: Study) -> None:
     known = list(_odd_positions(study.stations, study.model.min_stations))
-    for message in *known, *_swapped_targets(study), *_odd_settings(study):
+    for message in *known, *misplaced_lists(study), *stray_candidates(study), *_odd_settings(study):
         warn(message)
     for name, faults in kept_site_faults(study).items():
         warn(f'search.keep: "{name}" is {"; and ".join(faults)}. It stays: move it, or delete its row to free it.')

@@ -81,3 +81,47 @@ def test_a_swapped_target_is_told_from_a_distant_one(key):
     assert f"swapped it would lie among the {key}" in told(circle={"lon": 62, "lat": 25, "radius_km": 20})
     assert "swapped" in told(strokes=frame([("", 61.2, 24.7), ("", 63.4, 26.1)]))
     assert told(bbox=[21, 60, 30, 66]) == told(bbox=[0, 40, 10, 50]) == ""
+
+
+HAWAII = [("Bay", -155.1, 19.7), ("Plain", -156.4, 20.9), ("Point", -157.9, 21.3), ("Cliff", -159.4, 22.0)]
+
+
+@pytest.mark.parametrize("key", ["stations", "candidates", "extra_candidates"])
+@pytest.mark.parametrize(
+    ("strays", "told"),
+    [
+        ([("Ridge", 155.5, 19.6)], '"Ridge" is far from all the rest'),
+        ([("Ridge", -155.5, -19.6)], "other sign of latitude it would be among them"),
+        ([("Ridge", 155.5, 19.6), ("Cove", 156.0, 19.7)], '"Ridge", "Cove" are far from all the rest'),
+        ([("Ridge", -15.55, 19.6)], '"Ridge" is far from all the rest'),
+    ],
+)
+def test_a_lost_sign_is_pointed_out(key, strays, told):
+    assert told in warnings_of(**PLACES[key](frame([*strays, *HAWAII])))
+
+
+def test_a_short_list_is_judged_by_the_rest_of_its_study():
+    sites = {"extra_candidates": frame([("Ridge", 155.5, 19.6), HAWAII[0]])}
+    assert '"Ridge" is far from all' in warnings_of(sites=sites, targets=[{"bbox": [-160, 18, -154, 23]}])
+
+
+def test_a_remote_island_or_a_second_cluster_is_no_stray():
+    lattice = [("", lon + 0.13, lat + 0.21) for lon in range(130, 143) for lat in range(31, 44)]
+    assert warnings_of(sites={"candidates": frame([*lattice, ("Chichijima", 142.19, 22.09)])}) == ""
+    assert warnings_of(sites={"candidates": frame([*HAWAII, *FINLAND])}) == ""
+
+
+@pytest.mark.parametrize("key", ["stations", "candidates", "extra_candidates"])
+def test_a_whole_file_without_its_sign_is_told_by_the_target(key):
+    unsigned = frame([(name, -lon, lat) for name, lon, lat in HAWAII])
+    told = warnings_of(**PLACES[key](unsigned), targets=[{"bbox": [-160, 18, -154, 23]}])
+    assert "with the other sign of longitude it would hold the" in told
+
+
+def test_the_apostrophe_that_guards_a_name_is_dropped():
+    table = frame([("'=Hill", 8.3, 47.3)]).assign(sensor="'=mk2")
+    study = build_study(
+        sensors={"=mk2": {"bearing_sigma_deg": 2}}, search={"keep": table}, sites={"extra_candidates": table}
+    )
+    (kept,) = study.search.keep
+    assert (kept.name, kept.sensor.name, study.rules.extra_candidates.names[0]) == ("=Hill", "=mk2", "=Hill")

@@ -24,6 +24,15 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document inst
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the result, maps, GIS files and report.html here.")
 ]
+From = Annotated[
+    Path | None,
+    typer.Option(
+        "--from",
+        metavar="FILE",
+        help="Take the network as changed by a result.json, a sites.csv or a layout that explore saved.",
+        readable=False,
+    ),
+]
 Trials = Annotated[int | None, typer.Option(metavar="N", help="Starting layouts to try in all, stored ones included.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Search this long, then refine the best.")]
 Storage = Annotated[
@@ -41,8 +50,14 @@ Crs = Annotated[str | None, typer.Option(help="The file's coordinate system, suc
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's encoding, such as euc-kr.")]
 
 
+def _load(path: Path, changes: Path | None) -> Any:
+    study = siteopt.load_study(path)
+    return study if changes is None else study.after(changes)
+
+
 def _run(job: str, study: Path, as_json: bool, out: Path | None, **options: Any) -> None:
-    terminal.run(lambda: getattr(siteopt, job)(siteopt.load_study(study), **options), as_json=as_json, out=out)
+    changes = options.pop("changes", None)
+    terminal.run(lambda: getattr(siteopt, job)(_load(study, changes), **options), as_json=as_json, out=out)
 
 
 def _print_version(wanted: bool) -> None:
@@ -117,37 +132,39 @@ def propose(
 @app.command()
 def recorder(
     study: StudyFile,
+    changes: From = None,
     purpose: Annotated[str | None, typer.Option(help="validate or fuse. Default: the study's.")] = None,
     seed: Seed = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Choose the waveform recorder's site."""
-    _run("choose_recorder", study, as_json, out, purpose=purpose, seed=seed)
+    _run("choose_recorder", study, as_json, out, changes=changes, purpose=purpose, seed=seed)
 
 
 @app.command()
-def evaluate(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
+def evaluate(study: StudyFile, changes: From = None, as_json: Json = False, out: Out = None) -> None:
     """Judge the network as it stands, and with each station lost."""
-    _run("evaluate", study, as_json, out)
+    _run("evaluate", study, as_json, out, changes=changes)
 
 
 @app.command()
-def compare(study: StudyFile, as_json: Json = False, out: Out = None) -> None:
+def compare(study: StudyFile, changes: From = None, as_json: Json = False, out: Out = None) -> None:
     """Set the study's scenarios beside the existing network."""
-    _run("compare", study, as_json, out)
+    _run("compare", study, as_json, out, changes=changes)
 
 
 @app.command()
 def plan(
     study: StudyFile,
     budget: Annotated[float, typer.Option(help="The most to spend, in the unit of the study's costs.")],
+    changes: From = None,
     seed: Seed = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Find the best upgrade at each cost up to a budget."""
-    _run("plan", study, as_json, out, budget=budget, seed=seed)
+    _run("plan", study, as_json, out, changes=changes, budget=budget, seed=seed)
 
 
 @app.command()
@@ -170,10 +187,7 @@ def design(
 @app.command()
 def explore(
     study: StudyFile,
-    result: Annotated[
-        Path | None,
-        typer.Option("--from", metavar="RESULT.json", help="Open on the sites of this result.", readable=False),
-    ] = None,
+    changes: From = None,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="Default: any free port.", show_default=False)
     ] = 0,
@@ -182,7 +196,7 @@ def explore(
     """Move stations on a map in your browser, and see what changes."""
     from siteopt.cli import serving
 
-    serving.explore(study, result, port, opens_browser=not no_browser)
+    serving.explore(study, changes, port, opens_browser=not no_browser)
 
 
 @app.command()
@@ -219,6 +233,7 @@ def calibrate(
 @app.command()
 def error(
     study: StudyFile,
+    changes: From = None,
     at: At = None,
     points: Points = None,
     columns: Columns = None,
@@ -233,12 +248,13 @@ def error(
     def sources() -> Any:
         return read_sources(at, points, read_options(columns, where, crs, encoding))
 
-    terminal.run(lambda: siteopt.location_error(siteopt.load_study(study), sources()), as_json=as_json, out=out)
+    terminal.run(lambda: siteopt.location_error(_load(study, changes), sources()), as_json=as_json, out=out)
 
 
 @app.command()
 def simulate(
     study: StudyFile,
+    changes: From = None,
     at: At = None,
     points: Points = None,
     draws: Annotated[int, typer.Option(metavar="N", help="Fixes to simulate at each source.")] = 4000,
@@ -256,7 +272,7 @@ def simulate(
         return read_sources(at, points, read_options(columns, where, crs, encoding))
 
     terminal.run(
-        lambda: siteopt.simulate(siteopt.load_study(study), sources(), draws=draws, seed=seed), as_json=as_json, out=out
+        lambda: siteopt.simulate(_load(study, changes), sources(), draws=draws, seed=seed), as_json=as_json, out=out
     )
 
 

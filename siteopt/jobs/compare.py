@@ -83,6 +83,7 @@ class Comparison(Result):
 @job
 def compare(study: Study) -> Comparison:
     """Each scenario beside the existing network, ranked by the study's `search.objective`."""
+    study = study.warned_of_kept_sites()
     integrator, objective, existing = study.integrator, study.objective(), study.stations
     if not study.scenarios:
         raise InputError(

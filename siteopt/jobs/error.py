@@ -78,6 +78,7 @@ def _names(points: Any, count: int) -> list[str]:
 
 
 def errors_at(study: Study, points: Any) -> LocationErrors:
+    study = study.warned_of_kept_sites()
     study.require_stations()
     sources = Sources(*_lon_lat(points))
     nonlinear = beyond_linear_theory(sources, study.stations, study.model)

@@ -108,6 +108,7 @@ def _share_lost(whole: float, left: float) -> float:
 @job
 def evaluate(study: Study, *, progress: Progress | None = None) -> Evaluation:
     """The network's metrics, overall, for each target and with each station lost, and where it is blind."""
+    study = study.warned_of_kept_sites()
     integrator, network = study.integrator, study.stations
     study.require_stations()
     objective, metrics, losses = study.objective(), integrator.metrics(network), _losses(integrator, network)

@@ -181,7 +181,7 @@ def plan(study: Study, budget: float, *, seed: int | None = None, progress: Prog
     if budget == 0:
         raise InputError("a budget of 0 buys nothing. Give one in the unit of the costs in [sensors] and [sites].")
     budget = positive_number("the budget", budget)
-    seed = seed_of(study, seed)
+    study, seed = study.warned_of_kept_sites(), seed_of(study, seed)
     objective, control = study.objective(), Control()
     purchases = _purchases(study, budget, objective)
     with control.catching_interrupt():

@@ -82,7 +82,7 @@ def choose_recorder(
 ) -> RecorderChoice:
     """The best site for one recorder with the study's `waveform` sensor. `purpose` and `seed` override the study's."""
     goal: Purpose = one_of("purpose", purpose or study.recorder_purpose, get_args(Purpose))
-    seed = seed_of(study, seed)
+    study, seed = study.warned_of_kept_sites(), seed_of(study, seed)
     integrator, sensor, existing = study.integrator, study.sensors["waveform"], study.stations
     study.require_stations()
     if goal == "validate" and integrator.metrics(without_ranges(existing)).fix_share == 0:

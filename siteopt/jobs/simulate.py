@@ -86,5 +86,5 @@ def simulate(
         report("Simulating fixes", number / len(theory.points))
         found.append(_simulated(study, point, draws, np.random.default_rng([seed, number])))
     return Simulation(
-        points=tuple(found), draws=draws, seed=seed, notes=theory.notes, study=study, network=study.stations
+        points=tuple(found), draws=draws, seed=seed, notes=theory.notes, study=theory.study, network=study.stations
     )

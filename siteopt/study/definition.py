@@ -1,15 +1,22 @@
 """A study, with its files read and its names resolved. `load_study` and `build_study` make one."""
 
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from siteopt.errors import InputError
+from siteopt.errors import InputError, warn
 from siteopt.geo import SiteRules, Target
 from siteopt.model import Model, Network, Sensor, Spec
 from siteopt.objective import Integrator, Objective, objective_of
+
+if TYPE_CHECKING:
+    from siteopt.jobs.shared import Result
+
+#: Of the InputFile that `Study.after` read.
+FROM_KEY = "--from"
 
 Purpose = Literal["validate", "fuse"]
 Minimized = Literal["cost", "count"]
@@ -81,6 +88,40 @@ class Study:
     currency: str = ""
     #: One for each target: its own specification, with the keys that it left out filled in, or None.
     own_specs: tuple[Spec | None, ...] = ()
+    #: Those of its own tables, once `after` has changed `stations`.
+    former_stations: Network | None = None
+
+    def after(self, result_or_path: "Result | str | os.PathLike[str]") -> "Study":
+        """The study with its network as changed by a result, a result.json, a sites.csv or a layout from `explore`."""
+        from siteopt.study.changes import study_after
+
+        return study_after(self, result_or_path)
+
+    def with_fields(self, **changes: Any) -> "Study":
+        """For changes to neither the targets nor the model, so that nothing is integrated twice."""
+        changed = replace(self, **changes)
+        if "integrator" in vars(self):
+            vars(changed)["integrator"] = self.integrator
+        return changed
+
+    def warned_of_kept_sites(self) -> "Study":
+        """For a job that takes the existing stations alone."""
+        if not (kept := self.search.keep):
+            return self
+        files = [one.file for one in self.inputs if one.key == "search.keep" and one.file]
+        cure = f"add --from {Path(self.path).parent / files[0]}" if files else "give them to --from or to study.after"
+        message = f"search.keep: its {len(kept)} site(s) are left out, since they are not built. To count them, {cure}."
+        if self.former_stations is not None:
+            message = (
+                f'search.keep: {len(kept)} site(s), such as "{kept[0].name}", are left out, since --from does not '
+                "have them. To count them, add them to it."
+            )
+        warn(message)
+        return self.with_fields(warnings=(*self.warnings, message))
+
+    @property
+    def stations_in_file(self) -> Network:
+        return self.stations if self.former_stations is None else self.former_stations
 
     @property
     def specs(self) -> tuple[Spec, ...]:
@@ -118,7 +159,8 @@ class Study:
     def require_stations(self) -> None:
         if not self.stations:
             raise InputError(
-                "stations: the study has no station. Add [[stations]] tables, or design a network with propose."
+                "stations: the study has no station. Add [[stations]] tables, or design a network with propose and "
+                "give its result.json to --from."
             )
 
     def __repr__(self) -> str:

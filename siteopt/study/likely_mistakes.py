@@ -115,6 +115,18 @@ def kept_site_faults(study: Study) -> dict[str, list[str]]:
     return found
 
 
+def warn_of_changed_sites(study: Study, network: Network, label: str) -> None:
+    """For a network that somebody changed by hand."""
+    known = list(_odd_positions(study.stations, study.model.min_stations))
+    for message in _odd_positions(network, study.model.min_stations):
+        if message not in known:
+            warn(f"{label}: {message}")
+    settled = {(station.lon, station.lat) for station in study.stations + study.search.keep}
+    for site in network:
+        if (site.lon, site.lat) not in settled and (faults := place_faults(site, study.rules)):
+            warn(f'{label}: "{site.name}" is {"; and ".join(faults)}. It counts all the same.')
+
+
 def warn_of_likely_mistakes(study: Study) -> None:
     known = list(_odd_positions(study.stations, study.model.min_stations))
     for message in *known, *misplaced_lists(study), *stray_candidates(study), *_odd_settings(study):

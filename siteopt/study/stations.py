@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
+from pathlib import Path
 
 from siteopt import earth, limits
 from siteopt.arrays import Bools, Floats
@@ -10,7 +12,7 @@ from siteopt.errors import InputError, located, suggest, warn
 from siteopt.geo import Candidates, SiteRules
 from siteopt.model import BEARING_RANGE_LIMIT_KM, BUILT_IN_SENSORS, ERROR_KEYS, Network, Sensor, Station, positions
 from siteopt.study import schema
-from siteopt.study.definition import Scenario, unused_name
+from siteopt.study.definition import FROM_KEY, Scenario, Study, unused_name
 from siteopt.study.input_files import Inputs
 
 _COLUMNS_OF_FIGURES = [key for key in schema.SensorKeys.model_fields if key != "cost"]
@@ -18,7 +20,7 @@ _COLUMNS_OF_FIGURES = [key for key in schema.SensorKeys.model_fields if key != "
 _SAME_PLACE_KM, _SAME_GROUNDS_KM = 0.01, 1.0
 
 
-def _with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
+def with_figures(sensor: Sensor, figures: Mapping[str, float]) -> Sensor:
     sensor = sensor.with_figures(**figures)
     if sensor.timing_sigma_us_per_1000km and not sensor.measures("timing"):
         raise InputError("timing_sigma_us_per_1000km needs a timing_sigma_us beside it. Add one.")
@@ -62,7 +64,7 @@ def read_sensors(tables: Mapping[str, schema.SensorKeys]) -> dict[str, Sensor]:
             if _key_of(name) in seen:
                 raise InputError("this sensor is defined twice, in different case. Keep one.")
             seen.add(_key_of(name))
-            sensors[_key_of(name)] = _with_figures(sensors.get(_key_of(name), Sensor(name.strip())), table.figures())
+            sensors[_key_of(name)] = with_figures(sensors.get(_key_of(name), Sensor(name.strip())), table.figures())
     return sensors
 
 
@@ -72,6 +74,16 @@ def sensor_named(name: str, sensors: Mapping[str, Sensor]) -> Sensor:
             f'unknown sensor "{name}". {suggest(name, sensors)} To define it, add a [sensors.{name}] table.'
         )
     return sensors[_key_of(name)]
+
+
+def own_figures(sensor: Sensor, sensors: Mapping[str, Sensor]) -> dict[str, float]:
+    """Where a station's sensor differs from the study's of that name."""
+    usual = sensor_named(sensor.name, sensors)
+    return {
+        key: getattr(sensor, key)
+        for key in schema.SensorKeys.model_fields
+        if getattr(sensor, key) != getattr(usual, key)
+    }
 
 
 def station_named(name: str, network: Network) -> Station:
@@ -90,15 +102,16 @@ def _stations_of(
         assert entry.lon is not None and entry.lat is not None
         with located(key):
             yield Station(
-                entry.name or "", float(earth.wrap_lon(entry.lon)), entry.lat, _with_figures(usual, entry.figures())
+                entry.name or "", float(earth.wrap_lon(entry.lon)), entry.lat, with_figures(usual, entry.figures())
             )
         return
     yield from _stations_in_file(f"{key}.file", entry, sensors, inputs)
 
 
 def _stations_in_file(
-    key: str, entry: schema.StationEntry, sensors: Mapping[str, Sensor], inputs: Inputs
+    key: str, entry: schema.StationEntry, sensors: Mapping[str, Sensor], inputs: Inputs, known: Network = ()
 ) -> Iterator[Station]:
+    """A row that names one of `known`, and no other sensor, is that station, with the figures that it has."""
     assert entry.file is not None
     table = inputs.points(
         key, entry.file, entry, role="stations", text_fields=("name", "sensor"), number_fields=_COLUMNS_OF_FIGURES
@@ -106,15 +119,23 @@ def _stations_in_file(
     limits.refuse_over(
         len(table.lon), limits.MOST_STATIONS, f"{key}, stations", "Pick one network's rows with `where`."
     )
+    if key == FROM_KEY and {"plan_cost", "scenario"} & set(table.header):
+        raise InputError(
+            f"{table.label} holds the sites of several plans or scenarios. Keep the rows of one, and delete the column "
+            "that tells them apart."
+        )
+    by_name = {_key_of(station.name): station for station in known} | {station.name: station for station in known}
     for row, (lon, lat) in enumerate(zip(table.lon.tolist(), table.lat.tolist(), strict=True)):
         cells = {field: value for field, column in table.fields.items() if (value := column[row]) is not None}
         with located(table.place(row)):
-            name, sensor = (
-                cells.pop("name", entry.name or ""),
-                sensor_named(cells.pop("sensor", entry.sensor), sensors),
-            )
+            name = _FORMULA_GUARD.sub("", cells.pop("name", entry.name or ""))
+            old = by_name.get(name) or by_name.get(_key_of(name))
+            sensor_name = _FORMULA_GUARD.sub("", cells.pop("sensor", old.sensor.name if old else entry.sensor))
+            sensor = sensor_named(sensor_name, sensors)
+            if old:
+                name, sensor = old.name, old.sensor if old.sensor.name == sensor.name else sensor
             own = schema.validate(schema.SensorKeys, cells).figures()
-            yield Station(name, lon, lat, _with_figures(sensor, entry.figures() | own))
+            yield Station(name, lon, lat, with_figures(sensor, entry.figures() | own))
 
 
 def read_stations(
@@ -135,6 +156,18 @@ def read_kept_sites(
     found = _stations_in_file("search.keep", entry, sensors, inputs)
     named = [replace(s, name=s.name or f"Kept {row}") for row, s in enumerate(found, 1)]
     return _named_apart("search.keep", named, existing)
+
+
+def read_changed_sites(path: Path, study: Study) -> Network:
+    """The rows of a table such as sites.csv. One with the name of a station is that station."""
+    entry = schema.StationEntry(file=schema.Source(file=path), sensor=study.search.sensor.name)
+    found = [*_stations_in_file(FROM_KEY, entry, study.sensors, Inputs(Path()), study.search.keep + study.stations)]
+    names = [site.name for site in found if site.name]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'{path}: "{repeated[0]}" has more than one row. Give each site a name of its own.')
+    taken = {*names, *(station.name for station in study.stations)}
+    free = (name for number in count(1) if (name := f"New {number}") not in taken)
+    return tuple(replace(site, name=site.name or next(free)) for site in found)
 
 
 def _named_apart(key: str, found: Sequence[Station], beside: Network) -> Network:
@@ -181,7 +214,7 @@ def _changed(
     station: Station, change: schema.Change, sensors: Mapping[str, Sensor], rules: SiteRules
 ) -> tuple[Station, float | None]:
     """The station after the change, and what that costs, if it is known."""
-    sensor = _with_figures(sensor_named(change.sensor, sensors) if change.sensor else station.sensor, change.figures())
+    sensor = with_figures(sensor_named(change.sensor, sensors) if change.sensor else station.sensor, change.figures())
     after, cost = replace(station, sensor=sensor), sensor.cost if change.sensor else 0.0
     if change.lon is not None and change.lat is not None:
         after = replace(after, lon=float(earth.wrap_lon(change.lon)), lat=change.lat)

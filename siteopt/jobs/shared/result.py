@@ -11,7 +11,7 @@ from siteopt.jobs.shared.places import Place, place_of
 from siteopt.model import Network, Station
 from siteopt.objective import Metrics
 from siteopt.records import NanEqual
-from siteopt.study import Study
+from siteopt.study import Study, changes_as_json
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -92,6 +92,8 @@ class Result(NanEqual):
                 "inputs": as_json(self.study.inputs),
             },
         }
+        if self.study.former_stations is not None:
+            closing["run"]["start"] = changes_as_json(self.study, self.study.stations)
         return {"format": FORMAT, "job": self.job, **body, **closing}
 
     def rows(self) -> list[dict[str, Any]]:

@@ -12,6 +12,7 @@ from siteopt.model import Sensor
 from siteopt.report import words
 from siteopt.report.jobs import presentation_of
 from siteopt.report.words import Table
+from siteopt.study import FROM_KEY
 
 _URL = re.compile(r"\b[a-z][a-z0-9+]*://\S+", re.IGNORECASE)
 
@@ -38,6 +39,7 @@ def _command(result: Result) -> str:
         parts.append(PurePath(result.study.path).name)
     elif shown.needs_study:
         return ""
+    parts += [part for one in result.study.inputs if one.key == FROM_KEY and one.file for part in (FROM_KEY, one.file)]
     for option, value in shown.options(result).items():
         for one in value if isinstance(value, list) else [value]:
             parts += [f"--{option}", _setting(one)]

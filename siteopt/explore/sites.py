@@ -1,6 +1,5 @@
 """Where a station may go: the rules that a site breaks, the listed site under a drop, and places by name."""
 
-import difflib
 import functools
 import re
 from collections.abc import Iterator
@@ -26,11 +25,6 @@ class Destination:
     label: str
     lon: float
     lat: float
-
-
-@functools.cache
-def _plain_town_names() -> np.ndarray:
-    return np.array([*map(land.plain, towns.built_in().names)], dtype=np.dtypes.StringDType())
 
 
 class Sites:
@@ -100,25 +94,12 @@ class Sites:
         return found
 
     def named(self, text: str, view: View) -> tuple[list[Destination], bool]:
-        """The places that "NAME" or "NAME, COUNTRY" may mean, and whether only the first can be meant.
-
-        The study's own come first, then the towns on the map, and then the largest.
-        """
+        """The places that the text may mean, the study's own first, and whether only the first can be meant."""
         if len(own := self._own_places(land.plain(text))) == 1:
             return own, True
-        name, _, country = map(land.plain, text.partition(","))
-        if not name:
-            return [], False
-        every, names = towns.built_in(), _plain_town_names()
-        is_shown = view.holds(view.project(every.lon, every.lat))
-        fits = np.strings.startswith(names, name)
-        if not (fits & is_shown).any():
-            fits |= is_shown & np.isin(names, difflib.get_close_matches(name, set(names[is_shown].tolist()), 3, 0.8))
-        fits[fits] = [land.plain(one).startswith(country) for one in every.take(fits).countries]
-        is_exact, is_shown = names[fits] == name, is_shown[fits]
-        some = every.take(fits).take(np.lexsort([~is_exact, ~is_shown])[:_MOST_CHOICES])
-        is_sure = not own and np.count_nonzero(is_exact & is_shown) == 1
-        return [*own, *_destinations(some)][:_MOST_CHOICES], bool(is_sure)
+        every = towns.built_in()
+        found, is_sure = towns.named(text, is_near=view.holds(view.project(every.lon, every.lat)))
+        return [*own, *_destinations(found.take(slice(_MOST_CHOICES)))][:_MOST_CHOICES], is_sure and not own
 
 
 def _destinations(some: towns.Towns) -> Iterator[Destination]:

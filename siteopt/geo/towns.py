@@ -1,5 +1,6 @@
 """The built-in towns: GeoNames' places of 1,000 people or more, and its smaller seats of government."""
 
+import difflib
 import functools
 import json
 from collections.abc import Iterable
@@ -14,6 +15,8 @@ from siteopt.geo import land
 
 #: To stand wherever a town is shown.
 CREDIT = "Towns: GeoNames (geonames.org), CC BY 4.0"
+#: In a town's name.
+_MOST_WORDS = 12
 
 
 def _stored(*keys: str) -> list[np.ndarray]:
@@ -132,3 +135,51 @@ def _listed_under(name: str) -> Bools:
 def of_countries(names: Iterable[str]) -> Towns:
     """The towns that GeoNames lists under these countries. A continent, or land with no ISO code, has those on it."""
     return built_in().take(np.any([_listed_under(name) for name in names], axis=0))
+
+
+@functools.cache
+def _plain_names() -> np.ndarray:
+    return np.array([*map(land.plain, built_in().names)], dtype=np.dtypes.StringDType())
+
+
+def _in_country(words: list[str]) -> Bools:
+    """Of the country with that code, or whose name starts so."""
+    wanted = land.plain("".join(words))
+    numbers = [
+        number
+        for number, (name, *codes) in enumerate(_countries())
+        if wanted.upper() in codes or (len(wanted) > 2 and land.plain(name).startswith(wanted))
+    ]
+    return np.isin(built_in()._country, numbers)
+
+
+def named(text: str, is_near: Bools) -> tuple[Towns, bool]:
+    """The towns that a typed name may mean, and whether it can mean only the first. `is_near` is of all the towns.
+
+    Exact names come first; and among equals, the near towns and then the largest. A country may follow the name.
+    So may a province, but the towns have none to check it by, so the answer is then never sure.
+
+    >>> found, is_sure = named("Bogota Colombia", built_in().in_box(-80, -5, -66, 13))
+    >>> found.names, is_sure
+    (['Bogotá'], True)
+    """
+    names, words = _plain_names(), [word for word in text.replace(",", " ").split() if land.plain(word)]
+
+    def ranked(*kinds: Bools) -> Towns:
+        rows = np.flatnonzero(np.any(kinds, axis=0))
+        return built_in().take(rows[np.lexsort([~is_near[rows], *(~kind[rows] for kind in reversed(kinds))])])
+
+    # Each way to part the words into a name and what follows it, the longest name first.
+    cuts = range(min(len(words), _MOST_WORDS), 0, -1)
+    leading = [names == land.plain("".join(words[:cut])) for cut in cuts]
+    for cut, is_named in zip(cuts, leading, strict=True):
+        if (exact := is_named & _in_country(words[cut:]) if words[cut:] else is_named).any():
+            return ranked(exact), bool(np.count_nonzero(exact & is_near) == 1)
+    first, *rest = text.split(",")
+    if not (name := land.plain(first)):
+        return built_in().take(slice(0)), False
+    like = difflib.get_close_matches(name, set(names[is_near].tolist()), 3, 0.8)
+    kinds = [names == name, np.strings.startswith(names, name), is_near & np.isin(names, like)]
+    kinds = kinds[:1] if kinds[0].any() else [*kinds[1:], *leading]
+    of_country = _in_country(rest[-1:])
+    return ranked(*(kind & of_country for kind in kinds), *kinds), False

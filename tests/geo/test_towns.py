@@ -179,3 +179,31 @@ def test_awkward_sites_get_one_note_a_kind_unless_they_are_the_users_own():
     ruled = study_of(sites={"near_town": {"km": 900}, "border_km": 0})
     assert site_caveats(ruled, sites) == [islet]
     assert not site_caveats(study_of(sites={"candidates": scattered(3)}), sites)
+
+
+@pytest.mark.parametrize(
+    ("text", "first", "is_sure"),
+    [
+        ("Bogota Colombia", "Bogotá, Colombia", True),
+        ("  bogotá,CO", "Bogotá, Colombia", True),
+        ("Santa Marta, Magdalena", "Santa Marta, Colombia", False),
+        ("Santa Marta Magdalena", "Santa Marta, Colombia", False),
+        ("Bogota, D.C., Colombia", "Bogotá, Colombia", False),
+        ("Lima", "Lima, Peru", False),
+        ("Lima, USA", "Lima, United States", False),
+        ("Medellin, Kenya", "Medellín, Colombia", False),
+        ("Barranq", "Barranquilla, Colombia", False),
+        ("Bucaramnga", "Bucaramanga, Colombia", False),
+        ("San Jose del Guav", "San José del Guaviare, Colombia", False),
+    ],
+)
+def test_a_typed_name_finds_exact_near_and_large_towns_first(text, first, is_sure):
+    found, sure = towns.named(text, is_near=towns.built_in().in_box(-80, -5, -66, 13))
+    assert (f"{found.names[0]}, {found.countries[0]}", sure) == (first, is_sure)
+
+
+def test_a_like_name_nearby_does_not_come_before_the_exact_one():
+    in_malawi = towns.built_in().in_box(32, -17, 36, -9)
+    assert "Salima" in towns.built_in().take(in_malawi).names
+    assert towns.named("Lima", in_malawi)[0].countries[0] == "Peru"
+    assert [len(towns.named(text, in_malawi)[0]) for text in ("", " , ", "Qqqq")] == [0, 0, 0]

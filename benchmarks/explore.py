@@ -4,6 +4,7 @@ python -m benchmarks.explore
 """
 
 import json
+import os
 import shutil
 import signal
 import statistics
@@ -54,7 +55,10 @@ def served(study: Path, sites: list[dict[str, Any]]) -> Iterator[str]:
         result = Path(folder) / "result.json"
         result.write_text(json.dumps({"sites": [{"name": f"New {i}"} | site for i, site in enumerate(sites, 1)]}))
         command = [sys.executable, "-m", "siteopt", "explore", study, "--from", result, "--no-browser"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        fresh = os.environ | {"XDG_STATE_HOME": folder}  # or it would take up the last run's edits
+        with subprocess.Popen(
+            command, env=fresh, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as server:
             try:
                 yield server.stdout.readline().strip()
             finally:

@@ -7,29 +7,40 @@ import numpy as np
 
 from siteopt.explore.layout import Layout
 from siteopt.explore.sites import Sites
-from siteopt.geo import AllowedArea
-from siteopt.model import with_hearing_scaled
-from siteopt.report.maps import Grid, MapMaker, Scale, View, framing, performance, study_layers, styles
+from siteopt.geo import AllowedArea, make_cells
+from siteopt.model import Network, Station, with_hearing_scaled
+from siteopt.report.maps import Grid, MapMaker, View, framing, performance, study_layers, styles
 from siteopt.report.page import payload
+from siteopt.study import Study
 
 #: Of the nodes of the report's maps.
 _ROUGH_NODE_SHARE = 0.1
+_LIKELY_STATIONS = 12
 _AT_THE_START = replace(styles.FORMER, label="Site at the start", marker="circle")
 _OFF = replace(styles.GONE, label="Switched off")
+
+
+def _likely_networks(study: Study) -> list[Network]:
+    """A sparse and a full one, spread over the targets: they set the colours for a start that locates nothing."""
+    cells, count = make_cells(study.targets, 2048), max(study.search.add, _LIKELY_STATIONS)
+    shares = np.cumsum(cells.weight) / cells.weight.sum()
+    rows = np.searchsorted(shares, (np.arange(count) + 0.5) / count)
+    full = tuple(Station("", float(cells.lon[row]), float(cells.lat[row]), study.search.sensor) for row in rows)
+    return [full[::3], full]
 
 
 class Drawing:
     """The frame and the colours stay as they were at the start, so that only what an edit changes is seen to change."""
 
-    def __init__(self, start: Layout, sites: Sites) -> None:
-        self._start, self._sites = start, sites
+    def __init__(self, start: Layout, sites: Sites, *, has_hearing: bool) -> None:
+        self._start, self._sites, self._has_hearing = start, sites, has_hearing
         opening = MapMaker(start.study, [start.network])
         self._subject, self._usual_view = opening.target_places, opening.view
         self._frame(opening.view)
         self.follow(start)
-        self._error_scale: Scale | None = None
-        if start.study.integrator.sketch.metrics(start.network).fix_share > 0:
-            self._error_scale = self._maker(start, self.view, _ROUGH_NODE_SHARE).error_scale
+        has_a_fix = start.study.integrator.sketch.metrics(start.network).fix_share > 0
+        networks = [start.network] if has_a_fix else _likely_networks(start.study)
+        self._error_scale = self._maker(start.study, networks, self.view, _ROUGH_NODE_SHARE).error_scale
 
     def _frame(self, view: View) -> None:
         rules, allowed = self._start.study.rules, self._sites.allowed
@@ -50,22 +61,24 @@ class Drawing:
         if view != self.view:
             self._frame(view)
 
-    def _maker(self, layout: Layout, view: View, node_share: float) -> MapMaker:
+    def _maker(self, study: Study, networks: list[Network], view: View, node_share: float) -> MapMaker:
+        maker = MapMaker(study, networks, view=view)
+        maker.hearing, maker.grid = self._has_hearing, Grid(view, study.model, node_share)
+        return maker
+
+    def _maker_of(self, layout: Layout, view: View, node_share: float) -> MapMaker:
         # A station is marked by how it differs from the study's, and the slider changes none of them.
         study, ratio = layout.study, layout.hearing_range_ratio
         search = replace(study.search, keep=with_hearing_scaled(study.search.keep, ratio))
         study = replace(study, stations=with_hearing_scaled(study.stations, ratio), search=search)
-        maker = MapMaker(study, [layout.network], view=view)
-        maker.hearing |= any(entry.station.sensor.misses_strokes for entry in self._start.entries)
-        maker.grid = Grid(view, layout.study.model, node_share)
-        if self._error_scale:
-            maker.error_scale = self._error_scale
+        maker = self._maker(study, [layout.network], view, node_share)
+        maker.error_scale = self._error_scale = self._error_scale or maker.error_scale
         return maker
 
     def maps(self, layout: Layout, *, is_rough: bool) -> dict[str, Any]:
         """For viewer.js. The first map is the one at which the page opens."""
         view, listed, rules, network = self.view, self._listed, self._rules, layout.network
-        maker, figures = self._maker(layout, view, _ROUGH_NODE_SHARE if is_rough else 1.0), []
+        maker, figures = self._maker_of(layout, view, _ROUGH_NODE_SHARE if is_rough else 1.0), []
         if layout.study.model.spec:
             figures.append(
                 performance.spec_figure(maker, [performance.spec_panel(maker, "Specification", network, "")])

@@ -1,15 +1,16 @@
 """A layout's figures and verdict, each beside its value at the start."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from siteopt.explore.layout import Layout
+from siteopt.jobs.evaluate import evaluate
 from siteopt.jobs.shared import verdict
-from siteopt.model import misses_strokes
 from siteopt.objective import Integration, Metrics
-from siteopt.report import words
-from siteopt.report.yardstick import is_too_close
+from siteopt.progress import Progress
+from siteopt.report import display, words
+from siteopt.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class Judgement:
     met: bool | None
     #: None while the figures are rough.
     integration: Integration | None
+
+
+@dataclass(frozen=True)
+class Review:
+    """What takes `evaluate` longer to find than its figures."""
+
+    cautions: tuple[str, ...] = ()
+    uncertainty: Uncertainty | None = None
 
 
 @dataclass(frozen=True)
@@ -45,17 +54,26 @@ def judge(layout: Layout, *, is_rough: bool) -> Judgement:
     )
 
 
+def review(layout: Layout, progress: Progress) -> Review:
+    """By `evaluate` itself, so that the two cannot differ."""
+    if not layout.network:
+        return Review()
+    study = layout.study.with_fields(stations=layout.network, search=replace(layout.study.search, keep=()))
+    found = evaluate(study, progress=progress)
+    return Review(tuple(display.summarise(found).cautions), found.uncertainty)
+
+
 @dataclass(frozen=True)
 class Comparison:
     start_layout: Layout
     start: Judgement
     layout: Layout
     now: Judgement
-
-    @property
-    def _has_hearing(self) -> bool:
-        networks = self.start_layout.network + self.layout.network
-        return misses_strokes(networks) if networks else self.layout.study.search.sensor.misses_strokes
+    #: Of the start, and of the present layout; None until it is ready.
+    reviews: tuple[Review | None, Review | None]
+    #: Both are of every sensor on offer, so that no row comes or goes with an edit.
+    has_hearing: bool
+    has_factors: bool
 
     def _row(self, label: str, start: str, now: str, gain: float, error: str) -> Row:
         """`error` is the field of Integration that `gain` must exceed, in both, to count."""
@@ -73,10 +91,27 @@ class Comparison:
             return self._row(label, words.figure(start, 4), words.figure(now, 4), rise, "reliability_relative_error")
         return self._row(label, words.km(start), words.km(now), -rise, "quantile_relative_error")
 
+    def _chance_row(self) -> Row:
+        needed, texts, found = self.layout.study.confidence, [], []
+        for one in self.reviews:
+            if one and one.uncertainty and (chance := one.uncertainty.met_chance) is not None:
+                found.append((chance, one.uncertainty.met_chance_error or 0))
+                # Rounding must not lift a chance that falls short to the one that is needed.
+                is_just_short = needed and needed - 0.01 < chance < needed
+                texts.append(words.percent_beside(chance, needed) if needed and is_just_short else words.chance(chance))
+            else:
+                texts.append("–" if one else "…")
+        label = "Chance of passing" + (f" (needs {words.plain(100 * needed)}%)" if needed else "")
+        if len(found) < 2 or abs(gain := found[1][0] - found[0][0]) <= max(error for _, error in found):
+            return Row(label, texts[0], texts[1])
+        return Row(label, texts[0], texts[1], "better" if gain > 0 else "worse")
+
     def rows(self) -> Iterator[Row]:
         study, layouts = self.layout.study, (self.start_layout, self.layout)
         if self.now.met is not None:
             yield Row("Specification", _verdict(self.start), _verdict(self.now), self._verdict_trend())
+            if self.has_factors:
+                yield self._chance_row()
         for wanted, start, now in zip(
             study.integrator.requirements, self.start.spec_shares, self.now.spec_shares, strict=True
         ):
@@ -84,16 +119,16 @@ class Comparison:
             label = f"Met in {wanted.name or 'the targets'} (needs {words.plain(100 * needed)}%)"
             texts = words.percent_beside(start, needed), words.percent_beside(now, needed)
             yield self._row(label, *texts, now - start, "share_error")
-        if self._has_hearing:
+        if self.has_hearing:
             yield self._metric_row("Flashes detected", "flash_detection_share")
             yield self._metric_row("Strokes located", "fix_share")
         else:
             yield self._metric_row("Lightning in range", "fix_share")
-        if self._has_hearing or study.specs:
+        if self.has_hearing or study.specs:
             yield self._metric_row("Median error", "median_semi_major_km")
-        if not self._has_hearing:
+        if not self.has_hearing:
             yield self._metric_row("Median error ρ", "median_rho_km")
-        if not self._has_hearing or study.search.objective == "p95":
+        if not self.has_hearing or study.search.objective == "p95":
             yield self._metric_row("95th percentile of ρ", "p95_rho_km")
         if not study.specs or study.search.objective == "coverage":
             yield self._metric_row(f"Located within {words.given_km(study.model.goal_rho_km)}", "coverage_share")
@@ -114,7 +149,7 @@ class Comparison:
         """How sure the present figures are, and what they assume."""
         study, integration = self.layout.study, self.now.integration
         if not self.layout.network:
-            yield "There is no station yet. Add some, or press Design the rest. To open on a result, use --from."
+            yield "There is no station yet. Add some, or press Design the rest."
             return
         if integration is None:
             yield "These figures are rough. Exact ones follow."
@@ -123,16 +158,10 @@ class Comparison:
                 f"Percentages may be off by {words.points(integration.share_error)}, "
                 f"and distances by {integration.quantile_relative_error:.1%}."
             )
-            pairs = zip(self.now.spec_shares, study.integrator.requirements, strict=True)
-            worst = min(pairs, key=lambda pair: (pair[0] == 1, pair[0] - pair[1].spec.area_share), default=None)
-            if worst and is_too_close(worst[0], worst[1].spec, integration.share_error):
-                yield "The verdict is too close to call."
         if study.specs and study.objective().outages:
             yield "The specification is judged with any one station down."
-        if study.confidence:
-            yield "The verdict is for the sensors' stated figures, and is not the chance of passing."
-        if not self._has_hearing:
-            yield "Real results will be worse: these assume that every stroke in range is heard."
+        if study.specs and self.has_factors:
+            yield "The verdict is for the sensors' stated figures. The chance of passing allows for their factors."
 
 
 def _verdict(judgement: Judgement) -> str:

@@ -1,6 +1,6 @@
 """The stations on the page. An edit makes a new layout, so that undoing is going back to an old one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
@@ -9,6 +9,7 @@ from siteopt.errors import InputError
 from siteopt.geo import DECIMALS
 from siteopt.model import Network, Sensor, Station, with_hearing_scaled
 from siteopt.study import Study, site_cost, unused_name
+from siteopt.study.stations import sensor_named
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Entry:
     is_on: bool = True
     #: No search moves or replaces a pinned one.
     is_pinned: bool = False
+    #: By which the page follows it, since a move can change its name, and a search can give that name to another.
+    key: int = field(default_factory=count().__next__, compare=False)
 
 
 def rounded_position(lon: float, lat: float) -> tuple[float, float]:
@@ -106,3 +109,12 @@ class Layout:
     def without(self, *names: str) -> "Layout":
         gone = [*map(self.entry, names)]
         return replace(self, entries=tuple(entry for entry in self.entries if entry not in gone))
+
+
+def sensors_on_offer(*layouts: Layout) -> list[Sensor]:
+    """Those that the study defines or uses. Any other built-in one has no price, and would hear everything."""
+    study = layouts[0].study
+    used = study.sensors_in_use | {entry.station.sensor for layout in layouts for entry in layout.entries}
+    names = {sensor.name for sensor in used}
+    names |= {sensor_named(name, study.sensors).name for name in (study.tables.sensors if study.tables else ())}
+    return [sensor for sensor in study.sensors.values() if sensor.name in names]

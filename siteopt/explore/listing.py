@@ -21,6 +21,7 @@ def _station(entry: Entry, label: str, layout: Layout, sites: Sites, view: View)
     price = f"{words.plain(layout.cost_of(station))} {layout.study.currency}".rstrip()
     cost = f" It costs {price}." if layout.cost_of(station) else ""
     return {
+        "key": entry.key,
         "name": station.name,
         "label": label if station.name in label else f"{label} ({station.name})",
         "about": f"{kind}, {places.where(*proposed_sites([station]))}.{cost}",
@@ -44,15 +45,6 @@ def _design_hint(layout: Layout) -> str:
     return f"{keeps}Places {count} for {layout.study.objective().seeks}." if count else ""
 
 
-def _download_hint(layout: Layout) -> str:
-    hints = []
-    if not set(layout.study.stations) <= set(layout.stated_network):
-        hints.append("sites.csv cannot hold your changes to existing stations. The other two files do.")
-    if layout.hearing_range_ratio != 1:
-        hints.append("The files have the stated hearing range, not the slider's.")
-    return " ".join(hints)
-
-
 def describe(layout: Layout, sites: Sites, view: View) -> dict[str, Any]:
     stations = [entry.station for entry in layout.entries]
     ranges_km = sorted({km for station in layout.network if (km := station.sensor.hearing_range_km)})
@@ -65,5 +57,4 @@ def describe(layout: Layout, sites: Sites, view: View) -> dict[str, Any]:
         "hearing_percent": round(100 * layout.hearing_range_ratio),
         "hearing_ranges": " to ".join(ends),
         "design_hint": _design_hint(layout),
-        "download_hint": _download_hint(layout),
     }

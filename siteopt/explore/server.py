@@ -1,9 +1,10 @@
-"""The page, its socket and its downloads, for a browser on this computer and for nobody else."""
+"""The page, its socket and its one download, for a browser on this computer and for nobody else."""
 
 import asyncio
 import errno
 import json
 import logging
+import secrets
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,31 +14,37 @@ from typing import Any
 
 from markupsafe import Markup
 from pydantic import ConfigDict, validate_call
-from tornado import httpserver, netutil, web, websocket
+from tornado import httpserver, ioloop, netutil, web, websocket
 
 from siteopt.errors import InputError
 from siteopt.explore import searches
-from siteopt.explore.downloads import DOWNLOADS
+from siteopt.explore.saving import LAYOUT_FILE, layout_bytes
 from siteopt.explore.session import ACTIONS, HEARING_PERCENTS, Message, Session
 from siteopt.report.page import page_with_map
 
 _ADDRESS = "127.0.0.1"
 _MOST_MESSAGE_BYTES = 10_000
+#: A tunnel can die without closing. The page takes several missed beats for a lost connection.
+_HEARTBEAT_MS = 5000
 _POLICY = (
     "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'; "
     "connect-src ws://{host}; frame-ancestors 'none'; form-action 'none'"
 )
 
 
-def _page(session: Session) -> bytes:
+def _page(session: Session, run: str) -> bytes:
     def own_file(name: str) -> str:
         return resources.files(__package__).joinpath("page", name).read_text(encoding="utf-8")
 
     study = session.study
-    return page_with_map(own_file("explore.html.jinja"), own_file("handles.js") + own_file("explore.js"))(
+    script = "".join(map(own_file, ("connection.js", "handles.js", "explore.js")))
+    return page_with_map(own_file("explore.html.jinja"), script)(
         title=study.title or Path(study.path).name or "A study",
         warnings=study.warnings,
-        sensors=study.sensors.values(),
+        sensors=session.sensors,
+        run=run,
+        heartbeat_ms=_HEARTBEAT_MS,
+        layout_file=LAYOUT_FILE,
         hearing_percents=HEARING_PERCENTS,
         aim=study.objective(searches.objective_name(study)).seeks,
         own_style=Markup(own_file("explore.css")),
@@ -65,10 +72,10 @@ class _Files(_Guarded):
     """All are made in memory: no request reads the disk."""
 
     def get(self, name: str) -> None:
-        if name in DOWNLOADS:
-            self.set_header("Content-Type", "text/csv; charset=utf-8" if name.endswith(".csv") else "application/toml")
+        if name == LAYOUT_FILE:
+            self.set_header("Content-Type", "application/json")
             self.set_header("Content-Disposition", f'attachment; filename="{name}"')
-            self.write(DOWNLOADS[name](self.settings["session"].layout))
+            self.write(layout_bytes(self.settings["session"].layout))
         elif name:
             raise web.HTTPError(404)
         else:
@@ -88,11 +95,15 @@ class _Socket(_Guarded, websocket.WebSocketHandler):
                 loop.call_soon_threadsafe(self._send, message)
 
         self.set_nodelay(True)
+        self._send({"run": self.settings["run"]})
+        self._heartbeat = ioloop.PeriodicCallback(lambda: self._send({}), _HEARTBEAT_MS)
+        self._heartbeat.start()
         self._listener = listener
         self.settings["session"].add_listener(listener)
 
     def on_close(self) -> None:
         if self._listener:
+            self._heartbeat.stop()
             self.settings["session"].remove_listener(self._listener)
 
     def _send(self, message: Message) -> None:
@@ -129,11 +140,14 @@ async def serve(session: Session, listening: socket.socket, ready: Callable[[str
     # What was refused is told to whoever asked, and need not fill the terminal.
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
     port, checked = listening.getsockname()[1], validate_call(config=ConfigDict(allow_inf_nan=False))
+    # A page that was left open by an earlier run, perhaps of another study, sees the difference and loads again.
+    run = secrets.token_hex(8)
     application = web.Application(
         [(r"/socket", _Socket), (r"/(.*)", _Files)],
         session=session,
         actions={name: checked(getattr(session, name)) for name in ACTIONS},
-        page=_page(session),
+        page=_page(session, run),
+        run=run,
         port=port,
         websocket_max_message_size=_MOST_MESSAGE_BYTES,
         log_function=lambda _: None,

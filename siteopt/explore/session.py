@@ -12,41 +12,58 @@ import numpy as np
 from siteopt.errors import InputError
 from siteopt.explore import listing, searches
 from siteopt.explore.drawing import Drawing
-from siteopt.explore.figures import Comparison, Judgement, judge
-from siteopt.explore.layout import Layout, rounded_position
+from siteopt.explore.figures import Comparison, Judgement, Review, judge, review
+from siteopt.explore.layout import Layout, rounded_position, sensors_on_offer
+from siteopt.explore.saving import Draft
 from siteopt.explore.sites import Sites
 from siteopt.explore.workers import Check, Worker
 from siteopt.model import Network
 from siteopt.progress import Progress
 from siteopt.report.maps import View
-from siteopt.study.stations import sensor_named
 
 Message = dict[str, Any]
 #: The slider's ends.
 HEARING_PERCENTS = (50, 150)
 #: Exact figures wait so long, which leaves the processor to the page as it draws, and to a quick second edit.
 _PAUSE_S = 0.25
+#: The cautions wait longer still, since they take far more work.
+_LONG_PAUSE_S = 1.0
 _BETWEEN_REPORTS_S = 0.2
+_RESTORED = "Your earlier work on this layout is restored. Reset layout goes back to the start."
+
+
+def _pause(seconds: float, check: Check) -> None:
+    for _ in range(10):
+        time.sleep(seconds / 10)
+        check()
 
 
 class Session:
     """Each change to `shown` goes to the listeners, from any thread. An action's reply is for its sender alone."""
 
-    def __init__(self, start: Layout) -> None:
-        self.start, self.study, self._history = start, start.study, [start]
+    def __init__(self, start: Layout, draft: Draft | None = None) -> None:
+        """With a draft, it goes on from any work that is there, and keeps each edit in it."""
+        self.start, self.study, self._draft = start, start.study, draft
+        restored = draft.restored() if draft else None
+        self._history = [start, restored] if restored else [start]
+        self.sensors = sensors_on_offer(*self._history)
+        sensors = [*self.sensors, *(entry.station.sensor for layout in self._history for entry in layout.entries)]
+        self._has_hearing = any(sensor.misses_strokes for sensor in sensors)
+        self._has_factors = any(sensor.is_uncertain for sensor in sensors)
         self._sites = Sites(self.study)
-        self._drawing = Drawing(start, self._sites)
+        self._drawing = Drawing(start, self._sites, has_hearing=self._has_hearing)
         self._rough_start = judge(start, is_rough=True)
         self._exact: dict[Network, Judgement] = {}
+        self._reviews: dict[Network, Review] = {}
         #: What the maps that are shown are of; None while they are rough.
         self._drawn: tuple[Layout, View] | None = None
         self._lock = threading.RLock()
-        self._sketcher, self._sharpener = Worker(self._tell_failure), Worker(self._tell_failure)
+        self._sketcher, self._sharpener, self._reviewer = (Worker(self._tell_failure) for _ in range(3))
         self._searcher = Worker(lambda failure: self._publish(search=None, notice=failure))
         self._listeners: list[Callable[[Message], None]] = []
-        self.shown: Message = {"search": None, "notice": ""}
+        self.shown: Message = {"search": None, "notice": _RESTORED if restored else ""}
         # At once, so that kernels are compiled and shapes indexed before any two threads share them.
-        self._sketch(start, lambda: None)
+        self._sketch(self.layout, lambda: None)
 
     @property
     def layout(self) -> Layout:
@@ -61,13 +78,14 @@ class Session:
         with self._lock:
             self._listeners.remove(listener)
 
-    def wait(self, timeout_s: float | None = None) -> bool:
+    def wait(self, timeout_s: float | None = None, *, for_cautions: bool = True) -> bool:
         """Whether all work has ended, with that long for each kind."""
-        return all(worker.wait(timeout_s) for worker in (self._searcher, self._sketcher, self._sharpener))
+        ended = all(worker.wait(timeout_s) for worker in (self._searcher, self._sketcher, self._sharpener))
+        return ended and (not for_cautions or self._reviewer.wait(timeout_s))
 
     def abandon_work(self) -> None:
         with self._lock:
-            for worker in self._searcher, self._sketcher, self._sharpener:
+            for worker in self._searcher, self._sketcher, self._sharpener, self._reviewer:
                 worker.start(None)
 
     def _publish(self, check: Check = lambda: None, **parts: Any) -> None:
@@ -82,10 +100,12 @@ class Session:
 
     def _figures(self, layout: Layout, now: Judgement) -> Message:
         start = self._exact.get(self.start.network, self._rough_start)
-        both = Comparison(self.start, start, layout, now)
+        reviews = self._reviews.get(self.start.network), self._reviews.get(layout.network)
+        both = Comparison(self.start, start, layout, now, reviews, self._has_hearing, self._has_factors)
         return {
             "rows": [*map(asdict, both.rows())],
             "remarks": [*both.remarks()],
+            "cautions": reviews[1].cautions if reviews[1] else None,
             "start_is_rough": start.integration is None,
             "is_rough": now.integration is None,
         }
@@ -105,8 +125,7 @@ class Session:
             self._sharpener.start(partial(self._sharpen, layout))
 
     def _sharpen(self, layout: Layout, check: Check) -> None:
-        time.sleep(_PAUSE_S)
-        check()
+        _pause(_PAUSE_S, check)
         if self._drawn is None:
             maps = self._drawing.maps(layout, is_rough=False)
             with self._lock:
@@ -116,9 +135,23 @@ class Session:
             if one.network not in self._exact:
                 self._exact[one.network] = judge(one, is_rough=False)
             self._publish(check, figures=self._figures(layout, self._exact[layout.network]))
+        with self._lock:
+            check()
+            self._reviewer.start(partial(self._review, layout))
+
+    def _review(self, layout: Layout, check: Check) -> None:
+        # Of the start, only the chance of passing is shown.
+        for one in (layout, self.start) if self._has_factors and self.study.specs else (layout,):
+            if one.network not in self._reviews:
+                _pause(_LONG_PAUSE_S, check)
+                self._reviews[one.network] = review(one, lambda *_: check())
+            self._publish(check, figures=self._figures(layout, self._exact[layout.network]))
 
     def _show(self, notice: str = "") -> None:
+        if self._draft and not self._draft.keep(self.layout):
+            notice += f" {self._draft.path.parent} cannot be written, so a restart would lose your work. Save it."
         self._sharpener.start(None)
+        self._reviewer.start(None)
         self._sketcher.start(partial(self._sketch, self.layout))
         self._publish(notice=notice)
 
@@ -184,7 +217,7 @@ class Session:
     def add(self, x_km: float, y_km: float, snap_km: float = 0) -> Message:
         lon, lat = self._under_pointer(x_km, y_km)
         self._edit(lambda layout: self._sites.added(layout, lon, lat, self.study.search.sensor, snap_km))
-        return {"choose": self.layout.entries[-1].station.name}
+        return {"choose": self.layout.entries[-1].key}
 
     def delete(self, name: str) -> None:
         self._edit(lambda layout: layout.without(name))
@@ -196,7 +229,10 @@ class Session:
         self._edit(lambda layout: layout.with_entry(name, is_pinned=is_pinned))
 
     def refit(self, name: str, sensor: str) -> None:
-        self._edit(lambda layout: layout.refitted(name, sensor_named(sensor, self.study.sensors)))
+        offered = {one.name: one for one in self.sensors}
+        if sensor not in offered:
+            raise InputError(f'The study has no sensor "{sensor}". To define it, add a [sensors.{sensor}] table.')
+        self._edit(lambda layout: layout.refitted(name, offered[sensor]))
 
     def scale_hearing(self, percent: float) -> None:
         if not HEARING_PERCENTS[0] <= percent <= HEARING_PERCENTS[1]:

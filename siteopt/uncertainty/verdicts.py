@@ -13,6 +13,7 @@ from siteopt.compiled import in_threads
 from siteopt.geo import make_cells
 from siteopt.model import Model, Network, make_draws, misses_strokes, positions, tally
 from siteopt.objective import Integrator, Requirement, Sample, Tally, as_share, single_losses
+from siteopt.progress import still_working
 
 _T = TypeVar("_T")
 
@@ -45,6 +46,7 @@ def in_parallel(task: Callable[[_T], float], items: Sequence[_T]) -> Floats:
         try:
             for i in waiting:
                 found[i] = task(items[i])
+                still_working()
         finally:  # after Ctrl-C, the other threads must find nothing left to do
             list(waiting)
 

@@ -1,8 +1,13 @@
 import asyncio
+import os
+import signal
+import subprocess
+import sys
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
+from samples import ROOT
 
 import siteopt
 from siteopt.explore import Session, listen, opening_layout, serve
@@ -71,6 +76,12 @@ def small_maps():
         yield
 
 
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path_factory, monkeypatch):
+    """Where unsaved work is kept."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
 @pytest.fixture(scope="session")
 def study_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("explore")
@@ -109,7 +120,7 @@ def shared_session(study, small_maps):
 def session(shared_session):
     yield shared_session
     shared_session.stop()
-    while shared_session.layout is not shared_session.start:
+    for _ in shared_session._history[1:]:
         shared_session.undo()
 
 
@@ -127,3 +138,27 @@ def url(shared_session):
     yield running["url"]
     running["loop"].call_soon_threadsafe(running["task"].cancel)
     thread.join()
+
+
+@pytest.fixture
+def exploring():
+    """Runs the command in its study's folder, and gives the process and the URL."""
+
+    @contextmanager
+    def run(study_file, *options):
+        with subprocess.Popen(
+            [sys.executable, "-m", "siteopt", "explore", study_file.name, "--no-browser", *options],
+            cwd=study_file.parent,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            # A job in the background inherits an ignored Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as server:
+            try:
+                yield server, server.stdout.readline().strip()
+            finally:
+                server.kill()
+
+    return run

@@ -10,8 +10,9 @@ from samples import Judge, km_between, scattered, study_of
 
 import siteopt
 from siteopt import InputError
-from siteopt.explore import Session, opening_layout, searches
-from siteopt.explore.downloads import DOWNLOADS
+from siteopt.explore import Draft, Session, opening_layout, searches
+from siteopt.explore.drawing import Drawing
+from siteopt.explore.saving import layout_bytes
 from siteopt.explore.sites import Sites
 from siteopt.model import Station
 
@@ -19,7 +20,7 @@ NAIROBI, MERU, ODD = 'Nairobi "K"', "Méru", "</script><b>x"
 
 
 def shown(session):
-    assert session.wait(60)
+    assert session.wait(60, for_cautions=False)
     return session.shown
 
 
@@ -43,11 +44,11 @@ def test_each_change_is_priced_as_the_study_prices_it(study):
     assert start.refitted(ODD, toa).refitted(ODD, study.sensors["df-toa"]) == start
 
 
-@pytest.mark.filterwarnings("ignore:search.keep")  # random sites break rules
+@pytest.mark.filterwarnings("ignore::siteopt.SiteoptWarning")  # random sites break rules
 @pytest.mark.parametrize("seed", range(5))
-def test_after_any_edits_the_downloads_read_back_as_the_layout(study, study_using, seed):
+def test_after_any_edits_the_saved_file_reads_back_as_the_layout(study, tmp_path, seed):
     random, layout, sensors = np.random.default_rng(seed), opening_layout(study), list(study.sensors.values())
-    layout = layout.added(36, 1, sensors[0], 'Ñ, "new"')
+    layout = layout.added(36, 1, sensors[0].with_figures(hearing_range_km=123), 'Ñ, "new"')
     for _ in range(8):
         name = layout.entries[random.integers(len(layout.entries))].station.name
         place, sensor = random.uniform([35, -2], [39, 2]).round(5).tolist(), sensors[random.integers(len(sensors))]
@@ -55,15 +56,77 @@ def test_after_any_edits_the_downloads_read_back_as_the_layout(study, study_usin
         if len(layout.network) > 3:
             edits += [layout.without(name), layout.with_entry(name, is_on=False)]
         layout = edits[random.integers(len(edits))]
-    layout = layout.added(38.2, -1.5, sensors[0])
-    files = {name: make(replace(layout, hearing_range_ratio=0.7)) for name, make in DOWNLOADS.items()}
+    layout = layout.added(38.2, -1.5, sensors[0], "Pinned").with_entry("Pinned", is_pinned=True)
+    (file := tmp_path / "layout.json").write_bytes(layout_bytes(replace(layout, hearing_range_ratio=0.7)))
 
-    (scenario,) = study_using(files["scenario.toml"].decode()).scenarios
-    assert (set(scenario.network), scenario.cost) == (set(layout.network), layout.cost)
-    kept = study_using('keep = "sites.csv"\n', sites=files["sites.csv"]).search.keep
-    assert kept == tuple(station for station in layout.network if station.name not in (NAIROBI, MERU, ODD))
-    whole = study_using("", '[[stations]]\nfile = "whole.csv"', whole=files["stations.csv"])
-    assert whole.stations == layout.network
+    assert study.after(file).stations == layout.network
+    opened = opening_layout(study, file)
+    assert (opened.network, opened.cost) == (layout.network, layout.cost)
+    assert set(layout.entries) <= set(opened.entries)
+
+
+def test_the_files_that_the_page_once_saved_still_open(study, tmp_path):
+    (file := tmp_path / "stations.csv").write_text(
+        f"name,lon,lat,sensor,bearing_sigma_deg\n{ODD},35.3,0.5,df-toa,1.5\n"
+        '"Nairobi ""K""",36.8,-1.3,df-toa,\nMéru,37,0.8,df-toa,\nNew 1,38,-1,toa,\n',
+        "utf-8-sig",
+    )
+    assert opening_layout(study, file) == opening_layout(study).moved(MERU, 37, 0.8).added(38, -1, study.sensors["toa"])
+
+
+def test_unsaved_work_is_there_after_a_restart_and_only_for_the_same_start(study):
+    start = opening_layout(study)
+    first = Session(start, Draft(start))
+    first.move(MERU, 37, 0.8)
+    first.pin(NAIROBI, True)
+    first.abandon_work()
+    second = Session(start, Draft(start))
+    assert second.layout == first.layout != start and "restored" in second.shown["notice"]
+    assert Draft(start.without(ODD)).restored() is None
+    second.reset()
+    second.abandon_work()
+    assert Draft(start).restored() is None
+
+
+def test_work_that_cannot_be_kept_or_restored_is_told_of(study, session, tmp_path, monkeypatch):
+    (draft := Draft(opening_layout(study))).path = tmp_path / "draft.json"
+    draft.path.write_text("{")
+    with pytest.warns(siteopt.SiteoptWarning, match="could not be restored"):
+        assert draft.restored() is None
+    draft.path = tmp_path / "draft.old.json" / "under a file.json"
+    monkeypatch.setattr(session, "_draft", draft)
+    session.delete(MERU)
+    assert "a restart would lose your work" in session.shown["notice"] and len(session.layout.network) == 2
+
+
+def test_only_the_studys_sensors_are_on_offer(session):
+    assert [sensor.name for sensor in session.sensors] == ["toa", "df-toa"]
+    with pytest.raises(InputError, match='no sensor "df"'):
+        session.refit(MERU, "df")
+
+
+def test_the_cautions_and_the_chance_are_those_of_evaluate_on_the_saved_file(tmp_path):
+    spec = {"median_semi_major_km": 40, "area_share": 0.4, "confidence": 0.99}
+    study = study_of(sensors={"df": {"error_factor": 1.5}}, spec=spec)
+    session = Session(opening_layout(study))
+    session.move("Akita", 140.5, 40.2)
+    assert session.wait(120)
+    (file := tmp_path / "layout.json").write_bytes(layout_bytes(session.layout))
+    found = siteopt.evaluate(study.after(file))
+    assert 0.02 < found.uncertainty.met_chance < 0.97
+    assert row(session, "Chance of passing (needs 99%)")["now"] == f"{found.uncertainty.met_chance:.0%}"
+    cautions, printed = session.shown["figures"]["cautions"], " ".join(repr(found).split())
+    assert len(cautions) == printed.count("Caution:") > 1 and all(f"Caution: {one}" in printed for one in cautions)
+
+
+def test_the_colours_and_the_maps_stay_as_an_empty_start_is_filled(study_using):
+    layout = opening_layout(study_using("", ""))
+    drawing, looks = Drawing(layout, Sites(layout.study), has_hearing=True), []
+    for lon, lat in (36, 0), (37, -1), (38, 0.5), (36.2, -1.5):
+        panels = drawing.maps(layout, is_rough=True)["panels"]
+        looks.append([(panel["title"], panel["scale"]) for panel in panels])
+        layout = layout.added(lon, lat, layout.study.search.sensor)
+    assert dict(looks[0])["Median error"] and all(one == looks[0] for one in looks)
 
 
 @pytest.mark.parametrize(
@@ -211,6 +274,18 @@ def test_with_a_specification_the_rest_is_what_that_needs():
     )
 
 
+def test_advice_after_a_search_is_of_what_the_page_can_do():
+    study = study_of(stations=[], sites={"candidates": scattered(6)}, search={"add": 3})
+    lone = opening_layout(study).added(135, 40, study.search.sensor)
+    with pytest.raises(InputError, match=r"^With 1 station, no lightning can be located. Add stations"):
+        searches.best_place(lone, Sites(study), "New 1", without_progress)
+    assert len(searches.design_the_rest(lone, Sites(study), without_progress)[0].network) == 3
+    far = {"sites": {"candidates": scattered(6)}, "sensors": {"df": {"max_range_km": 50}}}
+    study = study_of(stations=[], search={"add": 2}, **far)
+    with pytest.raises(InputError, match=r"Too few stations are in range of the targets. Add stations or [^.]+\.$"):
+        searches.design_the_rest(opening_layout(study), Sites(study), without_progress)
+
+
 def test_a_search_shows_progress_holds_off_edits_and_can_be_stopped(listed, capfd):
     session, under_way, stopped = Session(opening_layout(listed)), threading.Event(), threading.Event()
 
@@ -228,7 +303,7 @@ def test_a_search_shows_progress_holds_off_edits_and_can_be_stopped(listed, capf
     assert session.layout is session.start and "stopped" in session.shown["notice"]
     session.remove_listener(stop_once_under_way)
     session.design_the_rest()
-    assert len(shown(session)["layout"]["stations"]) == 5
+    assert len(shown(session)["layout"]["stations"]) == 5 and session.wait(60)
     assert capfd.readouterr().err == ""
 
 
@@ -243,6 +318,15 @@ def test_it_opens_on_a_results_sites_and_on_kept_ones(listed, result, tmp_path):
     assert opened[3:] == [(site["name"], site["lon"], site["lat"]) for site in result["sites"]]
     kept = opening_layout(study_of(search={"keep": scattered(1)}))
     assert [entry.is_pinned for entry in kept.entries] == [False, False, False, True]
+
+
+def test_a_station_that_a_result_closes_can_be_switched_on(listed, tmp_path):
+    closure = siteopt.propose(listed, add=1, close=1)
+    (file := tmp_path / "result.json").write_text(json.dumps(closure.to_dict()))
+    layout = opening_layout(listed, file)
+    assert layout.network == closure.network
+    reopened = layout.with_entry(closure.closed[0].name, is_on=True)
+    assert (reopened.network[:3], reopened.cost) == (listed.stations, layout.cost)
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,11 @@
 import asyncio
 import http.client
 import json
-import os
 import signal
-import subprocess
-import sys
 from urllib.parse import urlsplit
 
 import pytest
-from samples import CONFIGS, ROOT
+from samples import CONFIGS
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -29,6 +26,7 @@ def exchange(url, *messages, **headers):
 
     async def run():
         socket = await websocket_connect(HTTPRequest(f"{url.replace('http', 'ws')}socket", headers=headers))
+        await socket.read_message()  # which run it is
         replies = [json.loads(await socket.read_message())]
         for message in messages:
             socket.write_message(message)
@@ -46,7 +44,7 @@ def test_it_listens_on_the_loopback_address_alone():
         assert listening.getsockname()[0] == "127.0.0.1"
 
 
-@pytest.mark.parametrize("path", ["/", "/sites.csv"])
+@pytest.mark.parametrize("path", ["/", "/layout.json"])
 def test_other_hosts_and_origins_are_refused(url, path):
     port = urlsplit(url).port
     assert status(url, path) == status(url, path, Host=f"localhost:{port}") == 200
@@ -93,24 +91,11 @@ def test_a_port_in_use_is_named(cli, url, study_file):
     assert f"port {port} is in use" in cli("explore", study_file, "--port", port, "--no-browser", status=2).stderr
 
 
-def test_the_command_prints_its_url_writes_nothing_and_ends_at_ctrl_c(tmp_path):
+def test_the_command_prints_its_url_writes_nothing_and_ends_at_ctrl_c(tmp_path, exploring):
     (tmp_path / "study.toml").write_bytes((CONFIGS / "nakai.toml").read_bytes())
-    with subprocess.Popen(
-        [sys.executable, "-m", "siteopt", "explore", "study.toml", "--no-browser"],
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        # A job in the background inherits an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as server:
-        try:
-            url = server.stdout.readline().strip()
-            assert url.startswith("http://127.0.0.1:") and status(url) == 200
-            server.send_signal(signal.SIGINT)
-            output, errors = server.communicate(timeout=30)
-        finally:
-            server.kill()
+    with exploring(tmp_path / "study.toml") as (server, url):
+        assert url.startswith("http://127.0.0.1:") and status(url) == 200
+        server.send_signal(signal.SIGINT)
+        output, errors = server.communicate(timeout=30)
     assert (server.returncode, output) == (0, "") and "Traceback" not in errors
     assert [file.name for file in tmp_path.iterdir()] == ["study.toml"]

@@ -7,7 +7,7 @@ const LEAST_DRAG_PIXELS = 4;
 const SNAP_PIXELS = 8;
 
 class Handles {
-  // `on` has choose(name), drop(name, point) and add(point). A point is {x_km, y_km, snap_km} on the map.
+  // `on` has choose(key), drop(key, point) and add(point). A point is {x_km, y_km, snap_km} on the map.
   constructor(viewer, on) {
     Object.assign(this, {viewer, on, stations: [], held: null, layer: element("div", {id: "handles"})});
     byId("map").after(this.layer);
@@ -23,7 +23,7 @@ class Handles {
     this.stations = stations;
     this.layer.replaceChildren(...stations.map((station) => {
       const handle = element("span", {title: [station.label, ...station.faults].join("\n")});
-      const looks = {chosen: station.name === chosen, pinned: station.is_pinned, faulty: station.faults.length > 0};
+      const looks = {chosen: station.key === chosen, pinned: station.is_pinned, faulty: station.faults.length > 0};
       for (const [look, has] of Object.entries(looks)) handle.classList.toggle(look, has);
       handle.dataset.name = station.name;
       return handle;
@@ -34,7 +34,7 @@ class Handles {
   place() {
     const [across, up] = this.viewer.ranges;
     this.stations.forEach((station, i) => {
-      const handle = this.layer.children[i], carriedTo = this.held?.name === station.name && this.held.point;
+      const handle = this.layer.children[i], carriedTo = this.held?.key === station.key && this.held.point;
       const {x_km, y_km} = carriedTo || station;
       handle.classList.toggle("held", Boolean(carriedTo));
       handle.style.left = `${100 * (x_km - across.start) / (across.end - across.start)}%`;
@@ -56,10 +56,12 @@ class Handles {
   grasp(event) {
     if (event.target === this.layer || event.button) return;
     const at = this.pointAt(event), gap = (station) => Math.hypot(station.x_km - at.x_km, station.y_km - at.y_km);
-    const {name} = this.stations.reduce((nearest, station) => gap(station) < gap(nearest) ? station : nearest);
-    this.held = {name, left: event.clientX, top: event.clientY, point: null};
+    const {key} = this.stations.reduce((nearest, station) => gap(station) < gap(nearest) ? station : nearest);
+    this.held = {key, left: event.clientX, top: event.clientY, point: null};
     this.layer.setPointerCapture(event.pointerId);
     event.preventDefault();
+    // Which would leave the keyboard with the last field that was typed in.
+    document.activeElement.blur();
   }
 
   carry(event) {
@@ -76,8 +78,8 @@ class Handles {
     if (!held || !event) return this.place();
     if (held.point) {
       // It waits where it was dropped until the server answers.
-      this.stations = this.stations.map((station) => station.name === held.name ? {...station, ...held.point} : station);
-      this.on.drop(held.name, held.point);
-    } else this.on.choose(held.name);
+      this.stations = this.stations.map((station) => station.key === held.key ? {...station, ...held.point} : station);
+      this.on.drop(held.key, held.point);
+    } else this.on.choose(held.key);
   }
 }

@@ -2,6 +2,7 @@ import gc
 import json
 import os
 import shutil
+import socket
 
 # As the command does: idle BLAS threads would spin against the kernels' and the other test processes'.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -40,3 +41,33 @@ def browser():
         pytest.skip("chromium is not on PATH")
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=path)
+
+
+#: With no DNS and no proxy, Firefox can reach only the numeric address that a test gives it.
+_OFFLINE_FIREFOX = {
+    "network.dns.disabled": True,
+    "network.proxy.type": 0,
+    "network.trr.mode": 5,
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "dom.push.connection.enabled": False,
+}
+
+
+@pytest.fixture
+def firefox(tmp_path):
+    """The stock browser, which Playwright cannot drive, through Mozilla's own client."""
+    marionette = pytest.importorskip("marionette_driver.marionette")
+    if not (path := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("firefox is not on PATH")
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        port = unused.getsockname()[1]
+    settings = {"prefs": _OFFLINE_FIREFOX, "gecko_log": str(tmp_path / "firefox.log"), "workspace": str(tmp_path)}
+    driver = marionette.Marionette(bin=path, app="fxdesktop", port=port, headless=True, **settings)
+    try:
+        driver.start_session()
+        driver.timeout.implicit = 120  # seconds that a search for an element may wait
+        driver.set_window_rect(width=1366, height=900)
+        yield driver
+    finally:
+        driver.cleanup()

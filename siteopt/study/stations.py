@@ -128,9 +128,9 @@ def _stations_in_file(
     for row, (lon, lat) in enumerate(zip(table.lon.tolist(), table.lat.tolist(), strict=True)):
         cells = {field: value for field, column in table.fields.items() if (value := column[row]) is not None}
         with located(table.place(row)):
-            name = _FORMULA_GUARD.sub("", cells.pop("name", entry.name or ""))
+            name = cells.pop("name", entry.name or "")
             old = by_name.get(name) or by_name.get(_key_of(name))
-            sensor_name = _FORMULA_GUARD.sub("", cells.pop("sensor", old.sensor.name if old else entry.sensor))
+            sensor_name = cells.pop("sensor", old.sensor.name if old else entry.sensor)
             sensor = sensor_named(sensor_name, sensors)
             if old:
                 name, sensor = old.name, old.sensor if old.sensor.name == sensor.name else sensor

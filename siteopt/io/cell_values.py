@@ -16,12 +16,14 @@ AXIS_NAMES = {"lon": "longitude", "lat": "latitude"}
 _SIDES = {
     "lon": {
         1: "e east eastern este est l leste ost oost östlich östliche ø øst ö öst bt в в.д. 東 东 東経 东经 東經 동경",
-        -1: "w west western oeste ouest ovest occidental westlich westliche vest väst bb з з.д. 西 西経 西经 西經 서경",
+        -1: "w west western oeste ouest ovest occidental westlich westliche vest väst bb з з.д. 西 西経 西经 西經 서경"
+        " degw westlänge westerlengte zachodnia западная",
         0: "o v",  # west in some languages and east in others
     },
     "lat": {
         1: "n north northern norte nord noord nördlich nördliche lu с с.ш. 北 北緯 北纬 북위",
-        -1: "s south southern sur sul sud süd sued südlich südliche zuid syd sør ls ю ю.ш. 南 南緯 南纬 남위",
+        -1: "s south southern sur sul sud süd sued südlich südliche zuid syd sør ls ю ю.ш. 南 南緯 南纬 남위"
+        " südbreite zuiderbreedte południowa южная",
     },
 }
 #: For each axis, the sign that a folded letter or word gives it.
@@ -54,10 +56,10 @@ _ANGLE = re.compile(
 LIKE_A_POWER_OF_TEN = re.compile(r"\s*[0-9]{1,3}[eE][0-5][0-9]\s*")
 # Other ways to write an angle, each with the way that _ANGLE reads.
 _RESPELLINGS = [
-    (re.compile(r"^([0-9]{1,3})(?:° ?)?([nsewo]) ?([0-9]{2}.*|[0-9]['.].*)"), r"\1:\3 \2"),  # 21E03'00"
+    (re.compile(r"^([0-9]{1,3})°? ?([nsewo]) ?([0-9]{2}.*|[0-9]['.].*)"), r"\1:\3 \2"),  # 21E03'00"
     (re.compile(r"(?<![0-9])([0-9]{1,3})[-_]([0-9]{1,2})[-_](?=[0-9]{1,2}(?![-0-9]))"), r"\1:\2:"),  # 04-03-30
     # Without its letter, this would be a range or a date.
-    (re.compile(r"^(?=.*[^\W\d_])(\D*[0-9]{1,3})[-_](?=[0-9]{2}(?![0-9]))"), r"\1:"),  # 01-18S
+    (re.compile(r"^(?=.*[^\W\d_])(\D*[0-9]{1,3})[-_](?=[0-9]{1,2}(?![0-9]))"), r"\1:"),  # 01-18S
     (re.compile(r"^(?=.*[^\W\d_])(\D*[0-9]{1,3})\.([0-9]{2})\.(?=[0-9]{2}(?![0-9]))"), r"\1:\2:"),  # 04.03.30S
 ]
 _SECONDS_AS_S = re.compile(r"(?<=[0-9])(?:( ?m ?[0-9.,]+) ?s|( ?M ?[0-9.,]+) ?S)(?![a-z]{2})")
@@ -202,8 +204,16 @@ def split_angle(cell: object) -> tuple[float, str]:
     before, sign, *parts, after = match.groups()
     if (before and after) or ((before or after) and sign == "-"):
         raise ValueError("gives its sign twice")
+    if (before or after) and re.match("0[0-9]{3}", parts[0]):
+        raise ValueError("looks like degrees and minutes run together (DDDMM), which are not read")
     degrees = join_sexagesimal(*(parse_number(part.replace(",", ".")) for part in parts if part))
     return -degrees if sign == "-" else degrees, before or after or ""
+
+
+def side_in(cell: object) -> str:
+    """A cell of a column of hemispheres, folded, and without the marks about its letter, as in "°S"."""
+    text = folded(cell)
+    return text if text in HEMISPHERES["lon"] or text in HEMISPHERES["lat"] else text.strip(" .°()[]'\"")
 
 
 def hemisphere_sign(side: str, axis: Axis) -> int:

@@ -97,7 +97,7 @@ def axis_named(heading: str) -> str | None:
 
 
 def says_only_axis_and_unit(heading: str) -> bool:
-    return set(words(heading)) <= _NEUTRAL_WORDS.union(*_AXIS_WORDS.values())
+    return set(words(heading)) <= _NEUTRAL_WORDS.union(*_AXIS_WORDS.values(), _PART_WORDS["min"])
 
 
 def is_bare_x(heading: str) -> bool:

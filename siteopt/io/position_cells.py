@@ -28,6 +28,7 @@ _NOT_READ = {
     "Maidenhead locators": (r"[A-R]{2}\d\d[A-X]{2}(\d\d)?", {"locator", "maidenhead", "qth", "gridsquare"}),
     "MGRS squares": (r"\d\d? ?[C-HJ-NP-X] ?[A-HJ-NP-Z]{2} ?(\d{6}|\d{8}|\d{10}|\d{3,5} \d{3,5})", {"mgrs"}),
     "plus codes": (r"[2-9C-X]{8}\+[2-9C-X]{2,}", {"pluscode"}),
+    "pairs with hemisphere letters": (r"\d.*[NS]\W+\d.*[EW]|[NS] ?\d.*\W[EW] ?\d.*", set()),
     "geohashes": (r"(?!)", {"geohash"}),
     "hexadecimal WKB": (r"0[01]0[0-7][0-9A-F]{38,}", {"wkb"}),
     "WKT shapes other than single points": (r"(SRID=\d+;)?(MULTI\w+|LINESTRING|POLYGON) ?Z?M? ?\(.*", set()),

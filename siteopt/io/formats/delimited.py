@@ -45,7 +45,8 @@ def read(file: SourceFile) -> Table:
     batches = _batches(chain(head, lines), separator, label, found)
     if separator == SPACES:
         name = _name_column(found, columns, label)
-        batches = (_rejoined(batch, found.header, name) for batch in batches)
+        letters = _places_of_letters(_sample(head, SPACES)[found.first_row :])
+        batches = (_rejoined(batch, found.header, name, letters) for batch in batches)
     return table_of_rows(label, "line", found, batches, spaced=separator in (SPACES, GAPS))
 
 
@@ -188,22 +189,28 @@ def _name_column(found: TableStart, columns: Columns, label: str) -> int | None:
     return found.known_columns.get("name", field_column(found.header, "name", label))
 
 
-def _rejoined(batch: Batch, header: Sequence[str], name: int | None) -> Batch:
+def _places_of_letters(rows: table_start.Rows) -> set[int]:
+    """Where every row has N or S, or E or W. Those are no part of a name."""
+    columns = zip(*(row for row in rows if row and not table_start.is_comment(row)), strict=False)
+    return {place for place, cells in enumerate(columns) if set(cells) <= {"N", "S"} or set(cells) <= {"E", "W"}}
+
+
+def _rejoined(batch: Batch, header: Sequence[str], name: int | None, letters: set[int]) -> Batch:
     """Put "Scott Base", and a date with its time, back into one cell."""
     width = len(header) if any(header) else None
     if (width is None and name is None) or set(map(len, batch.rows)) == {width}:
         return batch
-    return Batch(batch.numbers, [_rejoined_row(row, width, name) for row in batch.rows])
+    return Batch(batch.numbers, [_rejoined_row(row, width, name, letters) for row in batch.rows])
 
 
-def _rejoined_row(row: list[str], width: int | None, name: int | None) -> list[str]:
+def _rejoined_row(row: list[str], width: int | None, name: int | None, letters: set[int]) -> list[str]:
     if width and len(row) > width:
         row = _DATE_THEN_TIME.sub(" ", "\n".join(row)).split("\n")
-    if name is None or name >= len(row) or table_start.is_comment(row):
+    if name is None or name >= len(row) or name in letters or table_start.is_comment(row):
         return row
     end = name + 1
     limit = end + len(row) - width if width else len(row)
-    while end < limit and not is_numeric(row[end]):
+    while end < limit and end not in letters and not is_numeric(row[end]):
         end += 1
     # The 2 of "Site 2", if it is the one cell too many and cannot be a number of whole degrees.
     if width and end == limit - 1 and re.fullmatch(r"\d+( \S*\.\S*){2}|\d+", " ".join(row[end : end + 3])):

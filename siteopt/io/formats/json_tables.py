@@ -6,7 +6,7 @@ from typing import Any
 
 from siteopt.errors import warn
 from siteopt.io.cell_values import folded, is_numeric
-from siteopt.io.files import NoRowsError
+from siteopt.io.files import NoRowsError, refusing
 from siteopt.io.formats.source_file import SourceFile
 from siteopt.io.formats.table_start import recognise_headerless
 from siteopt.io.headings import AXES, axis_candidates, words
@@ -16,12 +16,15 @@ from siteopt.io.table_or_layer import Table, choose_layer, columns_of_records, t
 # Words in the key of a list. Blitzortung's "sig" lists the stations that heard a stroke.
 _OF_STATIONS = re.compile(r"sigs?|signals|(sta|stn|station|sensor|detector|receiver|site|candidate)s?")
 _OF_LIGHTNING = re.compile(r"(stroke|strike|lightning)s?|flash(es)?")
-_TIME_KEY = re.compile(r"\d+|.*\d\d.*")
+_TIME_KEY = re.compile(r"(?i)\d+|.*\d\d.*|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|\w+day$)[a-z]*")
+_POSITION_KEY = re.compile(r"(?i)coord|geom|wkt|point|pos|loc|lat.?lo?n|lo?ng?.?lat")
 _LONGEST_POSITION = 3  # with a height
 
 
 def table_of_json(top: Any, file: SourceFile) -> Table:
-    label, rows = file.label, _rows(top, file)
+    label = file.label
+    with refusing(RecursionError, f"{label} is nested too deeply"):
+        rows = _rows(top, file)
     if isinstance(rows, dict):
         return table_of_columns(label, "record", rows, len(next(iter(rows.values()))))
     if not rows:
@@ -57,8 +60,8 @@ def _rows(top: Any, file: SourceFile) -> list[Any] | dict[str, list[Any]]:
     nested = [key for key, value in lists.items() if isinstance(value[0], dict | list)]
     is_by_column = len(lists) > 1 and len({len(value) for value in lists.values()}) == 1
     names_columns = _names_position(list(lists), file)
-    if _is_keyed_by_time(top, file):
-        keys = [choose_layer(list(top), file.layer, file.label, "list")] if file.layer else list(top)
+    if times := _time_keys(top, file):
+        keys = [choose_layer(times, file.layer, file.label, "list")] if file.layer else times
         return _joined([top[key] for key in keys], replace(file, layer=None))
     is_record = _has_lists(top) and _has_position(top, file) and not (is_by_column and names_columns)
     if is_record and not (nested and file.layer):
@@ -74,7 +77,7 @@ def _rows(top: Any, file: SourceFile) -> list[Any] | dict[str, list[Any]]:
     if is_by_column:
         are_rows = not names_columns and len(next(iter(lists.values()))) <= min(_LONGEST_POSITION, len(lists) - 1)
         return [[*row, name] for name, row in lists.items()] if are_rows else lists
-    if periods := [key for key, value in top.items() if _is_keyed_by_time(value, file) and _has_lists(value)]:
+    if periods := [key for key, value in top.items() if _time_keys(value, file) and _has_lists(value)]:
         return _rows(top[choose_layer(periods, file.layer, file.label, "list")], replace(file, layer=None))
     return _keyed_records(top) if all(isinstance(value, dict) for value in top.values()) else [top]
 
@@ -85,7 +88,15 @@ def _names_position(titles: list[str], file: SourceFile) -> bool:
 
 
 def _has_position(record: dict[str, Any], file: SourceFile) -> bool:
-    return _names_position([title for title, cell in flattened(record).items() if not isinstance(cell, list)], file)
+    """In two keys, or as a pair or a WKT point under a key that says so."""
+    cells = flattened(record)
+    pairs = (cell for key, cell in cells.items() if _POSITION_KEY.search(key) and _is_short(cell))
+    titles = [title for title, cell in cells.items() if not isinstance(cell, list)]
+    return _names_position(titles, file) or any(numbers_in(str(cell)) for cell in pairs)
+
+
+def _is_short(cell: Any) -> bool:
+    return not isinstance(cell, list) or len(cell) <= _LONGEST_POSITION
 
 
 def _may_be_point(item: Any, file: SourceFile) -> bool:
@@ -95,6 +106,10 @@ def _may_be_point(item: Any, file: SourceFile) -> bool:
     return _has_position(item, file) or any(isinstance(cell, list) or numbers_in(str(cell)) for cell in cells)
 
 
+def _lists_stations(key: str, first: Any) -> bool:
+    return _says(key, _OF_STATIONS) or (isinstance(first, dict) and "sta" in first)
+
+
 def _says(key: str, subject: re.Pattern[str]) -> bool:
     """By its last word, so that "stroke_stations" lists stations."""
     return any(map(subject.fullmatch, words(key)[-1:]))
@@ -102,9 +117,12 @@ def _says(key: str, subject: re.Pattern[str]) -> bool:
 
 def _lists_that_outrank(record: dict[str, Any], keys: list[str], file: SourceFile) -> list[str]:
     """A record with a position may be a lone stroke with its stations, or a query's centre with its answer."""
-    wanted, other = (_OF_LIGHTNING, _OF_STATIONS) if file.role == "strokes" else (_OF_STATIONS, _OF_LIGHTNING)
-    keys = [key for key in keys if _may_be_point(record[key][0], file) and not _says(key, other)]
-    if named := [key for key in keys if _says(key, wanted)]:
+    keys = [key for key in keys if _may_be_point(record[key][0], file)]
+    of_stations = [key for key in keys if _lists_stations(key, record[key][0])]
+    of_lightning = [key for key in keys if _says(key, _OF_LIGHTNING)]
+    if file.role == "strokes":
+        keys = [key for key in keys if key not in of_stations]
+    if named := {"strokes": of_lightning, "stations": of_stations, "candidates": of_stations}.get(file.role):
         return named
     if len(keys) == 1:
         warn(
@@ -125,14 +143,17 @@ def _is_period(item: Any, file: SourceFile) -> bool:
     firsts = {key: value[0] for key, value in item.items() if isinstance(value, list) and value}
     is_placed = any(map(is_numeric, firsts.values()))  # by a pair
     return not is_placed and any(
-        _may_be_point(first, file) and not _says(key, _OF_STATIONS) for key, first in firsts.items()
+        _may_be_point(first, file) and not _lists_stations(key, first) for key, first in firsts.items()
     )
 
 
-def _is_keyed_by_time(top: Any, file: SourceFile) -> bool:
-    if file.role != "strokes" or not isinstance(top, dict) or not all(map(_TIME_KEY.fullmatch, top)):
-        return False
-    return not _names_position(list(top), file) and (_has_lists(top) or any(_is_period(v, file) for v in top.values()))
+def _time_keys(top: Any, file: SourceFile) -> list[str]:
+    """Those of its lists of strokes, if all are times. A status or a count may stand beside them."""
+    if file.role != "strokes" or not isinstance(top, dict) or _names_position(list(top), file):
+        return []
+    keys = [key for key, value in top.items() if isinstance(value, dict | list)]
+    holds_strokes = _has_lists(top) or any(_is_period(top[key], file) for key in keys)
+    return keys if holds_strokes and all(map(_TIME_KEY.fullmatch, keys)) else []
 
 
 def _joined(periods: list[Any], file: SourceFile) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import get_args
 
 from siteopt.errors import warn
 from siteopt.io import headings
-from siteopt.io.cell_values import HEMISPHERES, Axis, folded, has_no_value, hemisphere_sign, is_numeric
+from siteopt.io.cell_values import HEMISPHERES, Axis, folded, has_no_value, hemisphere_sign, is_numeric, side_in
 from siteopt.io.headings import AXES, Columns
 from siteopt.io.table_or_layer import Block, Table
 
@@ -25,7 +25,7 @@ _QUADRANT = re.compile(r"(?P<lat>[ns])\W*(?P<lon>[ew])")
 
 
 def _are_letters(cells: Iterable[object], axis: str) -> bool:
-    sides = [folded(cell) for cell in cells if not has_no_value(cell)]
+    sides = [side_in(cell) for cell in cells if not has_no_value(cell)]
     return sum(side in HEMISPHERES[axis] for side in sides) > _LEAST_SHARE_OF_LETTERS * len(sides)
 
 
@@ -35,7 +35,7 @@ def _holds_letters(table: Table, index: int, axis: str) -> bool:
 
 def _side(cell: object, axis: str) -> str:
     """What a cell of a column of hemispheres says of one axis. "SW" speaks of both."""
-    quadrant = _QUADRANT.fullmatch(text := folded(cell))
+    quadrant = _QUADRANT.fullmatch(text := side_in(cell))
     return quadrant[axis] if quadrant else text
 
 
@@ -85,10 +85,10 @@ def with_unused_letters_checked(table: Table, found: Mapping[str, int], columns:
 
     def would_move(block: Block, axis: str, index: int) -> Iterator[tuple[int, str]]:
         letters = block.cells[index]
-        if any(HEMISPHERES[axis].get(folded(one), 1) < 1 for one in set(map(str, letters))) and _are_letters(
+        if any(HEMISPHERES[axis].get(side_in(one), 1) < 1 for one in set(map(str, letters))) and _are_letters(
             letters, axis
         ):
-            for number, side, cell in zip(block.numbers, map(folded, letters), block.cells[found[axis]], strict=True):
+            for number, side, cell in zip(block.numbers, map(side_in, letters), block.cells[found[axis]], strict=True):
                 if HEMISPHERES[axis].get(side, 1) < 1 and not folded(cell).startswith("-"):
                     yield number, side
 
@@ -116,7 +116,10 @@ class Signs:
         self.column = found.get(f"{axis}_hemisphere")
         #: What its reader should be told of the heading, if anything.
         self.doubt = ""
+        minutes = found.get(f"{axis}_min")
         self._title = table.header[self._main]
+        if minutes is not None and set(headings.words(table.header[minutes])) & set(HEMISPHERES[axis]):
+            self._title += f" {table.header[minutes]}"
         self._counts_backwards = columns.get(f"{axis}_hemisphere") != "" and self._heading_counts_backwards()
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from siteopt.errors import warn
 from siteopt.io import headings
-from siteopt.io.cell_values import folded, has_no_value, is_currency, split_currency
+from siteopt.io.cell_values import folded, is_currency, is_numeric, split_currency
 from siteopt.io.table_or_layer import Table
 
 # The long ones also count inside a word, as in Jahresmiete.
@@ -18,19 +18,18 @@ _MONEY_WORD = re.compile(
     r"|precio|alquiler|arriendo|arrenda|presupuesto|preço|preco|aluguel|prezz|affitto|czynsz|nájem|аренд|стоимост|цена"
     r"|費|费|料|賃|租|価|价|價|金額|金额|予算|地代|コスト|비용|임대|가격).*"
 )
-_AMOUNT = re.compile(r"[0-9][0-9 .,']*(k|m|million)?( ?(/|per |p\.?a).*)?")
+# One number, perhaps with a unit. A date or an address has more.
+_AMOUNT = re.compile(r"\D{0,6}[0-9]([0-9 .,']*[0-9])?\D{0,15}")
 _NO_MONEY = re.compile(
     r"id|no|code|date|years|months|term|start|end|sample|sampling|flash|stroke|strike|data|error|k?hz"
 )
 
 
-def _holds_amounts(cells: list[str]) -> bool:
-    return 2 * sum(bool(_AMOUNT.fullmatch(str(split_currency(cell)[0]))) for cell in cells) >= max(len(cells), 1)
-
-
 def _looks_like_money(title: str, cells: list[str]) -> bool:
     words = headings.words(title)
-    if any(split_currency(cell)[1] for cell in cells) or any(map(is_currency, (*words, *folded(title)))):
+    if any(currency and is_numeric(amount) for amount, currency in map(split_currency, cells)) or any(
+        map(is_currency, (*words, *folded(title)))
+    ):
         return True
     return any(map(_MONEY_WORD.fullmatch, words)) and not any(map(_NO_MONEY.fullmatch, words))
 
@@ -39,10 +38,12 @@ def unused_amounts(table: Table, in_use: Collection[int]) -> list[str]:
     """The headings of the other columns of amounts. Any that look like money get a warning."""
     titles = []
     for index, title in enumerate(table.header):
-        cells = [] if index in in_use else [cell for cell in table.sampled(index) if not has_no_value(cell)]
-        if not _holds_amounts(cells):
+        cells = [] if index in in_use else table.sampled(index)
+        if not (cells := [cell for cell in cells if _AMOUNT.fullmatch(cell)]):
             continue
-        titles.append(name := headings.column_title(table.header, index))
+        name = headings.column_title(table.header, index)
+        if any(is_numeric(split_currency(cell)[0]) for cell in cells):
+            titles.append(name)
         if _looks_like_money(title, cells) or difflib.get_close_matches(folded(title), ["cost", "price"], cutoff=0.82):
             wanted = f'"{title}"' if title else index + 1
             warn(

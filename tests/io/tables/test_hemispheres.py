@@ -39,6 +39,8 @@ def positions(source, role="stations", **columns):
         "широта,долгота\n0.25 ю.ш.,78.5 з.д.\n48.5 с.ш.,2.75 в.д.",
         "lat,lon,Hemisphere\n0.25,78.5,SW\n48.5,2.75,NE",
         "lat,lon,S/N,aspect\n-0.25,-78.5,A-17,SW\n48.5,2.75,B-2,SE",
+        "lat,,lon,\n0.25,°S,78.5,(W)\n48.5,N.,2.75,E.",
+        "lat,lon\n0 S 15,78 W 30\n48 N 30,2 E 45",
         "ns,lat,lon\n123456789,-0.25,-78.5\n5,48.5,2.75",
         "lat,lon,polarity\n-0.25,-78.5,N\n48.5,2.75,N",
         "lat,lon\n00-15S,078-30W\n48-30-00.0N,002-45-00E",
@@ -61,6 +63,15 @@ def test_the_same_two_points(write, text, role):
 def test_a_letter_between_degrees_and_minutes_is_no_power_of_ten(write):
     assert positions(write("lat,lon\n51N30,0E30\n52N00,1E00\n")) == [(0.5, 51.5), (1, 52)]
     assert positions(write("lat,lon\n5.15e+01,1e-01\n5.2E01,1E1\n")) == [(0.1, 51.5), (10, 52)]
+
+
+def test_letters_between_spaces_are_no_part_of_the_name(write):
+    path = write("A S 0.25 W 78.5\nB N 48.5 E 2.75\n")
+    assert positions(path, name=1, lat=3, lon=5) == SOUTH_WEST_AND_NORTH_EAST
+
+
+def test_a_direction_in_the_heading_of_the_minutes(write):
+    assert positions(write("Lat deg,Lat min (S),Lon deg,Lon min (W)\n1,30,36,15\n")) == [(-36.25, -1.5)]
 
 
 def test_letters_after_the_seconds_of_a_table_without_a_header(write):
@@ -138,6 +149,9 @@ def test_letters_beside_a_layers_points_or_a_projection_are_named(write):
         ("lat,lon,EW\n1,-2,E\n", "another sign"),
         ("lat,lon,EW\n1,2W,E\n", "another sign"),
         ("lat,lon (W)\n1,2\n3,-4\n", "line 3.*already says west"),
+        ("lat,lon\n0018S,00036E\n", "run together"),
+        ("lat lon name\n1.5 36.5 W Alpha\n2.5 37.5 E Beta\n", "4 cells but the header has 3"),
+        ("name,position\nA,1.5S 36.5W\n", "pairs with hemisphere letters"),
         ("lat,lon\n1,10-20\n", "not a number of degrees"),
     ],
 )

@@ -23,15 +23,17 @@ def longitudes(write, document, role="strokes", **options):
     [
         {"sig": SIGNALS},
         {"sig": []},
+        {"heard": SIGNALS},
         {"stations": [B, C]},
         {"sensorsUsed": [{"id": 1}, {"id": 2}]},
         {"stroke_detectors": [[47.5, 8.25]]},
-        {"heard_by": [1, 2], "delays": [3.5, 4.5]},
+        {"heard_by": [1, 2, 3, 4], "delays": [3.5, 4.5, 5.5, 6.5]},
     ],
 )
 def test_a_lone_stroke_is_not_its_stations(write, lists):
     assert longitudes(write, {"time": 1, **A, **lists}) == [7.25]
     assert longitudes(write, {"time": 1, "at": A, **lists}) == [7.25]
+    assert longitudes(write, {"time": 1, "coordinates": [107.25, 46.5], **lists}) == [107.25]
 
 
 def test_a_lone_stroke_is_a_log(write):
@@ -56,6 +58,7 @@ def test_the_centre_of_a_query_is_not_its_answer(write):
     [
         {"1700000100": [A, B], "1700000400": [], "1700000700": [C], "1700001000": None},
         {"2024-06-01T12:00Z": [A], "2024-06-01T12:05Z": [B, C]},
+        {"status": "ok", "June": [A], "July": [B, C]},
         {"status": "ok", "data": {"12:00": [A], "12:05": [B, C]}},
         {"1 Jun 2024": {"count": 2, "strokes": [A, B]}, "2 Jun 2024": {"count": 1, "strokes": [C]}},
         {"2024": {"06": [A], "07": [B]}, "2025": {"06": [C]}},
@@ -75,6 +78,11 @@ def test_rows_under_keys(write):
     assert longitudes(write, {"12:00": [46.5, 7.25], "12:05": [47.5, 8.25]}, **by_position) == [7.25, 8.25]
     by_name = {"Aue": [46.5, 7.25], "Berg": [47.5, 8.25], "Chur": [48.5, 9.25]}
     assert longitudes(write, by_name, "stations", **by_position) == [7.25, 8.25, 9.25]
+
+
+def test_periods_nested_without_end_are_refused(write):
+    with pytest.raises(InputError, match="nested too deeply"):
+        read_points(write('{"10": [' * 400 + "]}" * 400), role="strokes")
 
 
 @pytest.mark.parametrize(("keys", "role"), [(("cg", "ic"), "strokes"), (("2019", "2024"), "stations")])

@@ -27,15 +27,22 @@ def test_a_column_of_money_is_named_and_can_be_used(write, heading, key):
 
 
 @pytest.mark.parametrize(
-    ("heading", "cells"), [("Offer", ("£21,000", "£5,400")), ("Rent", ("21k", "on request")), ("Rent", ("", ""))]
+    ("heading", "cells"),
+    [("Offer", ("£21,000", "£5,400")), ("Rent", ("21k", "on request")), ("Rent", ("5000 KES", "R 6000"))],
 )
 def test_money_is_also_told_by_its_cells(write, heading, cells):
-    assert len(study_of(write, heading, cells).warnings) == bool(cells[0])
+    assert len(study_of(write, heading, cells).warnings) == 1
 
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [("Lease From", ("03 Feb 2001", "2012-10-17")), ("Lease years", (5, 10)), ("current", (1, 0)), ("alt", (12, 340))],
+    [
+        ("Rent", ("", "")),
+        ("Lease From", ("03 Feb 2001", "2012-10-17")),
+        ("Lease years", (5, 10)),
+        ("current", (1, 0)),
+        ("alt", (12, 340)),
+    ],
 )
 def test_other_columns_pass(write, heading, cells):
     assert study_of(write, heading, cells).warnings == ()

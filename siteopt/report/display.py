@@ -24,6 +24,8 @@ from siteopt.report.yardstick import MEDIAN_ERROR
 _NUMBER = re.compile(r"[-+]?[\d,.∞]+(%| k?m| points)?|no fix|unbounded|any|kept|unknown|under 0.1%|–|")
 #: About so many letters fit across a table on a phone.
 _PHONE_LETTERS = 42
+#: In a page's table, a word of more letters may be broken.
+_LONGEST_WORD = 16
 #: After more rows of tables than this, the decision has scrolled far out of sight, and is said again.
 _SCREEN_ROWS = 50
 #: Spaces between a table's columns.
@@ -148,6 +150,10 @@ def _fits_a_phone(table: Table) -> bool:
     return letters <= _PHONE_LETTERS
 
 
+def _may_break(cell: str) -> str:
+    return ' class="long-word"' if any(len(word) > _LONGEST_WORD for word in cell.split()) else ""
+
+
 def table_as_html(table: Table) -> str:
     """On a phone, each row of a wide table becomes a card, whose cells show their own headings."""
     sides = ["right" if is_numeric(table, column) else "left" for column in range(len(table.header))]
@@ -155,8 +161,11 @@ def table_as_html(table: Table) -> str:
     headings = [f' data-heading="{html.escape(one_line(name))}"' if is_wide else "" for name in table.header]
 
     def row(tag: str, cells: Sequence[str]) -> str:
-        columns = zip(sides, headings, map(_escaped, cells), strict=True)
-        inside = "".join(f'<{tag} style="text-align:{side}"{heading}>{cell}</{tag}>' for side, heading, cell in columns)
+        columns = zip(sides, headings, cells, strict=True)
+        inside = "".join(
+            f'<{tag} style="text-align:{side}"{heading}{_may_break(cell)}>{_escaped(cell)}</{tag}>'
+            for side, heading, cell in columns
+        )
         return f"<tr>{inside}</tr>"
 
     opening, body = '<table class="wide">' if is_wide else "<table>", "".join(row("td", cells) for cells in table.rows)

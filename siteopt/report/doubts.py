@@ -11,7 +11,7 @@ from siteopt.jobs.shared import Result, verdict
 from siteopt.model import Sources
 from siteopt.objective import Objective
 from siteopt.report import words
-from siteopt.report.maps import MapFigure, MapMaker, performance, scales, styles
+from siteopt.report.maps import MapFigure, MapMaker, Panel, Quantity, performance, scales, styles
 from siteopt.report.maps.grid import Grid
 from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.words import Summary
@@ -160,9 +160,9 @@ def _chance_map(result: Any, maps: MapMaker) -> MapFigure:
     ]
     subtitle = f"The chance that the network passes is {words.chance(result.uncertainty.met_chance, study.confidence)}"
     caption = "The chance that each place meets its specification, given the sensors' factors, with no station lost."
-    return MapFigure(
-        caption + maps.beyond, maps.view, [maps.panel("Where it may fail", layers, network, subtitle)], scale
-    )
+    quantity = Quantity("chance of passing here ≈ {}%", 100 * chances)
+    panel = Panel("Where it may fail", layers, subtitle, quantity=quantity)
+    return MapFigure(caption + maps.beyond, maps.view, [panel], scale)
 
 
 FIGURES = (

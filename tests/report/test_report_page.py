@@ -1,6 +1,8 @@
 """report.html, driven in headless Chromium."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from geographiclib.geodesic import Geodesic
@@ -16,6 +18,8 @@ SIZES = """() => ["areas", "lines", "marks"]
     .map(data => data.xs ? data.xs.map(xs => xs.length) : data.x).join()"""
 NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 DRAWN = "name => Bokeh.documents[0].get_model_by_name(name).data"
+SPAN = "(({start, end}) => end - start)(Bokeh.documents[0].get_model_by_name('map').x_range)"
+A4_TEXT_PIXELS = 672
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +64,13 @@ def page(desktop):
     desktop.click("#reset")
 
 
+def with_map_alone(result, folder):
+    """A report without the time that the other figures take."""
+    drawings = draw_all(result, presentation_of(result).framing(result), "map")
+    write_page(folder / "report.html", result, drawings, [b""])
+    return folder
+
+
 def pixel(page, across, down):
     box = page.locator("#map").bounding_box()
     return box["x"] + across * box["width"], box["y"] + down * box["height"]
@@ -92,13 +103,41 @@ def test_the_readout_follows_the_pointer_and_the_chosen_map(page, proposal, true
 
 
 def test_with_hearing_the_readout_gives_detection(opened, heard, true_detection, tmp_path):
-    write_page(tmp_path / "report.html", heard, draw_all(heard, presentation_of(heard).framing(heard), "map"), [b""])
-    page = opened(tmp_path, viewport={"width": 1366, "height": 768})
+    page = opened(with_map_alone(heard, tmp_path), viewport={"width": 1366, "height": 768})
     page.mouse.move(*pixel(page, 0.6, 0.55))
     pattern = r"(.+)°N (.+)°E: (\d+)% of flashes, (\d+)% of strokes, median error ≈ .+ km"
     lat, lon, flashes, strokes = map(float, re.fullmatch(pattern, page.inner_text("#readout")).groups())
     share = true_detection(lon, lat)
     assert [flashes, strokes] == pytest.approx([300 * share / (1 + 2 * share), 100 * share], abs=3)
+
+
+@pytest.mark.slow
+def test_the_readout_gives_the_quantity_that_is_mapped(page, opened, proposal, true_rho_km, tmp_path):
+    def read(page, text):
+        page.mouse.move(*pixel(page, 0.3, 0.6))
+        found = re.fullmatch(rf"(.+)°N (.+)°E: {text} ≈ (.+)%", page.inner_text("#readout"))
+        return (float(number.replace("−", "-")) for number in found.groups())
+
+    page.select_option("#choice", label="Change in location error")
+    lat, lon, change = read(page, "change in error")
+    before, after = (true_rho_km(network, lon, lat) for network in (proposal.study.stations, proposal.network))
+    assert change == pytest.approx(100 * (after / before - 1), abs=1.5)
+    choice = siteopt.choose_recorder(proposal.study)
+    lat, lon, ratio = read(opened(with_map_alone(choice, tmp_path)), "ρ/D")
+    km = Geodesic.WGS84.Inverse(lat, lon, choice.sites[0].lat, choice.sites[0].lon)["s12"] / 1000
+    assert ratio == pytest.approx(100 * true_rho_km(choice.study.stations, lon, lat) / km, rel=0.03)
+
+
+@pytest.mark.slow
+def test_after_back_the_list_names_the_map_that_is_shown(opened):
+    page = opened()
+    page.select_option("#choice", label="Existing network")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("#switches input")
+    page.evaluate(NEXT_FRAME)
+    shown = "Proposed network" if "star" in page.evaluate(DRAWN, "marks")["marker"] else "Existing network"
+    assert page.locator("#choice option:checked").inner_text() == shown
 
 
 def test_a_switch_hides_its_layer_and_brings_it_back(page):
@@ -120,6 +159,60 @@ def test_the_map_pans_and_zooms(page):
     page.click("#reset")
     page.click("#zoom-in")
     assert west[0] + 2 < read_at(page, 0.25, 0.5)[0] < middle[0] - 2
+
+
+def test_the_wheel_scrolls_the_page_and_with_ctrl_zooms_about_the_pointer(page):
+    place, whole_km = read_at(page, 0.3, 0.3), page.evaluate(SPAN)
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -300)
+    page.keyboard.up("Control")
+    page.wait_for_function(f"() => {SPAN} < {0.9 * whole_km}")
+    assert read_at(page, 0.301, 0.3)[:2] == pytest.approx(place[:2], abs=0.1)
+    zoomed_km = page.evaluate(SPAN)
+    page.mouse.wheel(0, 100)
+    page.wait_for_function("() => scrollY > 0")
+    assert page.evaluate(SPAN) == zoomed_km
+
+
+@pytest.mark.slow
+def test_on_a_phone_one_finger_scrolls_the_page_two_zoom_and_the_scale_is_legible(opened):
+    page = opened(viewport={"width": 390, "height": 844}, is_mobile=True, has_touch=True)
+    device, whole_km, top = page.context.new_cdp_session(page), page.evaluate(SPAN), page.evaluate("scrollY")
+
+    def swipe(*fingers):
+        """Each finger is a place on the map, and the pixels that it goes right and down in a step."""
+        starts = [(*pixel(page, *place), right, down) for place, right, down in fingers]
+        for step in range(9):
+            points = [{"x": x + step * right, "y": y + step * down} for x, y, right, down in starts]
+            device.send(
+                "Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points}
+            )
+        device.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    swipe(((0.4, 0.5), -5, 0), ((0.6, 0.5), 5, 0))
+    page.wait_for_function(f"() => {SPAN} < {0.6 * whole_km}")
+    assert page.evaluate("[scrollY, visualViewport.scale]") == [top, 1]
+    swipe(((0.5, 0.8), 0, -15))
+    page.wait_for_function(f"() => scrollY > {top + 50}")
+    for ticks in None, [f"{number},000,000" for number in range(10, 19)]:
+        if ticks:
+            page.evaluate("ticks => maps.panels[0].scale = {label: '', ticks, colours: Array(10).fill('red')}", ticks)
+            page.select_option("#choice", index=0)
+        numbers = page.locator("#scale .ticks span span").all()
+        boxes = [number.bounding_box() for number in numbers if number.is_visible()]
+        assert len(boxes) >= 3
+        assert all(left["x"] + left["width"] + 2 < right["x"] for left, right in pairwise(boxes))
+
+
+@pytest.mark.slow
+def test_a_long_name_wraps_on_paper(opened, proposal, tmp_path):
+    name, first = "W" * 93, proposal.sites[0]
+    sites = (replace(first, nearest_station=name, sensor=name), *proposal.sites[1:])
+    long = replace(proposal, sites=sites, study=replace(proposal.study, title=name, currency=name))
+    page = opened(with_map_alone(long, tmp_path), viewport={"width": A4_TEXT_PIXELS, "height": 900})
+    page.emulate_media(media="print")
+    assert name in page.locator("table").first.inner_text()
+    assert page.evaluate("document.documentElement.scrollWidth") == A4_TEXT_PIXELS
 
 
 def test_a_laptop_shows_the_answer_the_map_and_the_readout_at_once(page):

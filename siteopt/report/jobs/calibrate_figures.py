@@ -11,7 +11,7 @@ from siteopt.calibration import INTERVAL_SDS, HearingCurve, Samples, Upgrade, ha
 from siteopt.jobs.calibrate import CalibratedStation, Calibration
 from siteopt.model import Sensor, hearing_share
 from siteopt.report import words
-from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, scales, study_layers, styles
+from siteopt.report.maps import Layer, MapFigure, MapMaker, Panel, Style, scales, study_layers, styles
 from siteopt.report.presentation import Drawing
 
 _MOST_PANELS = 12
@@ -40,7 +40,7 @@ def range_map(result: Calibration, maps: MapMaker) -> MapFigure:
     labelled = [station for station in stations if len(stations) <= 60 or station.name in named]
     layers.append(study_layers.marks(view, Style(size_pt=size_pt + 4), labelled, [s.name for s in labelled]))
     caption = "Each station's hearing range: the distance at which it hears half as many strokes as at its best."
-    return maps.single(caption, "Hearing range", maps.on_land(*maps.targets, *layers), result.network, scale)
+    return MapFigure(caption, view, [Panel("Hearing range", maps.on_land(*maps.targets, *layers))], scale)
 
 
 def _shown(result: Calibration, among: Collection[int], most: int) -> tuple[list[int], str]:

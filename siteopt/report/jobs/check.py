@@ -13,7 +13,19 @@ from siteopt.jobs.check import Check, ListedSite, TargetFacts
 from siteopt.jobs.shared import Site
 from siteopt.model import Sources
 from siteopt.report import words
-from siteopt.report.maps import Layer, MapFigure, MapMaker, Style, basemap, framing, scales, study_layers, styles
+from siteopt.report.maps import (
+    Layer,
+    MapFigure,
+    MapMaker,
+    Panel,
+    Quantity,
+    Style,
+    basemap,
+    framing,
+    scales,
+    study_layers,
+    styles,
+)
 from siteopt.report.presentation import CLOSE_UP, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
 from siteopt.study import Study
@@ -108,12 +120,13 @@ def _inner_place(target: Target) -> tuple[float, ...]:
 
 
 def what_was_read(result: Check, maps: MapMaker) -> MapFigure:
-    study, view, scale, bands = result.study, maps.view, None, []
+    study, view, scale, bands, quantity = result.study, maps.view, None, [], None
     if any(target.density is not None for target in study.targets):
         density = maps.grid.sample(lambda sources: _relative_density(study.targets, sources, maps.grid.step_km))
         if edges := scales.round_edges(density, 0.1, 0.995):
             scale = scales.graded("Density of sources, over its mean in the target", edges, "Purples", 0.08, 0.8)
             bands = maps.grid.bands(density, scale)[:-1]
+            quantity = Quantity("density ≈ {} times the mean", density, 2)
     middles = [_inner_place(target) for target in study.targets]
     names = Layer(
         Style(size_pt=0), points=view.project(*np.reshape(middles, (-1, 2)).T), names=[t.name for t in study.targets]
@@ -130,7 +143,9 @@ def what_was_read(result: Check, maps: MapMaker) -> MapFigure:
         *maps.stations(study.stations + study.search.keep),
     ]
     caption = "The stations, targets and site rules as they were read."
-    return maps.single(caption, "What the study holds", layers, study.stations, scale)
+    if quantity:
+        return MapFigure(caption, view, [Panel("What the study holds", layers, quantity=quantity)], scale)
+    return maps.single(caption, "What the study holds", layers, study.stations)
 
 
 PRESENTATION = Presentation(

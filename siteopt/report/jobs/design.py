@@ -158,7 +158,7 @@ def summary(result: Design) -> Summary:
     )
     # An obstacle names its own cure, and may have said that more stations are none.
     cure = left_out.cures(result.study, yardstick.objective) if result.met else ""
-    said = doubts.added_to(said, result, "The network passes")
+    said = doubts.added_to(said, result, funding.claim(result))
     return funding.added_to(left_out.added_to(said, result, result.unserved_towns, cure), result, yardstick)
 
 

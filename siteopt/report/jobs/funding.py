@@ -55,6 +55,11 @@ def _verdict(result: Proposal, funded: Funded) -> str:
     return "meets the specification."
 
 
+def claim(result: Proposal) -> str:
+    """What a tolerance is the condition of."""
+    return "The whole network passes" if funded_part(result) else "The network passes"
+
+
 def added_to(summary: Summary, result: Proposal, yardstick: Yardstick) -> Summary:
     """The first sentence and the key figures become those of the network that is paid for."""
     if not (funded := funded_part(result)):
@@ -67,8 +72,8 @@ def added_to(summary: Summary, result: Proposal, yardstick: Yardstick) -> Summar
     lead += f", and that network {_verdict(result, funded)}" if funded.network and study.specs else "."
     short = words.money(round(result.cost - sum(phase.budget for phase in result.phases or ()), 6), study)
     caution = (
-        f"The phases' budgets fall {short} short. The large figures are for what they pay for; all that follows is "
-        "for the whole network, with every site built."
+        f"The phases' budgets fall {short} short. The large figures are for what they pay for, and the other cautions "
+        "for the whole network."
     )
     first, *rest = summary.answer
     return replace(
@@ -76,4 +81,5 @@ def added_to(summary: Summary, result: Proposal, yardstick: Yardstick) -> Summar
         answer=[lead, f"The whole network needs {short} more. {first}", *rest],
         key_figures=figures,
         cautions=[caution, *summary.cautions],
+        details=["What follows is for the whole network, with every site built.", *summary.details],
     )

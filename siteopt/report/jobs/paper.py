@@ -17,6 +17,7 @@ from siteopt.report.maps import (
     MapFigure,
     MapMaker,
     Panel,
+    Quantity,
     Scale,
     Style,
     View,
@@ -123,7 +124,8 @@ def figure_2(result: Reproduction, maps: MapMaker) -> MapFigure:
             *maps.lines(),
             study_layers.stations(maps.view, styles.STATION, network),
         ]
-        panels.append(Panel(words.listing([station.name for station in network]), layers, rho_km=rho_km))
+        title = words.listing([station.name for station in network])
+        panels.append(Panel(title, layers, quantity=Quantity("1/ρ ≈ {} per km", 1 / rho_km, 3)))
     return MapFigure(
         "The paper's Figure 2: contours of 1/ρ for each pair of stations, and for all three.", maps.view, panels, scale
     )
@@ -133,12 +135,12 @@ def figure_3(result: Reproduction, maps: MapMaker) -> MapFigure:
     scale = replace(scales.error_ratio_scale(), label="Location error over distance from Toyokawa, ρ/D (%)")
     ratios = np.array([100 * row.printed_rho_km / row.distance_km for row in result.sound_rows])
     layers = [
-        *maps.ratio_field(result.network, result.network[0]),
         *_printed(result, maps.view, ratios, scale),
         *maps.stations(result.network),
     ]
     caption = "The paper's Figure 3: ρ over the distance from Toyokawa, in four classes. The dots are Table 1's values."
-    return maps.single(caption, "A waveform recorder at Toyokawa", layers, result.network, scale)
+    panel = maps.ratio_panel("A waveform recorder at Toyokawa", result.network, result.network[0], layers)
+    return MapFigure(caption, maps.view, [panel], scale)
 
 
 def geometries(result: Reproduction, _: MapMaker) -> Drawing:

@@ -176,7 +176,7 @@ def summary(result: Proposal) -> Summary:
         key_figures=key_figures(result, yardstick),
         details=details,
     )
-    said = doubts.added_to(said, result, "The network passes")
+    said = doubts.added_to(said, result, funding.claim(result))
     said = left_out.added_to(said, result, result.unserved_towns, left_out.cures(result.study, yardstick.objective))
     return funding.added_to(said, result, yardstick)
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from siteopt.jobs.recorder import RecorderAlternative, RecorderChoice, SharedSite
 from siteopt.jobs.shared import Site
-from siteopt.model import without_ranges
 from siteopt.report import places, words
 from siteopt.report.jobs import siting
-from siteopt.report.maps import MapFigure, MapMaker, Panel, scales, styles
+from siteopt.report.maps import MapFigure, MapMaker, scales, styles
 from siteopt.report.presentation import Drawing, FigureKind, Presentation
 from siteopt.report.words import Summary, Table, percent
 from siteopt.report.yardstick import Yardstick
@@ -93,15 +92,12 @@ def classes_map(result: RecorderChoice, maps: MapMaker) -> MapFigure:
         ("At the best site", best, result.usable_share),
     ]
     panels = [
-        Panel(
+        maps.ratio_panel(
             title,
-            [
-                *maps.ratio_field(existing, recorder),
-                *maps.targets,
-                *maps.stations((*existing, recorder), styles.RECORDER),
-            ],
+            existing,
+            recorder,
+            [*maps.targets, *maps.stations((*existing, recorder), styles.RECORDER)],
             f"{percent(usable_share)} of the sources are usable",
-            maps.grid.rho_km(without_ranges(existing)),
         )
         for title, recorder, usable_share in cases
     ]

@@ -2,5 +2,5 @@
 
 from siteopt.report.maps.grid import Grid
 from siteopt.report.maps.maker import MOST_PANELS, MapMaker
-from siteopt.report.maps.parts import Layer, MapFigure, Panel, Scale, Style
+from siteopt.report.maps.parts import Layer, MapFigure, Panel, Quantity, Scale, Style
 from siteopt.report.maps.view import View

@@ -14,7 +14,7 @@ from siteopt.objective import error_ratio
 from siteopt.report import words
 from siteopt.report.maps import basemap, ellipses, framing, located, paths, scales, study_layers, styles
 from siteopt.report.maps.grid import Grid
-from siteopt.report.maps.parts import Layer, MapFigure, Panel, Scale, Style
+from siteopt.report.maps.parts import Layer, MapFigure, Panel, Quantity, Scale, Style
 from siteopt.report.maps.view import View
 from siteopt.study import Study
 
@@ -129,12 +129,13 @@ class MapMaker:
         goal = self.grid.contours(np.where(np.isinf(rho_km), np.nan, rho_km), [goal_km], style)
         return [*self.field(rho_km, self.error_scale, np.isinf(rho_km), styles.NO_FIX), goal]
 
-    def ratio_field(self, network: Network, recorder: Station) -> list[Layer]:
+    def ratio_panel(
+        self, title: str, network: Network, recorder: Station, over: Sequence[Layer], subtitle: str = ""
+    ) -> Panel:
         """The classes of ρ/D about a recorder."""
-        ratio = self.grid.sample(lambda at: error_ratio(at.lon, at.lat, network, recorder, self.study.model))
-        return self.field(
-            100 * ratio, scales.error_ratio_scale(), np.isnan(ratio) & self.grid.on_globe, styles.OUT_OF_RANGE
-        )
+        ratio = 100 * self.grid.sample(lambda at: error_ratio(at.lon, at.lat, network, recorder, self.study.model))
+        field = self.field(ratio, scales.error_ratio_scale(), np.isnan(ratio) & self.grid.on_globe, styles.OUT_OF_RANGE)
+        return Panel(title, [*field, *over], subtitle, quantity=Quantity("ρ/D ≈ {}%", ratio, 1))
 
     def error_panel(
         self, title: str, network: Network, subtitle: str = "", over: Sequence[Layer] = (), new: Style = styles.NEW
@@ -166,11 +167,9 @@ class MapMaker:
             caption += f" There is no colour where under {located.LEAST_MAPPED_SHARE:.0%} of strokes are located."
         return MapFigure(caption + self.beyond, self.view, panels, self.error_scale)
 
-    def single(
-        self, caption: str, title: str, layers: list[Layer], network: Network, scale: Scale | None = None
-    ) -> MapFigure:
-        """A figure of one `panel`."""
-        return MapFigure(caption, self.view, [self.panel(title, layers, network)], scale)
+    def single(self, caption: str, title: str, layers: list[Layer], network: Network) -> MapFigure:
+        """A figure of one `panel`, with no colour scale."""
+        return MapFigure(caption, self.view, [self.panel(title, layers, network)])
 
     def _effective_km(self, network: Network) -> Floats:
         """With hearing, 1 over the mean of 1/ρ. The median would not do: locating more weak strokes raises it."""
@@ -199,7 +198,7 @@ class MapMaker:
                 *self.targets,
                 *self.stations(network),
             ]
-            panels.append(self.panel(title, layers, network))
+            panels.append(Panel(title, layers, quantity=Quantity("change in error ≈ {}%", changes[title])))
         caption = f"The change in {name} from the existing network. A fix where there was none counts as −100%."
         if self.hearing:
             caption += " That error is 1 over the mean of 1/ρ, so it falls as strokes are located more often or better."

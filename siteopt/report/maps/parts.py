@@ -72,6 +72,17 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
+class Quantity:
+    """What a map's colours show, for the page to read out under the pointer."""
+
+    #: With {} where the number goes.
+    text: str
+    #: On a grid from edge to edge of the view. Nothing is read where they are not finite.
+    values: Floats
+    decimals: int = 0
+
+
+@dataclass(frozen=True, eq=False)
 class Panel:
     """The title is plain text, and may be a user's."""
 
@@ -83,6 +94,8 @@ class Panel:
     rho_km: Floats | None = None
     #: What it reads out instead, where stations miss strokes.
     strokes: PlaceFigures | None = None
+    #: What it reads out instead of either, where the colours show something else.
+    quantity: Quantity | None = None
 
 
 @dataclass(frozen=True, eq=False)

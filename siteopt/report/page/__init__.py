@@ -39,7 +39,7 @@ def page_with_map(template: str, script: str) -> Callable[..., str]:
     environment.filters["table"] = lambda table: Markup(display.table_as_html(table))
     environment.filters["data_url"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    scripts = (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "viewer.js")), script)
+    scripts = (*viewer.library(), *map(_own_file, ("legend.js", "position.js", "gestures.js", "viewer.js")), script)
     return partial(
         environment.from_string(template).render,
         viewer=Markup(_own_file("viewer.html")),

@@ -8,12 +8,19 @@ function element(tag, properties, ...children) {
 }
 
 function colourBar({label, ticks, colours}) {
-  const stride = Math.max(...ticks.map((tick) => tick.length)) * colours.length > 50 ? 2 : 1;
   return [
     label,
     element("div", {className: "colours"}, ...colours.map((colour) => element("span", {style: `background:${colour}`}))),
-    element("div", {className: "ticks"}, ...colours.map((_, i) => element("span", {}, i % stride ? "" : ticks[i] ?? ""))),
+    element("div", {className: "ticks"}, ...colours.map((_, i) => element("span", {}, element("span", {}, ticks[i] ?? "")))),
   ];
+}
+
+// Where the bar is too narrow for every number, it shows every second or third.
+function spaceTicks(scale) {
+  const numbers = [...scale.querySelectorAll(".ticks span span")];
+  const widest = Math.max(...numbers.map((number) => number.offsetWidth));
+  const stride = Math.ceil((widest + 6) * numbers.length / scale.clientWidth);
+  numbers.forEach((number, i) => number.style.visibility = i % stride ? "hidden" : "");
 }
 
 const KEY_SHAPES = {

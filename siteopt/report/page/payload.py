@@ -12,13 +12,15 @@ from scipy.ndimage import zoom
 from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.model import PlaceFigures
-from siteopt.report.maps import Layer, MapFigure, View, basemap, located
+from siteopt.report.maps import Layer, MapFigure, Quantity, View, basemap, located
 from siteopt.report.tables import one_line
 
 #: This keeps the page small, however many maps it has.
 _MOST_RHO_VALUES = 450_000
 #: Figures over strokes are drawn on a grid about this much coarser.
 _STROKES_SHARE = 0.3
+#: Of any other quantity: on one map, and on all together.
+_MOST_VALUES_A_MAP, _MOST_VALUES = 50_000, 150_000
 _NORMALS_ACROSS = 64
 _GAP = 2**16 - 1
 #: ρ is sent as a whole number of these steps in its natural logarithm, from 1 mm. 0 is no fix.
@@ -75,6 +77,19 @@ def _strokes(found: PlaceFigures, share: float) -> dict[str, Any]:
     return _rho(located.mapped_error_km(found), share) | detection
 
 
+def _quantity(quantity: Quantity, most_values: float) -> dict[str, Any]:
+    """Its inverse hyperbolic sine, which keeps either sign and any size, in steps from the middle of 16 bits."""
+    known = np.where(np.isfinite(quantity.values), quantity.values, np.nan)
+    values = zoom(known, min(1, math.sqrt(most_values / known.size)), order=1, mode="nearest")
+    steps = np.nan_to_num(np.clip(np.round(np.arcsinh(values) / _LOG_STEP) + 2**15, 0, _GAP - 1), nan=_GAP)
+    return {
+        "text": quantity.text,
+        "decimals": quantity.decimals,
+        "across": steps.shape[1],
+        "steps": _packed(steps, "<u2"),
+    }
+
+
 def _numbered(items: list[Any]) -> dict[int, tuple[int, Any]]:
     """Each object once, by its identity, with a number."""
     return {key: (number, item) for number, (key, item) in enumerate({id(item): item for item in items}.items())}
@@ -90,6 +105,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
     heard = _numbered([panel.strokes for *_, panel in shown if panel.strokes is not None])
     heard_size = sum(found.detection_share.size for _, found in heard.values())
     heard_share = min(_STROKES_SHARE, math.sqrt(_MOST_RHO_VALUES / 2 / max(heard_size, 1)))
+    most_values = min(_MOST_VALUES_A_MAP, _MOST_VALUES / max(sum(bool(panel.quantity) for *_, panel in shown), 1))
     main = map_figures["map"]
     panels = [
         {
@@ -103,6 +119,7 @@ def maps_as_json(map_figures: Mapping[str, MapFigure]) -> dict[str, Any]:
             "layers": [layers[id(layer)][0] for layer in panel.layers if layer.shows_in(map_figure.view)],
             "rho": None if panel.rho_km is None else grids[id(panel.rho_km)][0],
             "heard": None if panel.strokes is None else heard[id(panel.strokes)][0],
+            "quantity": panel.quantity and _quantity(panel.quantity, most_values),
         }
         for name, map_figure, panel in shown
     ]

@@ -35,6 +35,10 @@ function useMaps(packed) {
     grid.reliability = Float32Array.from(unpack(grid.steps, Uint16Array), (steps) => steps && Math.exp(-steps * maps.logStep) / maps.leastKm);
   }
   for (const grid of maps.heard) for (const kind of ["flashes", "strokes"]) grid[kind] = unpack(grid[kind], Uint8Array);
+  const quantities = maps.panels.map(({quantity}) => quantity).filter(Boolean);
+  for (const one of quantities) {
+    one.values = Float32Array.from(unpack(one.steps, Uint16Array), (steps) => steps === GAP ? NaN : Math.sinh((steps - 2 ** 15) * maps.logStep));
+  }
   byId("readout").classList.toggle("long", maps.heard.length > 0);
 }
 
@@ -44,10 +48,18 @@ function heardText(grid, {u, v}) {
   return `${Math.round(flashes)}% of flashes, ${Math.round(strokes)}% of strokes${error}`;
 }
 
+function quantityText({text, decimals, values, across}, {u, v}) {
+  const value = interpolate(values, across, u, v);
+  if (Number.isNaN(value)) return "";
+  // Rounded twice, so that nothing reads as −0.
+  return `: ${text.replace("{}", Number(value.toFixed(decimals)).toFixed(decimals).replace("-", "−"))}`;
+}
+
 function reading(panel, place) {
   if (!place) return HINT;
   const [left, , right] = maps.views[panel.view].frame, decimals = Math.max(1, Math.ceil(Math.log10(1e5 / (right - left))));
   const position = `${degrees(place.lat, "NS", decimals)} ${degrees(place.lon, "EW", decimals)}`;
+  if (panel.quantity) return position + quantityText(panel.quantity, place);
   if (panel.heard !== null) return `${position}: ${heardText(maps.heard[panel.heard], place)}`;
   if (panel.rho === null) return position;
   const grid = maps.grids[panel.rho], reliability = interpolate(grid.reliability, grid.across, place.u, place.v);
@@ -62,7 +74,7 @@ class Viewer {
     this.ruler = Object.assign(document.createElement("canvas").getContext("2d"), {font: "13px sans-serif"});
     for (const range of this.ranges) range.change.connect(() => this.annotateSoon());
     new ResizeObserver(() => this.panel && this.annotate()).observe(byId("map"));
-    if (matchMedia("(pointer: coarse)").matches) this.model("zoom").modifiers = {};
+    new ResizeObserver(() => spaceTicks(byId("scale"))).observe(byId("scale"));
   }
 
   show(panel) {
@@ -73,6 +85,7 @@ class Viewer {
     byId("caption").textContent = `${panel.caption} ${maps.views[panel.view].projection}.`;
     byId("readout").textContent = HINT;
     byId("scale").replaceChildren(...(panel.scale ? colourBar(panel.scale) : []));
+    spaceTicks(byId("scale"));
     byId("switches").replaceChildren(...layerSwitches(panel.layers.map((i) => maps.layers[i]), this.hidden, () => this.draw()));
     this.draw();
   }
@@ -84,11 +97,12 @@ class Viewer {
     this.ranges[1].setv({start: bottom, end: top});
   }
 
-  zoom(factor) {
-    for (const range of this.ranges) {
-      const middle = (range.start + range.end) / 2, half = (range.end - range.start) / 2 / factor;
-      range.setv({start: middle - half, end: middle + half});
-    }
+  // What was at `from` comes to `to`. Each is a share of the way across and up the map.
+  zoom(factor, from = [0.5, 0.5], to = from) {
+    this.ranges.forEach((range, axis) => {
+      const held = range.start + from[axis] * (range.end - range.start), span = (range.end - range.start) / factor;
+      range.setv({start: held - to[axis] * span, end: held + (1 - to[axis]) * span});
+    });
   }
 
   get layers() {
@@ -187,5 +201,6 @@ async function openViewer() {
   byId("zoom-out").onclick = () => viewer.zoom(1 / 1.6);
   byId("reset").onclick = () => viewer.reset();
   for (const kind of ["pointermove", "pointerdown"]) byId("map").addEventListener(kind, (event) => viewer.read(event), true);
+  followGestures(byId("map"), (...move) => viewer.zoom(...move));
   return viewer;
 }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource, MultiLine, PanTool, Patches, Plot, Range1d, Scatter, Text, WheelZoomTool
+from bokeh.models import ColumnDataSource, MultiLine, Patches, Plot, Range1d, Scatter, Text
 from bokeh.resources import Resources
 
 from siteopt.report.maps import styles
@@ -19,8 +19,7 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
 
 
 def empty_plot() -> Any:
-    # Without a modifier, the wheel would stop the page from scrolling.
-    zoom = WheelZoomTool(name="zoom", modifiers={"ctrl": True})
+    """It has no tools, which would take every touch from the page: gestures.js moves it."""
     plot = Plot(
         name="map",
         x_range=Range1d(),
@@ -32,8 +31,6 @@ def empty_plot() -> Any:
         title=None,
         lod_threshold=None,
     )
-    plot.add_tools(PanTool(), zoom)
-    plot.toolbar.active_scroll = zoom
     areas = _source("areas", "xs", "ys", "fill_color", "hatch_pattern", "hatch_color")
     lines = _source("lines", "xs", "ys", "line_color", "line_width", "line_dash")
     marks = _source("marks", "x", "y", "marker", "size", "fill_color", "line_color", "line_width")

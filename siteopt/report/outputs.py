@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from siteopt.compiled import started
@@ -11,6 +11,7 @@ from siteopt.io.files import sha256_of
 from siteopt.jobs.shared import Result
 from siteopt.report import figures, page, places, tables
 from siteopt.report.atomic import clear_abandoned, spare_name, staged
+from siteopt.report.failures import Failures
 from siteopt.report.figures import canvas
 from siteopt.report.gis import features, kml, rho_grid
 from siteopt.report.jobs import JOBS, presentation_named, presentation_of
@@ -29,23 +30,45 @@ def _write_tables(result: Result, shown: Presentation, folder: Path) -> None:
     kml.write_kml(folder / f"{shown.rows_file}.kml", rows[: shown.most_placemarks])
 
 
-def _write_fields(result: Result, maps: MapMaker, folder: Path) -> None:
-    sources = presentation_of(result).ellipses_at(result, maps)
-    features.write_geojson(folder / "ellipses.geojson", features.ellipse_features(result, sources))
-    grid = rho_grid.rho_grid(result, maps.view)
-    rho_grid.write_netcdf(folder / "rho.nc", grid)
-    levels_km = sorted({result.study.model.goal_rho_km, *(maps.error_scale.edges if maps.error_scale else ())})
-    features.write_geojson(folder / "contours.geojson", features.contour_features(grid, levels_km))
+def _write_fields(result: Result, maps: MapMaker, folder: Path, failures: Failures) -> None:
+    with failures.of("ellipses.geojson"):
+        sources = presentation_of(result).ellipses_at(result, maps)
+        features.write_geojson(folder / "ellipses.geojson", features.ellipse_features(result, sources))
+    grid = cache(lambda: rho_grid.rho_grid(result, maps.view))
+    with failures.of("rho.nc"):
+        rho_grid.write_netcdf(folder / "rho.nc", grid())
+    with failures.of("contours.geojson"):
+        levels_km = sorted({result.study.model.goal_rho_km, *(maps.error_scale.edges if maps.error_scale else ())})
+        features.write_geojson(folder / "contours.geojson", features.contour_features(grid(), levels_km))
 
 
-def _write_figures(drawings: dict[str, Drawing], folder: Path) -> list[bytes]:
+def _write_figures(drawings: dict[str, Drawing], folder: Path, failures: Failures) -> dict[str, bytes]:
     """Returns a small PNG of each. One thread compresses while this one draws."""
     with ThreadPoolExecutor(1) as helper:
-        pngs = []
+        waiting, pngs = {}, {}
         for name, drawing in drawings.items():
-            pngs.append(started(helper, canvas.save_png, drawing.figure.picture(), folder / f"{name}.png"))
-            drawing.figure.save_pdf(folder / f"{name}.pdf")
-        return [png() for png in pngs]
+            with failures.of(f"{name}.png"):
+                waiting[name] = started(helper, canvas.save_png, drawing.figure.picture(), folder / f"{name}.png")
+            with failures.of(f"{name}.pdf"):
+                drawing.figure.save_pdf(folder / f"{name}.pdf")
+        for name, png in waiting.items():
+            with failures.of(f"{name}.png"):
+                pngs[name] = png()
+        return pngs
+
+
+def _write_pictures(result: Result, folder: Path, failures: Failures) -> None:
+    """The maps, the charts and the page, each of which may fail alone."""
+    drawings: dict[str, Drawing] = {}
+    with failures.of("The maps and charts"):
+        maps = presentation_of(result).framing(result)
+        if result.network:
+            _write_fields(result, maps, folder, failures)
+        drawings = figures.draw_all(result, maps, None, lambda name: failures.of(f"{name}.png", f"{name}.pdf"))
+    pngs = _write_figures(drawings, folder, failures)
+    with failures.of("report.html"):
+        shown = {name: drawings[name] for name in pngs}
+        page.write_page(folder / "report.html", result, shown, [*pngs.values()], failures.of)
 
 
 def _every_jobs_files() -> set[str]:
@@ -81,11 +104,8 @@ def write_all(result: Result, folder: Path) -> list[Path]:
     with staged(folder, partial(_is_input, result.study), written) as scratch:
         clear_abandoned(folder, ours)
         _write_tables(result, shown, scratch)
-        maps = shown.framing(result)
-        if result.network:
-            _write_fields(result, maps, scratch)
-        drawings = figures.draw_all(result, maps)
-        page.write_page(scratch / "report.html", result, drawings, _write_figures(drawings, scratch))
+        _write_pictures(result, scratch, failures := Failures(scratch))
         others = ours - {file.name for file in scratch.iterdir()}
+    failures.warn()
     _warn_of_other_runs(result.study, folder, others - {file.name for file in written})
     return written

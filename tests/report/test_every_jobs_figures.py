@@ -16,7 +16,9 @@ import siteopt
 from siteopt.report import figures, page
 from siteopt.report.jobs import presentation_of
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::siteopt.SiteoptWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore::siteopt.SiteoptWarning", "error:.* could not be made"
+)
 TARGETS = [{"name": "Seas", "bbox": [126, 26, 144, 42]}]
 SITES = {"candidates": pd.DataFrame({"name": ["Naha", "$x^$"], "lon": [127.69, 141.67], "lat": [26.21, 45.42]})}
 

@@ -93,6 +93,38 @@ with staged(pathlib.Path(sys.argv[1])) as scratch:
         assert set(tmp_path.iterdir()) == {live, users}
 
 
+def fail(*_):
+    raise RuntimeError("no\nluck")
+
+
+def test_a_bokeh_that_will_not_load_costs_only_the_interactive_map(tmp_path, monkeypatch):
+    monkeypatch.delattr(outputs.page, "viewer", raising=False)
+    monkeypatch.delitem(sys.modules, "siteopt.report.page.viewer", raising=False)
+    monkeypatch.setitem(sys.modules, "bokeh.embed", None)
+    names, (warning,) = saved(siteopt.check(siteopt.build_study(stations=STATIONS)), tmp_path)
+    assert warning.startswith("The interactive map of report.html could not be made (ModuleNotFoundError")
+    assert {"result.json", "map.png", "report.html"} <= set(names)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert 'id="still"' in page and 'id="viewer"' not in page
+
+
+@pytest.mark.parametrize(
+    ("broken", "lost"),
+    [
+        ("siteopt.report.figures.map_layout.draw", ["map.png", "map.pdf"]),
+        ("siteopt.report.figures.canvas.small_png", ["map.png"]),  # once the file is written
+        ("siteopt.report.page.provenance.run_table", ["report.html"]),
+    ],
+)
+def test_a_failed_picture_or_page_is_named_and_costs_no_other_file(tmp_path, monkeypatch, broken, lost):
+    monkeypatch.setattr(outputs, "_write_fields", lambda *_: None)
+    monkeypatch.setattr(broken, fail)
+    names, (warning,) = saved(siteopt.check(siteopt.build_study(stations=STATIONS)), tmp_path)
+    assert warning.startswith(f"{' and '.join(lost)} could not be made (RuntimeError: no luck).")
+    whole = {"result.json", "sites.csv", "sites.geojson", "sites.kml", "map.png", "map.pdf", "report.html"}
+    assert set(names) == {file.name for file in tmp_path.iterdir()} == whole - set(lost)
+
+
 def test_control_characters_reach_no_file(tmp_path):
     study = siteopt.build_study(stations=STATIONS)
     names = "A\x1b[2J\x00\x9b", "B\r\nnorth\tmast"  # put in after loading, which has a guard of its own

@@ -1,9 +1,11 @@
 """A result's figures, drawn with Matplotlib."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from siteopt.errors import InputError
 from siteopt.jobs.shared import Result
+from siteopt.report.failures import Guard
 from siteopt.report.figures import charts, lettering, map_layout
 from siteopt.report.figures.canvas import PrintFigure, house_style
 from siteopt.report.jobs import presentation_of
@@ -18,16 +20,22 @@ def _finished(made: MapFigure | Drawing) -> Drawing:
     return made
 
 
-def draw_all(result: Result, maps: MapMaker, only: str | None = None) -> dict[str, Drawing]:
-    """By name, with "map" first."""
-    kinds = {kind.name: kind for kind in presentation_of(result).figures if kind.applies(result, maps)}
+def draw_all(result: Result, maps: MapMaker, only: str | None = None, guard: Guard = nullcontext) -> dict[str, Drawing]:
+    """By name, with "map" first. Each is drawn within the guard of its name."""
+    kinds, drawings = {}, {}
+    for kind in presentation_of(result).figures:
+        with guard(kind.name):
+            if kind.applies(result, maps):
+                kinds[kind.name] = kind
     if only is not None and only not in kinds:
         raise InputError(f'this result has no figure "{only}". Choose from: {", ".join(kinds)}.')
     named: list[Any] = [*result.network, *result.study.stations, *result.study.targets, *result.study.scenarios]
     lettering.warn_of_missing_letters([one.name for one in named])
     with house_style():
-        made = {name: kind.make(result, maps) for name, kind in kinds.items() if only in (None, name)}
-        return {name: _finished(one) for name, one in made.items()}
+        for name in kinds if only is None else [only]:
+            with guard(name):
+                drawings[name] = _finished(kinds[name].make(result, maps))
+    return drawings
 
 
 def draw(result: Result, name: str) -> PrintFigure:

@@ -136,6 +136,14 @@ def test_stations_lie_over_the_towns_that_fail(heard):
         assert labels.index(styles.FAILING.label) < labels.index(styles.STATION.label)
 
 
+def test_the_map_of_where_it_may_fail_reads_out_the_chance(designed):
+    (panel,) = panels_of(designed, "chance")
+    percents = panel.quantity.values
+    rows, columns = percents.shape
+    assert "chance" in panel.quantity.text
+    assert (percents[rows // 2, columns // 2], percents.min()) == (100, 0)
+
+
 def test_a_far_site_is_not_near_its_town(proposal):
     far = replace(proposal.sites[0], name="New 1", place=Place("Hachijō", "Japan", 7000, 295.2))
     assert places.briefly(far) == "New 1, 295 km from Hachijō"

@@ -20,13 +20,12 @@ _AT_THE_START = replace(styles.FORMER, label="Site at the start", marker="circle
 _OFF = replace(styles.GONE, label="Switched off")
 
 
-def _likely_networks(study: Study) -> list[Network]:
-    """A sparse and a full one, spread over the targets: they set the colours for a start that locates nothing."""
+def _likely_network(study: Study) -> Network:
+    """Stations spread over the targets, which set the colours for a start that locates nothing."""
     cells, count = make_cells(study.targets, 2048), max(study.search.add, _LIKELY_STATIONS)
     shares = np.cumsum(cells.weight) / cells.weight.sum()
     rows = np.searchsorted(shares, (np.arange(count) + 0.5) / count)
-    full = tuple(Station("", float(cells.lon[row]), float(cells.lat[row]), study.search.sensor) for row in rows)
-    return [full[::3], full]
+    return tuple(Station("", float(cells.lon[row]), float(cells.lat[row]), study.search.sensor) for row in rows)
 
 
 class Drawing:
@@ -39,8 +38,8 @@ class Drawing:
         self._frame(opening.view)
         self.follow(start)
         has_a_fix = start.study.integrator.sketch.metrics(start.network).fix_share > 0
-        networks = [start.network] if has_a_fix else _likely_networks(start.study)
-        self._error_scale = self._maker(start.study, networks, self.view, _ROUGH_NODE_SHARE).error_scale
+        network = start.network if has_a_fix else _likely_network(start.study)
+        self._error_scale = self._maker(start.study, network, self.view, _ROUGH_NODE_SHARE).error_scale
 
     def _frame(self, view: View) -> None:
         rules, allowed = self._start.study.rules, self._sites.allowed
@@ -61,8 +60,8 @@ class Drawing:
         if view != self.view:
             self._frame(view)
 
-    def _maker(self, study: Study, networks: list[Network], view: View, node_share: float) -> MapMaker:
-        maker = MapMaker(study, networks, view=view)
+    def _maker(self, study: Study, network: Network, view: View, node_share: float) -> MapMaker:
+        maker = MapMaker(study, [network], view=view)
         maker.hearing, maker.grid = self._has_hearing, Grid(view, study.model, node_share)
         return maker
 
@@ -71,7 +70,7 @@ class Drawing:
         study, ratio = layout.study, layout.hearing_range_ratio
         search = replace(study.search, keep=with_hearing_scaled(study.search.keep, ratio))
         study = replace(study, stations=with_hearing_scaled(study.stations, ratio), search=search)
-        maker = self._maker(study, [layout.network], view, node_share)
+        maker = self._maker(study, layout.network, view, node_share)
         maker.error_scale = self._error_scale = self._error_scale or maker.error_scale
         return maker
 

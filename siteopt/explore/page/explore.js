@@ -203,8 +203,12 @@ class Page {
   }
 
   showChoices(choices) {
+    const take = (event, position) => {
+      this.editChosen("move", position);
+      if (!event.detail) byId("town").focus();  // from the keyboard, whose button has just gone
+    };
     byId("choices").replaceChildren("Which of these?", ...choices.map(({label, lon, lat}) => (
-      element("button", {onclick: () => this.editChosen("move", {lon, lat})}, label)
+      element("button", {onclick: (event) => take(event, {lon, lat})}, label)
     )));
   }
 

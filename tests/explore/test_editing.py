@@ -95,8 +95,8 @@ def test_work_that_cannot_be_kept_or_restored_is_told_of(study, session, tmp_pat
         assert draft.restored() is None
     draft.path = tmp_path / "draft.old.json" / "under a file.json"
     monkeypatch.setattr(session, "_draft", draft)
-    session.delete(MERU)
-    assert "a restart would lose your work" in session.shown["notice"] and len(session.layout.network) == 2
+    session.pin(MERU, True)
+    assert "a restart would lose your work" in session.shown["notice"] and session.layout.entry(MERU).is_pinned
 
 
 def test_only_the_studys_sensors_are_on_offer(session):
@@ -168,6 +168,7 @@ def test_the_slider_gives_the_figures_of_a_study_with_that_range(session, study_
 
 def test_rough_figures_come_first_and_say_so(session):
     shown(session)
+    session.abandon_work()  # on the cautions, which would be heard too
     heard = []
     session.add_listener(heard.append)
     session.switch(MERU, False)

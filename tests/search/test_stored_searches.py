@@ -38,3 +38,14 @@ def test_a_search_stored_when_districts_had_weight_resumes_and_is_proven_afresh(
         assert journal.read_text().count('"proof":{') == 2
     assert resumed["sites"] == cli(*command).document["sites"]
     assert keys_of(resumed) >= keys_of(json.loads((STORED / "towns.json").read_text()))
+
+
+def test_a_stored_design_with_prices_and_a_named_place_resumes_at_no_greater_cost(cli, tmp_path):
+    stored = ROOT / "tests/data/format-1-30486c4"
+    journal = shutil.copy(stored / "design.log", tmp_path)
+    trials, result = finished(journal), json.loads((stored / "design.json").read_text())
+    resumed = cli("design", stored / "design.toml", "--trials", result["trials"] + 1, "--storage", journal, "--json")
+    assert finished(journal)[: len(trials)] == trials
+    assert resumed.document["trials"] == result["trials"] + 1
+    assert resumed.document["met"] and resumed.document["cost"] <= result["cost"]
+    assert keys_of(resumed.document) >= keys_of(result)

@@ -53,7 +53,7 @@ def test_errors_alone_give_the_closed_form(asked_km, outages):
     assert [found.objective_low, found.objective_high] == pytest.approx(
         result.objective_value * np.array([1 / 1.5, 1.5]), rel=0.02
     )
-    said = "This holds only if measurement errors are at most" if ratio > 1 else "It would meet the specification if"
+    said = "This holds only if measurement errors are at most" if ratio > 1 else "it would pass if measurement errors"
     assert said in " ".join(as_text(result).split())
 
 
@@ -151,5 +151,5 @@ def test_at_the_very_limit_errors_do_not_change_a_verdict_on_detection(margin, s
 
 def test_a_chance_under_the_confidence_is_a_caution():
     result = siteopt.evaluate(study_of({"error_factor": 1.5}, {"median_semi_major_km": 7, "confidence": 0.99}))
-    assert f"The chance of passing is {result.uncertainty.met_chance:.1%}, and 99% is asked for." in as_text(result)
+    assert f"The chance of passing is {result.uncertainty.met_chance:.0%}, and 99% is asked for." in as_text(result)
     assert "Where it may fail" in {text.get_text() for text in result.plot("chance").findobj(Text)}

@@ -15,5 +15,5 @@ from siteopt.geo.density import DensityGrid
 from siteopt.geo.near_towns import NearTown
 from siteopt.geo.shapes import simple_parts
 from siteopt.geo.spread import spread_order
-from siteopt.geo.targets import Cells, Foci, Target, make_cells
+from siteopt.geo.targets import Cells, Foci, Target, count_for, make_cells
 from siteopt.geo.towns import Towns

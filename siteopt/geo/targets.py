@@ -57,6 +57,11 @@ class Target:
         limit_km = min(1000.0, whole.size_km.max(initial=0) / 6)
         return _halve_while(whole, lambda cells: cells.size_km > limit_km)
 
+    @cached_property
+    def rough_km2(self) -> float:
+        """Somewhat more than its area; 0 for single strokes."""
+        return float(np.sum(self.partition(256).size_km ** 2))
+
     def partition(self, count: int) -> Partition:
         """About `count` cells of like mass. The same count always gives the same cells."""
         if count not in self._partitions:
@@ -135,13 +140,20 @@ def _graded(partition: Partition, foci: Foci, count: int) -> Partition:
     return _halve_while(partition, too_coarse, bare=True)
 
 
-def make_cells(targets: Sequence[Target], count: int, foci: Foci | None = None) -> Cells:
-    """About `count` cells in all, and more about the foci."""
+def count_for(target: Target, targets: Sequence[Target], count: int) -> int:
+    """Its part of so many cells: half go by weight, and half evenly."""
+    return max(int(count * (target.weight / sum(one.weight for one in targets) + 1 / len(targets)) / 2), 1)
+
+
+def make_cells(
+    targets: Sequence[Target], count: int, foci: Foci | None = None, own_counts: Sequence[int] = ()
+) -> Cells:
+    """About `count` cells in all, or else `own_counts` for each target; and more about the foci."""
     total_weight = sum(target.weight for target in targets)
     columns = []
-    for target in targets:
+    for number, target in enumerate(targets):
         share = target.weight / total_weight
-        own_count = max(int(count * (share + 1 / len(targets)) / 2), 1)
+        own_count = own_counts[number] if own_counts else count_for(target, targets, count)
         part = target.partition(own_count)
         if foci is not None and len(foci.lon):
             part = _graded(part, foci, count)

@@ -11,7 +11,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
-from siteopt.geo import Cells, Foci, Target, make_cells
+from siteopt.geo import Cells, Foci, Target, count_for, make_cells
 from siteopt.model import (
     Draws,
     Model,
@@ -35,6 +35,9 @@ _DRAWN_LEVELS = ((2**8, 128), (2**10, 128), (2**12, 256), (2**14, 256), (2**16, 
 _MOST_WORK = 5e8
 _DRAWS_HALVED_AT = (48, 192, 384)
 _ROUGH_CELLS = 2**17
+#: With draws, a target with its own specification needs no cells smaller than this share of the sensors' reach at the
+#: finest level. It has at least the second share of a level's cells, and more draws in place of the rest.
+_FINEST_REACH_SHARE, _LEAST_CELL_SHARE, _MOST_DRAWS = 1 / 500, 1 / 32, 2**15
 # Half of what is promised, since one change between grids is only an estimate of the next.
 _RELIABILITY_TOLERANCE, _QUANTILE_TOLERANCE, _SHARE_TOLERANCE = 0.0025, 0.01, 0.0025
 
@@ -123,7 +126,7 @@ class Integrator:
     def __init__(self, targets: Sequence[Target], model: Model, own_specs: Sequence[Spec | None] = ()) -> None:
         """`own_specs` has an entry for each target, or none at all."""
         self.targets, self.model, self._is_rough = targets, model, False
-        self._is_sketch = False
+        self._is_sketch = self._is_for_own_spec = False
         self.own_specs = tuple(own_specs) or (None,) * len(targets)
         others = tuple(target for target, spec in zip(targets, self.own_specs, strict=True) if spec is None)
         self._tallied_model = model if others else replace(model, spec=None)
@@ -139,14 +142,14 @@ class Integrator:
     def rough(self) -> "Integrator":
         """For ranking layouts, and for side figures. It stops at fewer cells and draws."""
         rough = Integrator(self.targets, self.model, self.own_specs)
-        rough._is_rough, rough._at_level = True, self._at_level
+        rough._is_rough, rough._at_level, rough._is_for_own_spec = True, self._at_level, self._is_for_own_spec
         return self if self._is_rough else rough
 
     @cached_property
     def sketch(self) -> "Integrator":
         """For a page that must answer at once. It stops at the first cells, so its errors are given as infinite."""
         sketch = Integrator(self.targets, self.model, self.own_specs)
-        sketch._is_sketch, sketch._at_level = True, self._at_level
+        sketch._is_sketch, sketch._at_level, sketch._is_for_own_spec = True, self._at_level, self._is_for_own_spec
         return sketch
 
     @cached_property
@@ -155,21 +158,39 @@ class Integrator:
         if self.own_specs == (None,):
             return (self,)
         specs = (spec or self.model.spec for spec in self.own_specs)
-        found = (Integrator([t], replace(self.model, spec=spec)) for t, spec in zip(self.targets, specs, strict=True))
+        found = [Integrator([t], replace(self.model, spec=spec)) for t, spec in zip(self.targets, specs, strict=True)]
+        for one, spec in zip(found, self.own_specs, strict=True):
+            one._is_for_own_spec = spec is not None
         return tuple(one.sketch if self._is_sketch else one.rough if self._is_rough else one for one in found)
 
-    def requirement_shares(self, network: Network, outages: int = 0) -> tuple[float, ...]:
-        """The share of each requirement's targets that meets it; with `outages`, after its own worst loss."""
+    def requirement_share(self, network: Network, outages: int, number: int) -> float:
+        """The share of that requirement's targets that meets it; with `outages`, after its own worst loss."""
         judges = [one for one, spec in zip(self.each_target, self.own_specs, strict=True) if spec]
-        found = [one.metrics(network) for one in ([self, *judges] if self._tallied_model.spec else judges)]
-        return tuple((metrics.outage_spec_share if outages else metrics.spec_share) or 0.0 for metrics in found)
+        metrics = ([self, *judges] if self._tallied_model.spec else judges)[number].metrics(network)
+        return (metrics.outage_spec_share if outages else metrics.spec_share) or 0.0
+
+    def requirement_shares(self, network: Network, outages: int = 0) -> tuple[float, ...]:
+        return tuple(self.requirement_share(network, outages, number) for number in range(len(self.requirements)))
 
     def cells_about(self, network: Network, count: int, targets: Sequence[Target] = ()) -> Cells:
         """Cells that shrink towards the stations, where 1/ρ peaks. They cover `targets`, or else all."""
         lon, lat = information.positions(network)
         shortest_range_km = min((station.sensor.reach_km for station in network), default=0)
         foci = Foci(lon, lat, min(max(self.model.near_km, 1), shortest_range_km))
-        return make_cells(targets or self.targets, count, foci)
+        return make_cells(targets or self.targets, count, foci, () if targets else self._own_counts(network, count))
+
+    def _own_counts(self, network: Network, count: int) -> list[int]:
+        """Named places take no cells from the other targets, and no more than their size needs."""
+        is_own = [self._is_for_own_spec or spec is not None for spec in self.own_specs]
+        if not (any(is_own) and misses_strokes(network)):
+            return []
+        finest_km2 = (_FINEST_REACH_SHARE * min(station.sensor.reach_km for station in network)) ** 2
+        others, counts = [one for one, own in zip(self.targets, is_own, strict=True) if not own], []
+        for target, own in zip(self.targets, is_own, strict=True):
+            needed = (target.rough_km2 or np.inf) / finest_km2 / _DRAWN_LEVELS[3][0]
+            share = 2 ** round(math.log2(np.clip(needed, _LEAST_CELL_SHARE, 1)))
+            counts.append(max(round(count * share), 1) if own else count_for(target, others, count))
+        return counts
 
     def _levels(self, network: Network) -> Sequence[Level]:
         if not misses_strokes(network):
@@ -191,7 +212,8 @@ class Integrator:
 
     def _tally(self, network: Network, level: Level, losses: Ints, with_quantiles: int = 1) -> Tally:
         found = Tally(self._sample(network, level), network, self._tallied_model, losses, with_quantiles)
-        return found.settled(most_draws=level[0] // 4)
+        thinning = max(2 ** int(math.log2(level[0] / len(found.sample.cells))), 1) if self._is_for_own_spec else 1
+        return found.settled(most_draws=min(level[0] // 4 * thinning, _MOST_DRAWS))
 
     def _converge(
         self, network: Network, figures: Callable[[Level], Figures], *, cases: int = 0

@@ -30,6 +30,8 @@ from siteopt.records import NanEqual
 _ERRORS_OF_INDEPENDENT_DRAWS = 2
 #: A cell is in doubt within so many standard errors of independent draws from the specification's limit.
 _DOUBT = 1.5
+#: Where all must pass, the noise of any one cell could fail the whole, so a failure must be far surer.
+_DOUBT_IF_ALL_MUST_PASS = 3.0
 #: Beyond so many times its `reach_km`, a station hears only strokes that nearer ones locate well.
 _NEAR_REACHES = 1.5
 #: Below this, a reliability's changes from grid to grid are chance, and say nothing of its error.
@@ -144,7 +146,9 @@ class Tally:
     def _settled_margins(self, most_draws: int) -> Floats:
         """Cells in doubt are judged again with four times the draws, and again, up to `most_draws`."""
         margins, count = self._margins.copy(), min(4 * self._draws.size, most_draws)
-        if count > self._draws.size and (in_doubt := (abs(margins) < _DOUBT) & (self.sample.judged > 0)).any():
+        lowest = -_DOUBT_IF_ALL_MUST_PASS if self._model.spec and self._model.spec.area_share == 1 else -_DOUBT
+        in_doubt = (margins > lowest) & (margins < _DOUBT) & (self.sample.judged > 0)
+        if count > self._draws.size and in_doubt.any():
             draws = make_draws([station.sensor for station in self._network], self._model, count, self._draws.seed - 1)
             closer = Tally(replace(self.sample.take(in_doubt), draws=draws), self._network, self._model)
             margins[in_doubt] = closer._settled_margins(most_draws)

@@ -8,12 +8,13 @@ from siteopt import earth
 from siteopt.arrays import Bools
 from siteopt.geo import Cells, make_cells
 from siteopt.jobs.shared.places import place_of
-from siteopt.model import Sensor, Sources, Spec, Station, at_places
+from siteopt.model import BLOCK, Sensor, Sources, Spec, Station, at_places
 from siteopt.objective import Requirement
 from siteopt.search import Problem
 
 #: The stations of the network that stands for "any number of them", and the places at which it is tried.
 _DENSE_STATIONS, _DENSE_CELLS = 200, 512
+_DRAWS, _CLOSER_DRAWS = 128, 1024
 _PLACES_TRIED_ALONE, _STATIONS_ABOUT_A_PLACE = 48, 60
 #: From its few places.
 _CEILING_ERROR = 0.01
@@ -28,7 +29,8 @@ class Ceiling(NamedTuple):
 
     @property
     def is_too_low(self) -> bool:
-        return self.share < self.requirement.spec.area_share - _CEILING_ERROR
+        asked = self.requirement.spec.area_share
+        return self.share < asked - min(_CEILING_ERROR, (1 - asked) / 2)
 
     @property
     def in_words(self) -> str:
@@ -55,22 +57,26 @@ def _fail_alone(problem: Problem, spec: Spec, sensor: Sensor, cells: Cells, doub
         lon, lat = cells.lon[run[len(run) // 2]], cells.lat[run[len(run) // 2]]
         near = space.sites_near(np.array([lon, lat]), sensor.reach_km / 2, _STATIONS_ABOUT_A_PLACE)
         network = (*problem.fixed, *(Station("", x, y, sensor) for x, y in near.tolist()))
-        fails[run] = not np.all(at_places(Sources(lon, lat), network, space.model, 256).meets(spec))
+        fails[run] = not np.all(at_places(Sources(lon, lat), network, space.model, _CLOSER_DRAWS).meets(spec))
     return fails
 
 
 def _ceiling(problem: Problem, requirement: Requirement, sensor: Sensor) -> tuple[float, str]:
     """With a station at the allowed site nearest to each of many places, and others spread about, however close."""
-    space, spec, cells = problem.space, requirement.spec, make_cells(requirement.targets, _DENSE_CELLS)
+    space, spec = problem.space, requirement.spec
+    if spec.flash_detection_share == 1 and all(one.misses_strokes for one in space.sensors):
+        return 0.0, "Every sensor misses some strokes, so no network detects every flash. Ask for less than all"
+    is_small = 0 < sum(target.rough_km2 for target in requirement.targets) < (sensor.reach_km / 4) ** 2
+    cells = make_cells(requirement.targets, BLOCK // 2 if is_small else _DENSE_CELLS)
     nearest = space.nearest_sites(earth.unit_vectors(cells.lon, cells.lat))
     chosen = np.concatenate([nearest[:: -(-len(cells) // _DENSE_STATIONS)], space.pool_index[:_DENSE_STATIONS]])
     if space.area is None:
         chosen = np.unique(chosen) if len(space.sites) > 2 * _DENSE_STATIONS else np.arange(len(space.sites))
     dense = (*problem.fixed, *(Station("", lon, lat, sensor) for lon, lat in space.sites[chosen].tolist()))
-    figures = at_places(Sources(cells.lon, cells.lat), dense, space.model)
+    figures = at_places(Sources(cells.lon, cells.lat), dense, space.model, _DRAWS)
     detected, sharp = figures.meets(spec)
     failing = ~(detected & sharp)
-    if len(chosen) < len(space.sites) and failing.any():
+    if (len(chosen) < len(space.sites) or space.is_sampled) and failing.any():
         failing &= _fail_alone(problem, spec, sensor, cells, failing)
     if not failing.any():
         return 1.0, ""

@@ -64,6 +64,8 @@ class Alternative:
     #: The proposed sites that it does without, by name, and its own sites that stand in for them.
     instead_of: tuple[str, ...] = field(default=(), kw_only=True)
     stand_ins: tuple[Site, ...] = field(default=(), kw_only=True)
+    #: What its stand-ins' sites cost, less those that they replace.
+    extra_cost: float = field(default=0.0, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -18,12 +18,13 @@ from siteopt.jobs.shared.result import INTERNAL, Result, Site, as_json, proposed
 from siteopt.model import Network, Station, positions
 from siteopt.objective import IDLE_SHARE, Integration, Metrics
 from siteopt.progress import Control, report
+from siteopt.records import NanEqual
 from siteopt.search import Answer, Layout, Outcome, Problem, Proof, SearchSpace, find_good, leeways_km, surfaces
-from siteopt.study import Study, unused_name
+from siteopt.study import Study, site_cost, unused_name
 
 
 @dataclass(frozen=True)
-class ProposedSite(Site):
+class ProposedSite(Site, NanEqual):
     #: None, and an infinite distance, if it is the only station.
     nearest_station: str | None
     nearest_station_km: float
@@ -202,6 +203,10 @@ def rules_loss_share(study: Study, problem: Problem, best: Layout) -> float | No
     return 1 - ours / theirs if theirs > ours else 0.0
 
 
+def _cost_of_sites(study: Study, stations: Network) -> float:
+    return sum(site_cost(station, study.rules) for station in stations)
+
+
 def alternative_fields(study: Study, problem: Problem, outcome: Outcome, word: str = "New {}") -> list[dict[str, Any]]:
     """The fields of each Alternative that gives any fix, best first."""
     objective, rough, found = problem.objective, study.integrator.rough, []
@@ -214,7 +219,7 @@ def alternative_fields(study: Study, problem: Problem, outcome: Outcome, word: s
     tasks = [partial(judged, number) for number in range(len(outcome.alternatives))]
     # The first prepares what all of them share.
     for layout, after in zip(outcome.alternatives, in_turns(tasks[:1]) + in_turns(tasks[1:]), strict=True):
-        sites = proposed_sites(changed_stations(problem, layout, study.stations, word))
+        sites = proposed_sites(theirs := changed_stations(problem, layout, study.stations, word))
         kept = {(s.lon, s.lat) for s in ours} & {(s.lon, s.lat) for s in sites}
         if (value := objective.value_in(after)) is None:
             value, top = objective.value(rough, problem.network(layout)), objective.value(rough, network)
@@ -226,6 +231,7 @@ def alternative_fields(study: Study, problem: Problem, outcome: Outcome, word: s
             "loss_share": max(1 - value / top, 0.0) if top > 0 else 0.0,
             "instead_of": tuple(s.name for s in ours if (s.lon, s.lat) not in kept),
             "stand_ins": tuple(site for site in sites if (site.lon, site.lat) not in kept),
+            "extra_cost": round(_cost_of_sites(study, theirs) - _cost_of_sites(study, ours), 9),
         }
         found += [fields] if after.reliability_per_km > 0 else []
     return sorted(found, key=lambda fields: (fields["loss_share"], -fields["after"].reliability_per_km))

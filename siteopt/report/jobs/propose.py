@@ -73,15 +73,14 @@ def _alternatives_table(result: Proposal, yardstick: Yardstick) -> Table:
     by_name = {site.name: site for site in result.sites}
     spec = None if yardstick.has_own_specs else yardstick.model.spec  # their metrics hold no share for those
 
-    extra_costs = {one: purchase.extra_cost(result, one) for one in result.alternatives}
-    shows_costs = any(extra_costs.values())
+    shows_costs = any(one.extra_cost for one in result.alternatives)
 
     def row(one: Alternative) -> list[str]:
         return [
             "; ".join(places.briefly(by_name[name]) for name in one.instead_of) or "–",
             "; ".join(siting.stand_in(site, result) for site in one.stand_ins) or "no move",
             words.small_percent(one.loss_share),
-            *([f"{extra_costs[one]:+,.12g}" if extra_costs[one] else "–"] if shows_costs else []),
+            *([f"{one.extra_cost:+,.12g}" if one.extra_cost else "–"] if shows_costs else []),
             *yardstick.verdict_cells(yardstick.spec_share(one.after) >= spec.area_share if spec else None),
         ]
 

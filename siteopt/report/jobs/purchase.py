@@ -6,8 +6,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from siteopt.jobs.propose import Proposal
-from siteopt.jobs.shared import Alternative, Site
-from siteopt.model import Station
+from siteopt.jobs.shared import Site
 from siteopt.report import places, words
 from siteopt.report.jobs import funding, networks
 from siteopt.report.maps import MapFigure, MapMaker, performance, styles
@@ -16,7 +15,7 @@ from siteopt.report.presentation import Drawing, FigureKind
 from siteopt.report.tables import write_csv
 from siteopt.report.words import Table, plain
 from siteopt.report.yardstick import Yardstick
-from siteopt.study import kept_site_faults, own_site_cost, site_cost
+from siteopt.study import kept_site_faults, own_site_cost
 
 #: A terminal shows so many rows of a build order.
 _BRIEF_ROWS = 25
@@ -27,13 +26,6 @@ def has_prices(result: Proposal) -> bool:
     """Whether the study gives any for these sites. The default for each is 1."""
     given = any(one.sensor_cost not in (0, 1) or one.site_cost != 1 for one in result.site_costs)
     return given or bool(result.study.currency)
-
-
-def extra_cost(result: Proposal, alternative: Alternative) -> float:
-    """Of its stand-ins' sites, less that of the sites which they replace."""
-    sensor, rules = result.network[0].sensor, result.study.rules  # a site's price does not depend on its sensor
-    added = sum(site_cost(Station(one.name, one.lon, one.lat, sensor), rules) for one in alternative.stand_ins)
-    return round(added - sum(one.site_cost for one in result.site_costs if one.name in alternative.instead_of), 9)
 
 
 def kept_names(result: Proposal) -> set[str]:

@@ -161,7 +161,10 @@ def demands(trial: Trial) -> float:
         spec["median_semi_major_km"] *= 1.02
     else:
         # Clear of the design's own sites and of the listed ones, which the separation would otherwise take away.
-        taken = [*((one.lon, one.lat) for one in trial.result.network), *((r["lon"], r["lat"]) for r in tender.own_sites)]
+        taken = [
+            *((one.lon, one.lat) for one in trial.result.network),
+            *((r["lon"], r["lat"]) for r in tender.own_sites),
+        ]
         points = [point_in(_land_of(tender, trial.result.study), rng) for _ in range(20)]
         lon, lat = max(points, key=lambda point: min((GEOD.inv(*point, *one)[2] for one in taken), default=0))
         tender.tables.setdefault("stations", []).append({"name": "Further", "lon": lon, "lat": lat, "sensor": "df-toa"})
@@ -200,7 +203,7 @@ def resuming(trial: Trial) -> float:
 def truth(trial: Trial) -> float:
     """By the plain reference, with the stated figures."""
     result = trial.result
-    return max(-min(chance.shares_above_limits(result.study, result.network, trial.rng("truth"))), 0) * result.met
+    return max(-chance.plain_margin(result.study, result.network, 6000, trial.rng("truth")), 0) if result.met else 0.0
 
 
 LAWS: dict[str, Callable[[Trial], float]] = {

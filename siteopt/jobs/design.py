@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,14 +13,22 @@ from siteopt import limits
 from siteopt.jobs.propose import Proposal, proposal_fields, run_of
 from siteopt.jobs.shared import allowance_notes, job, whole_number
 from siteopt.jobs.shared.bill import CostPoint, SingleSensorCost
-from siteopt.jobs.shared.confidence import Chances, carried_to, is_enough, search_with_confidence
+from siteopt.jobs.shared.ceiling import ceiling_of
+from siteopt.jobs.shared.confidence import (
+    Chances,
+    carried_to,
+    design_as_stated,
+    is_enough,
+    out_of_reach,
+    search_with_confidence,
+)
 from siteopt.jobs.shared.fingerprint import confidence_fingerprint, design_fingerprint
 from siteopt.jobs.shared.obstacle import obstacle_of
 from siteopt.jobs.shared.safety import Safety, safety_of
 from siteopt.jobs.shared.tendering import Searched, cost_of, design_problem, search_as_stated
 from siteopt.objective import Metrics
-from siteopt.progress import Control, Progress
-from siteopt.search import Answer, Outcome, Problem, Run, stored_study, with_alternatives
+from siteopt.progress import Control, Progress, report
+from siteopt.search import Answer, Outcome, Problem, Run, fallbacks, stored_study
 from siteopt.study import Study
 
 #: Of a time limit, what a design for a confidence gives to the design for the stated figures.
@@ -43,36 +51,47 @@ class Design(Proposal):
     #: Both are None with no spec.confidence, or if it is not reached.
     safety: Safety | None = None
     one_fewer_met_chance: float | None = None
+    #: The single changes that would have made it cheaper, and were tried in vain. None if it was not checked.
+    savings_tried: int | None = None
+    #: False if there were so many cheaper listed sites that each station tried only the nearest.
+    tried_every_site: bool = True
 
 
-def _searches(
+def searched_for(
     study: Study,
     problem: Problem,
     chances: Chances | None,
     run: Run,
     control: Control,
-    storage: str | os.PathLike[str] | None,
-    search_name: str,
-) -> tuple[Searched, Searched]:
-    """That for the stated figures, and that which answers. Their verdicts differ, so they are stored apart."""
+    storage: str | os.PathLike[str] | None = None,
+    search_name: str = "siteopt",
+) -> tuple[Searched, Answer | None]:
+    """The answer's search; and with a confidence, the design for the stated figures, whose trials are stored apart."""
 
     def opened(name: str, fingerprint: Callable[..., dict[str, Any]]) -> AbstractContextManager[optuna.Study]:
         return stored_study(storage, name if storage else search_name, fingerprint(study, problem) if storage else {})
 
     with opened(search_name, confidence_fingerprint if chances else design_fingerprint) as stored:
+        if is_enough(study, problem.fixed):
+            return Searched(), None
+        report("Checking that the specification can be met", 0)
+        ceilings = [ceiling_of(problem, one) for one in study.integrator.requirements]
         if not chances:
-            return (stated := search_as_stated(study, problem, run, control, stored)), stated
-        with opened(f"{search_name}-stated", design_fingerprint) as apart, control.within_share(_STATED_TIME_SHARE):
-            stated = search_as_stated(study, problem, run, control, apart)
-        return stated, search_with_confidence(chances, stated, run, control, stored)
+            return search_as_stated(study, problem, ceilings, run, control, stored), None
+        with opened(f"{search_name}-stated", design_fingerprint) as apart:
+            if blocked := [one for one in ceilings if one.is_too_low] or out_of_reach(chances):
+                return replace(search_as_stated(study, problem, ceilings, run, control, apart), blocked=blocked), None
+            with control.within_share(_STATED_TIME_SHARE):
+                stated = design_as_stated(chances, run, control, apart)
+        return search_with_confidence(chances, stated, run, control, stored), stated
 
 
 def _outcome(searched: Searched, control: Control) -> Outcome:
-    if not (searched.found and searched.steps):
+    if not (searched.found and searched.tender and searched.steps):
         return Outcome(np.empty((0, 2)), [])
-    problem, layout = searched.steps[-1]
-    outcome = Outcome(layout, [], trials=searched.found.trials)
-    return with_alternatives(problem, outcome, control, may_improve=False) if searched.passes else outcome
+    best = searched.steps[-1]
+    others = fallbacks(best, searched.tender) if searched.passes and not control.interrupted else []
+    return Outcome(best.layout, others, trials=searched.found.trials)
 
 
 @job
@@ -103,7 +122,7 @@ def design(
     problem = design_problem(study, most, needs_room=not is_enough(study, fixed))
     chances = Chances(study, problem, study.confidence) if study.confidence else None
     with control.catching_interrupt():
-        stated, searched = _searches(study, problem, chances, run, control, storage, search_name)
+        searched, stated = searched_for(study, problem, chances, run, control, storage, search_name)
         steps, outcome = [carried_to(problem, step) for step in searched.steps], _outcome(searched, control)
         *smaller, best = Answer(problem, nothing), *steps
         placed_for = searched.steps[-1].problem if steps else None
@@ -115,10 +134,10 @@ def design(
         if chances:
             fields["met"] = chances.confirm(best.network)
         if chances and fields["met"] and not control.interrupted:
-            plain = stated.steps[-1] if stated.steps else Answer(problem, nothing)
             fields["one_fewer_met_chance"] = chances.reported(fewer.network) if fewer else None
-            fields["safety"] = safety_of(chances, plain if stated.passes else best, steps, kept_cost)
+            fields["safety"] = safety_of(chances, stated or best, steps, kept_cost)
     obstacle = None if fields["met"] else obstacle_of(problem, searched, most, fields)
+    checked = searched.checked if fields["met"] else None
     moves = ["design only adds stations, so search.move was left aside."] if study.search.move else []
     closes = ["design only adds stations, so search.close was left aside."] if study.search.close else []
     fields |= {
@@ -136,6 +155,8 @@ def design(
         most=most,
         margin_share=fields["objective_value"] - study.integrator.requirements[0].spec.area_share,
         obstacle=obstacle,
+        savings_tried=checked.tried if checked else None,
+        tried_every_site=checked.has_every_site if checked else True,
         cost_curve=tuple(
             CostPoint(kept_cost + cost_of(answer), len(step.sites), step.objective_value)
             for answer, step in zip(steps, fields["steps"], strict=True)
@@ -145,7 +166,7 @@ def design(
                 sensor.name,
                 kept_cost + cost_of(one.best.answer),
                 len(one.best.answer.layout) + len(study.search.keep),
-                one.best.passes and not searched.blocked,
+                one.passes and not searched.blocked,
             )
             for sensor, one in zip(study.search.sensors, searched.singles, strict=False)
         ),

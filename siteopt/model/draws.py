@@ -60,6 +60,10 @@ class Draws(NamedTuple):
         """The same draws, with a dimension for each of so many stations."""
         return self._replace(net=_net(len(self.net), 16 * (count // 16 + 1))) if len(self.net) else self
 
+    def again(self, count: int, seed: int, *, alike: bool = False) -> "Draws":
+        """So many others, for the same strokes. Each period has at least one."""
+        return self._replace(net=_net(max(count, len(self.period_shares)), 1), seed=seed, alike=alike)
+
     @property
     def weights(self) -> Floats:
         per_period = self.size // len(self.period_shares)

@@ -23,8 +23,9 @@ _ZERO, _HALF, _ONE, _TINY = f32(0), f32(0.5), f32(1), f32(1e-18)
 
 #: A cell's shares of its strokes. The last is that located by day, of all strokes.
 ACCURATE, LOCATED, BY_DAY = range(3)
-#: The changes in a place's flash share, and in the share of its fixes that are accurate, that count alike.
-FLASH_WIDTH, ACCURATE_WIDTH = 0.06, 0.2
+#: The changes that count as 1 in a place's margin: in the log-odds of detecting a flash, and in the share of its fixes
+#: that are accurate. A tenth more stations adds about 0.3 to either.
+FLASH_LOG_ODDS, ACCURATE_WIDTH = 0.47, 0.2
 
 # One draw at a block: the sums, then the strength, and what `terms.fix` makes of the sums.
 _STRENGTH, _WAS_INVERSE_RHO, _WAS_ACCURATE, _WAS_LOCATED, _DRAW_SIZE = (k.SUMS_SIZE + BLOCK * i for i in range(5))
@@ -35,7 +36,13 @@ _FAINTEST = -2.5
 _NOISE_SIZE = 2**12
 _NOISE = np.random.default_rng(0).integers(2**BITS, size=_NOISE_SIZE + BLOCK, dtype=np.int32)
 
-_flash_share = inlined(flash_share)
+
+def flash_width(least_flash_share: Any) -> Any:
+    """The change in the flash share that counts as 1 in the margin of a place that must have so much."""
+    return FLASH_LOG_ODDS * max(least_flash_share * (1 - least_flash_share), 0.005)
+
+
+_flash_share, _flash_width = inlined(flash_share), inlined(flash_width)
 
 
 class Roster(NamedTuple):
@@ -74,6 +81,8 @@ class Visits(NamedTuple):
     pulls: Floats
     #: The slot that is out of action at each cell, or -1.
     lost: Ints
+    #: What each cell's information is multiplied by, so that one limit on the error can stand for a limit of its own.
+    scales: Floats
 
 
 class Swept(NamedTuple):
@@ -83,7 +92,8 @@ class Swept(NamedTuple):
     #: The change from `whole` with each slot empty, and with each offer in its slot.
     without: Floats
     offered: Floats
-    #: [cell, case, share]. Case 0 is the whole network's, and case 1 + s the change with slot s empty.
+    #: [case, share, visit]. Case 0 is the whole network's. The changes with each slot empty follow, and then those
+    #: with each offer in its slot.
     shares: Floats
 
 
@@ -121,9 +131,9 @@ def _gather(sources: Floats, cells: Ints, work: _Work) -> None:
 @inlined
 def _fill_noise(draws: Draws, number: int, dimension: int, out: Ints) -> None:
     """Random bits for each place, by which it shifts the draws' net. A table is quicker than a hash for each."""
-    bits = np.int32(random_bits(draws.seed, number, dimension))
+    bits = np.int32(random_bits(draws.seed, 0 if draws.alike else number, dimension))
     for j in range(BLOCK):
-        out[j] = _NOISE[np.uint64((bits & (_NOISE_SIZE - 1)) + j)] ^ bits
+        out[j] = bits if draws.alike else _NOISE[np.uint64((bits & (_NOISE_SIZE - 1)) + j)] ^ bits
 
 
 @inlined
@@ -154,9 +164,13 @@ def _is_audible(row: Floats, best_margin: float, loudest: float) -> bool:
 
 
 @inlined
-def _spare_lost(terms: Floats, lost: Ints, slot: int) -> None:
+def _as_visited(terms: Floats, visits: Visits, b: int, slot: int) -> None:
+    lost, scales = visits.lost[b], visits.scales[b]
     for j in range(BLOCK):
         terms[t.PEAK + j] = _ZERO if lost[j] == slot else terms[t.PEAK + j]
+    for j in range(BLOCK):
+        for quantity in range(0, k.COUNT, BLOCK):
+            terms[quantity + j] *= scales[j]
 
 
 @inlined
@@ -271,7 +285,7 @@ def _passing(means: Floats, j: int, day_share: float, criterion: Criterion) -> f
     flashes = day_share * f32(_flash_share(by_day / max(day_share, _TINY), strokes))
     flashes += night_share * f32(_flash_share(max(located - by_day, _ZERO) / max(night_share, f32(1e-6)), strokes))
     margin = f32(criterion.steepness) * min(
-        (flashes - f32(criterion.least_flash_share)) / f32(FLASH_WIDTH),
+        (flashes - f32(criterion.least_flash_share)) / f32(_flash_width(criterion.least_flash_share)),
         (means[_ACCURATE + j] / max(located, f32(1e-6)) - _HALF) / f32(ACCURATE_WIDTH),
     )
     return _HALF + _HALF * margin / np.sqrt(_ONE + margin * margin)
@@ -312,7 +326,7 @@ def _emphasis(sums: Floats, draws: Draws, b: int, d: int, criterion: Criterion) 
 
 
 @inlined
-def _sum_stations(roster: Roster, lost: Ints, b: int, draws: Draws, criterion: Criterion, work: _Work) -> float:
+def _sum_stations(roster: Roster, visits: Visits, b: int, draws: Draws, criterion: Criterion, work: _Work) -> float:
     """Draw the block's strokes, and judge them with every slot. Returns the greatest mean strength."""
     loudest = _draw_strengths(draws, b, work)
     for slot in range(len(roster.first_row) - 1):
@@ -322,7 +336,7 @@ def _sum_stations(roster: Roster, lost: Ints, b: int, draws: Draws, criterion: C
             work.margins[r] = t.best_margin(work.block, roster.rows, r, criterion.edge_km) if stands else -1e30
             if _is_audible(roster.rows[r], work.margins[r], loudest):
                 work.margins[r] = t.fill_terms(work.block, work.axes, roster.rows, r, criterion.edge_km, work.terms[r])
-                _spare_lost(work.terms[r], lost, slot)
+                _as_visited(work.terms[r], visits, b, slot)
                 _fill_noise(draws, b, 1 + slot, work.noise)
                 _hear(roster, slot, r, below, draws, work)
             below += roster.chances[r]
@@ -333,6 +347,15 @@ def _sum_stations(roster: Roster, lost: Ints, b: int, draws: Draws, criterion: C
         _count(work.drawn[0, d], *_weight(draws, d, _ONE), work.whole)
         work.emphasis[d] = _emphasis(work.drawn[0, d], draws, b, d, criterion) if criterion.shares_only else _ONE
     return loudest
+
+
+@inlined
+def _keep(means: Floats, less: Floats, case: int, b: int, shares: Floats) -> None:
+    """Case 0's shares, or another's change from `less`, if that case is asked for."""
+    for share in range(3 if case < len(shares) else 0):
+        out, first = shares[case, share, b * BLOCK : (b + 1) * BLOCK], _ACCURATE + share * BLOCK
+        for j in range(BLOCK):
+            out[j] = means[first + j] - less[first + j] if case else means[first + j]
 
 
 @kernel
@@ -359,12 +382,13 @@ def _sweep(
         work.axes[update.COS + j] = _ONE
     for b in part:
         _gather(sources, visits.cells[b], work)
-        loudest = _sum_stations(roster, visits.lost[b], b, draws, criterion, work)
+        loudest = _sum_stations(roster, visits, b, draws, criterion, work)
         whole = _total(work.whole, visits, b, draws, criterion)
         _add_change(whole, (_ZERO, _ZERO, _ZERO), out.whole)
-        for j in range(3 * BLOCK if out.shares.shape[1] else 0):
-            out.shares[b, 0, j] = work.whole[_ACCURATE + j]
+        _keep(work.whole, work.whole, 0, b, out.shares)
         for slot in range(roster.first_weighed, len(roster.first_row) - 1):
+            if criterion.shares_only and len(offers) and roster.first_offer[slot] == roster.first_offer[slot + 1]:
+                continue
             is_taken_out, without = False, whole
             for r in range(roster.first_row[slot], roster.first_row[slot + 1]):
                 is_taken_out |= _is_audible(rows[r], work.margins[r], loudest)
@@ -372,8 +396,7 @@ def _sweep(
                 _take_out(roster, slot, draws, criterion, work)
                 without = _total(work.without, visits, b, draws, criterion)
                 _add_change(without, whole, out.without[slot])
-                for j in range(3 * BLOCK if out.shares.shape[1] > 1 else 0):
-                    out.shares[b, 1 + slot, j] = work.without[_ACCURATE + j] - work.whole[_ACCURATE + j]
+                _keep(work.without, work.whole, 1 + slot, b, out.shares)
             for o in range(roster.first_offer[slot], roster.first_offer[slot + 1]):
                 margin, found = t.best_margin(work.block, offers, o, criterion.edge_km), without
                 if _is_audible(offers[o], margin, loudest):
@@ -381,39 +404,50 @@ def _sweep(
                         _take_out(roster, slot, draws, criterion, work)
                         is_taken_out = True
                     margin = t.fill_terms(work.block, work.axes, offers, o, criterion.edge_km, work.offer)
-                    _spare_lost(work.offer, visits.lost[b], slot)
+                    _as_visited(work.offer, visits, b, slot)
                     if criterion.shares_only:
                         _put_in(offers[o], margin, draws, criterion, True, work)
                     else:
                         _put_in(offers[o], margin, draws, criterion, False, work)
                     found = _total(work.offer, visits, b, draws, criterion)
+                    _keep(work.offer, work.whole, len(roster.first_row) + o, b, out.shares)
+                elif is_taken_out:
+                    _keep(work.without, work.whole, len(roster.first_row) + o, b, out.shares)
                 _add_change(found, whole, out.offered[o])
 
 
-def make_visits(cells: Ints, weights: Floats, pulls: Floats | None = None, lost: Ints | int = -1) -> Visits:
-    """From one element a cell; `pulls` is [cell, share]. Neighbours in order should be neighbours in space."""
-    blocks = -(-len(cells) // BLOCK)
+def make_visits(
+    cells: Ints, weights: Floats | float, pulls: Floats | None = None, lost: Ints | int = -1, scales: Floats | float = 1
+) -> Visits:
+    """From one element a cell; `pulls` is [share, cell]. Neighbours in order should be neighbours in space."""
+    count, blocks = len(cells), -(-len(cells) // BLOCK)
 
-    def blocked(values: Any, fill: Any, dtype: Any) -> np.ndarray:
-        out = np.full((blocks * BLOCK, *np.shape(values)[1:]), fill, dtype)
-        out[: len(cells)] = values
-        return out.reshape(blocks, BLOCK, *out.shape[1:])
+    def blocked(values: Any, fill: Any, dtype: Any, *before: int) -> np.ndarray:
+        out = np.empty((*before, blocks * BLOCK), dtype)
+        out[..., :count], out[..., count:] = values, fill
+        return out.reshape(*before, blocks, BLOCK)
 
-    by_share = np.empty((0, 0), f32) if pulls is None else blocked(pulls, 0, f32).swapaxes(1, 2).reshape(blocks, -1)
-    return Visits(blocked(cells, cells[-1], np.int64), blocked(weights, 0, f32), by_share, blocked(lost, -1, np.int32))
+    by_share = np.empty((0, 0), f32) if pulls is None else blocked(pulls, 0, f32, 3).swapaxes(0, 1).reshape(blocks, -1)
+    return Visits(
+        blocked(cells, cells[-1], np.int64),
+        blocked(weights, 0, f32),
+        by_share,
+        blocked(lost, -1, np.int32),
+        blocked(scales, 1, f32),
+    )
 
 
 def sweep(sources: Floats, visits: Visits, roster: Roster, draws: Draws, criterion: Criterion, cases: int = 0) -> Swept:
-    """`sources` are the blocks of all the cells. `cases` is how many of them `shares` has: 0, 1 or 1 + the slots."""
+    """`sources` are the blocks of all the cells. `cases` is how many of them `shares` has."""
     blocks, slots = len(visits.cells), len(roster.first_row) - 1
-    draws, shares = draws.for_stations(slots), np.zeros((blocks, cases, 3 * BLOCK), f32)
+    draws, shares = draws.for_stations(slots), np.zeros((cases, 3, blocks * BLOCK), f32)
     # Every other block to each thread, since the work differs from one region to the next.
-    order = np.argsort(np.arange(blocks) % 2, kind="stable")
+    order = np.concatenate([np.arange(0, blocks, 2), np.arange(1, blocks, 2)])
 
     def add(at: slice, whole: Floats, without: Floats, offered: Floats) -> None:
         _sweep(sources, visits, order[at], roster, draws, criterion, Swept(whole, without, offered, shares))
 
     pairs = visits.cells.size * (draws.size + 3) * min(len(roster.rows) + len(roster.offers), 100) // 4
-    totals = summed_in_groups(add, [(3,), (slots, 3), (len(roster.offers), 3)], blocks, 2 if pairs < 2e7 else 16, pairs)
-    by_cell = shares.reshape(blocks, cases, 3, BLOCK).transpose(0, 3, 1, 2).reshape(blocks * BLOCK, cases, 3)
-    return Swept(totals[0], totals[1], totals[2], by_cell)
+    groups = 1 if pairs < 1e5 else 2 if pairs < 2e7 else 16
+    totals = summed_in_groups(add, [(3,), (slots, 3), (len(roster.offers), 3)], blocks, groups, pairs)
+    return Swept(totals[0], totals[1], totals[2], shares)

@@ -39,7 +39,8 @@ class Criterion(NamedTuple):
     strokes_per_flash: float = 1.0
     #: Or else if an offered station hears it, and ρ without that station is within this ratio of the distance.
     usable_ratio: float = 0.0
-    #: For a specification's slopes, which need no changes in the reliability and can bear some noise.
+    #: For a specification's slopes, which need no changes in the reliability and can bear some noise. If there are
+    #: offers, only their slots are then taken out.
     shares_only: bool = False
 
 
@@ -110,10 +111,14 @@ def fix(sums: Floats, terms: Floats, times: float, j: int, criterion: Criterion)
     needed = max(f32(criterion.needed[1]), f32(3) if per_weight > 0 else f32(2))
     located = (stations >= f32(criterion.needed[0])) & (measured >= needed)
     inverse_rho = np.sqrt(det / max(half + half, _TINY))
-    # The tangent, at 1, to the ratio of the limit to the semi-major axis.
-    by_axis = _HALF + least * (_HALF * _per_least(criterion))
-    ratio = inverse_rho * f32(criterion.goal_km) if criterion.goal_km > 0 else by_axis
-    accurate = ramp(ratio, f32(criterion.steepness))
+    if criterion.goal_km > 0:
+        accurate = ramp(inverse_rho * f32(criterion.goal_km), f32(criterion.steepness))
+    else:
+        # Of the ramp's slope at the limit, but with long tails. A few stations give all strokes at a place the same
+        # error, and a ramp would then say nothing of how far that is from the limit.
+        ratio = min(max(least * _per_least(criterion), _ZERO), f32(1e6))
+        above = f32(2 * criterion.steepness) * (ratio - _ONE)
+        accurate = _HALF + _HALF * above / np.sqrt((ratio + _ONE) * (ratio + _ONE) + above * above)
     return inverse_rho if located else _ZERO, accurate if located else _ZERO, _ONE if located else _ZERO
 
 

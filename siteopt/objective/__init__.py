@@ -5,8 +5,18 @@ from dataclasses import replace
 from siteopt.objective.base import Objective
 from siteopt.objective.coverage import Coverage
 from siteopt.objective.integrator import IDLE_SHARE, Integration, Integrator, Losses, Requirement
+from siteopt.objective.margin_slopes import MarginSlopes
+from siteopt.objective.margins import (
+    MARGIN_PER_LOG_COUNT,
+    SHARP_WIDTH,
+    Softness,
+    both_margins,
+    least_of,
+    requirement_margins,
+)
 from siteopt.objective.metrics import Metrics, Sample, Tally, as_share, single_losses
 from siteopt.objective.p95 import P95
+from siteopt.objective.places import Places
 from siteopt.objective.reliability import Outage, Reliability
 from siteopt.objective.scorer import Scorer
 from siteopt.objective.shares import (
@@ -19,8 +29,9 @@ from siteopt.objective.shares import (
     nonlinear_share,
     recorder_shares,
 )
-from siteopt.objective.slopes import Slopes, Softness, slopes_of
+from siteopt.objective.slopes import Slopes
 from siteopt.objective.spec import Specification
+from siteopt.objective.survey import Survey
 from siteopt.objective.usable import Usable
 
 #: Those that a study may ask for.

@@ -8,7 +8,7 @@ from siteopt.arrays import Floats
 from siteopt.geo import Target
 from siteopt.model import Model, Network
 from siteopt.model.sweep import RELIABILITY, SHARE
-from siteopt.objective.integrator import Integrator
+from siteopt.objective.integrator import Integrator, Requirement
 from siteopt.objective.metrics import Metrics
 from siteopt.objective.scorer import Offers, Scorer
 
@@ -55,9 +55,9 @@ class Objective:
         """The targets that count, and the model with the specification that applies to them."""
         return integrator.targets, integrator.model
 
-    def every_requirement(self, integrator: Integrator) -> list["Objective"]:
-        """The same for each of the study's specifications, if it measures one."""
-        return [self]
+    def further_requirements(self, integrator: Integrator) -> Sequence[Requirement]:
+        """The specifications that it heeds beside its measure."""
+        return ()
 
     def counted(self, fixed: Network) -> Network:
         """The existing stations, as the score takes them."""

@@ -12,6 +12,8 @@ from siteopt.compiled import in_threads, summed_in_groups
 from siteopt.geo import Cells
 from siteopt.model import BLOCK, Model, Network, Sensor, Sources, information, kernels, make_draws, scan
 from siteopt.model.sweep import ACCURATE, LOCATED, RELIABILITY, SHARE, Criterion, Roster, make_visits, sweep
+from siteopt.objective.places import Places
+from siteopt.objective.survey import Survey
 
 if TYPE_CHECKING:
     from siteopt.objective.base import Objective
@@ -22,6 +24,8 @@ _BLUR = 0.3
 _TIE_POWER = 1e-4
 #: Offers are scored anew for each of the worst so many outages. Any other loss is taken to cost what it does now.
 _OUTAGES_FOLLOWED, _DRAWN_OUTAGES_FOLLOWED = 12, 6
+#: Of the limits of further specifications.
+_FURTHER_WIDTH = 0.08
 _NO_SITES = np.empty((0, 0, BLOCK), np.float32)
 
 
@@ -65,8 +69,10 @@ class Scorer:
         draws: int = 16,
         seed: int = 0,
         sharpness: float = 1,
+        further: Places | None = None,
     ) -> None:
-        self.cells, self.model, self.objective = cells, model, objective
+        """`further` holds the specifications that the objective heeds beside its measure."""
+        self.cells, self.model, self.objective, self._further = cells, model, objective, further
         self.steepness = min(max(len(cells) ** 0.5 / 6, 2) * sharpness, 1e7)
         self.draws = make_draws([*(station.sensor for station in fixed), *sensors], model, draws, seed)
         self.hears_all = not self.draws.is_sampled
@@ -88,12 +94,24 @@ class Scorer:
         """The score with each station left out."""
         return self.moves(rows, information.deafened(rows), np.arange(len(rows)))
 
+    def further_margins(self, offers: Offers) -> Floats:
+        """[offer, further specification]"""
+        if self._further is None:
+            return np.zeros((len(offers.sites), 0))
+        rows, slots = np.vstack([self._fixed_rows, offers.stations]), offers.replaced + len(self._fixed_rows)
+        if len(offers.sites) == 1 and offers.are_additions:
+            return (
+                Survey(self._further, np.vstack([rows, offers.sites]), self.objective.outages).closely().margins[None]
+            )
+        survey = Survey(self._further, rows, self.objective.outages).closely()
+        return survey.after(offers.sites, slots, _FURTHER_WIDTH, max(self.draws.size // 4, 16))
+
     def shortfalls(self, rows: Floats) -> Floats:
         """Each cell's weight, times the share of its strokes that miss the objective's limits or have no fix."""
         limits, rows = self.objective.limits(self.model), np.vstack([self._fixed_rows, rows])
         criterion = Criterion(self.model.needed, self.steepness, **limits)
         shares = sweep(self._blocks, self._visits, Roster.of(rows, len(rows)), self.draws, criterion, 1).shares
-        return self.cells.weight * np.maximum(1 - shares[: len(self.cells), 0, ACCURATE if limits else LOCATED], 1e-3)
+        return self.cells.weight * np.maximum(1 - shares[0, ACCURATE if limits else LOCATED, : len(self.cells)], 1e-3)
 
     def with_surrogate(self, rows: Floats) -> "Scorer":
         """The same, with the objective's surrogate near these stations."""

@@ -1,8 +1,10 @@
-"""The share of the targets that meets the study's specification."""
+"""The share of the targets that meets the study's first specification, with any further ones met too."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from siteopt.arrays import Floats
 from siteopt.errors import InputError
@@ -10,12 +12,16 @@ from siteopt.geo import Target
 from siteopt.model import Model, Network, Spec
 from siteopt.model.sweep import FIX, RELIABILITY, SHARE
 from siteopt.objective.base import Objective
-from siteopt.objective.integrator import Integrator
+from siteopt.objective.integrator import Integrator, Requirement
 from siteopt.objective.metrics import Metrics
 from siteopt.objective.scorer import Offers, Scorer
 
 #: So much of the share with a fix leads the way where nothing passes yet.
 _FIX_WEIGHT = 0.01
+#: Each further specification that fails multiplies the score by down to this. Half is lost at this margin below 0.
+_FAILED_FACTOR, _HALF_FAILED_MARGIN = 0.5, 0.2
+#: The best layout stands right at the limit of a further specification, so that limit is set a little high.
+_SPARE_MARGIN = 0.06
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,15 +34,12 @@ class Specification(Objective):
     has_default_rival = False
     draws = 64  # each place is judged by its own
 
-    #: Which of the study's requirements, in a design. Otherwise it is the study's own, over the targets left to it.
-    requirement: int = 0
-
     def judged_by(self, integrator: Integrator) -> tuple[Sequence[Target], Model]:
-        requirement = integrator.requirements[self.requirement]
+        requirement = integrator.requirements[0]
         return requirement.targets, replace(integrator.model, spec=requirement.spec)
 
-    def every_requirement(self, integrator: Integrator) -> list[Objective]:
-        return [replace(self, requirement=number) for number in range(len(integrator.requirements))]
+    def further_requirements(self, integrator: Integrator) -> Sequence[Requirement]:
+        return integrator.requirements[1:]
 
     def measure(self, metrics: Metrics) -> float:
         return metrics.spec_share or 0.0
@@ -45,7 +48,14 @@ class Specification(Objective):
         return metrics.outage_spec_share if self.outages else metrics.spec_share
 
     def value(self, integrator: Integrator, network: Network) -> float:
-        return integrator.requirement_shares(network, self.outages)[self.requirement]
+        return integrator.requirement_share(network, self.outages, 0)
+
+    def merit(self, integrator: Integrator, network: Network) -> tuple[float, float]:
+        value, reliability = super().merit(integrator, network)
+        for number, one in enumerate(self.further_requirements(integrator), 1):
+            reached = integrator.requirement_share(network, self.outages, number) / one.spec.area_share
+            value *= 1 if reached >= 1 else _FAILED_FACTOR * (1 + reached / 2)
+        return value, reliability
 
     def limits(self, model: Model) -> dict[str, Any]:
         assert model.spec is not None
@@ -58,7 +68,9 @@ class Specification(Objective):
     def scores(self, scorer: Scorer, offers: Offers) -> Floats:
         totals = scorer.totals(offers, **self.limits(scorer.model))
         guide = _FIX_WEIGHT / scorer.steepness * totals[:, :, FIX]
-        return scorer.judged(totals[:, :, SHARE] + guide, totals[:, :, RELIABILITY])
+        shortfalls = np.minimum(scorer.further_margins(offers) - _SPARE_MARGIN, 0)
+        factors = _FAILED_FACTOR + (1 - _FAILED_FACTOR) / (1 - shortfalls / _HALF_FAILED_MARGIN)
+        return scorer.judged(totals[:, :, SHARE] + guide, totals[:, :, RELIABILITY]) * factors.prod(axis=1)
 
     def require(self, model: Model) -> None:
         if model.spec is None:

@@ -2,8 +2,7 @@
 
 from siteopt.search.alternatives import with_alternatives
 from siteopt.search.best import Outcome, find_best, find_good
-from siteopt.search.cheapest import Cheapest, Tender, find_cheapest
-from siteopt.search.guide import Goal
+from siteopt.search.design import Cheapest, Checked, Tender, fallbacks, find_cheapest, surveyed, without_savings
 from siteopt.search.leeway import LEEWAY_LOSS, leeways_km, surfaces
 from siteopt.search.packing import pack
 from siteopt.search.plans import find_front
@@ -11,6 +10,7 @@ from siteopt.search.problem import LEAST_APART_KM, Answer, Layout, Market, Probl
 from siteopt.search.proof import Proof
 from siteopt.search.purchases import Purchases
 from siteopt.search.sequence import Sequencer, Sites, affords
+from siteopt.search.settings import Settings
 from siteopt.search.space import NoRoomError, SearchSpace
 from siteopt.search.steps import find_steps
 from siteopt.search.storage import stored_study

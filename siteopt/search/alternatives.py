@@ -8,18 +8,16 @@ from siteopt import earth
 from siteopt.arrays import Bools, Floats
 from siteopt.progress import Control, report
 from siteopt.search.best import Outcome, polished
-from siteopt.search.effort import MOST_TO_EXCHANGE
 from siteopt.search.problem import Layout, Problem, distinct, gap_km
 from siteopt.search.refine import allowed_about
+from siteopt.search.settings import MOST_TO_EXCHANGE
 
 _FEWEST = 3
 #: The sites that are tried for all the stand-ins together, beside those nearby.
 _MOST_FAR_SITES = 6000
-#: Of a loss in a target's own specification. The score of a small target swings far more than that of a country.
-_FURTHER_WEIGHT = 0.2
 
 
-def _different_km(problem: Problem) -> float:
+def different_km(problem: Problem) -> float:
     """How far a site must move to be another. Listed candidates are places of their own at the separation."""
     km = min(problem.space.valley_km, problem.spacing_km / 3)
     return km if problem.space.area is not None else min(km, problem.apart_km)
@@ -28,15 +26,14 @@ def _different_km(problem: Problem) -> float:
 def _given_up(problem: Problem, best: Layout, other: Layout) -> Bools:
     """Which of the best layout's new places the other does without."""
     distances_km = earth.rough_distances_km(best[:, 0], best[:, 1], other[:, 0], other[:, 1])
-    return (distances_km.min(axis=1) >= _different_km(problem)) & ~problem.at_home(best)
+    return (distances_km.min(axis=1) >= different_km(problem)) & ~problem.at_home(best)
 
 
 def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dict[int, Layout]:
     """For some slots, the layout with that one at its best site away from the banned places, if there is any."""
-    space, km, share = problem.space, _different_km(problem), problem.effort.site_share
+    space, km, share = problem.space, different_km(problem), problem.effort.site_share
     coarse, finer = (
-        [one.scorer(grid).with_surrogate(problem.rows(best)) for one in problem.each_goal]
-        for grid in ("coarse", problem.effort.side_grid)
+        problem.scorer(grid).with_surrogate(problem.rows(best)) for grid in ("coarse", problem.effort.side_grid)
     )
     narrowed = {
         i: replace(problem, bans=tuple((lon, lat, 1.05 * km) for lon, lat in places)) for i, places in banned.items()
@@ -46,11 +43,7 @@ def _stand_ins(problem: Problem, best: Layout, banned: dict[int, Floats]) -> dic
 
     def best_of(offered: dict[int, Floats], most: int, is_fine: bool) -> dict[int, Floats]:
         offered = {i: points[narrowed[i].clear(best, i, points)] for i, points in offered.items()}
-        first, *others = finer if is_fine else coarse
-        scores = problem.move_scores(first, best, offered)
-        for other in others:  # a further specification should be kept, and gains nothing by being bettered
-            now, moved = other.score(problem.rows(best)), problem.move_scores(other, best, offered)
-            scores = {i: scores[i] + _FURTHER_WEIGHT * np.minimum(moved[i] - now, 0) for i in scores}
+        scores = problem.move_scores(finer if is_fine else coarse, best, offered)
         return {i: offered[i][np.argsort(-scores[i], kind="stable")[:most]] for i in offered if len(offered[i])}
 
     def moved(slot: int, point: Floats) -> Layout:
@@ -69,7 +62,7 @@ def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
     """With the best layout's own sites wherever they do nearly as well, so that what differs is what matters."""
     least = problem.score(layout) * (1 - 1e-3)
     distances_km = earth.rough_distances_km(layout[:, 0], layout[:, 1], best[:, 0], best[:, 1])
-    for slot in np.flatnonzero((distances_km.min(axis=1) < _different_km(problem)) & ~problem.at_home(layout)):
+    for slot in np.flatnonzero((distances_km.min(axis=1) < different_km(problem)) & ~problem.at_home(layout)):
         tidier = layout.copy()
         tidier[slot] = best[distances_km[slot].argmin()]
         if problem.score(tidier) >= least and problem.obeys_rules(tidier):
@@ -79,7 +72,7 @@ def _tidied(problem: Problem, layout: Layout, best: Layout) -> Layout:
 
 def _made_up(problem: Problem, best: Layout, fallbacks: dict[int, Layout], runners: list[Layout]) -> list[Layout]:
     """The fallbacks, then runners-up for any site that has none, and enough of both to make a few."""
-    km, chosen = _different_km(problem), list(fallbacks.values())
+    km, chosen = different_km(problem), list(fallbacks.values())
     covered = problem.at_home(best) | np.isin(np.arange(len(best)), list(fallbacks))
     if len(chosen) >= _FEWEST and covered.all():
         return chosen

@@ -13,19 +13,22 @@ from siteopt.compiled import in_turns
 from siteopt.objective import Objective, Reliability
 from siteopt.progress import Control, report
 from siteopt.search.breeder import Breeder
-from siteopt.search.effort import FEW_STATIONS, MOST_TO_EXCHANGE
 from siteopt.search.exchange import Exchange
+from siteopt.search.gradient import moved
 from siteopt.search.operators import Rng, fresh
 from siteopt.search.packing import packed_layout
 from siteopt.search.problem import Answer, Layout, Problem, distinct, gap_km
 from siteopt.search.proof import Proof, enumerate_layouts, proof_cell_count
 from siteopt.search.refine import pattern_search, refine, refine_roughly
+from siteopt.search.settings import FEW_STATIONS, MOST_TO_EXCHANGE
 from siteopt.search.trials import Record, Run, new_study, run_trials
 
 #: Scores closer than this share are the same optimum's.
 _TIE = 2e-4
 #: The share of a gradient search's default trials that start afresh, and the shakes in a trial by exchange.
 _FRESH_SHARE, _SHAKES = 1 / 6, 2
+#: A smaller share than this is no gain. After a restart, so many trials start afresh.
+_LEAST_GAIN, _FRESH_AFTER_RESTART = 0.001, 6
 #: Parents are ranked by a surrogate with a limit a little tighter than the best, which shows which may pass it.
 _PARENTS_SLACK, _POLISH_SLACK = 0.96, 0.995
 
@@ -98,12 +101,25 @@ class _Trials:
         layout = child.layout if len(child.layout) == len(problem.slots) else packed_layout(problem)
         return self.score(layout), {"layout": layout.tolist(), "operator": operator}
 
+    def _since_restart(self, found: list[Record]) -> list[Layout]:
+        """Breeding starts anew once it has gone as long without a gain as it took to reach its best."""
+        layouts, first, best, best_at = self.usable(found), 0, 0.0, 0
+        least_gain, patience = _LEAST_GAIN * self._problem.objective.sensitivity, self._problem.settings.patience
+        for number, layout in enumerate(layouts):
+            if self.score(layout) > best * (1 + least_gain):
+                best, best_at = self.score(layout), number
+            elif number - best_at >= max(patience, best_at - first):
+                first, best, best_at = number + 1, 0.0, number + 1
+        return layouts[first:]
+
     def plan(self, trial: optuna.Trial, found: list[Record], rng: Rng) -> Callable[[], tuple[float, Record]]:
         effort = self._problem.effort
         if not effort.by_gradient:
             return partial(self._exchanged, self._sampled_start(trial, rng), rng)
-        is_fresh = len(found) < max(_FRESH_SHARE * effort.trial_count(len(self._problem.slots)), 4)
-        return partial(self._bred, self.usable(found), is_fresh, rng)
+        layouts, fresh_trials = self._since_restart(found), _FRESH_SHARE * effort.trial_count(len(self._problem.slots))
+        is_first = len(layouts) == len(self.usable(found))
+        is_fresh = len(found) < max(fresh_trials, 4) if is_first else len(layouts) < _FRESH_AFTER_RESTART
+        return partial(self._bred, layouts, is_fresh, rng)
 
 
 def _leaders(
@@ -142,13 +158,13 @@ def _refined(problem: Problem, layout: Layout) -> Layout:
 
 def polished(problem: Problem, layout: Layout) -> Layout:
     """On the finest cells, and never worse by the figures that rank finalists."""
-    area, better, breeder = problem.space.area, layout, Breeder(np.random.default_rng(0))
+    area, better, rng = problem.space.area, layout, np.random.default_rng(0)
     if area is None or not problem.effort.by_gradient:
         better = refine(problem, problem.scorer_about(layout), layout, finely=True)
     else:
         for stage in problem.effort.polishing:
             guide = problem.objective.surrogate(problem.scorer("fine"), problem.rows(better), _POLISH_SLACK)
-            found = breeder.followed(Answer(problem, better).seeking(guide), [stage]).layout
+            found = moved(Answer(problem, better).seeking(guide), [stage], rng).layout
             # With draws, the difference is less than a score's noise.
             if len(found) == len(layout) and (problem.space.is_sampled or problem.score(found) > problem.score(better)):
                 better = found

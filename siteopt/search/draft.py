@@ -11,6 +11,8 @@ from siteopt.search.problem import Answer, Problem, Slot
 
 #: A slot's options: nothing, the sensor of an existing station, and then the market's sensors.
 EMPTY, OWN, BOUGHT = range(3)
+#: An option that costs so many times the usual price begins with no chance. With no budget, a slot needs this chance.
+_ABSURD_PRICE_RATIO, _LEAST_PRESENCE = 8, 0.35
 
 
 class Draft:
@@ -50,6 +52,10 @@ class Draft:
         self.chances[:count] += firmness * (decided - self.chances[:count])
         self.chances[count:, BOUGHT:] = np.reshape(extra_chance, (-1, 1)) / len(market.sensors)
         self.chances[count:, EMPTY] = 1 - np.asarray(extra_chance)
+        self.usual_price = problem.usual_price if extra is not None else 1.0
+        if extra is not None:  # an absurd price would swamp the budget at any chance
+            self.chances[held:, BOUGHT:] *= self.prices[held:, BOUGHT:] < _ABSURD_PRICE_RATIO * self.usual_price
+            self.chances[held:, EMPTY] = 1 - self.chances[held:, BOUGHT:].sum(axis=1)
         #: The slot and option of each station that there may be, and its row for the kernels.
         self.slot, self.option = np.nonzero(allowed & (np.arange(allowed.shape[1]) != EMPTY))
         each = [self._sensors[slot][option - OWN] for slot, option in zip(self.slot, self.option, strict=True)]
@@ -69,15 +75,15 @@ class Draft:
     def price(self) -> float:
         return float(self.chances[self.slot, self.option] @ self.prices[self.slot, self.option])
 
-    def _chosen(self, budget: float) -> Ints:
+    def _chosen(self, budget: float, least_presence: float) -> Ints:
         """Each slot's option. The likeliest come first, as far as the budget and the separation let them."""
         chosen, problem = np.where(np.arange(len(self.points)) < self.problem.held, OWN, EMPTY), self.problem
         is_pinned = ~self.movable & (chosen == EMPTY)
         clashes = (
             earth.closer_than(problem.apart_km, *self.points.T, *self.points.T) & ~self.movable & is_pinned[:, None]
         )
-        chances = self.chances[self.slot, self.option]
-        for i in np.lexsort((-chances, -self.presence[self.slot].round(3))).tolist():
+        chances, presence = self.chances[self.slot, self.option], self.presence[self.slot].round(3)
+        for i in np.lexsort((-chances, -presence))[: np.count_nonzero(presence >= least_presence)].tolist():
             slot, option = self.slot[i], self.option[i]
             is_open = chosen[slot] == EMPTY or (chosen[slot] == OWN and chances[i] > self.chances[slot, OWN])
             is_open &= chosen[slot] == OWN or np.count_nonzero(chosen[problem.held :]) < problem.offer.most_new
@@ -85,9 +91,10 @@ class Draft:
                 chosen[slot], budget = option, budget - self.prices[slot, option]
         return chosen
 
-    def decided(self, budget: float = np.inf) -> Answer:
+    def decided(self, budget: float | None = None) -> Answer:
         """The likeliest network within the budget. It obeys the rules, and lacks any station that found no room."""
-        chosen, held = self._chosen(budget), self.problem.held
+        chosen = self._chosen(np.inf, _LEAST_PRESENCE) if budget is None else self._chosen(budget, 0)
+        held = self.problem.held
         kept = np.flatnonzero(chosen != EMPTY)
         sensors = [self._sensors[slot][chosen[slot] - OWN] for slot in kept]
         slots = [replace(slot, sensor=sensor) for slot, sensor in zip(self.problem.slots[:held], sensors, strict=False)]

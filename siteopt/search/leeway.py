@@ -47,17 +47,16 @@ def leeways_km(problem: Problem, layout: Layout) -> Floats:
     """How far each site may move, in its worst direction and whatever the rules: a row of two for each.
 
     At the first distance the score loses 1%. At the second it loses a tenth of what the site adds, which still tells
-    something in a network so large that no site adds 1%. With several goals, a loss or a gain is the largest of theirs.
+    something in a network so large that no site adds 1%.
     """
-    goals = [(one, _scorer(one, layout)) for one in problem.each_goal]
-    gains = np.max([_gains(*goal, layout) for goal in goals], axis=0)
+    gains = _gains(problem, scorer := _scorer(problem, layout), layout)
     own = np.where(gains > _LEAST_GAIN, _OWN_GAIN_LOSS * gains, np.inf)
     allowed = np.column_stack([np.full(len(layout), LEEWAY_LOSS), own])
     # As [km or loss, slot, leeway].
     low, high = (np.multiply.outer(end, np.ones_like(allowed)) for end in ([_LEAST_KM, 0], [_MOST_KM, np.nan]))
     for _ in range(_HALVINGS):
         km = np.sqrt(low[0] * high[0])
-        middle = np.array([km, np.max([_losses(*goal, layout, km) for goal in goals], axis=0)])
+        middle = np.array([km, _losses(problem, scorer, layout, km)])
         low, high = np.where(middle[1] < allowed, middle, low), np.where(middle[1] < allowed, high, middle)
     return np.nan_to_num(low[0] + (high[0] - low[0]) * (allowed - low[1]) / (high[1] - low[1]), nan=np.inf)
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats, Ints
-from siteopt.search.effort import Heat
+from siteopt.objective import Objective
 from siteopt.search.problem import Answer, Layout
+from siteopt.search.settings import Heat
 from siteopt.search.starts import about, about_sources
 
 _RELOCATIONS, _CROSSES = 24, 80
+#: So many of the best distinct answers are parents, and so many of the best are their mates.
+_PARENTS, _MATES = 6, 48
 Rng = np.random.Generator
 
 
@@ -97,20 +100,40 @@ def cross(parent: Answer, others: Sequence[Answer], rng: Rng) -> Answer:
     return _best_new(children, [parent, *others]) or regrow(parent, others, rng)
 
 
-class Operator(NamedTuple):
-    start: Callable[[Answer, Sequence[Answer], Rng], Answer]
+#: Each operator, and how far its start is from a good layout.
+OPERATORS: dict[Callable[[Answer, Sequence[Answer], Rng], Answer], Heat] = {
+    fresh: "hot",
+    shake: "warm",
+    resume: "cool",
+    regrow: "warm",
+    relocate: "warm",
+    stretch: "warm",
+    cross: "cool",
+}
+
+
+class Start(NamedTuple):
+    answer: Answer
     heat: Heat
-    #: Of the trials after the first few, where drafts are firm and where they are loose.
-    shares: tuple[float, float]
+    operator: str
+    parent: Answer
 
 
-FRESH = Operator(fresh, "hot", (0.05, 0.1))
-OPERATORS = (
-    FRESH,
-    Operator(shake, "warm", (0.1, 0.2)),
-    Operator(resume, "cool", (0, 0.25)),
-    Operator(regrow, "warm", (0.25, 0.1)),
-    Operator(relocate, "warm", (0.22, 0.05)),
-    Operator(stretch, "warm", (0.2, 0.05)),
-    Operator(cross, "cool", (0.18, 0.25)),
-)
+def chosen_parent(ranked: Sequence[Answer], rng: Rng) -> Answer:
+    """From answers that come best first: most often the best, and else one of the next that differ from it."""
+    kept, wanted = [ranked[0]], min(rng.geometric(0.6), _PARENTS)
+    for answer in ranked[1:_MATES]:
+        if len(kept) < wanted and not any(map(answer.is_like, kept)):
+            kept.append(answer)
+    return kept[-1]
+
+
+def started(ranked: Sequence[Answer], rng: Rng, *, is_fresh: bool = False, guide: Objective | None = None) -> Start:
+    """From answers that come best first. An operator that scores its tries does so by `guide`, if there is one."""
+    parent = chosen_parent(ranked, rng)
+    mates = [answer for answer in ranked[:_MATES] if answer is not parent]
+    problem = parent.problem
+    weights = np.array([problem.settings.operators[one.__name__][problem.effort.is_relaxed] for one in OPERATORS])
+    operator = fresh if is_fresh else [*OPERATORS][rng.choice(len(weights), p=weights / weights.sum())]
+    answer = operator(parent.seeking(guide or problem.objective), mates, rng).seeking(problem.objective)
+    return Start(answer, OPERATORS[operator], operator.__name__, parent)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ import numpy as np
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
 from siteopt.model import Network, Sensor, Station, could_fix, information
-from siteopt.objective import Objective, Scorer
-from siteopt.search.effort import Effort, effort_for
+from siteopt.objective import Objective, Requirement, Scorer
+from siteopt.search.settings import Effort, Settings
 from siteopt.search.space import Grid, SearchSpace
 
 #: Longitude and latitude, one row for each slot of a problem.
@@ -59,6 +59,13 @@ class Problem:
     bans: tuple[tuple[float, float, float], ...] = ()
     #: Where the search chooses how many new stations there are, or their sensors. With None it keeps to `slots`.
     market: Market | None = None
+    settings: Settings = field(default_factory=Settings)
+    #: What is sought in place of the study's specifications, where no network can meet some of them.
+    eased: tuple[Requirement, ...] = ()
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        return self.eased or self.space.integrator.requirements
 
     def scorer(self, grid: Grid) -> Scorer:
         return self.space.scorer(self.objective, self.fixed, grid)
@@ -86,6 +93,10 @@ class Problem:
     def _sensor_rows(self) -> Floats:
         return information.sensor_rows([slot.sensor for slot in self.slots], self.space.model)
 
+    @cached_property
+    def fixed_rows(self) -> Floats:
+        return information.station_rows(self.objective.counted(self.fixed), self.space.model)
+
     def rows(self, layout: Layout) -> Floats:
         return information.rows_at(self._sensor_rows, layout)
 
@@ -99,7 +110,7 @@ class Problem:
     @cached_property
     def effort(self) -> Effort:
         is_short_range = self._reach_km < self.space.scale_km / 5
-        return effort_for(self.objective, len(self.slots), self.space.is_sampled, is_short_range)
+        return self.settings.effort(self.objective, len(self.slots), self.space.is_sampled, is_short_range)
 
     @property
     def pool(self) -> Floats:
@@ -133,10 +144,22 @@ class Problem:
         costs = self.space.site_costs(points)[:, None] + [sensor.cost for sensor in sensors]
         return self.offer.station_price + (costs if self.offer.pays_costs else 0 * costs)
 
+    @property
+    def usual_price(self) -> float:
+        """Of a new station. No price that is absurd, or 0, sways it."""
+        prices = self.prices(self.space.pool, self.offer.sensors)
+        return float(np.quantile(prices[prices > 0], 0.5, method="lower")) if prices.any() else 1.0
+
+    def slot_prices(self, layout: Layout) -> Floats:
+        market, costs = self.offer, np.array([slot.sensor.cost for slot in self.slots], dtype=float)
+        prices = market.station_price + market.pays_costs * (costs + self.space.site_costs(layout))
+        prices[: self.held] = 0
+        for slot, old in enumerate(market.refittable):
+            prices[slot] = costs[slot] * (self.slots[slot].sensor != old.sensor)
+        return prices
+
     def price(self, layout: Layout) -> float:
-        new, sensors = layout[self.held :], [slot.sensor for slot in self.slots]
-        refits = (now.cost for old, now in zip(self.offer.refittable, sensors, strict=False) if now != old.sensor)
-        return rounded_price(np.trace(self.prices(new, sensors[self.held :])) + sum(refits))
+        return rounded_price(self.slot_prices(layout).sum())
 
     @property
     def _reach_km(self) -> float:
@@ -145,7 +168,8 @@ class Problem:
     @property
     def spacing_km(self) -> float:
         """About half the distance between neighbouring stations."""
-        return min(self.space.scale_km / max(len(self.slots), 1) ** 0.5 / 2, self._reach_km / 1.5)
+        most_km = self._reach_km / (2.5 if self.objective.name == "spec" else 1.5)
+        return min(self.space.scale_km / max(len(self.slots), 1) ** 0.5 / 2, most_km)
 
     @property
     def apart_km(self) -> float:
@@ -189,12 +213,6 @@ class Problem:
         scores = scorer.moves(self.rows(layout), sites, np.repeat(slots, counts))
         return dict(zip(slots, np.split(scores, np.cumsum(counts)[:-1]), strict=True))
 
-    @cached_property
-    def each_goal(self) -> list["Problem"]:
-        """For a design, one for each of its specifications. Any other problem has its one objective."""
-        goals = self.objective.every_requirement(self.space.integrator) if self.market else [self.objective]
-        return [self if goal == self.objective else replace(self, objective=goal) for goal in goals]
-
     def obeys_rules(self, layout: Layout) -> bool:
         if not len(layout):
             return True
@@ -218,6 +236,25 @@ class Answer(NamedTuple):
     @property
     def price(self) -> float:
         return self.problem.price(self.layout)
+
+    @property
+    def prices(self) -> Floats:
+        return self.problem.slot_prices(self.layout)
+
+    @property
+    def rows(self) -> Floats:
+        """The kernels', for the whole network."""
+        return np.vstack([self.problem.fixed_rows, self.problem.rows(self.layout)])
+
+    @property
+    def normals(self) -> Floats:
+        return earth.unit_vectors(*self.layout.T)
+
+    @property
+    def mix(self) -> tuple[tuple[int, str], ...]:
+        """What is bought: each sensor, with its listed site if it has one."""
+        sites = self.problem.space.listed_index(self.layout).tolist()
+        return tuple(sorted(zip(sites, (slot.sensor.name for slot in self.problem.slots), strict=True)))
 
     @property
     def new_sensors(self) -> list[Sensor]:

@@ -8,8 +8,8 @@ from siteopt import earth
 from siteopt.arrays import Floats
 from siteopt.geo import AllowedArea
 from siteopt.objective import Scorer
-from siteopt.search.effort import MOST_TO_EXCHANGE
 from siteopt.search.problem import MARGIN_KM, Layout, Problem
+from siteopt.search.settings import MOST_TO_EXCHANGE
 
 _RING_AZIMUTHS = np.arange(0, 360, 45.0)
 _BATCHES = 12

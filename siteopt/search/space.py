@@ -12,12 +12,13 @@ from siteopt.arrays import Bools, Floats, Ints
 from siteopt.errors import InputError
 from siteopt.geo import AllowedArea, Candidates, Cells, Foci, SiteRules, allowed_places, make_cells, spread
 from siteopt.model import Network, Sensor, information
-from siteopt.objective import Integrator, Objective, Scorer
+from siteopt.objective import Integrator, Objective, Places, Requirement, Scorer
 
 Grid = Literal["coarse", "medium", "fine"]
 #: By how much a grid's limits are sharper, and its draws more, than the coarse grid's.
 _FINENESS = {"coarse": 1, "medium": 2, "fine": 4}
 _MOST_EXTRA_POOLED, _MOST_SCORERS_KEPT = 500, 24
+_FURTHER_CELLS, _FEWEST_FURTHER_CELLS = 256, 32
 
 
 class NoRoomError(InputError):
@@ -54,6 +55,7 @@ class SearchSpace:
         self._first_cells = make_cells(integrator.targets, 1024)
         self._cells: dict[tuple[Any, ...], Cells] = {}
         self._scorers: dict[tuple[Any, ...], Scorer] = {}
+        self._judged_places: dict[tuple[Any, ...], Places] = {}
         self.open_cost, unlisted = rules.cost, 0
         if isinstance(places, AllowedArea):
             lon, lat = spread.points_over(places, self._first_cells, self._stations)
@@ -115,9 +117,19 @@ class SearchSpace:
         return {"coarse": coarse, "medium": max(medium, 2 * coarse), "fine": fine}[grid]
 
     def scorer(
-        self, objective: Objective, fixed: Network, grid: Grid, cells: Cells | None = None, sharpness: float = 0
+        self,
+        objective: Objective,
+        fixed: Network,
+        grid: Grid,
+        cells: Cells | None = None,
+        sharpness: float = 0,
+        *,
+        measure_only: bool = False,
     ) -> Scorer:
-        """On the grid's cells, unless others are given. Each grid has draws of its own."""
+        """On the grid's cells, unless others are given. Each grid has draws of its own.
+
+        With given cells, `measure_only` leaves out any further specifications.
+        """
         if cells is None:
             if (key := (objective, fixed, grid, sharpness)) not in self._scorers:
                 if len(self._scorers) > _MOST_SCORERS_KEPT:
@@ -127,6 +139,7 @@ class SearchSpace:
                 count = min(2 * self._coarse_count, max(self._coarse_count, 4000)) if denser else grid
                 self._scorers[key] = self.scorer(objective, fixed, grid, self.cells(count, objective), sharpness)
             return self._scorers[key]
+        further = () if measure_only else objective.further_requirements(self.integrator)
         return Scorer(
             cells,
             objective.judged_by(self.integrator)[1],
@@ -136,7 +149,13 @@ class SearchSpace:
             draws=objective.draws * _FINENESS[grid],
             seed=get_args(Grid).index(grid),
             sharpness=sharpness or _FINENESS[grid],
+            further=self.places_of(further, _FURTHER_CELLS, _FEWEST_FURTHER_CELLS) if further else None,
         )
+
+    def places_of(self, requirements: Sequence[Requirement], count: int, fewest: int) -> Places:
+        if (key := (*requirements, count, fewest)) not in self._judged_places:
+            self._judged_places[key] = Places(requirements, self.model, self.sensors, count, fewest)
+        return self._judged_places[key]
 
     def cells(self, grid: Grid | int, objective: Objective | None = None) -> Cells:
         """Cells that favour no layout. They shrink towards the network where that is small beside the targets."""

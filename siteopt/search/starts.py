@@ -4,6 +4,8 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Floats
+from siteopt.geo import Cells
+from siteopt.search.guide import places_for
 from siteopt.search.problem import Problem
 
 
@@ -15,7 +17,18 @@ def about(
     return problem.space.sites[problem.space.nearest_sites(earth.unit_vectors(*centres.T) + steps, listed=listed)]
 
 
+def among(cells: Cells, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Centres of cells, so evenly spread that every part of the map gets the number that its weight is due."""
+    running = np.cumsum(weights)
+    chosen = np.searchsorted(running, (rng.permutation(count) + rng.random()) / max(count, 1) * running[-1])
+    return np.column_stack([cells.lon[chosen], cells.lat[chosen]])
+
+
 def about_sources(problem: Problem, count: int, rng: np.random.Generator, listed: bool | None = None) -> Floats:
-    cells = problem.space.cells("coarse")
-    chosen = rng.choice(len(cells), count, p=cells.weight)
-    return about(problem, np.column_stack([cells.lon, cells.lat])[chosen], 0.6, rng, listed=listed)
+    if problem.objective.name == "spec":  # every place must be served, however little lightning it has
+        places = places_for(problem, 0)
+        centres = among(places.cells, places.station_shares, count, rng)
+    else:
+        cells = problem.space.cells("coarse")
+        centres = np.column_stack([cells.lon, cells.lat])[rng.choice(len(cells), count, p=cells.weight)]
+    return about(problem, centres, 0.6, rng, listed=listed)

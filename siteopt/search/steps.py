@@ -8,12 +8,12 @@ import numpy as np
 from siteopt.compiled import in_turns
 from siteopt.progress import Control, report
 from siteopt.search.best import find_good
-from siteopt.search.breeder import Breeder
-from siteopt.search.effort import FEW_STATIONS
 from siteopt.search.exchange import Exchange
+from siteopt.search.gradient import moved
 from siteopt.search.operators import Rng, crossed
 from siteopt.search.problem import Answer
 from siteopt.search.sequence import Sequencer, Sites
+from siteopt.search.settings import FEW_STATIONS
 
 #: Of more new stations than `every_up_to`, only so many numbers have a step.
 _SELECTED = 8
@@ -53,7 +53,9 @@ def _sought(start: Answer, rng: Rng, tries: int) -> Answer:
     if not problem.can_fix:
         return start
     if problem.market:  # each station keeps its sensor, and its own site if it has one
-        return Breeder(rng, pace=0.4).followed(start, [problem.effort.settling._replace(step=(0.15, 0.01))])
+        if problem.space.area is None:
+            return Answer(problem, Exchange(problem, problem.pool).improve(start.layout)[0])
+        return max(moved(start, [problem.settings.design.for_a_step], rng), start, key=Answer.rough_score)
     found = find_good(start, rng, tries) or start
     fallback = problem.objective.fallback(found.rough_score())
     return _sought(found.seeking(fallback), rng, tries) if fallback else found

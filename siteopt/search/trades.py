@@ -1,139 +1,161 @@
-"""The best use of a budget, by adding, dropping, refitting or replacing one station at a time."""
+"""Trades: changes to one station of a network. It is added, dropped, given another sensor or moved to another site.
+
+No slope leads from one listed site or sensor to another, so a tabu search makes these choices.
+"""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from siteopt import earth
-from siteopt.arrays import Floats
+from siteopt.arrays import Bools, Floats, Ints
 from siteopt.model import Sensor, information
 from siteopt.progress import still_working
-from siteopt.search.guide import Goal
 from siteopt.search.problem import Answer, Slot
 
-#: A station may move to at least so many of the nearest listed sites, and be added at so many sites of each kind.
+#: A plan's station may move to so many of the nearest listed sites, and be added at so many sites of each kind.
 _NEAREST_LISTED, _LISTED_TO_ADD, _OPEN_TO_ADD = 3, 60, 24
-#: Money left over goes on at most so many trades.
-_MOST_TRADES = 6
-#: A tabu search leaves alone the sites of its last few trades, and is held near the budget with this stiffness.
-_TABU_TRADES, _STIFFNESS = 3, 3.0
+#: So many of the latest trades are not undone. Points on open land are alike within this share of the spacing.
+_TABU_TRADES, _TABU_SPACING = 2, 0.35
+#: How firmly a plan is held near its budget.
+_STIFFNESS = 3.0
+DROPPED = -1
 
 
-def spare_share(reached: Floats, goal_share: Floats | float) -> Floats:
-    """About what share of a network's price could be saved before the share that it reaches falls to the goal.
-
-    Near a goal, each 7% more spent takes the share that fails down by a factor of e.
-    """
-    return 0.07 * np.log((1.002 - goal_share) / (1.002 - np.minimum(reached, 1)))
+def _item_hash(site: int, kind: int) -> int:
+    return 0 if kind == DROPPED else hash((site + 1, kind)) ** 2 % (2**61 - 1)
 
 
-class Trade(NamedTuple):
-    """A slot past the last is a further station, and a sensor of None leaves the slot empty."""
+@dataclass(frozen=True, eq=False)
+class Trades:
+    """For one answer, in the order of their slots. A slot past the last is a further station."""
 
-    slot: int
-    sensor: Sensor | None
-    point: Floats
-    price_change: float
+    answer: Answer
+    sensors: tuple[Sensor, ...]
+    slots: Ints
+    #: The number of the sensor that the slot gets, or DROPPED.
+    kinds: Ints
+    points: Floats
+    price_changes: Floats
 
-    def made(self, answer: Answer) -> Answer:
-        slots, rest = answer.problem.slots, np.delete(answer.layout, slice(self.slot, self.slot + 1), axis=0)
-        before, old, after = slots[: self.slot], slots[self.slot : self.slot + 1], slots[self.slot + 1 :]
-        if self.sensor is None:
-            return Answer(replace(answer.problem, slots=before + after), rest)
-        new = replace(old[0], sensor=self.sensor) if old else Slot(self.sensor)
-        return Answer(replace(answer.problem, slots=(*before, new, *after)), np.insert(rest, self.slot, self.point, 0))
+    def __len__(self) -> int:
+        return len(self.slots)
 
+    def take(self, chosen: Bools | Ints) -> "Trades":
+        columns = "slots", "kinds", "points", "price_changes"
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
 
-def _trades(answer: Answer) -> Iterator[Trade]:
-    """In the order of their slots."""
-    problem, layout = answer
-    space, sensors = problem.space, problem.offer.sensors
-    for slot, station in enumerate(problem.offer.refittable):
-        costs = {one: 0.0 if one == station.sensor else one.cost for one in (station.sensor, *sensors)}
-        fitted = problem.slots[slot].sensor
-        yield from (
-            Trade(slot, one, layout[slot], cost - costs[fitted]) for one, cost in costs.items() if one != fitted
-        )
-    unused = space.sites[np.setdiff1d(space.listed, space.listed_index(layout))]
-    for slot, now in enumerate([*answer.new_sensors, None], problem.held):
-        if now is None:
-            cheapest = unused[np.argsort(space.site_costs(unused), kind="stable")[:_LISTED_TO_ADD]]
-            points, paid = np.vstack([cheapest, space.pool[:_OPEN_TO_ADD]]), 0.0
-            points = points[: None if len(answer.new_sensors) < problem.offer.most_new else 0]
+    @property
+    def rows(self) -> Floats:
+        """The kernels' row for each slot's new station."""
+        sensors = information.sensor_rows(self.sensors, self.answer.problem.space.model)
+        rows = information.rows_at(sensors[self.kinds], self.points)
+        return np.where(self.kinds[:, None] == DROPPED, information.deafened(rows), rows)
+
+    @property
+    def mixes(self) -> list[int]:
+        """For each trade, a hash of what is then bought: each sensor, with its listed site if it has one."""
+        problem, layout = self.answer
+        kinds = [self.sensors.index(slot.sensor) for slot in problem.slots]
+        own = [*map(_item_hash, problem.space.listed_index(layout).tolist(), kinds), 0]
+        new = map(_item_hash, problem.space.listed_index(self.points).tolist(), self.kinds.tolist())
+        whole = sum(own)
+        return [whole - own[slot] + item for slot, item in zip(self.slots.tolist(), new, strict=True)]
+
+    def made(self, number: int) -> Answer:
+        """The last station fills a dropped one's slot, so that the others keep their draws."""
+        (problem, layout), slot, kind = self.answer, self.slots[number], self.kinds[number]
+        slots, layout = [*problem.slots, Slot(self.sensors[kind])], np.vstack([layout, self.points[number]])
+        if kind == DROPPED:
+            slots[slot], layout[slot] = slots[-2], layout[-2]
         else:
-            nearest = np.argsort(-earth.unit_vectors(*unused.T) @ earth.unit_vectors(*layout[slot]), kind="stable")
-            points = np.vstack([layout[slot], unused[nearest[: max(_NEAREST_LISTED, _LISTED_TO_ADD // len(layout))]]])
-            yield Trade(slot, None, layout[slot], -(paid := problem.prices(layout[[slot]], [now])[0, 0]))
-        others = np.delete(layout, slice(slot, slot + 1), axis=0)
-        points = points[
-            ~earth.closer_than(problem.apart_km, *points.T, *others.T).any(axis=1) & problem.clear_of_fixed(points)
-        ]
-        for point, prices in zip(points, problem.prices(points, sensors) - paid, strict=True):
-            is_there = slot < len(layout) and (point == layout[slot]).all()
-            offered = zip(sensors, prices.tolist(), strict=True)
-            yield from (Trade(slot, one, point, price) for one, price in offered if not (is_there and one == now))
+            slots[slot], layout[slot] = replace(slots[slot], sensor=self.sensors[kind]), layout[-1]
+        count = len(problem.slots) + (slot == len(problem.slots)) - (kind == DROPPED)
+        return Answer(replace(problem, slots=tuple(slots[:count])), layout[:count])
 
 
-def _spare_shares(answer: Answer, trades: list[Trade], goals: Sequence[Goal]) -> Floats:
-    """As it is, and then after each trade."""
-    problem, rows = answer.problem, answer.problem.rows(answer.layout)
-    sensors = information.sensor_rows([one.sensor or problem.offer.sensors[0] for one in trades], problem.space.model)
-    sites, is_drop = (
-        information.rows_at(sensors, np.array([one.point for one in trades])),
-        [not one.sensor for one in trades],
-    )
-    sites[is_drop] = information.deafened(sites[is_drop])
-    sites, slots = (
-        np.vstack([sites, information.deafened(sites[:1])]),
-        np.array([*(one.slot for one in trades), len(rows)]),
-    )
-    spare = []
-    for objective, share in goals or [Goal(problem.objective, None)]:
-        scores = np.roll(
-            problem.space.scorer(objective, problem.fixed, "coarse", sharpness=2).moves(rows, sites, slots), 1
-        )
-        spare.append(spare_share(scores, min(share, 0.95)) if share else np.log(np.maximum(scores, 1e-30)))
-    # A soft least, so that a gain for any goal that is near its limit counts.
-    return -0.02 * np.logaddexp.reduce(-np.array(spare) / 0.02, axis=0)
+def unused_listed(answer: Answer, centres: Floats, count: int) -> Floats:
+    """[centre, rank, 2]: the listed sites nearest to each centre that no station has."""
+    space = answer.problem.space
+    unused = np.setdiff1d(space.listed, space.listed_index(answer.layout))
+    cosines = earth.unit_vectors(*centres.T) @ space.normals[unused].T
+    return space.sites[unused[np.argsort(-cosines, axis=1, kind="stable")[:, :count]]]
 
 
-def exchanged(answer: Answer, budget: float, goals: Sequence[Goal], count: int) -> Answer:
-    """The best within the budget that a tabu search meets in `count` trades. A slope cannot lead from site to site."""
-    best, best_spare, price_weight = answer, -np.inf, 0.7
-    recent: deque[tuple[float, ...]] = deque(maxlen=2 * _TABU_TRADES)
-    for _ in range(count):
+def trades_of(answer: Answer, others: dict[int, Floats], additions: Floats) -> Trades:
+    """Each new station in `others` is dropped, or given any sensor where it stands or at one of its other points."""
+    (problem, layout), market = answer, answer.problem.offer
+    sensors = (*dict.fromkeys([*market.sensors, *(station.sensor for station in market.refittable)]),)
+    offered = {slot: np.vstack([layout[slot], others[slot]]) for slot in sorted(others)}
+    offered[len(layout)] = additions[: None if len(answer.new_sensors) < market.most_new else 0]
+    slots, points = np.repeat(list(offered), [len(some) for some in offered.values()]), np.vstack([*offered.values()])
+    crowding = earth.closer_than(problem.apart_km, *points.T, *layout.T) & (slots[:, None] != np.arange(len(layout)))
+    is_free = ~crowding.any(axis=1) & problem.clear_of_fixed(points)
+    slots, points = slots[is_free], points[is_free]
+
+    # As [point, sensor], with a last column for a drop.
+    fitted = np.array([*(sensors.index(slot.sensor) for slot in problem.slots), DROPPED])[slots]
+    stays = (points == np.vstack([layout, [np.nan, np.nan]])[slots]).all(axis=1)
+    paid = np.append(answer.prices, 0)[slots]
+    changes = np.column_stack([problem.prices(points, market.sensors), np.zeros(len(points))]) - paid[:, None]
+    kinds = np.append(np.arange(len(market.sensors)), DROPPED)
+    point, column = np.nonzero(np.where(kinds == DROPPED, stays[:, None], ~stays[:, None] | (kinds != fitted[:, None])))
+    found = [slots[point], kinds[column], points[point], changes[point, column]]
+    refits = [
+        (slot, kind, layout[slot], (0 if sensor == station.sensor else sensor.cost) - answer.prices[slot])
+        for slot, station in enumerate(market.refittable)
+        for kind, sensor in enumerate(sensors)
+        if sensor != problem.slots[slot].sensor and sensor in (station.sensor, *market.sensors)
+    ]
+    if refits:
+        found = [np.concatenate(pair) for pair in zip(zip(*refits, strict=True), found, strict=True)]
+    return Trades(answer, sensors, *found)
+
+
+class Tabu:
+    """Remembers the latest trades, so that a walk does not go straight back."""
+
+    def __init__(self) -> None:
+        self._taken: deque[Floats] = deque(maxlen=_TABU_TRADES)
+        self._left: deque[Floats] = deque(maxlen=_TABU_TRADES)
+
+    def allowed(self, trades: Trades) -> Trades:
+        (problem, layout), is_barred = trades.answer, np.zeros(len(trades), dtype=bool)
+        for point in self._taken if len(layout) else ():
+            is_barred |= trades.slots == earth.rough_distances_km(*point[:, None], *layout.T).argmin()
+        listed = problem.space.listed_index(trades.points)
+        for point in self._left:
+            is_near = (
+                earth.rough_distances_km(*point[:, None], *trades.points.T)[0] < _TABU_SPACING * problem.spacing_km
+            )
+            is_barred |= is_near & (listed == problem.space.listed_index(point[None])) & (trades.kinds != DROPPED)
+        return trades.take(~is_barred)
+
+    def made(self, trades: Trades, number: int) -> Answer:
+        layout, slot = trades.answer.layout, trades.slots[number]
+        self._taken.extend(trades.points[[number]][: int(trades.kinds[number] != DROPPED)])
+        self._left.extend(layout[slot : slot + 1])
+        return trades.made(number)
+
+
+def best_for_budget(answer: Answer, budget: float, count: int) -> Answer:
+    """The best score within the budget that a tabu search meets in `count` trades."""
+    best, best_score, price_weight, tabu = answer, -np.inf, 0.7, Tabu()
+    space, held = answer.problem.space, answer.problem.held
+    scorer = space.scorer(answer.problem.objective, answer.problem.fixed, "coarse", sharpness=2)
+    cheapest = space.sites[space.listed[np.argsort(space.candidates.cost[space.listed], kind="stable")]]
+    for _ in range(count + 1):
         still_working()
-        places, price = [*map(tuple, answer.layout.tolist()), ()], answer.price
-        trades = [one for one in _trades(answer) if one.sensor is not None or len(answer.layout) > 1]
-        touched = [{tuple(one.point.tolist()), places[one.slot]} - {()} for one in trades]
-        if not (allowed := [i for i, sites in enumerate(touched) if sites.isdisjoint(recent)]):
+        rows, price = answer.problem.rows(answer.layout), answer.price
+        if price <= budget * (1 + 1e-9) and (score := scorer.score(rows)) > best_score:
+            best, best_score = answer, score
+        others = dict(enumerate(unused_listed(answer, answer.layout[held:], _NEAREST_LISTED), held))
+        additions = np.vstack([cheapest[: _LISTED_TO_ADD + len(others)], space.pool[:_OPEN_TO_ADD]])
+        if not len(trades := tabu.allowed(trades_of(answer, others, additions))):
             break
-        spare = _spare_shares(answer, [trades[i] for i in allowed], goals)
-        if price <= budget * (1 + 1e-9) and spare[0] > best_spare:
-            best, best_spare = answer, spare[0]
-        over = (price + np.array([trades[i].price_change for i in allowed])) / budget - 1
-        chosen = allowed[int(np.argmax(spare[1:] - price_weight * over - _STIFFNESS * over**2))]
-        recent.extend((2 * [*touched[chosen]])[:2])
-        answer = trades[chosen].made(answer)
+        gains = np.log(np.maximum(scorer.moves(rows, trades.rows, trades.slots), 1e-30))
+        over = (price + trades.price_changes) / budget - 1
+        answer = tabu.made(trades, int(np.argmax(gains - price_weight * over - _STIFFNESS * over**2)))
         price_weight *= 1.1 if answer.price > budget else 1 / 1.1
     return best
-
-
-def traded(answer: Answer, budget: float, goals: Sequence[Goal]) -> Answer:
-    """Within the budget, and with no money left over that would buy a gain."""
-    allowed = budget * (1 + 1e-9)
-    for number in range(len(answer.layout) + _MOST_TRADES):
-        is_over, trades = (room := allowed - answer.price) < 0, list(_trades(answer))
-        trades = [one for one in trades if (one.price_change < 0 if is_over else 0 < one.price_change <= room)]
-        if not trades or (number >= _MOST_TRADES and not is_over):
-            break
-        spare, changes = _spare_shares(answer, trades, goals), np.array([one.price_change for one in trades])
-        # Saving more than must be saved is of no use.
-        merits = (spare[1:] - spare[0]) / (np.minimum(-changes, -room) if is_over else changes)
-        if not is_over and merits.max() <= 1e-12:
-            break
-        answer = trades[int(merits.argmax())].made(answer)
-    return answer

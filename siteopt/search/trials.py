@@ -54,11 +54,19 @@ def records(study: optuna.Study, part: str | None = None) -> list[Record]:
 
 
 def run_trials(
-    study: optuna.Study, plan: Planner, control: Control, count: float, seed: int, part: str | None = None
+    study: optuna.Study,
+    plan: Planner,
+    control: Control,
+    count: float,
+    seed: int,
+    part: str | None = None,
+    counts: Callable[[Record], bool] = lambda _: True,
 ) -> list[Record]:
-    """Add trials until the study holds `count` finished ones, whoever ran them, or the search is stopped."""
+    """Add trials until the study holds `count` finished ones that count, whoever ran them, or the search is stopped."""
     with quiet_optuna():
-        while (done := len(found := records(study, part))) < count and not (done and control.stopped):
+        while (done := len(found := [*filter(counts, records(study, part))])) < count and not (
+            done and control.stopped
+        ):
             report(part or "Searching", max(done / count, control.share_of_time_used))
             at_once = 1 if control.stopped else int(min(_AT_ONCE - done % _AT_ONCE, count - done))
             trials = [study.ask() for _ in range(at_once)]

@@ -10,5 +10,6 @@ from siteopt.uncertainty.chance import (
     reported_chance,
     uncertainty,
 )
+from siteopt.uncertainty.linearised import at_confidence, linearised_margins
 from siteopt.uncertainty.ranking import variant_scores
 from siteopt.uncertainty.turning_points import Tolerance, shares_by_range, tolerance

@@ -12,8 +12,8 @@ from test_design import BOX, LISTED, share_met, tender
 import siteopt
 from benchmarks import twin
 from siteopt.jobs.shared import tendering
-from siteopt.report.jobs import presentation_of, purchase
-from siteopt.search import purchases, steps
+from siteopt.report.jobs import presentation_of
+from siteopt.search import steps
 
 SENSORS = {"df-toa": {"cost": 10, "max_range_km": 420}, "toa": {"cost": 2, "timing_sigma_us": 1, "max_range_km": 420}}
 
@@ -33,10 +33,7 @@ def by_brute_force(study, names, key):
     return next(least for least, built in ordered if share_met(study, [station for station, _ in built]) >= 0.9)
 
 
-@pytest.mark.parametrize("is_enumerated", [True, False])
-def test_the_cost_is_that_of_brute_force(monkeypatch, is_enumerated):
-    if not is_enumerated:
-        monkeypatch.setattr(purchases, "_MOST_BASKETS_TO_EXTEND", 0)
+def test_the_cost_is_that_of_brute_force():
     study = mixed()
     result = siteopt.design(study)
     assert result.met
@@ -64,7 +61,7 @@ def test_own_sites_beside_open_land_are_used_and_billed():
         sum(prices.get(site.name, 50) - prices[one.instead_of[0]] for site in one.stand_ins)
         for one in result.alternatives
     ]
-    assert [purchase.extra_cost(result, one) for one in result.alternatives] == extra
+    assert [one.extra_cost for one in result.alternatives] == extra
     assert any("Extra cost" in table.header for table in presentation_of(result).summary(result).tables)
 
 

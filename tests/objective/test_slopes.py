@@ -10,7 +10,7 @@ from benchmarks import drawn_twin, twin
 from siteopt.geo import make_cells
 from siteopt.model import station_rows
 from siteopt.model.sweep import Roster
-from siteopt.objective import Softness, objective_of, slopes_of
+from siteopt.objective import MarginSlopes, Places, Slopes, Softness, objective_of
 
 BOX = [4, 46, 9, 49]
 PLACES = [(3.6, 45.7), (9.3, 46.2), (8.1, 49.4), (4.9, 49.2), (6.6, 45.6)]
@@ -37,7 +37,11 @@ def swept_gains(study, name, passes):
     stations, model, rng = study.stations, study.model, np.random.default_rng(0)
     offers = station_rows(tuple(probe for station in stations for probe in probes(station)), model)
     roster = Roster.of(station_rows(stations, model), 0, offers, np.repeat(np.arange(len(stations)), 4))
-    slopes = slopes_of(make_cells(study.targets, 4096), model, objective_of(name, 0), [stations[0].sensor])
+    if name == "spec":
+        places = Places(study.integrator.requirements, model, [stations[0].sensor], 4096, 64)
+        slopes = MarginSlopes(places, 0, np.ones(1), seeks_most=True)
+    else:
+        slopes = Slopes(make_cells(study.targets, 4096), model, objective_of(name, 0), [stations[0].sensor])
     gains = [slopes.gains(roster, Softness(0, 0.05), 4096, 32, rng) for _ in range(passes)]
     return np.mean(gains, axis=0).reshape(-1, 4)
 

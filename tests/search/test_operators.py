@@ -1,5 +1,7 @@
 """Each way of starting a trial, and each trade, on layouts where the right change is plain to see."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -7,8 +9,8 @@ from samples import scattered
 
 import siteopt
 from siteopt.jobs.propose import problem_of
-from siteopt.search import Answer, Market, Problem, operators
-from siteopt.search.trades import exchanged, traded
+from siteopt.search import Answer, Market, Problem, Settings, operators
+from siteopt.search.trades import DROPPED, best_for_budget, trades_of, unused_listed
 
 BOX, WEST, EAST = [0, 44, 12, 50], [0.5, 44.5, 1.5, 45.5], [10.5, 48.5, 11.5, 49.5]
 ABOUT_WEST = np.array([[0.3, 44.3], [1.7, 44.3], [1.7, 45.7], [0.3, 45.7]])
@@ -77,8 +79,11 @@ def test_cross_joins_the_good_halves_of_two_parents(problem):
     assert np.mean([min(near(child, box).sum() for box in (WEST, EAST)) >= 3 for child in found]) > 0.7
 
 
-def test_the_shares_of_the_operators_make_a_whole():
-    assert np.sum([operator.shares for operator in operators.OPERATORS], axis=0) == pytest.approx([1, 1])
+def test_the_settings_choose_the_operator(problem):
+    weights = dict.fromkeys(problem.settings.operators, (0, 0)) | {"shake": (1, 1), "regrow": (3, 3)}
+    parent = Answer(replace(problem, settings=Settings(operators=weights)), np.vstack([ABOUT_WEST, ABOUT_EAST]))
+    names = [operators.started([parent], np.random.default_rng(seed)).operator for seed in range(100)]
+    assert set(names) == {"shake", "regrow"} and 60 < names.count("regrow") < 90
 
 
 def market_answer(study, layout):
@@ -88,27 +93,45 @@ def market_answer(study, layout):
     return Answer(problem.with_new([toa] * len(layout)), layout)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_every_trade_obeys_the_rules_and_changes_the_price_as_it_says(seed):
+    own = scattered(12, seed, [0, 44, 3, 46]).assign(cost=range(12))
+    answer = market_answer(study_of(extra_candidates=own), np.vstack([ABOUT_WEST[:3], own[["lon", "lat"]][:1]]))
+    others = dict(enumerate(unused_listed(answer, answer.layout, 4)))
+    trades = trades_of(answer, others, np.vstack([IDLE, answer.layout + 0.01]))
+    assert np.count_nonzero(trades.kinds == DROPPED) == 4
+    assert np.count_nonzero(trades.slots == 4) == 2 * len(IDLE)  # the other additions are too close to a station
+
+    def bill(one):
+        prices = dict(zip(zip(own.lon, own.lat, strict=True), own.cost, strict=True))
+        return sum(station.sensor.cost + prices.get((station.lon, station.lat), 2) for station in one.network)
+
+    made = [trades.made(number) for number in range(len(trades))]
+    assert [bill(one) - bill(answer) for one in made] == trades.price_changes.tolist()
+    assert all(one.problem.obeys_rules(one.layout) for one in made)
+    assert len(set(zip(trades.mixes, (one.mix for one in made), strict=True))) == len(set(trades.mixes))
+    assert len(set(trades.mixes)) == len({one.mix for one in made})
+
+
 def test_a_trade_down_drops_the_idle_station():
-    answer = traded(market_answer(study_of(), np.vstack([IDLE[:1], ABOUT_WEST])), 12, ())
-    assert answer.layout.tolist() == ABOUT_WEST.tolist()
+    answer = best_for_budget(market_answer(study_of(), np.vstack([IDLE[:1], ABOUT_WEST])), 12, 1)
+    assert sorted(answer.layout.tolist()) == sorted(ABOUT_WEST.tolist())
 
 
 def test_a_trade_down_moves_to_a_cheaper_own_site_rather_than_lose_a_fix():
     own = scattered(1).assign(lon=1.6, lat=45.6, cost=0)
-    answer = traded(market_answer(study_of(extra_candidates=own), ABOUT_WEST[:3]), 7, ())
+    answer = best_for_budget(market_answer(study_of(extra_candidates=own), ABOUT_WEST[:3]), 7, 1)
     assert answer.layout.tolist() == [*ABOUT_WEST[:2].tolist(), [1.6, 45.6]]
 
 
 def test_money_left_over_buys_the_station_that_completes_a_fix():
-    answer = traded(market_answer(study_of(), ABOUT_WEST[:2]), 9, ())
+    answer = best_for_budget(market_answer(study_of(), ABOUT_WEST[:2]), 9, 1)
     assert answer.price == 9
     assert near(answer.layout, WEST).tolist() == [True] * 3
 
 
-def test_exchange_replaces_an_idle_station_though_no_money_is_left():
-    start = market_answer(study_of(), np.vstack([ABOUT_WEST[:2], IDLE[:1]]))
-    assert traded(start, 9, ()).layout.tolist() == start.layout.tolist()
-    answer = exchanged(start, 9, (), 10)
+def test_trades_replace_an_idle_station_though_no_money_is_left():
+    answer = best_for_budget(market_answer(study_of(), np.vstack([ABOUT_WEST[:2], IDLE[:1]])), 9, 10)
     assert answer.price == 9
     assert near(answer.layout, WEST).tolist() == [True] * 3
 

@@ -77,6 +77,7 @@ def _values(estimate: Callable[[int], float], known: dict[int, float], objective
     values = np.interp(numbers, sorted(found), [found[number] for number in sorted(found)])
     if ratios:
         values *= np.interp(numbers, sorted(ratios), [ratios[number] for number in sorted(ratios)])
+    values = np.minimum(values, 1) if objective.unit == "%" else values
     return [known.get(number, round(value, 9)) for number, value in enumerate(values.tolist(), 1)]
 
 
@@ -100,8 +101,8 @@ def build_order(
     cell_count = _JUDGED_CELLS_WITH_DRAWS if space.is_sampled else _JUDGED_CELLS
     cells = integrator.cells_about(network, cell_count, objective.judged_by(integrator)[0])
 
-    def judging(sought: Objective) -> Sequencer:
-        return replace(quick, scorer=space.scorer(sought, standing, "fine", cells, sharpness=math.inf))
+    def judging(sought: Objective, *, measure_only: bool = False) -> Sequencer:
+        return replace(quick, scorer=space.scorer(sought, standing, "fine", cells, math.inf, measure_only=measure_only))
 
     judge = judging(problem.objective)
     in_phases = _phases(quick, judge, budgets)
@@ -114,7 +115,7 @@ def build_order(
     ends = list(accumulate(map(len, in_phases)))
     known = {end: objective.value(integrator.rough, after(end)) for end in (0, *ends) if end < len(sites)}
     known[len(sites)] = objective.value(integrator, network)
-    valuer = judge if objective == problem.objective else judging(objective)
+    valuer = judging(objective, measure_only=True)
     values = _values(lambda count: valuer.score(order[:count]), known, objective)
     steps = tuple(
         BuildStep(sites[site].name, quick.cost(order[:count]), objective.reported(value))

@@ -1,7 +1,7 @@
 """A design for `spec.confidence`: the usual search, with its sensors as in a bad case, and judged in many cases."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from statistics import NormalDist
 
@@ -14,22 +14,21 @@ from siteopt.jobs.shared.siting import named
 from siteopt.jobs.shared.tendering import Searched, search_tender, stated_tender
 from siteopt.model import Network, Sensor
 from siteopt.progress import Control, report
-from siteopt.search import Answer, Problem, Run, Tender
+from siteopt.search import Answer, Problem, Run, Tender, find_cheapest, surveyed
 from siteopt.study import Study
-from siteopt.uncertainty import CASES, FACTOR_DEVIATE, case_margins, met_chance, reported_chance
+from siteopt.uncertainty import CASES, FACTOR_DEVIATE, at_confidence, linearised_margins, met_chance, reported_chance
 
 #: The parts of a bad case's deviate that shorten the hearing range and that widen the errors, with their words.
+_BOTH = "a shorter hearing range and larger errors"
 _BAD_CASES = {
-    (0.5**0.5, 0.5**0.5): "a shorter hearing range and larger errors",
+    (0.5**0.5, 0.5**0.5): _BOTH,
     (1.0, 0.0): "a shorter hearing range",
     (0.0, 1.0): "larger errors",
 }
 #: About four stations serve a place, so their own luck counts as half as much doubt about the hearing range.
 _SITE_PART = 0.5
-#: Any seed but that of the reported cases.
-_SEARCH_SEED = 1
-#: The search has cases enough for so many to fail, within these limits.
-_FAILING_CASES, _FEWEST_CASES = 12, 128
+#: From this confidence on, a network that has it also meets the stated figures.
+_SURE_TO_BE_WORSE = 0.6
 
 
 def deviate_of(chance: float) -> float:
@@ -62,9 +61,6 @@ class Chances:
         self.study, self.problem, self.confidence = study, problem, confidence
         self._stated = stated_tender(study)
         self._reported: dict[Network, float] = {}
-        self._margins: dict[Network, Floats] = {}
-        enough = np.clip(_FAILING_CASES / (1 - confidence + 1e-9), _FEWEST_CASES, CASES)
-        self._cases = 2 ** math.ceil(math.log2(enough))
 
     def as_stated(self, network: Network) -> Network:
         """In the result's order, which decides each station's draws."""
@@ -81,42 +77,34 @@ class Chances:
     def confirm(self, network: Network) -> bool:
         return self._stated.confirm(self.as_stated(network)) and self.reported(network) >= self.confidence
 
-    def _rough_margins(self, network: Network) -> Floats:
-        """As `case_margins`, in cases that are never reported."""
-        if network not in self._margins:
-            integrator, outages = self.study.integrator, self.study.search.outages
-            self._margins[network] = case_margins(
-                integrator, network, outages, cases=self._cases, seed=_SEARCH_SEED, rough=True
-            )
-        return self._margins[network]
+    def _rough_chance(self, problem: Problem, answer: Answer) -> float:
+        """With that problem's factors."""
+        if not answer.network:
+            return 0.0
+        bad, stated = (carried_to(one, answer) for one in (self.bad_cases(_SITE_PART, problem)[_BOTH], problem))
+        return met_chance(linearised_margins(surveyed(bad), bad.network, stated.network))
 
-    def with_halved(self, network: Network, factor: str) -> float:
+    def with_halved(self, answer: Answer, factor: str) -> float:
         """About the chance with the square root of that factor. The change is added to any reported chance."""
-        network = self.as_stated(network)
-        halved = tuple(
-            replace(one, sensor=replace(one.sensor, **{factor: getattr(one.sensor, factor) ** 0.5})) for one in network
-        )
-        chance = met_chance(self._rough_margins(halved))
-        if network in self._reported:
-            chance += self._reported[network] - met_chance(self._rough_margins(network))
+        halved = _with_sensors(self.problem, lambda sensor: replace(sensor, **{factor: getattr(sensor, factor) ** 0.5}))
+        chance = self._rough_chance(halved, answer)
+        if (network := self.as_stated(carried_to(self.problem, answer).network)) in self._reported:
+            chance += self._reported[network] - self._rough_chance(self.problem, answer)
         return chance
 
-    def _judge(self, network: Network) -> Sequence[float]:
-        """Each goal's share in the worst case that must pass, or with the stated figures if that is less."""
-        network, asked = self.as_stated(network), np.array([goal.share for goal in self._stated.goals])
-        shares = np.clip(asked + self._rough_margins(network), 0, 1)
-        # Goals are compared by the share that fails, against that which may.
-        failing = ((1.002 - shares) / (1.002 - asked)).max(axis=1)
-        # Beside a goal that allows no failure, every case that passes would tie.
-        order = np.lexsort((-shares.sum(axis=1), failing))
-        worst = shares[order[math.ceil(self.confidence * len(shares) - 1e-9) - 1]]
-        return np.minimum(worst, self._stated.judge(network)).tolist()
+    def _judge(self, answer: Answer) -> Floats:
+        """`answer` is in a bad case."""
+        if not (stated := carried_to(self.problem, answer)).network:
+            return self._stated.margins(stated)
+        margins = at_confidence(linearised_margins(surveyed(answer), answer.network, stated.network), self.confidence)
+        # Under a half, the case that has to pass may be better than the stated figures, which must pass too.
+        return np.minimum(margins, self._stated.margins(stated)) if self.confidence < _SURE_TO_BE_WORSE else margins
 
     @property
     def tender(self) -> Tender:
-        return Tender(self._stated.goals, self._judge, self.confirm)
+        return Tender(self.confirm, self._judge)
 
-    def bad_cases(self, site_part: float) -> dict[str, Problem]:
+    def bad_cases(self, site_part: float, problem: Problem | None = None) -> dict[str, Problem]:
         """By their words. A network that fails in any of them has less chance than the confidence, or about that."""
         depth, found = max(deviate_of(self.confidence), 0) / FACTOR_DEVIATE, {}
         for (of_range, of_error), words in _BAD_CASES.items():
@@ -127,11 +115,11 @@ class Chances:
                 )
                 return sensor.scaled(math.exp(-doubt * depth * of_range), sensor.error_factor ** (depth * of_error))
 
-            found[words] = _with_sensors(self.problem, derated)
+            found[words] = _with_sensors(problem or self.problem, derated)
         return found
 
 
-def _out_of_reach(chances: Chances) -> list[Ceiling]:
+def out_of_reach(chances: Chances) -> list[Ceiling]:
     """Among so many stations as a ceiling has, each one's own luck counts for nothing."""
     blocked, problem = [], chances.problem
     for requirement in chances.study.integrator.requirements:
@@ -144,20 +132,23 @@ def _out_of_reach(chances: Chances) -> list[Ceiling]:
     return blocked
 
 
+def design_as_stated(chances: Chances, run: Run, control: Control, stored: optuna.Study) -> Answer | None:
+    """By a shorter search, since it only shows what the confidence costs. None if none was found."""
+    problem, tender = chances.problem, stated_tender(chances.study)
+    if tender.confirm(problem.fixed):
+        return Answer(problem, np.empty((0, 2)))
+    most = problem.settings.design.trials // 2
+    shorter = replace(run, trials=min(run.trials or most, most))
+    found = find_cheapest(problem, tender.unconfirmed, shorter, control, stored)
+    return found.best.answer if found.passes else None
+
+
 def search_with_confidence(
-    chances: Chances, stated: Searched, run: Run, control: Control, stored: optuna.Study
+    chances: Chances, stated: Answer | None, run: Run, control: Control, stored: optuna.Study
 ) -> Searched:
-    """`stated` is the design for the stated figures. It stands if it is sure enough, or if no network can be."""
-    problem = chances.problem
-    best = stated.steps[-1] if stated.steps else Answer(problem, np.empty((0, 2)))
-    passing = [best, *(one.best.answer for one in stated.singles if one.best.passes)]
-    if stated.blocked or all(chances.confirm(one.network) for one in passing):
-        return stated
-    if control.interrupted:
-        return replace(stated, singles=())
-    if blocked := _out_of_reach(chances):
-        return replace(stated, blocked=blocked)
-    # The bad case that hurts that design most is the one to place stations for.
-    judge = stated_tender(chances.study).judge
-    bad = min(chances.bad_cases(_SITE_PART).values(), key=lambda bad: sum(judge(carried_to(bad, best).network)))
-    return search_tender(chances.study, bad, chances.tender, run, control, stored, chances.confirm)
+    """Stations are placed for the bad case that most hurts `stated`, the design for the stated figures."""
+    bad_cases = list(chances.bad_cases(_SITE_PART).values())
+    if stated and stated.network:
+        bad_cases.sort(key=lambda bad: surveyed(carried_to(bad, stated)).margins.min())
+    rivals = [carried_to(bad_cases[0], stated)] if stated and len(stated.layout) else []
+    return search_tender(chances.study, bad_cases[0], chances.tender, run, control, stored, rivals)

@@ -16,7 +16,7 @@ def allowance_notes(study: Study, network: Network) -> list[str]:
         return []
     if study.confidence:
         return [
-            "Alternatives, steps and the build order are judged by the stated figures, and not by spec.confidence. "
+            "The figures of alternatives, steps and the build order are the stated ones, and ignore spec.confidence. "
             "After you change a site, check the chance of passing with `siteopt evaluate`."
         ]
     if has_factors(network):

@@ -78,8 +78,8 @@ def objective_notes(study: Study, objective: Objective) -> list[str]:
         return []
     which = f'the target "{name}"' if (name := requirements[0].name) else "the targets that have none of their own"
     return [
-        f"The share that meets the specification is that of {which}. Only design heeds the others too, in "
-        "choosing the sites, their leeway and their alternatives."
+        f"The share that meets the specification is that of {which}. The others are heeded too, in "
+        "choosing the sites, their alternatives and the order in which to build."
     ]
 
 

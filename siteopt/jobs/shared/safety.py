@@ -36,7 +36,7 @@ def _with_halved(chances: Chances, ladder: Sequence[Answer], factor: str) -> tup
 
     def chance(rung: int) -> float:
         report("Finding what less doubt would save", 0)
-        return chances.with_halved(ladder[rung].network, factor)
+        return chances.with_halved(ladder[rung], factor)
 
     def between(lower: int, upper: int) -> tuple[float, int]:
         """The chance's deviate grows about evenly with the number of stations."""

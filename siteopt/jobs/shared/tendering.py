@@ -1,19 +1,29 @@
 """A design's searches: with each sensor alone, with all of them, and for each smaller number of stations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import optuna
 
-from siteopt.jobs.shared.ceiling import Ceiling, ceiling_of
+from siteopt.jobs.shared.ceiling import Ceiling
 from siteopt.jobs.shared.town_edges import at_town_edges
 from siteopt.jobs.shared.verdict import verdict
-from siteopt.model import Network
-from siteopt.objective import Specification
-from siteopt.progress import Control, report
-from siteopt.search import Answer, Cheapest, Goal, Market, Problem, Run, SearchSpace, Tender, find_cheapest, find_steps
+from siteopt.progress import Control
+from siteopt.search import (
+    Answer,
+    Cheapest,
+    Checked,
+    Market,
+    Problem,
+    Run,
+    SearchSpace,
+    Settings,
+    Tender,
+    find_cheapest,
+    find_steps,
+    without_savings,
+)
 from siteopt.study import Study
 
 #: Beyond so many stations, only some numbers have a step.
@@ -32,29 +42,26 @@ class Searched:
     singles: Sequence[Cheapest] = ()
     #: What no number of stations can meet.
     blocked: Sequence[Ceiling] = ()
+    #: None if the answer does not pass, or Ctrl-C left no time to check it.
+    checked: Checked | None = None
+    tender: Tender | None = None
 
     @property
     def passes(self) -> bool:
-        return not self.blocked and (self.found is None or self.found.best.passes)
+        return not self.blocked and (self.found is None or self.found.passes)
 
 
 def stated_tender(study: Study) -> Tender:
-    integrator, outages = study.integrator, study.search.outages
-    goals = [
-        Goal(Specification(outages=outages, requirement=number), one.spec.area_share)
-        for number, one in enumerate(integrator.requirements)
-    ]
-    judge = partial(integrator.rough.requirement_shares, outages=outages)
-    return Tender(goals, judge, lambda network: verdict(integrator, network, outages)["met"])
+    return Tender(lambda network: verdict(study.integrator, network, study.search.outages)["met"])
 
 
-def design_problem(study: Study, most: int, *, needs_room: bool) -> Problem:
+def design_problem(study: Study, most: int, *, needs_room: bool, settings: Settings | None = None) -> Problem:
     sensors, fixed, apart_km = study.search.sensors, study.stations + study.search.keep, study.rules.min_separation_km
     usual = [min(sensors, key=lambda sensor: sensor.reach_km)] * min(most, 12)
     space = SearchSpace(study.integrator, study.rules, study.stations, fixed, usual, apart_km * needs_room, sensors)
     by_cost = study.search.minimize == "cost"
     market = Market(sensors, 0 if by_cost else 1, pays_costs=by_cost, most_new=most)
-    return Problem(space, study.objective("spec"), fixed, (), apart_km, market=market)
+    return Problem(space, study.objective("spec"), fixed, (), apart_km, market=market, settings=settings or Settings())
 
 
 def cost_of(answer: Answer) -> float:
@@ -63,39 +70,28 @@ def cost_of(answer: Answer) -> float:
     return replace(answer.problem, market=market).price(answer.layout)
 
 
-def _within_reach(problem: Problem, tender: Tender, ceilings: list[Ceiling]) -> tuple[Problem, Tender]:
-    """With goals that cannot be met lowered. If none can, a few stations show what is to be had."""
-    shares = [
-        _SHARE_OF_THE_CEILING * one.share if one.is_too_low else one.requirement.spec.area_share for one in ceilings
-    ]
-    kept = [number for number, share in enumerate(shares) if share > 0]
-    if all(one.is_too_low for one in ceilings):
-        problem = replace(
-            problem, market=replace(problem.offer, most_new=min(problem.offer.most_new, _MOST_FOR_THE_IMPOSSIBLE))
-        )
-    goals = [tender.goals[number]._replace(share=shares[number]) for number in kept]
-    return problem, Tender(goals, lambda network: [tender.judge(network)[number] for number in kept], lambda _: True)
-
-
 def _cheapest(
-    problem: Problem, tender: Tender, run: Run, control: Control, stored: optuna.Study
+    problem: Problem, tender: Tender, run: Run, control: Control, stored: optuna.Study, rivals: Sequence[Answer]
 ) -> tuple[Cheapest, list[Cheapest]]:
     """The answer; and the best with each sensor alone, which it must beat."""
     market = problem.offer
 
-    def sought(market: Market, part: str | None, rivals: list[Answer]) -> Cheapest:
+    def sought(market: Market, part: str | None, rivals: Sequence[Answer], tender: Tender = tender) -> Cheapest:
         return find_cheapest(replace(problem, market=market), tender, run, control, stored, part, rivals)
 
     choice = market.sensors if len(market.sensors) > 1 else ()
-    singles = [sought(replace(market, sensors=(one,)), f"Trying {one.name} alone", []) for one in choice]
-    found = sought(market, None, [single.best.answer for single in singles])
-    costs = replace(problem, market=replace(market, pays_costs=True)).prices(problem.space.sites, market.sensors)
-    if not market.pays_costs and found.best.passes and np.ptp(costs) > 0:
-        # Among networks of the least count, the order of these prices is that of the costs.
-        as_few = Market(market.sensors, float(costs.max()), pays_costs=True, most_new=len(found.best.answer.layout))
-        rivals = [one.best.answer for one in (found, *singles)]
-        found = found._replace(best=sought(as_few, "Trying to cut the cost", rivals).best)
-    return found, singles
+    singles = [
+        sought(replace(market, sensors=(one,)), f"Trying {one.name} alone", [], tender.unconfirmed) for one in choice
+    ]
+    found = sought(market, None, [*rivals, *(single.best.answer for single in singles)])
+    priced = replace(market, station_price=0, pays_costs=True, most_new=len(found.best.answer.layout))
+    costs = replace(problem, market=priced).prices(problem.space.sites, market.sensors)
+    if not market.pays_costs and found.passes and np.ptp(costs) > 0:
+        as_few = sought(priced, "Trying to cut the cost", [one.best.answer for one in (found, *singles)])
+        found = found._replace(best=as_few.best) if as_few.passes else found
+    # The longer search may have found a better network of one sensor.
+    bought = set(found.best.answer.new_sensors) if found.passes else None
+    return found, [found if bought == {sensor} else single for sensor, single in zip(choice, singles, strict=True)]
 
 
 def search_tender(
@@ -105,29 +101,41 @@ def search_tender(
     run: Run,
     control: Control,
     stored: optuna.Study,
-    passes: Callable[[Network], bool],
+    rivals: Sequence[Answer] = (),
 ) -> Searched:
-    """A step that `passes` for less than the search's answer takes its place."""
-    if not tender.goals or passes(problem.fixed):
+    """The answer is checked last of all. A step that passes for less takes its place, and is checked in turn."""
+    if tender.confirm(problem.fixed):
         return Searched()
-    found, singles = _cheapest(problem, tender, run, control, stored)
-    best = found.best.answer
-    cheaper = sorted((one for one in found.tried if cost_of(one.answer) <= cost_of(best)), key=lambda one: one.margin)
-    steps = find_steps(best, run.seed, control, every_up_to=_MOST_STEPS, known=[one.answer for one in cheaper])
-    while found.best.passes and len(steps) > 1 and passes(steps[-2].network):
-        steps.pop()
-    if steps:
-        steps[-1] = at_town_edges(study, steps[-1], passes if found.best.passes else lambda _: True)
-    return Searched(found, steps, singles)
+    found, singles = _cheapest(problem, tender, run, control, stored, rivals)
+    best, checked = found.best.answer, None
+    while True:
+        best = at_town_edges(study, best, tender.surely_passes if found.passes else lambda _: True)
+        if found.passes and not control.interrupted:
+            best = (checked := without_savings(best, tender, tender.surely_passes)).answer
+        cheaper = sorted(
+            (one for one in found.tried if cost_of(one.answer) <= cost_of(best)), key=lambda one: one.margin
+        )
+        steps = find_steps(best, run.seed, control, every_up_to=_MOST_STEPS, known=[one.answer for one in cheaper])
+        if not (checked and len(steps) > 1 and tender.surely_passes(best := steps[-2])):
+            return Searched(found, steps, singles, checked=checked, tender=tender)
 
 
-def search_as_stated(study: Study, problem: Problem, run: Run, control: Control, stored: optuna.Study) -> Searched:
-    """The design for the sensors' stated figures."""
-    if (tender := stated_tender(study)).confirm(problem.fixed):
-        return Searched()
-    report("Checking that the specification can be met", 0)
-    ceilings = [ceiling_of(problem, one) for one in study.integrator.requirements]
-    if blocked := [one for one in ceilings if one.is_too_low]:
-        problem, tender = _within_reach(problem, tender, ceilings)
-        run = replace(run, trials=run.trials or 2)
-    return replace(search_tender(study, problem, tender, run, control, stored, tender.passes), blocked=blocked)
+def search_as_stated(
+    study: Study, problem: Problem, ceilings: Sequence[Ceiling], run: Run, control: Control, stored: optuna.Study
+) -> Searched:
+    """The design for the sensors' stated figures. What no network can meet is eased, or else left out."""
+    if not (blocked := [one for one in ceilings if one.is_too_low]):
+        return search_tender(study, problem, stated_tender(study), run, control, stored)
+    eased = tuple(
+        one.requirement._replace(spec=replace(one.requirement.spec, area_share=_SHARE_OF_THE_CEILING * one.share))
+        if one.is_too_low
+        else one.requirement
+        for one in ceilings
+        if one.share > 0
+    )
+    if not eased:
+        return Searched(blocked=blocked)
+    most_new = min(problem.offer.most_new, _MOST_FOR_THE_IMPOSSIBLE if blocked == ceilings else np.inf)
+    problem = replace(problem, eased=eased, market=replace(problem.offer, most_new=most_new))
+    tender, run = Tender(lambda network: len(network) > len(problem.fixed)), replace(run, trials=run.trials or 2)
+    return replace(search_tender(study, problem, tender, run, control, stored), blocked=blocked, checked=None)

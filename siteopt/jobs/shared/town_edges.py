@@ -48,8 +48,8 @@ def _keeps_verdicts(study: Study, answer: Answer, network: Network) -> bool:
     )
 
 
-def at_town_edges(study: Study, answer: Answer, passes: Callable[[Network], bool] = lambda _: True) -> Answer:
-    """The same answer if no site moves. A specification that was met is still met, and the network `passes`."""
+def at_town_edges(study: Study, answer: Answer, passes: Callable[[Answer], bool] = lambda _: True) -> Answer:
+    """The same answer if no site moves. A specification that was met is still met, and the answer `passes`."""
     (problem, layout), rule = answer, study.rules.near_town
     if rule is None or (area := problem.space.area) is None or not len(layout):
         return answer
@@ -71,8 +71,8 @@ def at_town_edges(study: Study, answer: Answer, passes: Callable[[Network], bool
             layouts.append(moved)
     moves = len(layouts) - 1
     while moves:
-        network = problem.network(layouts[moves])
-        if _keeps_value(study, answer, network) and _keeps_verdicts(study, answer, network) and passes(network):
-            return Answer(problem, layouts[moves])
+        network = (found := Answer(problem, layouts[moves])).network
+        if _keeps_value(study, answer, network) and passes(found) and _keeps_verdicts(study, answer, network):
+            return found
         moves = moves * 2 // 3
     return answer

@@ -125,10 +125,24 @@ def _details(result: Design, yardstick: Yardstick) -> list[str]:
         yardstick.what_it_buys(result.before, result.after) + propose.worst_loss(result, yardstick),
         *([places.sentence("It builds", result.sites)] if len(result.sites) <= places.MOST_TOWNS else []),
         purchase.what_is_bought(result) + siting.rules_cost(result),
+        *_check(result),
         *_price_of_safety(result),
         *_with_one_sensor(result),
         *purchase.phases_in_words(result, yardstick),
     ]
+
+
+def _check(result: Design) -> list[str]:
+    if not result.savings_tried:
+        return []
+    changes = ["dropped"]
+    if _seeks_least_cost(result):
+        rules, nearest = result.study.rules, "" if result.tried_every_site else " nearby"
+        changes += ["given a cheaper sensor"] if len(result.study.search.sensors) > 1 else []
+        changes += [f"moved to a cheaper listed site{nearest}"] if rules.candidates or rules.extra_candidates else []
+    ways = " or ".join(filter(None, [", ".join(changes[:-1]), changes[-1]]))
+    tried = words.counted(result.savings_tried, "such change")
+    return [f"No new station can be {ways} with every specification still surely met: the check tried {tried}."]
 
 
 def _thin_margin(result: Design) -> list[str]:

@@ -1,0 +1,61 @@
+"""A network's margins in the case that just has to pass, quickly enough to steer a search.
+
+Each cell's margins are taken to be linear in the logarithms of every station's hearing range and errors, about a bad
+case near the one that decides. Hundreds of cases then cost little more than one. Reliability engineers call this a
+first-order method.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from siteopt.arrays import Floats
+from siteopt.model import ERROR_KEYS, Network, Sensor, station_rows
+from siteopt.objective import SHARP_WIDTH, Survey, both_margins, least_of, requirement_margins
+from siteopt.uncertainty.cases import Cases, ratios_at
+
+#: Any seed but that of the reported cases.
+_CASES, _SEED = 512, 1
+#: The slopes come from ratios of so much either way, on so many draws.
+_LOG_STEP, _DRAWS = 0.12, 64
+#: The losses that are followed: those that are worst in the bad case.
+_MOST_LOSSES = 3
+
+
+def _ratios(scaled: Sensor, stated: Sensor) -> tuple[float, float]:
+    """Those that `Sensor.scaled` was given."""
+    error_key = next(keys[0] for kind, keys in ERROR_KEYS.items() if stated.measures(kind))
+    return (scaled.hearing_range_km or 1) / (stated.hearing_range_km or 1), getattr(scaled, error_key) / getattr(
+        stated, error_key
+    )
+
+
+def _log_ratios(bad: Network, stated: Network) -> Floats:
+    """[case, station and figure]: of each case's hearing range and errors, over the bad case's."""
+    cases = Cases((station.sensor.name for station in stated), _CASES, _SEED)
+    in_bad = [_ratios(ours.sensor, theirs.sensor) for ours, theirs in zip(bad, stated, strict=True)]
+    return np.log(ratios_at(stated, cases.deviates(stated)) / in_bad).reshape(_CASES, -1).astype(np.float32)
+
+
+def linearised_margins(survey: Survey, bad: Network, stated: Network) -> Floats:
+    """[case, specification]. `survey` is of `bad`, which is `stated` with its figures scaled."""
+    places, up, count = survey.places, math.exp(_LOG_STEP), len(bad)
+    ratios = (up, 1), (1, up), (1 / up, 1), (1, 1 / up)
+    scaled = tuple(replace(one, sensor=one.sensor.scaled(*pair)) for one in bad for pair in ratios)
+    sites, slots = station_rows(scaled, places.model), np.repeat(np.arange(count), len(ratios))
+    log_ratios, by_loss = _log_ratios(bad, stated), []
+    for loss, shares in survey.closely().worst_cases(_MOST_LOSSES):
+        changes = survey.changes_after(loss, sites, slots, _DRAWS, 0)
+        # As [detection or accuracy, station, up or down, figure, cell].
+        probed = both_margins(places, shares + changes).reshape(2, count, 2, 2, -1)
+        slopes = (probed[:, :, 0] - probed[:, :, 1]).reshape(2, 2 * count, -1) / np.float32(2 * _LOG_STEP)
+        in_cases = both_margins(places, shares[None]) + log_ratios @ slopes
+        by_loss.append(requirement_margins(places, least_of(*in_cases), SHARP_WIDTH))
+    return np.min(by_loss, axis=0)
+
+
+def at_confidence(margins: Floats, confidence: float) -> Floats:
+    """From `linearised_margins`, one for each specification. The least is 0 if all are met with just that chance."""
+    each = np.quantile(margins, 1 - confidence, axis=0)
+    return each - each.min() + np.quantile(margins.min(axis=1), 1 - confidence)

@@ -1,0 +1,99 @@
+"""Margins to several specifications at once, against closed forms and the plain twin."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from samples import scattered
+from scipy.stats import binom
+
+import siteopt
+from benchmarks import drawn_twin, twin
+from siteopt.model import station_rows
+from siteopt.model.information import deafened
+from siteopt.model.sweep import FLASH_LOG_ODDS
+from siteopt.objective import SHARP_WIDTH, Places, Survey
+from siteopt.uncertainty import at_confidence, linearised_margins, met_chance
+
+LAND, AIRPORT = [2, 45, 8, 49], [6, 47, 6.2, 47.15]
+
+
+def study_with(sensor, *targets, count=6, **tables):
+    stations = [{"file": scattered(count, 3, [1, 44, 9, 50]), "sensor": "df-toa"}]
+    return siteopt.build_study(
+        model={"min_stations": 2}, sensors={"df-toa": sensor}, stations=stations, targets=list(targets), **tables
+    )
+
+
+def survey_of(study, network=None, outages=0, cells=1024):
+    network = network or study.stations
+    places = Places(study.integrator.requirements, study.model, [network[0].sensor], cells, 64)
+    return Survey(places, station_rows(network, study.model), outages).closely()
+
+
+@pytest.mark.parametrize("outages", [0, 1])
+def test_each_place_has_the_margin_of_its_own_limit_though_all_of_it_passes_or_fails(outages):
+    """Everywhere two of the stations must hear, each with a chance of 0.4."""
+    located, changes = binom.sf(1, 6 - outages, 0.4), np.array([0.02, -0.02, 0.07])
+    specs = [{"flash_detection_share": located - change, "area_share": 1} for change in changes]
+    places = [{"name": f"P{i}", "bbox": AIRPORT, "spec": spec} for i, spec in enumerate(specs)]
+    study = study_with({"peak_hearing_share": 0.4}, *places, detection={"strokes_per_flash": 1})
+    exact = changes / (FLASH_LOG_ODDS * (located - changes) * (1 - located + changes))
+    margins = survey_of(study, outages=outages).margins
+    # A little is kept in hand, since every cell must pass. A margin far from 0 is judged less closely.
+    assert margins == pytest.approx(exact - 0.06, abs=0.15)
+    assert margins[:2] == pytest.approx(exact[:2] - 0.06, abs=0.06)
+    assert np.sign(margins).tolist() == [1, -1, 1] and margins[2] > margins[0] + 0.2
+
+
+def test_a_margin_is_0_where_the_twin_finds_the_share_that_is_asked():
+    sensor, spec = {"hearing_range_km": 300}, {"flash_detection_share": 0.85, "median_semi_major_km": 0.6}
+    plain = study_with(sensor, {"bbox": LAND}, spec=spec)
+    share = drawn_twin.figures(*twin.box_grid([(LAND, 1)], 0.16), plain.stations, plain.model, 1500)["spec_share"]
+    assert 0.3 < share < 0.9
+    below, above = (
+        survey_of(study_with(sensor, {"bbox": LAND}, spec=spec | {"area_share": share + change})).margins[0]
+        for change in (-0.02, 0.02)
+    )
+    assert below > 0 > above
+
+
+def test_places_with_different_limits_on_the_error_are_judged_in_one_pass():
+    sensor = {"max_range_km": 900}
+    plain = study_with(sensor, {"bbox": AIRPORT})
+    lon, lat, _ = twin.box_grid([(AIRPORT, 1)], 0.005)
+    worst_km = drawn_twin.strokes(lon, lat, plain.stations, plain.model, 1, False, np.random.default_rng(0))[1].max()
+    specs = [{"median_semi_major_km": ratio * worst_km, "area_share": 1} for ratio in (0.5, 0.96, 1.04, 1.3)]
+    places = [{"name": f"P{i}", "bbox": AIRPORT, "spec": spec} for i, spec in enumerate(specs)]
+    margins = survey_of(study_with(sensor, *places)).margins
+    assert margins[0] < margins[1] < 0 < margins[2] < margins[3]
+
+
+def test_the_margins_after_a_change_are_those_of_the_changed_network():
+    own = {"name": "Airport", "bbox": AIRPORT, "spec": {"median_semi_major_km": 0.35, "area_share": 1}}
+    spec = {"flash_detection_share": 0.85, "median_semi_major_km": 0.8, "area_share": 0.7}
+    study = study_with({"hearing_range_km": 300}, {"bbox": LAND}, own, spec=spec)
+    (first, second, *rest), survey = study.stations, survey_of(study)
+    moved, added = replace(second, lon=5, lat=46), replace(first, lon=7.5, lat=48)
+    sites = station_rows((first, moved, added), study.model)
+    sites[0] = deafened(sites[0])
+    after = survey.after(sites, np.array([0, 1, 6]), SHARP_WIDTH, 1024)
+    changed = (second, *rest), (first, moved, *rest), (*study.stations, added)
+    expected = np.array([survey_of(study, network).margins for network in changed])
+    assert np.ptp(expected, axis=0).min() > 0.4
+    assert after == pytest.approx(expected, abs=0.15)
+
+
+def test_the_linearised_chance_is_that_of_the_closed_form():
+    """With an error factor alone, a network that just passes at one ratio has the chance of that ratio."""
+    plain, point = study_with({"max_range_km": 900}, {"bbox": AIRPORT}), {"lon": [6.0], "lat": [47.0]}
+    rng, place = np.random.default_rng(0), [np.array(one) for one in point.values()]
+    error_km = drawn_twin.strokes(*place, plain.stations, plain.model, 1, False, rng)[1].item()
+    # The limit is one normal deviate above the stated error.
+    spec = {"median_semi_major_km": error_km * 1.5 ** (1 / 1.645), "area_share": 0.5}
+    target = {"strokes": scattered(1).assign(**point)}
+    study = study_with({"max_range_km": 900, "error_factor": 1.5}, target, spec=spec)
+    bad = tuple(replace(one, sensor=one.sensor.scaled(error_ratio=1.25)) for one in study.stations)
+    margins = linearised_margins(survey_of(study, bad), bad, study.stations)
+    assert met_chance(margins) == pytest.approx(0.841, abs=0.02)
+    assert at_confidence(margins, 0.8)[0] > 0 > at_confidence(margins, 0.88)[0]

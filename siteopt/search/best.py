@@ -27,8 +27,6 @@ from siteopt.search.trials import Record, Run, new_study, run_trials
 _TIE = 2e-4
 #: The share of a gradient search's default trials that start afresh, and the shakes in a trial by exchange.
 _FRESH_SHARE, _SHAKES = 1 / 6, 2
-#: A smaller share than this is no gain. After a restart, so many trials start afresh.
-_LEAST_GAIN, _FRESH_AFTER_RESTART = 0.001, 6
 #: Parents are ranked by a surrogate with a limit a little tighter than the best, which shows which may pass it.
 _PARENTS_SLACK, _POLISH_SLACK = 0.96, 0.995
 
@@ -101,25 +99,12 @@ class _Trials:
         layout = child.layout if len(child.layout) == len(problem.slots) else packed_layout(problem)
         return self.score(layout), {"layout": layout.tolist(), "operator": operator}
 
-    def _since_restart(self, found: list[Record]) -> list[Layout]:
-        """Breeding starts anew once it has gone as long without a gain as it took to reach its best."""
-        layouts, first, best, best_at = self.usable(found), 0, 0.0, 0
-        least_gain, patience = _LEAST_GAIN * self._problem.objective.sensitivity, self._problem.settings.patience
-        for number, layout in enumerate(layouts):
-            if self.score(layout) > best * (1 + least_gain):
-                best, best_at = self.score(layout), number
-            elif number - best_at >= max(patience, best_at - first):
-                first, best, best_at = number + 1, 0.0, number + 1
-        return layouts[first:]
-
     def plan(self, trial: optuna.Trial, found: list[Record], rng: Rng) -> Callable[[], tuple[float, Record]]:
         effort = self._problem.effort
         if not effort.by_gradient:
             return partial(self._exchanged, self._sampled_start(trial, rng), rng)
-        layouts, fresh_trials = self._since_restart(found), _FRESH_SHARE * effort.trial_count(len(self._problem.slots))
-        is_first = len(layouts) == len(self.usable(found))
-        is_fresh = len(found) < max(fresh_trials, 4) if is_first else len(layouts) < _FRESH_AFTER_RESTART
-        return partial(self._bred, layouts, is_fresh, rng)
+        is_fresh = len(found) < max(_FRESH_SHARE * effort.trial_count(len(self._problem.slots)), 4)
+        return partial(self._bred, self.usable(found), is_fresh, rng)
 
 
 def _leaders(

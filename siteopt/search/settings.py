@@ -106,6 +106,8 @@ class DesignEffort:
         Stage(90, (0.06, 0.006), (0.1, 0.08), (0.11, 0.08), draws=2),
         Stage(100, (0.012, 0.002), (0.08, 0.05), (0.07, 0.05), visits=1.5, draws=4),
     )
+    #: The most times that a near miss gets those last steps again, after the trials.
+    polishing_rounds: int = 4
     #: For the best layout with each smaller number of stations.
     for_a_step: Stage = Stage(50, (0.15, 0.01), (0.05, 0.05), (0.13, 0.07), draws=2)
     #: How much margin each settling stage may yet add to a small network.
@@ -163,8 +165,6 @@ class Settings:
             "warm": Stage(250, (0.18, 0.03), (0.1, 0.06), (0.25, 0.15), integrality=(0, 0.8)),
         }
     )
-    #: The fewest trials without a gain after which breeding starts anew.
-    patience: int = 20
     #: Each operator's weight among the trials after the first few: without a relaxation, and with one.
     operators: Mapping[str, tuple[float, float]] = field(
         default_factory=lambda: {
@@ -187,7 +187,9 @@ class Settings:
         effort = self.spec if objective.name == "spec" else self.hearing if has_hearing else self.limits
         if stations <= 1:
             return replace(effort, by_gradient=False)
+        (each, most), ratio = effort.trials, round(objective.sensitivity**0.5)
         if objective.outages:
-            each, most = effort.trials
             return replace(effort, trials=(each, min(most, 20)), side_grid="coarse", site_share=effort.site_share / 3)
+        if effort is self.limits:  # a measure that moves more loses more by a poor local optimum
+            return replace(effort, trials=(ratio * each, ratio * most))
         return effort

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import optuna
 
+from siteopt.compiled import in_turns
 from siteopt.progress import Control, report
 from siteopt.search.design.descent import Descent
 from siteopt.search.design.savings import without_savings
 from siteopt.search.design.sizing import scale_of, scattered
-from siteopt.search.design.tender import Rated, Tender
+from siteopt.search.design.tender import FINENESS, Rated, Tender
 from siteopt.search.operators import Rng, chosen_parent
 from siteopt.search.problem import Answer, Problem
 from siteopt.search.settings import Heat
@@ -23,6 +24,7 @@ from siteopt.search.trials import Record, Run, records, run_trials
 _MOST_RETRIES = 3
 #: A limit on stations is hopeless if so many times as many seem to be needed.
 _HOPELESS = 1.15
+_MISSES_POLISHED = 2
 #: A network that passes was not settled to the end, so a budget counts its surplus so many times.
 _SURPLUS_HOPES = (1.7, 1.2)
 #: What a stored trial calls its start.
@@ -108,10 +110,20 @@ class _Search:
         }
         return -self.scale.needed(found), record
 
-    def polished(self, best: Rated) -> Answer:
-        """A trial stops once it passes, but more margin costs the buyer nothing."""
+    def polished(self, tried: list[Rated], rounds: int) -> list[Answer]:
+        """On a verdict's cells: the nearest misses, since the best network for a price often only just passes; and the
+        cheapest that passes, since more margin costs the buyer nothing."""
         report("Refining", 0)
-        return Descent(self._problem, self._tender, self.scale, None, np.random.default_rng(0)).polished(best).answer
+        rival, effort = _cheapest(tried), self._problem.settings.design
+        hope = effort.yet_to_gain * min(effort.walk_stations / self.scale.stations, 1)
+        misses = [one for one in tried if -hope < one.margin < 0 and (not rival or one.rank < rival.rank)]
+        chosen = [*sorted(misses, key=lambda one: -one.margin)[:_MISSES_POLISHED], *filter(None, [rival])]
+        descents = [
+            Descent(self._problem, self._tender, self.scale, None, np.random.default_rng(i), FINENESS)
+            for i in range(len(chosen))
+        ]
+        tasks = [partial(descent.polished, one, rounds) for descent, one in zip(descents, chosen, strict=True)]
+        return [one.answer for one in in_turns(tasks)]
 
     def plan(self, trial: optuna.Trial, found: list[Record], rng: Rng) -> Callable[[], tuple[float, Record]]:
         return partial(self._trial, self.restored(found), len(found) < 2, trial.number % 2 == 1, rng)
@@ -139,11 +151,11 @@ def find_cheapest(
     search.rivals += [one.answer for one in search.restored([one for one in records(study, part) if not counts(one)])]
     for _ in range(_MOST_RETRIES + 1):
         found = run_trials(study, search.plan, control, count, run.seed, part, counts)
+        if not (part or control.interrupted):
+            search.rivals += search.polished(search.restored(found), effort.polishing_rounds)
         if not (best := _cheapest(search.restored(found))):
             break
-        answer = best.answer
-        if not control.interrupted:
-            answer = without_savings(answer if part else search.polished(best), tender, tender.passes).answer
+        answer = best.answer if control.interrupted else without_savings(best.answer, tender, tender.passes).answer
         search.rivals.append(answer)
         if tender.confirm(answer.network):
             return Cheapest(search.rated(answer), True, search.restored(found), len(found), len(answer.layout))

@@ -38,10 +38,12 @@ _SURVEY_ERROR, _CORRECTED_WITHIN = 0.03, 0.6
 class Descent:
     """`rival` is the best network so far that passes, if any does. Only a cheaper one is judged closely."""
 
-    def __init__(self, problem: Problem, tender: Tender, scale: Scale, rival: Rated | None, rng: Rng) -> None:
+    def __init__(
+        self, problem: Problem, tender: Tender, scale: Scale, rival: Rated | None, rng: Rng, fineness: int = 1
+    ) -> None:
         self._tender, self._scale, self._rng, self._effort = tender, scale, rng, problem.settings.design
         self._outages, self._bound = problem.objective.outages, rival.rank if rival else (np.inf, 0)
-        self._places, self._seed = places_for(problem, scale.stations), int(rng.integers(2**20))
+        self._places, self._seed = places_for(problem, scale.stations, fineness), int(rng.integers(2**20))
         self._slopes = MarginSlopes(self._places, self._outages, scale.margin_prices)
         self._step_share = self._effort.step_share(scale.stations)
         self._corrections = np.zeros(len(scale.margin_prices))
@@ -108,9 +110,18 @@ class Descent:
             best = self._moved(best, stage)
         return best
 
-    def polished(self, best: Rated) -> Rated:
-        for stage in self._effort.settling[len(best.answer.layout) > 2 * self._effort.walk_stations :]:
-            best = self._moved(best, stage)
+    def polished(self, best: Rated, rounds: int) -> Rated:
+        """The finest steps, again and again while the network fails and they may yet make it pass."""
+        effort, is_small = self._effort, len(best.answer.layout) <= 2 * self._effort.walk_stations
+        for done in range(rounds):
+            if is_small:
+                self._judge(best.answer, self._survey(best.answer))  # which corrects the survey
+                found = self._judge(*self._pattern_searched(best.answer, True, effort.refining[1:]))
+                best = max(best, found, key=lambda one: one.margin)
+                best = self._moved(best, effort.settling[0]) if done % 2 == 0 else best
+            best = self._moved(best, effort.settling[-1])
+            if not -effort.hopes[-1] * (1 - done / rounds) < best.margin < 0:
+                break
         return best
 
     def _settle_hopeful(self, reach: float) -> list[Rated]:

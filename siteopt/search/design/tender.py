@@ -13,7 +13,7 @@ from siteopt.search.guide import places_for
 from siteopt.search.problem import Answer
 
 #: A verdict has so many times the cells of the gradient, and draws that no trial uses.
-_FINENESS, _VERDICT_SEED = 3, 2**21
+FINENESS, _VERDICT_SEED = 3, 2**21
 #: A shortfall in margin counts as so many times what it should cost to make up, and a surplus as so many.
 _SHORTFALL_WEIGHT, _SURPLUS_WEIGHT = 1.25, 0.7
 #: Once a network is refuted, others need so much more margin than it had, but at most so much more than before.
@@ -24,7 +24,7 @@ def surveyed(answer: Answer) -> Survey:
     """On the cells and draws of a verdict."""
     problem = answer.problem
     return Survey(
-        places_for(problem, len(answer.layout), _FINENESS), answer.rows, problem.objective.outages, seed=_VERDICT_SEED
+        places_for(problem, len(answer.layout), FINENESS), answer.rows, problem.objective.outages, seed=_VERDICT_SEED
     )
 
 

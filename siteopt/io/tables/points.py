@@ -50,7 +50,7 @@ from siteopt.io.tables.paired_columns import with_pairs_split
 from siteopt.io.tables.point_layers import table_of_layer
 from siteopt.io.tables.rival_columns import with_rivals_checked
 from siteopt.io.tables.unusable_rows import report_unusable
-from siteopt.io.tables.unused_costs import unused_amounts
+from siteopt.io.tables.unused_costs import unused_amounts, warn_of_scaled_costs
 from siteopt.io.tables.weights import weight_column
 from siteopt.io.where import rows_where
 
@@ -117,6 +117,8 @@ def read_points(
         found = _find_columns(table, columns, fields, where, role, projected=system.is_projected)
         lacks_cost = "cost" in fields and "cost" not in (*found, *columns)
         amounts = unused_amounts(table, found.values()) if lacks_cost else []
+        if "cost" in found and "cost" not in columns:
+            warn_of_scaled_costs(table, found["cost"])
         wanted = rows_where(table, where, found)
         if not system.is_projected:
             warn_of_doubtful_headings(table, found, columns)

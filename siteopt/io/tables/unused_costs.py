@@ -1,4 +1,4 @@
-"""Columns that may hold the sites' costs, in a table where none is known to."""
+"""Doubts about the sites' costs: a column that may hold them and is not used, or a heading that scales them."""
 
 import difflib
 import re
@@ -23,6 +23,19 @@ _AMOUNT = re.compile(r"\D{0,6}[0-9]([0-9 .,']*[0-9])?\D{0,15}")
 _NO_MONEY = re.compile(
     r"id|no|code|date|years|months|term|start|end|sample|sampling|flash|stroke|strike|data|error|k?hz"
 )
+_MULTIPLE = re.compile(
+    r"(?<![^\W_])(k|m|mn|mio|tsd|thousands?|millions?|lakhs?|crores?|1?[,.']?000s?"
+    r"|[kmt](usd|eur|euros?|jpy|gbp|yen|chf))(?![^\W_])|[千万百億]",
+    re.IGNORECASE,
+)
+
+
+def warn_of_scaled_costs(table: Table, index: int) -> None:
+    if _MULTIPLE.search(title := table.header[index]):
+        warn(
+            f'{table.label}: "{title}" seems to be in thousands or millions, but its numbers are used as they stand. '
+            f'Give all the study\'s prices in one unit. If they are, columns = {{cost = "{title}"}} ends this warning.'
+        )
 
 
 def _looks_like_money(title: str, cells: list[str]) -> bool:

@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 import shapely
 
+import siteopt
 from siteopt.errors import InputError, SiteoptWarning
 from siteopt.io.tables import read_points
 from siteopt.io.vectors import read_shapes
@@ -344,3 +345,14 @@ def test_a_geopackage_table_without_shapes(tmp_path):
 
 def test_names_lose_their_control_characters(write):
     assert stations(write("name,lon,lat\nA\x1b[31m\x1b[2J\x9b\x07b\x0bc\u2028d,1,2\n")).fields["name"] == ["Ab c d"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "is_scaled"),
+    [("Cost (kEUR)", True), ("cost_kusd", True), ("Price (k€)", True), ("Cost ('000)", True), ("Cost (EUR)", False)],
+)
+def test_costs_in_thousands_get_a_warning(write, recwarn, heading, is_scaled):
+    sites = {"candidates": write(f"name,lon,lat,{heading}\nA,5,47,12\nB,6,48,15\n")}
+    study = siteopt.build_study(targets=[{"bbox": [4, 46, 8, 49]}], sites=sites)
+    assert study.rules.candidates.cost.tolist() == [12, 15]
+    assert any("thousands or millions" in str(one.message) for one in recwarn) == is_scaled

@@ -109,7 +109,7 @@ class Problem:
 
     @cached_property
     def effort(self) -> Effort:
-        is_short_range = self._reach_km < self.space.scale_km / 5
+        is_short_range = self.reach_km < self.space.scale_km / 5
         return self.settings.effort(self.objective, len(self.slots), self.space.is_sampled, is_short_range)
 
     @property
@@ -162,14 +162,18 @@ class Problem:
         return rounded_price(self.slot_prices(layout).sum())
 
     @property
-    def _reach_km(self) -> float:
+    def reach_km(self) -> float:
         return max(sensor.reach_km for sensor in (*(slot.sensor for slot in self.slots), *self.offer.sensors))
 
     @property
     def spacing_km(self) -> float:
         """About half the distance between neighbouring stations."""
-        most_km = self._reach_km / (2.5 if self.objective.name == "spec" else 1.5)
-        return min(self.space.scale_km / max(len(self.slots), 1) ** 0.5 / 2, most_km)
+        km = self.space.scale_km / max(len(self.slots), 1) ** 0.5 / 2
+        if self.objective.name != "spec":
+            return min(km, self.reach_km / 1.5)
+        # However small a target, the stations that serve it may have to stand as far off as they hear well.
+        hearing_km = min(self.reach_km / 8, self.space.pool_extent_km / 4) * self.space.is_sampled
+        return min(max(km, hearing_km), self.reach_km / 2.5)
 
     @property
     def apart_km(self) -> float:

@@ -5,7 +5,7 @@ import pandas
 import pytest
 import shapely
 from samples import STUDIES, stations_at
-from test_design import BOX, share_met, tender
+from test_design import BOX, LISTED, share_met, tender
 
 import siteopt
 from benchmarks import twin
@@ -103,3 +103,25 @@ def test_a_free_own_site_that_passes_is_the_alternative_and_the_summary_tells_of
     assert [one.extra_cost for one in result.alternatives] == [0] * len(result.sites)
     assert all(share_met(study, stations_at(one.sites, study.search.sensor)) >= 0.9 for one in result.alternatives)
     assert "No new station can be dropped or moved to a cheaper listed site" in " ".join(str(result).split())
+
+
+def test_a_sensor_that_cannot_pass_alone_is_not_said_to():
+    sensors = {"df-toa": {"cost": 10, "max_range_km": 420}, "df": {"cost": 1, "max_range_km": 420}}
+    result = siteopt.design(tender(sensors=sensors, search={"sensors": [*sensors]}), trials=2)
+    assert share_met(result.study, stations_at(LISTED.itertuples(), result.study.sensors["df"])) < 0.5
+    assert [(one.sensor, one.met) for one in result.single_sensor_costs] == [("df-toa", True), ("df", False)]
+
+
+@pytest.mark.slow
+def test_a_small_island_is_served_from_other_islands():
+    """Four timing sensors pass: two on Malta and Gozo, one on Sicily and one on Linosa."""
+    study = siteopt.build_study(
+        model={"min_measurements": 4},
+        sensors={"toa": {"timing_sigma_us": 0.5, "hearing_range_km": 250}},
+        targets=[{"circle": {"lon": 14.48, "lat": 35.86, "radius_km": 10}}],
+        sites={"countries": ["Malta", "Italy"]},
+        search={"sensor": "toa"},
+        spec={"flash_detection_share": 0.8, "median_semi_major_km": 0.5, "area_share": 1},
+    )
+    result = siteopt.design(study)
+    assert (result.met, len(result.sites)) == (True, 4)

@@ -11,7 +11,7 @@ import optuna
 from siteopt.arrays import Floats
 from siteopt.jobs.shared.ceiling import Ceiling, ceiling_of
 from siteopt.jobs.shared.siting import named
-from siteopt.jobs.shared.tendering import Searched, search_tender, stated_tender
+from siteopt.jobs.shared.tendering import Searched, meets_as_stated, search_tender, stated_tender
 from siteopt.model import Network, Sensor
 from siteopt.progress import Control, report
 from siteopt.search import Answer, Problem, Run, Tender, find_cheapest, surveyed
@@ -49,7 +49,7 @@ def carried_to(problem: Problem, answer: Answer) -> Answer:
 
 def is_enough(study: Study, network: Network) -> bool:
     """Whether a design would add nothing to it."""
-    if not (met := stated_tender(study).confirm(network)) or not study.confidence:
+    if not (met := meets_as_stated(study, network)) or not study.confidence:
         return met
     return reported_chance(study.integrator, network, study.search.outages) >= study.confidence
 
@@ -75,7 +75,7 @@ class Chances:
         return self._reported[network]
 
     def confirm(self, network: Network) -> bool:
-        return self._stated.confirm(self.as_stated(network)) and self.reported(network) >= self.confidence
+        return meets_as_stated(self.study, self.as_stated(network)) and self.reported(network) >= self.confidence
 
     def _rough_chance(self, problem: Problem, answer: Answer) -> float:
         """With that problem's factors."""
@@ -135,8 +135,8 @@ def out_of_reach(chances: Chances) -> list[Ceiling]:
 def design_as_stated(chances: Chances, run: Run, control: Control, stored: optuna.Study) -> Answer | None:
     """By a shorter search, since it only shows what the confidence costs. None if none was found."""
     problem, tender = chances.problem, stated_tender(chances.study)
-    if tender.confirm(problem.fixed):
-        return Answer(problem, np.empty((0, 2)))
+    if tender.confirms(nothing := Answer(problem, np.empty((0, 2)))):
+        return nothing
     most = problem.settings.design.trials // 2
     shorter = replace(run, trials=min(run.trials or most, most))
     found = find_cheapest(problem, tender.unconfirmed, shorter, control, stored)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import optuna
@@ -9,6 +10,7 @@ import optuna
 from siteopt.jobs.shared.ceiling import Ceiling
 from siteopt.jobs.shared.town_edges import at_town_edges
 from siteopt.jobs.shared.verdict import verdict
+from siteopt.model import Network
 from siteopt.progress import Control
 from siteopt.search import (
     Answer,
@@ -51,8 +53,12 @@ class Searched:
         return not self.blocked and (self.found is None or self.found.passes)
 
 
+def meets_as_stated(study: Study, network: Network) -> bool:
+    return bool(verdict(study.integrator, network, study.search.outages)["met"])
+
+
 def stated_tender(study: Study) -> Tender:
-    return Tender(lambda network: verdict(study.integrator, network, study.search.outages)["met"])
+    return Tender(partial(meets_as_stated, study))
 
 
 def design_problem(study: Study, most: int, *, needs_room: bool, settings: Settings | None = None) -> Problem:
@@ -104,7 +110,7 @@ def search_tender(
     rivals: Sequence[Answer] = (),
 ) -> Searched:
     """The answer is checked last of all. A step that passes for less takes its place, and is checked in turn."""
-    if tender.confirm(problem.fixed):
+    if tender.confirms(Answer(problem, np.empty((0, 2)))):
         return Searched()
     found, singles = _cheapest(problem, tender, run, control, stored, rivals)
     best, checked = found.best.answer, None
@@ -137,5 +143,5 @@ def search_as_stated(
         return Searched(blocked=blocked)
     most_new = min(problem.offer.most_new, _MOST_FOR_THE_IMPOSSIBLE if blocked == ceilings else np.inf)
     problem = replace(problem, eased=eased, market=replace(problem.offer, most_new=most_new))
-    tender, run = Tender(lambda network: len(network) > len(problem.fixed)), replace(run, trials=run.trials or 2)
+    tender, run = Tender(None), replace(run, trials=run.trials or 2)
     return replace(search_tender(study, problem, tender, run, control, stored), blocked=blocked, checked=None)

@@ -64,6 +64,8 @@ def _steps_table(result: Proposal) -> Table:
         f"The best layout for each number of stations, with the gain in the {yardstick.objective.noun}. This is not a "
         "build order: each row has its own sites"
     )
+    if yardstick.objective.further_requirements(result.study.integrator):
+        title += ", and may fail a target's own specification whatever its share"
     header = ["Added", *yardstick.header, *yardstick.outage_header, "Gain"]
     return Table(title, header, rows if len(points) > 2 else [])
 

@@ -157,7 +157,7 @@ def find_cheapest(
             break
         answer = best.answer if control.interrupted else without_savings(best.answer, tender, tender.passes).answer
         search.rivals.append(answer)
-        if tender.confirm(answer.network):
+        if tender.confirms(answer):
             return Cheapest(search.rated(answer), True, search.restored(found), len(found), len(answer.layout))
         tender.refute(answer)
         count = len(found) + 2
@@ -165,6 +165,6 @@ def find_cheapest(
     # The reported figures have the last word, also on a network that the margins leave just short.
     nearest = max(tried, key=lambda one: one.margin)
     for one in [*sorted((one for one in tried if one.passes), key=lambda one: one.rank), nearest]:
-        if tender.confirm(one.answer.network):
+        if tender.confirms(one.answer):
             return Cheapest(one, True, tried, len(found), len(one.answer.layout))
     return Cheapest(min(tried, key=search.scale.needed), False, tried, len(found), search.scale.stations)

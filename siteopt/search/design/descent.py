@@ -19,7 +19,7 @@ from siteopt.search.settings import Heat, Pattern, Stage
 from siteopt.search.starts import about, among
 from siteopt.search.trades import Tabu, Trades, trades_of, unused_listed
 
-#: A station may move to so many listed sites, and a listed one to so many on open land. A walk may add one at so many.
+#: A station may move to so many listed sites, and to so many on open land. A walk may add one at so many.
 _LISTED_MOVES, _OPEN_MOVES, _LISTED_ADDITIONS, _OPEN_ADDITIONS = 3, 3, 10, 8
 #: Trades are compared on so many draws, with limits of this width, and with range limits of this share of the spacing.
 _TRADE_DRAWS, _TRADE_WIDTH, _TRADE_EDGE = 32, 0.2, 0.08
@@ -135,6 +135,15 @@ class Descent:
         km = earth.rough_distances_km(*centre[:, None], *answer.layout.T)[0]
         return km.argsort(kind="stable").argsort() < self._effort.walk_stations
 
+    def _outlying(self, problem: Problem, needy: Floats) -> Floats:
+        """The nearest sites to points scattered within reach of the needy cells: often capes and islets."""
+        space, rng = problem.space, self._rng
+        away_km = problem.reach_km / 2 * rng.random(len(needy)) ** 0.5
+        aims = earth.unit_vectors(
+            *earth.destination(needy[:, 0], needy[:, 1], rng.uniform(0, 360, len(needy)), away_km)
+        )
+        return np.unique(space.sites[space.nearest_sites(aims, listed=False)], axis=0)
+
     def _trades(self, answer: Answer, survey: Survey, centre: Floats) -> Trades:
         (problem, layout), rng, cells = answer, self._rng, self._places.cells
         slots, is_listed = np.flatnonzero(self._near(answer, centre)), problem.space.listed_index(layout) >= 0
@@ -149,7 +158,10 @@ class Descent:
             nearby = about(problem, np.repeat(layout[leaving], _OPEN_MOVES, axis=0), 0.5, rng, listed=False)
             for slot, points in zip(leaving.tolist(), nearby.reshape(-1, _OPEN_MOVES, 2), strict=True):
                 others[slot] = np.vstack([others[slot], points])
-            additions = np.vstack([additions, about(problem, needy, 0.6, rng, listed=False)])
+            outlying = self._outlying(problem, needy)
+            for slot in slots[~is_listed[slots]].tolist():
+                others[slot] = np.vstack([others[slot], rng.permutation(outlying)[:_OPEN_MOVES]])
+            additions = np.vstack([additions, about(problem, needy, 0.6, rng, listed=False), outlying])
         return trades_of(answer, others, additions)
 
     def _shortfall_prices(self, margins: Floats, fading: float = _FADING_MARGIN) -> Floats:

@@ -17,6 +17,8 @@ from siteopt.search.starts import about_sources
 
 #: A quick relaxation takes this share of the steps. While it fails with all its slots in use, it gets so many more.
 _QUICK_SHARE, _GROWTH, _MOST_ROUNDS = 0.3, 1.6, 8
+#: Below this margin, some target has been given up.
+_GIVEN_UP = -1.0
 #: Stations that are free still count as this share of the usual price, so that a margin is always worth something.
 _LEAST_PRICE_SHARE = 0.3
 
@@ -51,6 +53,8 @@ def scale_of(problem: Problem) -> Scale:
         if margin >= 0 or is_stuck:
             break
         count, last_margin = math.ceil(_GROWTH * len(found.layout)), margin
-    stations = len(found.layout) * math.exp(-np.clip(margin, -1, 0.5) / MARGIN_PER_LOG_COUNT)
+    if margin < _GIVEN_UP and len(found.layout) < count:  # it says nothing of what a network that passes would be
+        return _scale(problem, count, usual_price)
+    stations = len(found.layout) * math.exp(-np.clip(margin, _GIVEN_UP, 0.5) / MARGIN_PER_LOG_COUNT)
     station_price = max(found.price / max(len(found.layout), 1), _LEAST_PRICE_SHARE * usual_price)
     return _scale(problem, max(round(stations), 1), station_price)

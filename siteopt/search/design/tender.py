@@ -35,7 +35,8 @@ def _closely(answer: Answer) -> Floats:
 @dataclass(eq=False)
 class Tender:
     #: Whether a network passes by the figures that the result reports. That is slow, and no trial steers by it.
-    confirm: Callable[[Network], bool]
+    #: None for a side question, whose network is not reported and so goes by the margins alone.
+    confirm: Callable[[Network], bool] | None
     #: Each specification's margin, by figures that are never reported.
     judge: Callable[[Answer], Floats] = _closely
     #: What each margin must be. It rises if the two disagree.
@@ -44,8 +45,7 @@ class Tender:
 
     @property
     def unconfirmed(self) -> "Tender":
-        """For a side question, whose network is not reported and so goes by the margins alone."""
-        return replace(self, confirm=lambda _: True)
+        return replace(self, confirm=None)
 
     def margins(self, answer: Answer) -> Floats:
         """A network passes if none is below 0."""
@@ -56,8 +56,11 @@ class Tender:
     def passes(self, answer: Answer) -> bool:
         return bool(self.margins(answer).min() >= 0)
 
+    def confirms(self, answer: Answer) -> bool:
+        return self.confirm(answer.network) if self.confirm else self.passes(answer)
+
     def surely_passes(self, answer: Answer) -> bool:
-        return self.passes(answer) and self.confirm(answer.network)
+        return self.passes(answer) and self.confirms(answer)
 
     def refute(self, answer: Answer) -> None:
         """For a network that passed by the margins, and then failed by the reported figures."""

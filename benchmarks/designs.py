@@ -1,4 +1,4 @@
-"""Designs for whole countries: whole processes, with every answer judged by the plain twin on fresh draws.
+"""Designs for whole countries: whole processes, with every answer judged by the plain twin over its first target.
 
 python -m benchmarks.designs [STUDY…] [--seeds 5] [--checkout FOLDER]
 
@@ -33,15 +33,18 @@ CASES = {
     "mixed-turkey": ("mixed-turkey", {}, 60),
     "mixed-turkey-third-sensor": ("mixed-turkey", THIRD_SENSOR, 60),
     "mixed-india": ("mixed-india", {}, 300),
+    "kenya": ("kenya", {}, 60),
+    **{name: (name, {}, 60) for name in ("place-far", "place-island", "box", "box-dear-site", "box-two-sensors")},
+    "box-ten-places": ("box-ten-places", {}, 60),
 }
 
 
 def measure(case: str, folder: Path, seeds: int, checkout: Path | None) -> str:
     name, changes, most = CASES[case]
-    text, outages = (STUDIES / f"{name}.toml").read_text(), int(changes is WITH_OUTAGES)
+    text, outages = (folder / f"{name}.toml").read_text(), int(changes is WITH_OUTAGES)
     for old, new in changes.items():
         text = text.replace(old, new)
-    (path := folder / f"{case}.toml").write_text(text)
+    (path := folder / f"case-{case}.toml").write_text(text)
     runs = [Run("design", path, "--seed", seed, "--most", most, checkout=checkout) for seed in range(seeds)]
     listed = [LISTED[case]] if case in LISTED else []
     with ProcessPoolExecutor() as pool:
@@ -69,7 +72,8 @@ def main() -> None:
     Run("design", STUDIES / "tender.toml", checkout=options.checkout)  # fills the kernels' cache
     print("| Study | Stations | Cost | Met | By the twin | Listed | Slowest run | Peak memory |\n" + "|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(STUDIES, folder, dirs_exist_ok=True)
+        for studies in STUDIES.parents[1] / "configs", STUDIES:
+            shutil.copytree(studies, folder, dirs_exist_ok=True)
         for case in options.cases or CASES:
             print(measure(case, Path(folder), options.seeds, options.checkout), flush=True)
 

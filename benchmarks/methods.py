@@ -1,16 +1,20 @@
-"""What each method beside the gradient earns: a study with it and without it, each in a process of its own.
+"""What each method earns: the search with it and without it, on drawn tenders and the benchmark studies.
 
-python -m benchmarks.methods [--seeds 1]
+python -m benchmarks.methods [design] [propose] [plan] [--seeds 5]
 
-Figures are siteopt's own, as the mean over the seeds.
+Figures are siteopt's own. Each search has one core, and leaves out the report.
 """
 
 import argparse
 import multiprocessing
+import os
+import tempfile
 import time
+import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -19,68 +23,130 @@ import numpy as np
 import siteopt
 from benchmarks import plans
 from benchmarks.baselines import STUDIES
+from benchmarks.tenders import drawn
+from siteopt.jobs.propose import problem_of
+from siteopt.jobs.shared.tendering import design_problem, stated_tender
 from siteopt.objective import Scorer
-from siteopt.search import best, breeder, effort
+from siteopt.progress import Control
+from siteopt.search import Run, Settings, find_best, find_cheapest
 from siteopt.search.plans import front
+from siteopt.search.trials import new_study
+
+USUAL = Settings()
 
 
-def proposed(name: str, seed: int) -> float:
-    return siteopt.propose(siteopt.load_study(STUDIES / f"{name}.toml"), seed=seed).objective_value
+def designed(name: str | int, seed: int, settings: Settings) -> float:
+    """A number stands for a drawn tender."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = drawn(name).write(Path(folder)) if isinstance(name, int) else STUDIES / f"{name}.toml"
+        study = siteopt.load_study(path)
+    problem, tender = design_problem(study, 60, needs_room=True, settings=settings), stated_tender(study).unconfirmed
+    found = find_cheapest(problem, tender, Run(seed), Control(), new_study())
+    return found.best.price if found.passes else np.inf
 
 
-def covered(name: str, seed: int) -> float:
-    return siteopt.propose(
-        siteopt.load_study(STUDIES / f"{name}.toml"), objective="coverage", seed=seed
-    ).objective_value
+def proposed(name: str, seed: int, settings: Settings) -> float:
+    """One over the objective's measure, so that less is better."""
+    study = siteopt.load_study(STUDIES / f"{name}.toml")
+    problem = replace(problem_of(study, study.search.add, study.search.objective), settings=settings)
+    return 1 / problem.merit(find_best(problem, Run(seed), Control()).best)[0]
 
 
-def designed(name: str, seed: int) -> float:
-    return siteopt.design(siteopt.load_study(STUDIES / f"{name}.toml"), seed=seed).cost
-
-
-def planned(name: str, seed: int) -> float:
-    """The mean, over the whole budgets from 5 up, of the best score within each."""
+def planned(name: str, seed: int, settings: Settings) -> float:
+    """One over the mean, for the whole budgets from 5 up, of the best score within each."""
     found = siteopt.plan(siteopt.build_study(**plans.CASES[name]), plans.BUDGET, seed=seed).plans
     best_within = [max(one.objective_value for one in found if one.cost <= b) for b in range(5, plans.BUDGET + 1)]
-    return float(np.mean(best_within))
+    return 1 / float(np.mean(best_within))
 
 
-class Method(NamedTuple):
-    job: Callable[[str, int], float]
-    study: str
-    #: What to replace, and by what, to do without the method.
-    patch: tuple[Any, str, Any]
+class Without(NamedTuple):
+    settings: Settings = USUAL
+    #: Where no setting removes it: what to replace, and by what.
+    patch: tuple[Any, str, Any] | None = None
 
 
-METHODS = {
-    "Exchange": Method(proposed, "europe", (effort, "SMOOTH", effort.LIMITS)),
-    "The scan kernel": Method(proposed, "europe", (Scorer, "totals", Scorer.swept)),
-    "Breeding": Method(proposed, "indonesia", (best, "_FRESH_SHARE", 1)),
-    "Breeding, for coverage": Method(covered, "indonesia", (best, "_FRESH_SHARE", 1)),
-    "Trades": Method(designed, "mixed-turkey", (breeder, "exchanged", lambda answer, *_: answer)),
-    "Baskets": Method(planned, "DF over East Asia", (front, "_MOST_IN_BASKETS", 0)),
+def _design(**changes: Any) -> Without:
+    return Without(replace(USUAL, design=replace(USUAL.design, **changes)))
+
+
+def _operators(*left_out: str) -> Without:
+    return Without(replace(USUAL, operators={**USUAL.operators, **dict.fromkeys(left_out, (0, 0))}))
+
+
+_ONE_STEP = {heat: stage._replace(steps=1) for heat, stage in USUAL.relaxing.items()}
+_BRED = [name for name in USUAL.operators if name != "fresh"]
+#: Each job's function, and its groups of studies, each with the methods that are removed there.
+JOBS: dict[str, tuple[Callable[..., float], list[tuple[tuple[Any, ...], dict[str, Without]]]]] = {
+    "design": (
+        designed,
+        [
+            (
+                (2, 11, 22, "box-two-sensors"),
+                {
+                    "The relaxation": Without(replace(USUAL, relaxing=_ONE_STEP)),
+                    "Walks of trades": _design(walks=0),
+                    "The pattern search": _design(after_trade=(), refining=()),
+                    "The gradient's last stages": _design(
+                        settling=(_ONE_STEP["warm"]._replace(step=(1e-9, 1e-9), integrality=(0, 0)),) * 2
+                    ),
+                    "Polishing near misses": _design(polishing_rounds=0),
+                    "Starts from good networks": _design(starts={"hot": (1, 1)}),
+                    "The bias against mixes met before": _design(revisit_price=0),
+                },
+            )
+        ],
+    ),
+    "propose": (
+        proposed,
+        [
+            (
+                ("india",),
+                {"Every operator": _operators(*_BRED)}
+                | {f"`{name}`": _operators(name) for name in _BRED if USUAL.operators[name][0]},
+            ),
+            (("heard-europe",), {"Every operator": _operators(*_BRED)}),
+            (
+                ("europe",),
+                {
+                    "Exchange": Without(replace(USUAL, smooth=USUAL.limits)),
+                    "The scan kernel": Without(patch=(Scorer, "totals", Scorer.swept)),
+                },
+            ),
+        ],
+    ),
+    "plan": (planned, [(("DF over East Asia",), {"Baskets": Without(patch=(front, "_MOST_IN_BASKETS", 0))})]),
 }
 
 
-def measure(method: str, seed: int, is_kept: bool) -> tuple[float, float]:
-    job, study, patch = METHODS[method]
-    with nullcontext() if is_kept else mock.patch.object(*patch):
-        started = time.perf_counter()
-        return job(study, seed), time.perf_counter() - started
+def measure(job: str, group: int, method: str | None, study: Any, seed: int) -> tuple[float, float]:
+    search, groups = JOBS[job]
+    settings, patch = groups[group][1].get(method, Without())
+    with mock.patch.object(*patch) if patch else nullcontext(), warnings.catch_warnings(action="ignore"):
+        started = time.process_time()
+        return search(study, seed, settings), time.process_time() - started
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1)
-    seeds = parser.parse_args().seeds
-    print("| Method | Study | With it | Without it |\n|---|---|---|---|")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for name, method in METHODS.items():
-            runs = [
-                [pool.submit(measure, name, seed, kept).result() for seed in range(seeds)] for kept in (True, False)
-            ]
-            cells = [f"{value:.5g} in {seconds:.1f} s" for value, seconds in np.mean(runs, axis=1)]
-            print(f"| {name} | {method.study} | {' | '.join(cells)} |", flush=True)
+    parser.add_argument("jobs", nargs="*", help=f"of {', '.join(JOBS)}; default: all")
+    parser.add_argument("--seeds", type=int, default=5)
+    given = parser.parse_args()
+    print("| Studies | Without | Worse than the best, on average | At worst | CPU time |\n" + "|---" * 5 + "|")
+    os.environ |= {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for job in given.jobs or JOBS:
+            for group, (studies, removed) in enumerate(JOBS[job][1]):
+                methods = [None, *removed]
+                runs = [(job, group, one, s, seed) for one in methods for s in studies for seed in range(given.seeds)]
+                values, seconds = np.transpose(pool.starmap(measure, runs, 1)).reshape(
+                    2, len(methods), len(studies), -1
+                )
+                excess = values / values.min(axis=(0, 2), keepdims=True) - 1
+                for method, own, own_seconds in zip(methods, excess, seconds, strict=True):
+                    cells = f"{own.mean():.1%}", f"{own.max():.1%}", f"{own_seconds.mean():.1f} s"
+                    print(
+                        f"| {', '.join(map(str, studies))} | {method or 'Nothing'} | {' | '.join(cells)} |", flush=True
+                    )
 
 
 if __name__ == "__main__":

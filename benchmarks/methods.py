@@ -1,6 +1,6 @@
 """What each method earns: the search with it and without it, on drawn tenders and the benchmark studies.
 
-python -m benchmarks.methods [design] [propose] [plan] [--seeds 5]
+python -m benchmarks.methods [design] [design-further] [propose] [plan] [--seeds 5]
 
 Figures are siteopt's own. Each search has one core, and leaves out the report.
 """
@@ -75,26 +75,24 @@ def _operators(*left_out: str) -> Without:
 
 _ONE_STEP = {heat: stage._replace(steps=1) for heat, stage in USUAL.relaxing.items()}
 _BRED = [name for name in USUAL.operators if name != "fresh"]
+_STILL, _POLISHING = _ONE_STEP["warm"]._replace(step=(1e-9, 1e-9), integrality=(0, 0)), "Polishing"
+_FOR_TRADES = {
+    "Walks of trades": _design(walks=0),
+    "The pattern search": _design(after_trade=(), refining=()),
+    "The bias against mixes met before": _design(revisit_price=0),
+}
+_FOR_FINE_STEPS = {
+    "The relaxation": Without(replace(USUAL, relaxing=_ONE_STEP)),
+    "The gradient's last stages": _design(settling=(_STILL, _STILL)),
+    _POLISHING: _design(polishing_rounds=0),
+    "Starts from good networks": _design(starts={"hot": (1, 1)}),
+}
 #: Each job's function, and its groups of studies, each with the methods that are removed there.
 JOBS: dict[str, tuple[Callable[..., float], list[tuple[tuple[Any, ...], dict[str, Without]]]]] = {
-    "design": (
+    "design": (designed, [((2, 11, 22, "box-two-sensors"), _FOR_TRADES | _FOR_FINE_STEPS)]),
+    "design-further": (
         designed,
-        [
-            (
-                (2, 11, 22, "box-two-sensors"),
-                {
-                    "The relaxation": Without(replace(USUAL, relaxing=_ONE_STEP)),
-                    "Walks of trades": _design(walks=0),
-                    "The pattern search": _design(after_trade=(), refining=()),
-                    "The gradient's last stages": _design(
-                        settling=(_ONE_STEP["warm"]._replace(step=(1e-9, 1e-9), integrality=(0, 0)),) * 2
-                    ),
-                    "Polishing near misses": _design(polishing_rounds=0),
-                    "Starts from good networks": _design(starts={"hot": (1, 1)}),
-                    "The bias against mixes met before": _design(revisit_price=0),
-                },
-            )
-        ],
+        [((25,), {_POLISHING: _FOR_FINE_STEPS[_POLISHING]}), (("mixed-turkey",), _FOR_FINE_STEPS)],
     ),
     "propose": (
         proposed,

@@ -17,8 +17,8 @@ from siteopt.search.starts import about_sources
 
 #: A quick relaxation takes this share of the steps. While it fails with all its slots in use, it gets so many more.
 _QUICK_SHARE, _GROWTH, _MOST_ROUNDS = 0.3, 1.6, 8
-#: Below this margin, some target has been given up.
-_GIVEN_UP = -1.0
+#: Below this margin, some target has been given up. It takes about so many stations to serve one.
+_GIVEN_UP, _FEWEST_STATIONS = -1.0, 3
 #: Stations that are free still count as this share of the usual price, so that a margin is always worth something.
 _LEAST_PRICE_SHARE = 0.3
 
@@ -39,7 +39,7 @@ def _scale(problem: Problem, stations: int, station_price: float) -> Scale:
 def scale_of(problem: Problem) -> Scale:
     """Whatever the limit on stations."""
     problem, rng = replace(problem, market=replace(problem.offer, most_new=np.inf)), np.random.default_rng(0)
-    count = max(round(places_for(problem, 0).station_shares.sum()) - len(problem.fixed), 3)
+    count = max(round(places_for(problem, 0).station_shares.sum()) - len(problem.fixed), _FEWEST_STATIONS)
     usual_price, outages, last_margin = problem.usual_price, problem.objective.outages, -np.inf
     for number in range(_MOST_ROUNDS):
         report("Estimating the size of the network", number / _MOST_ROUNDS)
@@ -53,7 +53,7 @@ def scale_of(problem: Problem) -> Scale:
         if margin >= 0 or is_stuck:
             break
         count, last_margin = math.ceil(_GROWTH * len(found.layout)), margin
-    if margin < _GIVEN_UP and len(found.layout) < count:  # it says nothing of what a network that passes would be
+    if margin < _GIVEN_UP and len(found.layout) < _FEWEST_STATIONS:  # which says nothing of a network that passes
         return _scale(problem, count, usual_price)
     stations = len(found.layout) * math.exp(-np.clip(margin, _GIVEN_UP, 0.5) / MARGIN_PER_LOG_COUNT)
     station_price = max(found.price / max(len(found.layout), 1), _LEAST_PRICE_SHARE * usual_price)

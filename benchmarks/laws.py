@@ -113,7 +113,9 @@ def nothing_to_spare(trial: Trial) -> float:
     study = trial.result.study
     cells = [make_cells(one.targets, 128) for one in study.integrator.requirements]
     for saved, network in sorted(_savings(trial.result), key=lambda pair: -pair[0]) if trial.result.met else ():
-        if saved > 0 and network and _may_pass(study, network, cells) and _surely_passes(study, network):
+        losses = range(len(network) if study.search.outages else 0)
+        cases = [network, *(network[:i] + network[i + 1 :] for i in losses)]
+        if saved > 0 and all(one and _may_pass(study, one, cells) for one in cases) and _surely_passes(study, network):
             return _excess(trial.cost, trial.cost - saved)
     return 0.0
 

@@ -118,7 +118,9 @@ def _place(number: int, lon: float, lat: float, spec: dict[str, Any], rng: Rng) 
 
 
 def drawn(seed: int, *, is_tiny: bool = False) -> Tender:
-    """A tiny one is a box of about one hearing range, with at most two places."""
+    """A tiny one is a box of about one hearing range, with at most two places. It is quick to design: it has one
+    sensor, no outages and no confidence.
+    """
     rng = np.random.default_rng([seed, is_tiny])
     range_km, is_country = rng.uniform(220, 420), rng.random() < 0.3 and not is_tiny
     spec = {
@@ -149,7 +151,7 @@ def drawn(seed: int, *, is_tiny: bool = False) -> Tender:
                 sites["countries"] = sorted({*sites["countries"], land.aliases()[land.outline_at(*far)][0]})
         targets.append(_place(number + 1, *point, spec, rng))
 
-    sensors = _sensors(range_km, rng)
+    sensors = dict([*_sensors(range_km, rng).items()][: 1 if is_tiny else None])
     search: dict[str, Any] = {"sensors": list(sensors), "minimize": "cost"}
 
     def rows(word: str, count: int) -> list[dict[str, Any]]:
@@ -160,11 +162,11 @@ def drawn(seed: int, *, is_tiny: bool = False) -> Tender:
     own = [row | {"cost": round(sites["cost"] * rng.choice(ratios))} for row in rows("Own", rng.choice([0, 4, 8, 16]))]
     stations = [row | {"sensor": "df-toa"} for row in rows("Old", rng.choice([0, 0, 0, 1, 3]))]
     kept = [row | {"sensor": "df-toa"} for row in rows("Kept", int(rng.random() < 0.15))]
-    if rng.random() < 0.12:
+    if rng.random() < 0.12 and not is_tiny:
         search["outages"] = 1
     if rng.random() < 0.2:
         search["phase_budgets"] = [300, 300, 5000]
-    if rng.random() < 0.12:
+    if rng.random() < 0.12 and not is_tiny:
         spec["confidence"] = float(rng.choice([0.7, 0.8, 0.9]))
         factors = {key: float(rng.choice([1.1, 1.2, 1.3])) for key in ("hearing_range_factor", "error_factor")}
         sensors = {name: keys | factors | {"site_hearing_factor": 1.2} for name, keys in sensors.items()}

@@ -27,6 +27,8 @@ def _margin(result: Design, yardstick: Yardstick) -> str:
     if result.one_fewer_met_chance is not None and (confidence := result.study.confidence):
         chance = words.chance(result.one_fewer_met_chance, confidence)
         text += f" With one station fewer, the chance of passing would be {chance} in the best layout found."
+        if _seeks_least_cost(result) and len(result.cost_curve) > 1 and result.cost_curve[-2].cost >= result.cost:
+            text += " That layout costs no less."
     elif result.one_fewer:
         reached = yardstick.spec_share(result.one_fewer)
         if yardstick.first_own:  # metrics hold no share for it

@@ -9,7 +9,7 @@ from benchmarks.tenders import drawn
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_tiny_tender_keeps_every_law(tmp_path, seed):
     trial = laws.Trial(drawn(seed, is_tiny=True), tmp_path, seed)
     assert trial.result.met

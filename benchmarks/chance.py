@@ -48,12 +48,14 @@ def drawn_network(network: Sequence[Any], rng: np.random.Generator) -> list[Any]
 
 
 def places_in(region: Any, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """About so many, on a grid with a random origin, weighted by area."""
+    """About so many, on a golden lattice with a random origin, weighted by area.
+
+    A square grid would take a whole row of a box's rim or none of it, and the rim is what fails.
+    """
     west, south, east, north = region.bounds
-    step = (region.area / count) ** 0.5
-    lon, lat = np.meshgrid(
-        np.arange(west + step * rng.random(), east, step), np.arange(south + step * rng.random(), north, step)
-    )
+    numbers = np.arange(round(count * (east - west) * (north - south) / region.area))
+    lon = west + (east - west) * (numbers + rng.random()) / len(numbers)
+    lat = south + (north - south) * ((numbers * (5**0.5 - 1) / 2 + rng.random()) % 1)
     inside = shapely.contains_xy(region, lon, lat)
     weights = np.cos(np.radians(lat[inside]))
     return lon[inside], lat[inside], weights / weights.sum()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from matplotlib.text import Text
 from scipy.stats import norm
 
@@ -22,6 +23,14 @@ def study_of(sensor, spec=None, **tables):
     stations = [{"lon": lon, "lat": lat} for lon, lat in CORNERS]
     tables = {"targets": [{"bbox": BOX}]} | tables | ({"spec": spec} if spec else {})
     return siteopt.build_study(sensors={"df": sensor}, stations=stations, **tables)
+
+
+def test_the_references_places_give_a_boxs_thin_rim_its_share():
+    box, rng = shapely.box(0, -1, 4, 1), np.random.default_rng(0)
+    inner = box.buffer(-0.02)
+    for _ in range(10):
+        lon, lat, weights = plain.places_in(box, 6000, rng)
+        assert weights @ shapely.contains_xy(inner, lon, lat) == pytest.approx(inner.area / box.area, abs=0.0015)
 
 
 def semi_major_km(study, network, lon, lat):

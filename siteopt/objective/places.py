@@ -35,7 +35,7 @@ _STATIONS_FOR_A_DISC, _DISC_REACH_SHARE = 3.4, 0.45
 
 
 def _out_to_the_rim(cells: Cells) -> Cells:
-    """The outermost move out by up to half their size, away from their neighbours. The others hardly move.
+    """The outermost move out by up to half their diagonal, away from their neighbours. The others hardly move.
 
     An error can pass its limit within a few hundred metres, and a search would put that just beyond the last centre.
     """
@@ -45,7 +45,7 @@ def _out_to_the_rim(cells: Cells) -> Cells:
     neighbours = KDTree(normals).query(normals, [*range(1, min(_NEIGHBOURS, len(cells)) + 1)])[1]
     away = 2 * (normals - normals[neighbours].mean(axis=1))
     lengths_km = np.maximum(earth.MEAN_RADIUS_KM * np.linalg.norm(away, axis=1), 1e-9)
-    lon, lat = earth.lon_lat_of(normals + away * np.minimum(cells.size_km / 2 / lengths_km, 1)[:, None])
+    lon, lat = earth.lon_lat_of(normals + away * np.minimum(cells.size_km / 2**0.5 / lengths_km, 1)[:, None])
     return replace(cells, lon=lon, lat=lat)
 
 

@@ -88,6 +88,13 @@ def rows_at(rows: Floats, points: Floats, model: Model, ground_m: Floats | float
     return moved
 
 
+def with_sensors(rows: Floats, sensors: Floats) -> Floats:
+    """[variant, station]: the same stations with other figures, from `sensor_rows` as [variant, station]."""
+    variants = np.tile(rows, (len(sensors), 1, 1))
+    variants[..., at.BEARING : at.STATION_SIZE] = sensors[..., at.BEARING :]
+    return variants
+
+
 def positions(network: Network) -> tuple[Floats, Floats]:
     return np.array([s.lon for s in network], dtype=float), np.array([s.lat for s in network], dtype=float)
 

@@ -34,10 +34,15 @@ _MOST_CHANGES = 2**20
 _SHARP = Softness(0.0, 0.01)
 
 
-def quick_margins(small: Places, rows: Floats, outages: int, draws: int, seed: int) -> Floats:
-    """Of small targets, from one pass in which all their cells have the same draws."""
-    shares = shares_at(small, Roster.of(rows, 0), outages, np.ones(len(small), int), _SHARP, draws, seed, alike=True)
-    return requirement_margins(small, cell_margins(small, shares), SHARP_WIDTH).min(axis=0)
+def quick_margins(small: Places, variants: Floats, outages: int, draws: int) -> Floats:
+    """[variant, small target], for rows as [variant, station]. Each has one pass, with the same draws at all cells."""
+    roster, visits = Roster.of(variants[0], 0), np.ones(len(small), int)
+    each = [
+        shares_at(small, roster._replace(rows=rows), outages, visits, _SHARP, draws, seed, alike=True)
+        for seed, rows in enumerate(variants)
+    ]
+    margins = requirement_margins(small, cell_margins(small, np.vstack(each)), SHARP_WIDTH)
+    return margins.reshape(len(variants), -1, len(small.sizes)).min(axis=1)
 
 
 class Survey:

@@ -7,23 +7,25 @@ finds such networks. So where a network may pass, its small places are judged in
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from siteopt.arrays import Floats
-from siteopt.model import ERROR_KEYS, Network, Sensor, station_rows
+from siteopt.model import ERROR_KEYS, Model, Network, Sensor, Station, information, station_rows
 from siteopt.objective import SHARP_WIDTH, Places, Survey, both_margins, least_of, quick_margins, requirement_margins
-from siteopt.uncertainty.cases import Cases, in_case, ratios_at
+from siteopt.uncertainty.cases import Cases, ratios_at
 
 #: Any seed but that of the reported cases.
-_CASES, _SEED = 512, 1
+_CASES, _SEED = 256, 1
 #: The slopes come from ratios of so much either way, on so many draws.
 _LOG_STEP, _DRAWS = 0.12, 64
 #: The losses that are followed: those that are worst in the bad case.
 _MOST_LOSSES = 3
-#: Small targets are judged in full in so many cases, on so many draws, unless the linear margin is below this.
-_CASES_IN_FULL, _DRAWS_IN_FULL, _SURELY_FAILS = 256, 256, -0.02
+#: Small targets are judged in full on so many draws, unless the linear margin is below this.
+_DRAWS_IN_FULL, _SURELY_FAILS = 256, -0.02
 
 
 def _ratios(scaled: Sensor, stated: Sensor) -> tuple[float, float]:
@@ -34,16 +36,28 @@ def _ratios(scaled: Sensor, stated: Sensor) -> tuple[float, float]:
     )
 
 
-def _deviates(stated: Network) -> Floats:
-    """A station's luck goes by its number and not by its place, lest a search move it about until it is lucky."""
-    numbered = tuple(replace(station, lon=number / 1000, lat=0) for number, station in enumerate(stated))
-    return Cases((station.sensor.name for station in stated), _CASES, _SEED).deviates(numbered)
+@lru_cache(maxsize=256)
+def _ratios_of(sensor: Sensor, number: int, names: frozenset[str]) -> Floats:
+    """[case, 2]. A station's luck goes by its number and not by its place, lest a search move it until it is lucky."""
+    alone = (Station("", number / 1000, 0, sensor),)
+    return ratios_at(alone, Cases(names, _CASES, _SEED).deviates(alone))[:, 0]
+
+
+@lru_cache(maxsize=256)
+def _rows_of(sensor: Sensor, number: int, names: frozenset[str], model: Model) -> Floats:
+    return information.sensor_rows([sensor.scaled(*pair) for pair in _ratios_of(sensor, number, names).tolist()], model)
+
+
+def _in_cases(of_station: Callable[[Sensor, int, frozenset[str]], Floats], stated: Network) -> Floats:
+    """As [case, station]."""
+    names = frozenset(station.sensor.name for station in stated)
+    return np.stack([of_station(station.sensor, number, names) for number, station in enumerate(stated)], axis=1)
 
 
 def _log_ratios(bad: Network, stated: Network) -> Floats:
     """[case, station and parameter]: of each case's hearing range and errors, over the bad case's."""
     in_bad = [_ratios(ours.sensor, theirs.sensor) for ours, theirs in zip(bad, stated, strict=True)]
-    return np.log(ratios_at(stated, _deviates(stated)) / in_bad).reshape(_CASES, -1).astype(np.float32)
+    return np.log(_in_cases(_ratios_of, stated) / in_bad).reshape(_CASES, -1).astype(np.float32)
 
 
 def linearised_margins(survey: Survey, bad: Network, stated: Network) -> Floats:
@@ -70,12 +84,10 @@ def at_confidence(margins: Floats, confidence: float) -> Floats:
 
 
 def checked_margins(survey: Survey, bad: Network, stated: Network, small: Places, confidence: float) -> Floats:
-    """As `linearised_margins`. Unless those surely fail, the `small` targets are judged in full, in fewer cases."""
+    """As `linearised_margins`. Unless those surely fail, the `small` targets are judged in full."""
     margins = linearised_margins(survey, bad, stated)
-    if at_confidence(margins, confidence).min() < _SURELY_FAILS:
-        return margins
-    margins = margins[:_CASES_IN_FULL]
-    for case, deviates in enumerate(_deviates(stated)[:_CASES_IN_FULL]):
-        rows = station_rows(in_case(stated, deviates), small.model)
-        margins[case, survey.places.is_small] = quick_margins(small, rows, survey.outages, _DRAWS_IN_FULL, case)
+    if at_confidence(margins, confidence).min() >= _SURELY_FAILS:
+        sensors = _in_cases(partial(_rows_of, model=small.model), stated)
+        variants = information.with_sensors(station_rows(stated, small.model), sensors)
+        margins[:, survey.places.is_small] = quick_margins(small, variants, survey.outages, _DRAWS_IN_FULL)
     return margins

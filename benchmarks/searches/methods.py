@@ -1,6 +1,6 @@
 """What each method earns: the search with it and without it, on drawn tenders and the benchmark studies.
 
-python -m benchmarks.searches.methods [design] [design-close] [design-large] [propose] [plan] [--seeds 5]
+python -m benchmarks.searches.methods [JOB…] [--seeds 5]
 
 Figures are siteopt's own. Each search has one core, and leaves out the report.
 """
@@ -90,13 +90,18 @@ _FOR_FINE_STEPS = {
     "Starts from good networks": _design(starts={"full": (1, 1)}),
 }
 _FOR_CLOSE_CALLS = {
+    "Bold trials": _design(bold_saving=0),
     _POLISHING: _FOR_FINE_STEPS[_POLISHING],
     "Further trials": _design(further_trials=0),
 }
 #: Each job's function, and its groups of studies, each with the methods that are removed there.
 JOBS: dict[str, tuple[Callable[..., float], list[tuple[tuple[Any, ...], dict[str, Without]]]]] = {
     "design": (designed, [((2, 11, 22, "box-two-sensors"), _FOR_TRADES | _FOR_FINE_STEPS)]),
-    "design-close": (designed, [((2005, 3004, 3014), _FOR_CLOSE_CALLS)]),
+    "design-listed": (
+        designed,
+        [((4024, 4033, 4035), {"The canvass": _design(canvass=replace(USUAL.design.canvass, patience=0))})],
+    ),
+    "design-close": (designed, [((3009, 4010, 4015), _FOR_CLOSE_CALLS)]),
     "design-large": (
         designed,
         [(("mixed-turkey",), _FOR_FINE_STEPS)],

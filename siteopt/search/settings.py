@@ -1,5 +1,6 @@
 """How hard each kind of problem is searched. docs/search.md says the same in words, with the measured reasons."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
@@ -78,6 +79,33 @@ class Effort:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Canvass:
+    """For the best-first search that follows a design's trials."""
+
+    #: It ends after so many rounds in vain, over the square of the stations. A saving halves the count so far.
+    patience: int = 1400
+    #: A round takes the trades of two networks, in which a station may move to so many listed sites. It keeps so many
+    #: of each, and follows so many of all that it has kept.
+    listed_moves: int = 12
+    leads_kept: int = 30
+    leads_a_round: int = 8
+    #: In choosing those networks, a margin is taken to cost so many times the scale's guess.
+    penalty: float = 1.5
+    #: A trade's saving counts as margin, up to this share of the price. Each earlier try of its mix counts against it.
+    most_saving: float = 0.05
+    retry_margin: float = 0.07
+    #: What follows a trade, each with how much margin may yet be gained after it.
+    steps: tuple[tuple[tuple[Pattern, ...], float], ...] = (
+        ((Pattern((0.1, 1.8)), Pattern((0.08, 1.2))), 0.22),
+        ((Pattern((0.06, 0.9)), Pattern((0.04, 0.6))), 0.07),
+    )
+
+    def rounds(self, stations: int) -> int:
+        """A larger network takes longer over each, and one trade saves less of its price."""
+        return math.ceil(self.patience / max(stations, 6) ** 2)
+
+
+@dataclass(frozen=True, kw_only=True)
 class DesignEffort:
     #: The trials end once so many in a row have saved less than this share of the price.
     patience: int = 8
@@ -85,7 +113,12 @@ class DesignEffort:
     #: So many more follow while a network that would save this share lacks no more than this margin.
     further_trials: int = 8
     tempting_saving: float = 0.025
-    tempting_margin: float = 0.045
+    tempting_margin: float = 0.06
+    #: The first trial of a pair is bold: it seeks to save this share. It counts a shortfall so many times, and this
+    #: often starts from a network that saves as much.
+    bold_saving: float = 0.025
+    bold_penalty: float = 4
+    bold_start_share: float = 0.6
     #: For each side question, such as one sensor alone.
     side_trials: int = 2
     #: A limit on stations gets only as many trials, if so many times as many stations seem to be needed.
@@ -151,13 +184,15 @@ class DesignEffort:
     #: They leave to the pattern search any station within this share of the spacing from a small target. The gradient
     #: sees no cliff until it has gone over, as when a station crosses the place and falls in line with its neighbour.
     held_within: float = 0.25
-    #: After the trials, the likeliest savings are tried on so many of the best dearer networks.
-    runners_up: int = 8
+    canvass: Canvass = field(default_factory=Canvass)
     #: So many near misses get those last steps again after the trials: once for each `least_saving` that they would
     #: save, and at most so many times. One is e times less likely to pass for each so much margin that it lacks.
     misses_polished: int = 3
     polishing_rounds: int = 16
     likely_gain: float = 0.02
+    #: Polishing ends after so many rounds in vain, or at a margin that the reported figures will hardly refute.
+    idle_rounds: int = 3
+    safe_margin: float = 0.01
     #: For the best layout with each smaller number of stations. Beyond so many, only some numbers have one.
     most_steps: int = 20
     for_a_step: Stage = Stage(50, (0.15, 0.01), (0.05, 0.05), (0.13, 0.07), draws=2)

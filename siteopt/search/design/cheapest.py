@@ -5,7 +5,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,12 @@ import optuna
 
 from siteopt.compiled import in_turns
 from siteopt.progress import Control, report
+from siteopt.search.design.canvass import canvassed
 from siteopt.search.design.descent import Descent
-from siteopt.search.design.savings import Checked, likeliest_savings, without_savings
+from siteopt.search.design.savings import Checked, without_savings
+from siteopt.search.design.settling import Settler
 from siteopt.search.design.sizing import scale_of, scattered
-from siteopt.search.design.tender import FINENESS, Rated, Tender
+from siteopt.search.design.tender import FINENESS, Rated, Scale, Tender
 from siteopt.search.operators import Rng, chosen_parent
 from siteopt.search.problem import Answer, Problem
 from siteopt.search.runs.trials import Record, Run, records, run_trials
@@ -55,17 +56,27 @@ def _best_of_each_mix(tried: Sequence[Rated], loss: Callable[[Rated], float]) ->
     return [ranked[i] for i in np.argsort(repeats, kind="stable")]
 
 
+def _record(one: Rated) -> Record:
+    return {"layout": one.answer.layout.tolist(), "sensors": [sensor.name for sensor in one.answer.new_sensors]}
+
+
 class _Search:
-    def __init__(self, problem: Problem, tender: Tender, known: Sequence[Answer]) -> None:
+    def __init__(self, problem: Problem, tender: Tender, known: Sequence[Answer], *, is_aside: bool) -> None:
         self._problem, self._tender, self.scale, market = problem, tender, scale_of(problem), problem.offer
         self.known = [Answer(problem.with_new(one.new_sensors), one.layout) for one in known]
         self._prices = np.unique(prices := problem.prices(problem.space.sites, market.sensors))
         self._has_choices = len(self._prices) > 1 or problem.space.area is None
+        #: Up to so many stations, a trial has all its walks.
+        self._stations_walked = problem.settings.design.walk_stations if is_aside else np.inf
         # What a stored search may change between runs.
         shares = [one.spec.area_share for one in problem.requirements]
         listed = prices[problem.space.listed[np.lexsort(problem.space.sites[problem.space.listed].T)]]
         terms = [self._prices.tolist(), listed.tolist(), market.most_new, shares]
         self.terms = hashlib.sha256(repr(terms).encode()).hexdigest()[:12]
+
+    def _scale_for(self, incumbent: Rated | None) -> Scale:
+        """A network that passes shows the size better than the first estimate."""
+        return self.scale._replace(stations=max(len(incumbent.answer.layout), 1)) if incumbent else self.scale
 
     def rated(self, answer: Answer) -> Rated:
         return Rated(answer, answer.price, self._tender.margins(answer))
@@ -80,10 +91,12 @@ class _Search:
                     answers.append(Answer(problem, layout))
         return [self.rated(answer) for answer in answers if len(answer.layout) <= self._problem.offer.most_new]
 
-    def _budget(self, tried: list[Rated], incumbent: Rated | None, is_second: bool) -> float:
-        """About what should just pass, and less than the cheapest that does. The second of a pair hopes less."""
+    def _budget(self, tried: list[Rated], goal: float, is_second: bool) -> float:
+        """About what should just pass, within the goal and under the cheapest that does. A pair's second hopes less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self.scale.station_price)
-        if not incumbent:  # any network that passes comes first, and each failure shows that margins cost more
+        if not (
+            incumbent := _cheapest(tried)
+        ):  # any network that passes comes first, and each failure shows that margins cost more
             nearest, growth = max(tried, key=lambda one: one.margin), self._problem.settings.design.budget_growth
             return step * math.ceil(self.scale.needed(nearest, growth ** (len(tried) - 1 + is_second)) / step)
         surplus_ratio = self._problem.settings.design.surplus_ratios[is_second]
@@ -91,10 +104,10 @@ class _Search:
         by_failing = [self.scale.needed(one) for one in tried if not one.passes]
         steps = max(min(estimates) for estimates in (by_passing, by_failing) if estimates) / step
         budget = step * (math.ceil(steps) if is_second else round(steps))
-        return max(min(budget, incumbent.price - step), self._prices[0])
+        return max(min(budget, goal, incumbent.price - step), self._prices[0])
 
-    def _start(self, tried: list[Rated], is_fresh: bool, rng: Rng) -> tuple[Answer, Perturbation]:
-        """Anew, or from one of the best networks so far."""
+    def _start(self, tried: list[Rated], is_fresh: bool, goal: float, rng: Rng) -> tuple[Answer, Perturbation]:
+        """Anew, or from one of the best networks so far; most often one that costs less than the goal."""
         problem, starts = self._problem, self._problem.settings.design.starts
         penalty, repeats = rng.uniform(*problem.settings.design.penalties), Counter(one.answer.mix for one in tried)
 
@@ -103,6 +116,8 @@ class _Search:
             return wear * self.scale.needed(one, 1 if one.passes else penalty)
 
         ranked = sorted(tried, key=promise if _cheapest(tried) else lambda one: -one.margin)
+        if goal < np.inf and rng.random() < problem.settings.design.bold_start_share:
+            ranked.sort(key=lambda one: one.price >= goal)
         parents = [one.answer for one in ranked if len(one.answer.layout)]
         weights = np.array([both[self._has_choices] for both in starts.values()])
         perturbation = (
@@ -114,38 +129,34 @@ class _Search:
         return scattered(problem, int(min(count, problem.offer.most_new)), rng), perturbation
 
     def _trial(self, tried: list[Rated], is_fresh: bool, is_second: bool, rng: Rng) -> tuple[float, Record]:
-        start, perturbation = self._start(tried, is_fresh, rng)
         incumbent, effort = _cheapest(tried), self._problem.settings.design
-        budget = self._budget(tried, incumbent, is_second) if tried and not is_fresh else None
+        settler = Settler(self._problem, self._tender, scale := self._scale_for(incumbent), incumbent, rng)
         # With one price for every station, trades only add and drop them, which in a large network gains nothing.
-        share = 1 if self._has_choices else min(effort.walk_stations / 2 / self.scale.stations, 1)
-        descent = Descent(self._problem, self._tender, self.scale, incumbent, rng)
-        found = descent.run(start, perturbation, budget, int(share * effort.walks))
-        sensors = [sensor.name for sensor in found.answer.new_sensors]
-        record = {
-            "layout": found.answer.layout.tolist(),
-            "sensors": sensors,
-            "operator": _OPERATORS[perturbation],
-            "terms": self.terms,
-        }
-        return -self.scale.needed(found), record
+        walked = self._stations_walked if self._has_choices else effort.walk_stations / 2
+        walks = int(effort.walks * min(walked / scale.stations, 1))
+        saving = effort.bold_saving if incumbent and walks and not is_second else 0
+        goal = incumbent.price * (1 - saving) if incumbent and saving else np.inf
+        start, perturbation = self._start(tried, is_fresh, goal, rng)
+        budget = self._budget(tried, goal, is_second) if tried and not is_fresh else None
+        found = Descent(settler, saving).run(start, perturbation, budget, walks)
+        others = [_record(one) for one in settler.near_misses if one is not found]
+        facts = {"near_misses": others, "operator": _OPERATORS[perturbation], "terms": self.terms}
+        return -self.scale.needed(found), _record(found) | facts
 
-    def runners_up_trimmed(self, tried: list[Rated]) -> list[Answer]:
-        """A dearer network may be one saving away from beating the best, and a walk's few draws can miss that."""
-        effort = self._problem.settings.design
+    def canvassed(self, tried: list[Rated], rng: Rng) -> list[Answer]:
         if not (incumbent := _cheapest(tried)) or not self._has_choices:
             return []
-        dearer = _best_of_each_mix([one for one in tried if one.rank > incumbent.rank], self.scale.needed)
-        count = round(effort.runners_up * min(effort.walk_stations / self.scale.stations, 1))
-        each = (likeliest_savings(one.answer, self._tender, incumbent.price) for one in dearer[:count])
-        return [*chain.from_iterable(each)]
+        scale = self._scale_for(incumbent)
+        settlers = [Settler(self._problem, self._tender, scale, incumbent, own) for own in rng.spawn(2)]
+        return [one.answer for one in canvassed(tried, settlers)]
 
     def polished(self, tried: list[Rated]) -> list[Answer]:
         """On a verdict's cells: the nearest misses, since the best network for a price often only just passes; and the
         cheapest that passes, since more margin costs the buyer nothing."""
         report("Refining", 0)
         incumbent, effort = _cheapest(tried), self._problem.settings.design
-        hope = effort.yet_to_gain * min(effort.walk_stations / self.scale.stations, 1)
+        scale = self._scale_for(incumbent)
+        hope = effort.yet_to_gain * min(effort.walk_stations / scale.stations, 1)
         misses = [one for one in tried if -hope < one.margin < 0 and (not incumbent or one.rank < incumbent.rank)]
 
         def worth(one: Rated) -> float:
@@ -155,14 +166,11 @@ class _Search:
         chosen = _best_of_each_mix(misses, lambda one: -worth(one) * math.exp(one.margin / effort.likely_gain))
         del chosen[effort.misses_polished :]
         chosen += filter(None, [incumbent])
-        descents = [
-            Descent(self._problem, self._tender, self.scale, None, np.random.default_rng(i), FINENESS)
-            for i in range(len(chosen))
-        ]
-        tasks = [
-            partial(descent.polished, one, min(math.ceil(worth(one)), effort.polishing_rounds))
-            for descent, one in zip(descents, chosen, strict=True)
-        ]
+        tasks = []
+        for i, one in enumerate(chosen):
+            settler = Settler(self._problem, self._tender, scale, None, np.random.default_rng(i), FINENESS)
+            rounds = min(max(math.ceil(worth(one)), effort.idle_rounds), effort.polishing_rounds)
+            tasks.append(partial(settler.polished, one, rounds))
         return [one.answer for one in in_turns(tasks)]
 
     def trials_wanted(self, found: list[Record]) -> int:
@@ -198,7 +206,8 @@ def find_cheapest(
     known: Sequence[Answer] = (),
 ) -> Cheapest:
     """`problem` has a market and no slots. A named `part` of a design is a side question, and has fewer trials."""
-    search, effort = _Search(problem, tender, known), problem.settings.design
+    search = _Search(problem, tender, known, is_aside=bool(part) and not tender.confirm)
+    effort = problem.settings.design
     is_hopeless = search.scale.stations > effort.hopeless_ratio * problem.offer.most_new and not _cheapest(
         search.restored([])
     )
@@ -210,11 +219,12 @@ def find_cheapest(
         return record.get("terms", search.terms if run.trials else None) == search.terms
 
     search.known += [one.answer for one in search.restored([one for one in records(study, part) if not counts(one)])]
-    for _ in range(effort.most_retries + 1):
+    for retry in range(effort.most_retries + 1):
         found = run_trials(study, search.plan, control, count or search.trials_wanted, run.seed, part, counts)
         if not (part or control.interrupted):
-            search.known += search.runners_up_trimmed(search.restored(found))
-            search.known += search.polished(search.restored(found))
+            met = found + [one for record in found for one in record.get("near_misses", ())]
+            search.known += search.canvassed(search.restored(met), np.random.default_rng([run.seed, retry]))
+            search.known += search.polished(search.restored(met))
         if not (best := _cheapest(search.restored(found))):
             break
         checked = None if control.interrupted else without_savings(best.answer, tender, tender.passes)

@@ -65,13 +65,6 @@ def _first_to_pass(trades: Trades, tender: Tender, passes: Callable[[Answer], bo
     return None
 
 
-def likeliest_savings(answer: Answer, tender: Tender, below_price: float) -> list[Answer]:
-    """Of the networks under that price that are one change away, the two that are nearest to passing."""
-    trades, _ = _savings(answer)
-    likely, estimates = _likely(trades.take(answer.price + trades.price_changes < below_price), tender)
-    return [likely.made(number) for number in np.argsort(-estimates, kind="stable")[:2].tolist()]
-
-
 def without_savings(answer: Answer, tender: Tender, passes: Callable[[Answer], bool]) -> Checked:
     """No station of the result can be dropped, given a cheaper sensor or moved to a cheaper listed site."""
     while len(answer.layout):

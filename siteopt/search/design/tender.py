@@ -22,8 +22,9 @@ _FINEST_CELLS = (5500, 1024)
 _SHORTFALL_WEIGHT, _SURPLUS_WEIGHT = 1.25, 0.7
 #: Beyond this far below 0, a margin costs ever more, so that no place is given up to save its stations.
 FAR_MARGIN = 0.3
-#: Once a network is refuted, others need so much more margin than it had, but at most so much more than before.
-_AFTER_REFUTING = (0.01, 0.04)
+#: Once a network is refuted, others need more margin: half of what it had and so much, but at most so much. Only half,
+#: since the reported figures have noise too.
+_AFTER_REFUTING = (0.004, 0.04)
 
 
 def surveyed(answer: Answer) -> Survey:
@@ -86,7 +87,7 @@ class Tender:
         margins, (step, most) = self.margins(answer), _AFTER_REFUTING
         failed = np.broadcast_to(~np.array(self.confirm(answer.network) if self.confirm else False), margins.shape)
         blamed = failed & (margins < margins[failed].min() + most)
-        self.least_margins = self.least_margins + blamed * np.minimum(margins + step, most)
+        self.least_margins = self.least_margins + blamed * np.minimum(margins / 2 + step, most)
         self._judged[answer.network] = self.least_margins + np.where(blamed, -step, self.margins(answer))
 
 

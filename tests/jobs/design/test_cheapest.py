@@ -16,7 +16,11 @@ from siteopt.jobs.design import tendering
 from siteopt.progress import Control
 from siteopt.report.jobs import presentation_of
 from siteopt.search import Answer, Run, Tender, find_cheapest
-from siteopt.search.design.savings import likeliest_savings
+from siteopt.search.design.canvass import canvassed
+from siteopt.search.design.descent import Descent
+from siteopt.search.design.settling import Settler
+from siteopt.search.design.sizing import scale_of
+from siteopt.search.design.tender import Rated
 from siteopt.search.questions import steps
 from siteopt.search.runs.trials import new_study
 from siteopt.search.settings import DesignEffort, Settings
@@ -153,21 +157,35 @@ def test_a_verdict_near_the_limit_is_right_to_three_tenths_of_a_point(seed):
     assert [Tender(None).passes(asking(share + change)[1]) for change in (-0.003, 0.003)] == [True, False]
 
 
-def test_the_likeliest_savings_of_a_dearer_network_include_the_cheapest_that_passes():
+@pytest.mark.parametrize("seed", range(3))
+def test_the_canvass_leads_from_the_dearest_network_to_that_of_brute_force(seed):
     study = mixed()
     problem, judge = tendering.design_problem(study, 60, needs_room=True), Tender(None)
-    least, sensors = by_brute_force(study, SENSORS, lambda _, cost: cost), [None, *problem.offer.sensors]
-    points = LISTED[["lon", "lat"]].to_numpy()
-    every = [
-        Answer(problem.with_new([*filter(None, chosen)]), points[[one is not None for one in chosen]])
-        for chosen in itertools.product(sensors, repeat=len(points))
-        if sum(map(bool, chosen)) >= 3
-    ]
-    best = next(one for one in every if one.price == least and judge.passes(one))
-    unused = next(point for point in points if not (best.layout == point).all(axis=1).any())
-    dearer = best.adding(problem.offer.sensors[:1], unused[None])
-    found = likeliest_savings(dearer, judge, least + 1)
-    assert all(one.price <= least for one in found) and any(share_met(study, one.network) >= 0.9 for one in found)
+    dear = Answer(problem.with_new(problem.offer.sensors[:1] * 7), LISTED[["lon", "lat"]].to_numpy())
+    start = Rated(dear, dear.price, judge.margins(dear))
+    settlers = [Settler(problem, judge, scale_of(problem), start, rng) for rng in np.random.default_rng(seed).spawn(2)]
+    best = min((one for one in canvassed([start], settlers) if one.passes), key=lambda one: one.price)
+    assert best.price == by_brute_force(study, SENSORS, lambda _, cost: cost)
+    assert share_met(study, best.answer.network) >= 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_of_the_listed_networks_with_the_fewest_stations_the_design_has_the_greatest_share(seed):
+    study = tender(sensor={"max_range_km": 420}, sites={"candidates": LISTED.drop(columns="cost")})
+    result, every = siteopt.design(study, trials=2, seed=seed), stations_at(LISTED.itertuples(), study.search.sensor)
+    shares = [share_met(study, one) for one in itertools.combinations(every, len(result.sites))]
+    assert share_met(study, result.network) == pytest.approx(max(shares), abs=0.002)
+
+
+def test_a_bold_trial_gives_the_best_network_that_saves_enough_though_it_fails():
+    study = mixed()
+    problem, judge = tendering.design_problem(study, 60, needs_room=True), Tender(None)
+    best = find_cheapest(problem, judge, Run(trials=2), Control(), new_study()).best
+    assert best.price == by_brute_force(study, SENSORS, lambda _, cost: cost)
+    settler = Settler(problem, judge, scale_of(problem), best, np.random.default_rng(0))
+    found = Descent(settler, saving=0.15).run(best.answer, "none", None, walks=3)
+    assert found.price <= 0.85 * best.price
+    assert 0 < share_met(study, found.answer.network) < 0.9
 
 
 def test_a_target_that_cannot_be_served_is_named():

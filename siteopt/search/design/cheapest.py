@@ -156,7 +156,7 @@ class _Search:
         report("Refining", 0)
         incumbent, effort = _cheapest(tried), self._problem.settings.design
         scale = self._scale_for(incumbent)
-        hope = effort.yet_to_gain * min(effort.walk_stations / scale.stations, 1)
+        hope = effort.yet_to_gain * (reach := min(effort.walk_stations / scale.stations, 1))
         misses = [one for one in tried if -hope < one.margin < 0 and (not incumbent or one.rank < incumbent.rank)]
 
         def worth(one: Rated) -> float:
@@ -169,7 +169,7 @@ class _Search:
         tasks = []
         for i, one in enumerate(chosen):
             settler = Settler(self._problem, self._tender, scale, None, np.random.default_rng(i), FINENESS)
-            rounds = min(max(math.ceil(worth(one)), effort.idle_rounds), effort.polishing_rounds)
+            rounds = min(math.ceil(max(worth(one), reach * effort.idle_rounds)), effort.polishing_rounds)
             tasks.append(partial(settler.polished, one, rounds))
         return [one.answer for one in in_turns(tasks)]
 

@@ -94,9 +94,8 @@ class _Search:
     def _budget(self, tried: list[Rated], goal: float, is_second: bool) -> float:
         """About what should just pass, within the goal and under the cheapest that does. A pair's second hopes less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self.scale.station_price)
-        if not (
-            incumbent := _cheapest(tried)
-        ):  # any network that passes comes first, and each failure shows that margins cost more
+        if not (incumbent := _cheapest(tried)):
+            # Any network that passes comes first, and each failure shows that margins cost more.
             nearest, growth = max(tried, key=lambda one: one.margin), self._problem.settings.design.budget_growth
             return step * math.ceil(self.scale.needed(nearest, growth ** (len(tried) - 1 + is_second)) / step)
         surplus_ratio = self._problem.settings.design.surplus_ratios[is_second]
@@ -107,7 +106,7 @@ class _Search:
         return max(min(budget, goal, incumbent.price - step), self._prices[0])
 
     def _start(self, tried: list[Rated], is_fresh: bool, goal: float, rng: Rng) -> tuple[Answer, Perturbation]:
-        """Anew, or from one of the best networks so far; most often one that costs less than the goal."""
+        """Anew, or from one of the best networks so far; with a goal, most often one that is within it."""
         problem, starts = self._problem, self._problem.settings.design.starts
         penalty, repeats = rng.uniform(*problem.settings.design.penalties), Counter(one.answer.mix for one in tried)
 

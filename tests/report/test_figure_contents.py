@@ -75,6 +75,15 @@ def test_the_scale_bar_is_as_long_as_it_says(proposal):
     assert float(label[:-3].replace(",", "")) == pytest.approx(length_km, rel=0.02)
 
 
+@pytest.mark.parametrize(("island_lon", "is_right"), [(0, True), (29.5, False)])
+def test_the_scale_bar_keeps_clear_of_an_island_in_a_corner(island_lon, is_right):
+    targets = [{"bbox": [8, 12, 22, 24]}, {"bbox": [island_lon, 0, island_lon + 0.5, 0.5]}]
+    stations = [{"lon": lon, "lat": lat} for lon, lat in ((0, 24), (15, 10), (30, 24), (15, 22))]
+    figure = siteopt.evaluate(siteopt.build_study(stations=stations, targets=targets)).plot("outages")
+    (bar,) = figure.findobj(lambda artist: artist.get_gid() == "scale-bar")
+    assert (bar.get_xdata().min() > np.mean(bar.axes.get_xlim())) == is_right
+
+
 @pytest.mark.parametrize(("lon", "lat", "shown"), [(-101.85, 33.58, "^Lubbock$"), (-8, 22, r"km from .+, M")])
 def test_a_map_100_km_wide_names_a_town_even_in_a_desert(lon, lat, shown):
     circle = {"lon": lon, "lat": lat, "radius_km": 45}

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
+from siteopt.arrays import Floats
 from siteopt.report.figures import artists, labels, lettering
 from siteopt.report.figures.canvas import TEXT_PT, WIDTH_PT, PrintFigure
-from siteopt.report.maps import MapFigure, Scale, Style, View, basemap, styles
+from siteopt.report.maps import MapFigure, Panel, Scale, Style, View, basemap, styles
 from siteopt.report.presentation import Drawing
 from siteopt.report.text import words
 
@@ -64,18 +65,28 @@ def _frame(axes: Axes, view: View, width: float, bottom: bool, left: bool) -> No
     axes.set(xlim=view.frame_km[::2], ylim=view.frame_km[1::2])
 
 
-def _scale_bar(axes: Axes, view: View, width: float) -> tuple[float, ...]:
-    """A round distance in the bottom left corner. Returns the box that it takes, in points."""
+def _is_taken(panel: Panel, corner: Floats, size_km: Floats) -> bool:
+    """Whether a site or a target's outline is there."""
+    drawn = [layer.points for layer in panel.layers if not layer.style.landmarks]
+    drawn += [layer.line for layer in panel.layers if layer.style.label == styles.TARGET.label]
+    return any(((corner <= points) & (points <= corner + size_km)).all(axis=1).any() for points in drawn)
+
+
+def _scale_bar(axes: Axes, panel: Panel, view: View, width: float) -> tuple[float, ...]:
+    """A round distance in a bottom corner: the left, unless only the right is free. Returns its box, in points."""
     power = 10 ** math.floor(math.log10(view.width_km / 4))
     length_km = max(step * power for step in (1, 2, 5) if step * power <= view.width_km / 4)
     text, km_per_pt, corner = words.given_km(length_km), view.width_km / width, np.array(view.frame_km[:2])
     length = length_km / km_per_pt
     box = 10 + max(length, lettering.width_pt(text, _TICK_PT)), 18
-    axes.add_artist(Rectangle(tuple(corner), *np.multiply(box, km_per_pt), color="#ffffffcc", linewidth=0, zorder=2))
+    size_km, to_right = np.multiply(box, km_per_pt), np.array([(width - box[0]) * km_per_pt, 0])
+    is_right = _is_taken(panel, corner, size_km) and not _is_taken(panel, corner + to_right, size_km)
+    corner, left = corner + is_right * to_right, is_right * (width - box[0])
+    axes.add_artist(Rectangle(tuple(corner), *size_km, color="#ffffffcc", linewidth=0, zorder=2))
     bar = corner + km_per_pt * np.array([(5, 7), (5, 4), (5 + length, 4), (5 + length, 7)])
     axes.add_artist(Line2D(*bar.T, color=styles.INK, linewidth=0.8, zorder=3, gid="scale-bar"))
     axes.text(corner[0] + 5 * km_per_pt, corner[1] + 9.5 * km_per_pt, text, fontsize=_TICK_PT, zorder=3)
-    return 0, 0, *box
+    return left, 0, left + box[0], box[1]
 
 
 def _colour_bar(figure: PrintFigure, scale: Scale, middle: float, top: float) -> None:
@@ -132,7 +143,7 @@ def draw(map_figure: MapFigure) -> Drawing:
         axes = figure.axes_at(x, y, width, height)
         _frame(axes, view, width, bottom=number + columns >= len(panels), left=column == 0)
         has_bar = not view.worldwide and (number == 0 or len(panels) <= 2)
-        taken = np.array([_scale_bar(axes, view, width)]) if has_bar else labels.NO_BOXES
+        taken = np.array([_scale_bar(axes, panel, view, width)]) if has_bar else labels.NO_BOXES
         artists.draw_panel(axes, panel, view, width, shrink, taken)
         letter = f"({ascii_lowercase[number]}) " if 1 < len(panels) <= len(ascii_lowercase) else ""
         figure.write(x, y - heading + 14, lettering.fitted(letter + panel.title, title_pt, width, True), title_pt, True)

@@ -208,6 +208,10 @@ class DesignEffort:
         """A larger network takes longer over each trial, and its trials differ less in price."""
         return 2 * round(min(max(38 / stations**0.5, 4), 20) / 2)
 
+    def walk_share(self, stations: int) -> float:
+        """Of a network's stations, those that one walk may change."""
+        return min(self.walk_stations / max(stations, 1), 1)
+
     def step_share(self, stations: int) -> float:
         """Of a stage's steps. A change takes longer to spread through more stations."""
         return min(0.25 + stations / 50, 1)

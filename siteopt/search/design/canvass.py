@@ -16,7 +16,7 @@ from siteopt.compiled import in_turns
 from siteopt.progress import report
 from siteopt.search.design.offers import trades_about
 from siteopt.search.design.settling import Settler
-from siteopt.search.design.tender import Rated
+from siteopt.search.design.tender import Rated, best_by_mix, cheapest_passing
 from siteopt.search.local.trades import Trades
 from siteopt.search.problem import rounded_price
 from siteopt.search.starts import among
@@ -75,7 +75,7 @@ def _widen(settler: Settler, best: Rated) -> None:
 def canvassed(known: Sequence[Rated], settlers: Sequence[Settler]) -> list[Rated]:
     """The networks that it judged closely. One of the `known` passes. The settlers work side by side."""
     scale, effort = settlers[0].scale, settlers[0].effort.canvass
-    best = {one.answer.mix: one for one in sorted(known, key=lambda one: one.margin)}
+    best = best_by_mix(known)
     unused, tries, leads = dict(best), Counter(best.keys()), list[_Lead]()
     price, in_vain, rounds = min(one.price for one in known if one.passes), 0, effort.rounds(scale.stations)
 
@@ -97,5 +97,6 @@ def canvassed(known: Sequence[Rated], settlers: Sequence[Settler]) -> list[Rated
                 best[mix] = unused[mix] = one
             if one.passes and one.price < price:
                 price, in_vain = one.price, in_vain // 2
-    _widen(settlers[0], min((one for one in best.values() if one.passes), key=lambda one: (one.rank, -one.margin)))
+    if cheapest := cheapest_passing(best.values()):
+        _widen(settlers[0], cheapest)
     return [one for settler in settlers for one in settler.judged]

@@ -17,7 +17,7 @@ from siteopt.search.design.descent import Descent
 from siteopt.search.design.savings import Checked, without_savings
 from siteopt.search.design.settling import Settler
 from siteopt.search.design.sizing import scale_of, scattered
-from siteopt.search.design.tender import FINENESS, Rated, Scale, Tender
+from siteopt.search.design.tender import FINENESS, Rated, Scale, Tender, cheapest_passing
 from siteopt.search.operators import Rng, chosen_parent
 from siteopt.search.problem import Answer, Problem
 from siteopt.search.runs.trials import Record, Run, records, run_trials
@@ -37,10 +37,6 @@ class Cheapest(NamedTuple):
     stations_needed: int
     #: The check of `best`, if it had one.
     checked: Checked | None = None
-
-
-def _cheapest(tried: Sequence[Rated]) -> Rated | None:
-    return min((one for one in tried if one.passes), key=lambda one: (one.rank, -one.margin), default=None)
 
 
 def _saving(one: Rated, incumbent: Rated | None) -> float:
@@ -94,7 +90,7 @@ class _Search:
     def _budget(self, tried: list[Rated], goal: float, is_second: bool) -> float:
         """About what should just pass, within the goal and under the cheapest that does. A pair's second hopes less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self.scale.station_price)
-        if not (incumbent := _cheapest(tried)):
+        if not (incumbent := cheapest_passing(tried)):
             # Any network that passes comes first, and each failure shows that margins cost more.
             nearest, growth = max(tried, key=lambda one: one.margin), self._problem.settings.design.budget_growth
             return step * math.ceil(self.scale.needed(nearest, growth ** (len(tried) - 1 + is_second)) / step)
@@ -114,7 +110,7 @@ class _Search:
             wear = 1 + problem.settings.design.repeat_share * repeats[one.answer.mix]
             return wear * self.scale.needed(one, 1 if one.passes else penalty)
 
-        ranked = sorted(tried, key=promise if _cheapest(tried) else lambda one: -one.margin)
+        ranked = sorted(tried, key=promise if cheapest_passing(tried) else lambda one: -one.margin)
         if goal < np.inf and rng.random() < problem.settings.design.bold_start_share:
             ranked.sort(key=lambda one: one.price >= goal)
         parents = [one.answer for one in ranked if len(one.answer.layout)]
@@ -128,7 +124,7 @@ class _Search:
         return scattered(problem, int(min(count, problem.offer.most_new)), rng), perturbation
 
     def _trial(self, tried: list[Rated], is_fresh: bool, is_second: bool, rng: Rng) -> tuple[float, Record]:
-        incumbent, effort = _cheapest(tried), self._problem.settings.design
+        incumbent, effort = cheapest_passing(tried), self._problem.settings.design
         settler = Settler(self._problem, self._tender, scale := self._scale_for(incumbent), incumbent, rng)
         # With one price for every station, trades only add and drop them, which in a large network gains nothing.
         walked = self._stations_walked if self._has_choices else effort.walk_stations / 2
@@ -143,7 +139,7 @@ class _Search:
         return -self.scale.needed(found), _record(found) | facts
 
     def canvassed(self, tried: list[Rated], rng: Rng) -> list[Answer]:
-        if not (incumbent := _cheapest(tried)) or not self._has_choices:
+        if not (incumbent := cheapest_passing(tried)) or not self._has_choices:
             return []
         scale = self._scale_for(incumbent)
         settlers = [Settler(self._problem, self._tender, scale, incumbent, own) for own in rng.spawn(2)]
@@ -153,9 +149,9 @@ class _Search:
         """On a verdict's cells: the nearest misses, since the best network for a price often only just passes; and the
         cheapest that passes, since more margin costs the buyer nothing."""
         report("Refining", 0)
-        incumbent, effort = _cheapest(tried), self._problem.settings.design
+        incumbent, effort = cheapest_passing(tried), self._problem.settings.design
         scale = self._scale_for(incumbent)
-        hope = effort.yet_to_gain * (reach := min(effort.walk_stations / scale.stations, 1))
+        hope = effort.yet_to_gain * (reach := effort.walk_share(scale.stations))
         misses = [one for one in tried if -hope < one.margin < 0 and (not incumbent or one.rank < incumbent.rank)]
 
         def worth(one: Rated) -> float:
@@ -183,7 +179,7 @@ class _Search:
         saving, _ = np.nonzero(least[1:] < (1 - effort.least_saving) * least[:-1])
         in_vain = len(tried) - 1 - int(saving.max(initial=-1))
         wanted = max(len(found) - in_vain, 0) + effort.patience
-        if not (best := _cheapest(tried)):
+        if not (best := cheapest_passing(tried)):
             return effort.patience
         # The most count from the pair of trials that first passed.
         failures = max(len(found) - len(tried) + [one.passes for one in tried].index(True), 0)
@@ -207,9 +203,8 @@ def find_cheapest(
     """`problem` has a market and no slots. A named `part` of a design is a side question, and has fewer trials."""
     search = _Search(problem, tender, known, is_aside=bool(part) and not tender.confirm)
     effort = problem.settings.design
-    is_hopeless = search.scale.stations > effort.hopeless_ratio * problem.offer.most_new and not _cheapest(
-        search.restored([])
-    )
+    seems_too_few = search.scale.stations > effort.hopeless_ratio * problem.offer.most_new
+    is_hopeless = seems_too_few and not cheapest_passing(search.restored([]))
     asked = None if part else run.trials or (math.inf if control.time_limit_s else None)
     count = asked or (effort.side_trials if part or is_hopeless else None)
 
@@ -224,7 +219,7 @@ def find_cheapest(
             met = found + [one for record in found for one in record.get("near_misses", ())]
             search.known += search.canvassed(search.restored(met), np.random.default_rng([run.seed, retry]))
             search.known += search.polished(search.restored(met))
-        if not (best := _cheapest(search.restored(found))):
+        if not (best := cheapest_passing(search.restored(found))):
             break
         checked = None if control.interrupted else without_savings(best.answer, tender, tender.passes)
         search.known.append(answer := (checked or best).answer)

@@ -8,7 +8,7 @@ from siteopt.objective import Survey
 from siteopt.progress import still_working
 from siteopt.search.design.offers import near, trades_about
 from siteopt.search.design.settling import Settler
-from siteopt.search.design.tender import FAR_MARGIN, Rated
+from siteopt.search.design.tender import FAR_MARGIN, Rated, cheapest_passing
 from siteopt.search.local.gradient import relaxed
 from siteopt.search.local.trades import DROPPED, Tabu, Trades, trades_of
 from siteopt.search.problem import Answer
@@ -37,13 +37,10 @@ class Descent:
         best = self._settler.best_rank
         return (best[0] * (1 - self._saving), 0) if self._saving else best
 
-    def _needed(self, rated: Rated) -> float:
-        return self._scale.needed(rated, self._penalty)
-
     def _promise(self, rated: Rated) -> tuple[bool, float]:
         """As a start for the next walk. Less is better."""
         if not self._saving:
-            return False, self._needed(rated)
+            return False, self._scale.needed(rated, self._penalty)
         return rated.rank >= self._bound, self._scale.needed(rated, self._effort.bold_penalty)
 
     def _met(self, answer: Answer, survey: Survey) -> Rated:
@@ -125,7 +122,7 @@ class Descent:
         if walks and within is not start:
             current = min(current, self._met(*settler.searched(start, True, effort.after_trade)), key=self._promise)
         # What a walk leaves unsettled is in one neighbourhood, and counts for less in a larger network.
-        reach = min(effort.walk_stations / self._scale.stations, 1)
+        reach = effort.walk_share(self._scale.stations)
         for done in range(2 * walks):  # the second half only while nothing passes
             if done >= walks and self._bound[0] < np.inf:
                 break
@@ -135,7 +132,7 @@ class Descent:
         self._settle_hopeful(1)
         settler.judge(current.answer, settler.survey(current.answer))
         cheaper = [one for one in settler.judged if one.rank < incumbent_rank]
-        if passing := [one for one in cheaper if one.passes]:
-            return min(passing, key=lambda one: (one.rank, -one.margin))
+        if best := cheapest_passing(cheaper):
+            return best
         near_misses = [one for one in cheaper if one.margin > -reach * effort.hopes[0] / 2]
         return min(settler.judged if self._saving else near_misses or settler.judged, key=self._promise)

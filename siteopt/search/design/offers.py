@@ -30,7 +30,7 @@ def trades_about(answer: Answer, survey: Survey, centre: Floats, listed_moves: i
     slots, is_listed = np.flatnonzero(near(answer, centre)), problem.space.listed_index(layout) >= 0
     others = dict(zip(slots.tolist(), unused_listed(answer, layout[slots], listed_moves), strict=True))
     km = earth.rough_distances_km(centre[:1], centre[1:], cells.lon, cells.lat)[0]
-    share = min(effort.walk_stations / max(len(layout), 1), 1)
+    share = effort.walk_share(len(layout))
     needy = among(cells, survey.shortfalls * (km <= np.quantile(km, share)), effort.open_additions, rng)
     additions = np.unique(unused_listed(answer, needy, effort.listed_additions).swapaxes(0, 1).reshape(-1, 2), axis=0)
     additions = rng.permutation(additions)[: 2 * effort.listed_additions]

@@ -7,7 +7,7 @@ import numpy as np
 from siteopt.arrays import Bools, Floats
 from siteopt.objective import MarginGradient, Softness, Survey
 from siteopt.search.design.pattern import Surveyed, pattern_searched
-from siteopt.search.design.tender import Rated, Scale, Tender
+from siteopt.search.design.tender import Rated, Scale, Tender, best_by_mix
 from siteopt.search.local.gradient import moved
 from siteopt.search.local.guide import places_for
 from siteopt.search.local.trades import Trades
@@ -62,7 +62,7 @@ class Settler:
     def near_misses(self) -> list[Rated]:
         """The best of each mix that was judged closely, nearly passes, and is cheaper than any that does."""
         near = [one for one in self.judged if one.rank < self.best_rank and one.margin > -self.effort.hopes[-1]]
-        return [*{one.answer.mix: one for one in sorted(near, key=lambda one: one.margin)}.values()]
+        return [*best_by_mix(near).values()]
 
     def searched(
         self, answer: Answer, free: Bools | bool, patterns: Sequence[Pattern], *, levels: bool = False

@@ -1,6 +1,6 @@
 """What a design must meet, and how a network is rated against that."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -108,6 +108,16 @@ class Rated(NamedTuple):
     def rank(self) -> tuple[float, int]:
         """Of two networks that pass, the lower is the better."""
         return self.price, len(self.answer.layout)
+
+
+def cheapest_passing(networks: Iterable[Rated]) -> Rated | None:
+    """Of equals, the one with most margin."""
+    return min((one for one in networks if one.passes), key=lambda one: (one.rank, -one.margin), default=None)
+
+
+def best_by_mix(networks: Iterable[Rated]) -> dict[int, Rated]:
+    """For each mix, the one with most margin."""
+    return {one.answer.mix: one for one in sorted(networks, key=lambda one: one.margin)}
 
 
 class Scale(NamedTuple):

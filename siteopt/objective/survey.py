@@ -34,15 +34,15 @@ _MOST_CHANGES = 2**20
 _SHARP = Softness(0.0, 0.01)
 
 
-def quick_margins(small: Places, variants: Floats, outages: int, draws: int) -> Floats:
-    """[variant, small target], for rows as [variant, station]. Each has one pass, with the same draws at all cells."""
-    roster, visits = Roster.of(variants[0], 0), np.ones(len(small), int)
-    each = [
-        shares_at(small, roster._replace(rows=rows), outages, visits, _SHARP, draws, seed, alike=True)
-        for seed, rows in enumerate(variants)
-    ]
-    margins = requirement_margins(small, cell_margins(small, np.vstack(each)), SHARP_WIDTH)
-    return margins.reshape(len(variants), -1, len(small.sizes)).min(axis=1)
+def quick_margins(small: Places, variants: Floats, outages: int, draws: int, wanted: Bools) -> Floats:
+    """Those `wanted` of [variant, small target], for rows as [variant, station]. A variant's cells share its draws."""
+    roster, used = Roster.of(variants[0], 0), np.flatnonzero(wanted.any(axis=1))
+    shares = np.zeros((len(used), max(variants.shape[1] * outages, 1), 3, len(small)), np.float32)
+    for own, number in zip(shares, used.tolist(), strict=True):
+        cells, varied = wanted[number, small.cells.target], roster._replace(rows=variants[number])
+        own[..., cells] = shares_at(small, varied, outages, 1 * cells, _SHARP, draws, number + draws, alike=True)
+    margins = requirement_margins(small, cell_margins(small, shares.reshape(-1, 3, len(small))), SHARP_WIDTH)
+    return margins.reshape(len(used), shares.shape[1], len(small.sizes)).min(axis=1)[wanted[used]]
 
 
 class Survey:
@@ -120,10 +120,10 @@ class Survey:
         """One for each requirement, after the loss that is worst for it."""
         return self._by_case.min(axis=0)
 
-    def worst_cases(self, most: int) -> list[tuple[int, Floats]]:
-        """The slots whose loss leaves the least margin, each with the cells' shares then. With no outages it is -1."""
-        order = np.argsort(self._by_case.min(axis=1), kind="stable")[:most].tolist()
-        return [(case if self.outages else -1, self.shares[case]) for case in order]
+    def worst_cases(self, within: float) -> list[tuple[int, Floats]]:
+        """The slots whose loss leaves about the least margin, with the cells' shares then. With no outages it is -1."""
+        cases = np.flatnonzero(self._by_case.min(axis=1) <= self.margins.min() + within).tolist()
+        return [(case if self.outages else -1, self.shares[case]) for case in cases]
 
     @property
     def shortfalls(self) -> Floats:

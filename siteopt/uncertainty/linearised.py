@@ -22,10 +22,13 @@ from siteopt.uncertainty.cases import Cases, ratios_at
 _CASES, _SEED = 256, 1
 #: The slopes come from ratios of so much either way, on so many draws.
 _LOG_STEP, _DRAWS = 0.12, 64
-#: The losses that are followed: those that are worst in the bad case.
-_MOST_LOSSES = 3
-#: Small targets are judged in full on so many draws, unless the linear margin is below this.
-_DRAWS_IN_FULL, _SURELY_FAILS = 256, -0.02
+#: A loss is followed if it leaves no more margin than this above the worst. The stations' own luck can make up so much.
+_LOSSES_WITHIN = 0.7
+#: Below this linear margin, small targets are not judged in full.
+_SURELY_FAILS = -0.02
+#: Each look at a small target has so many draws, in the cases whose margin so far is this near to 0. Noise in those
+#: would widen the spread of the cases, and so understate the chance.
+_LOOKS = ((128, np.inf), (1024, 0.25))
 
 
 def _ratios(scaled: Sensor, stated: Sensor) -> tuple[float, float]:
@@ -67,7 +70,7 @@ def linearised_margins(survey: Survey, bad: Network, stated: Network) -> Floats:
     scaled = tuple(replace(one, sensor=one.sensor.scaled(*pair)) for one in bad for pair in ratios)
     sites, slots = station_rows(scaled, places.model), np.repeat(np.arange(count), len(ratios))
     log_ratios, by_loss = _log_ratios(bad, stated), []
-    for loss, shares in survey.closely().worst_cases(_MOST_LOSSES):
+    for loss, shares in survey.closely().worst_cases(_LOSSES_WITHIN):
         changes = survey.changes_after(loss, sites, slots, _DRAWS, 0)
         # As [detection or accuracy, station, up or down, parameter, cell].
         probed = both_margins(places, shares + changes).reshape(2, count, 2, 2, -1)
@@ -89,5 +92,9 @@ def checked_margins(survey: Survey, bad: Network, stated: Network, small: Places
     if at_confidence(margins, confidence).min() >= _SURELY_FAILS:
         sensors = _in_cases(partial(_rows_of, model=small.model), stated)
         variants = information.with_sensors(station_rows(stated, small.model), sensors)
-        margins[:, survey.places.is_small] = quick_margins(small, variants, survey.outages, _DRAWS_IN_FULL)
+        in_full = margins[:, is_small := survey.places.is_small]
+        for draws, doubt in _LOOKS:
+            wanted = (abs(in_full) < doubt) & (margins.min(axis=1, keepdims=True) > -doubt)
+            in_full[wanted] = quick_margins(small, variants, survey.outages, draws, wanted)
+            margins[:, is_small] = in_full
     return margins

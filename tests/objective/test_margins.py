@@ -135,6 +135,25 @@ def test_the_linearised_chance_is_that_of_the_closed_form():
     assert at_confidence(margins, 0.8)[0] > 0 > at_confidence(margins, 0.88)[0]
 
 
+def test_with_outages_the_linearised_chances_of_places_far_apart_multiply():
+    """Each place has four stations of its own, whose luck is independent. So every loss must be followed."""
+
+    def chance_with(centres):
+        corners = [(lon + east, north) for lon in centres for east in (-1, 1) for north in (-1, 1)]
+        spec = {"flash_detection_share": 0.88, "area_share": 0.5}
+        study = siteopt.build_study(
+            model={"min_stations": 2},
+            sensors={"df-toa": {"hearing_range_km": 250, "site_hearing_factor": 1.3, "max_range_km": 900}},
+            stations=[{"name": str(i), "lon": x, "lat": y, "sensor": "df-toa"} for i, (x, y) in enumerate(corners)],
+            targets=[{"name": str(lon), "bbox": [lon - 0.5, -0.5, lon + 0.5, 0.5], "spec": spec} for lon in centres],
+        )
+        survey = survey_of(study, outages=1)
+        return met_chance(linearised_margins(survey, study.stations, study.stations))
+
+    assert 0.4 < (one := chance_with([0])) < 0.85
+    assert chance_with([0, 30, 60]) == pytest.approx(one**3, abs=0.08)
+
+
 def test_the_checked_chance_sees_a_cliff_that_the_linearised_one_misses():
     """The median error jumps once under half of the fixes have both stations' times."""
     common = {"attenuation_db_per_1000km": 8.7, "peak_hearing_share": 0.9, "timing_sigma_us": 0.7}

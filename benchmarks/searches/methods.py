@@ -70,42 +70,34 @@ def _design(**changes: Any) -> Without:
     return Without(replace(USUAL, design=replace(USUAL.design, **changes)))
 
 
+def _annealing(**changes: Any) -> Without:
+    return _design(annealing=replace(USUAL.design.annealing, **changes))
+
+
 def _operators(*left_out: str) -> Without:
     return Without(replace(USUAL, operators={**USUAL.operators, **dict.fromkeys(left_out, (0, 0))}))
 
 
 _ONE_STEP = {perturbation: stage._replace(steps=1) for perturbation, stage in USUAL.relaxing.items()}
 _BRED = [name for name in USUAL.operators if name != "fresh"]
-_STILL, _POLISHING = _ONE_STEP["partial"]._replace(step=(1e-9, 1e-9), integrality=(0, 0)), "Polishing"
-_FOR_TRADES = {
-    "Walks of trades": _design(walks=0),
-    "The pattern search": _design(after_trade=(), after_blind_drop=(), refining=()),
-    "Blind drops": _design(blind_drop_share=0),
-    "The bias against mixes met before": _design(revisit_price=0),
-}
-_FOR_FINE_STEPS = {
+_STILL = _ONE_STEP["partial"]._replace(step=(1e-9, 1e-9), integrality=(0, 0))
+_FOR_ALL = {
+    "Annealing": _annealing(steps=0, side_steps=0),
     "The relaxation": Without(replace(USUAL, relaxing=_ONE_STEP)),
     "The gradient's last stages": _design(settling=(_STILL, _STILL)),
-    _POLISHING: _design(polishing_rounds=0),
+    "Polishing": _design(polishing_rounds=0),
     "Starts from good networks": _design(starts={"full": (1, 1)}),
 }
-_FOR_CLOSE_CALLS = {
-    "Bold trials": _design(bold_saving=0),
-    _POLISHING: _FOR_FINE_STEPS[_POLISHING],
+_FOR_SMALL = {
+    "Luck in annealing": _annealing(first_temperatures=(1e-3, 1e-3), last_temperature=1e-3),
+    "The pattern search": _design(after_annealing=(), refining=()),
+    "Bold trials": _design(bold_saving=0, deep_share=0),
     "Further trials": _design(further_trials=0),
 }
 #: Each job's function, and its groups of studies, each with the methods that are removed there.
 JOBS: dict[str, tuple[Callable[..., float], list[tuple[tuple[Any, ...], dict[str, Without]]]]] = {
-    "design": (designed, [((2, 11, 22, "box-two-sensors"), _FOR_TRADES | _FOR_FINE_STEPS)]),
-    "design-listed": (
-        designed,
-        [((4024, 4033, 4035), {"The canvass": _design(canvass=replace(USUAL.design.canvass, patience=0))})],
-    ),
-    "design-close": (designed, [((3009, 4010, 4015), _FOR_CLOSE_CALLS)]),
-    "design-large": (
-        designed,
-        [(("mixed-turkey",), _FOR_FINE_STEPS)],
-    ),
+    "design": (designed, [((3009, 4024, 5037), _FOR_ALL | _FOR_SMALL)]),
+    "design-large": (designed, [(("mixed-turkey",), _FOR_ALL)]),
     "propose": (
         proposed,
         [

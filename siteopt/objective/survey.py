@@ -19,6 +19,8 @@ from siteopt.objective.places import Places
 
 #: The strokes drawn at one visit to a cell, and about the standard error of a cell's margin from one stroke.
 _DRAWS, _STROKE_ERROR = 128, 2.5
+#: A rough survey has one pass, with so many in a region and in a small target.
+_ROUGH_DRAWS = (64, 256)
 #: A small target's shape comes from so many times those strokes, unless it has margin to spare.
 _SHAPE_DRAW_RATIO = 8
 #: Its level comes from so many of its deciding cells, which share so many visits.
@@ -52,16 +54,26 @@ class Survey:
     which further draws at a few of the cells then take out.
     """
 
-    def __init__(self, places: Places, rows: Floats, outages: int, softness: Softness = _SHARP, seed: int = 0) -> None:
+    def __init__(
+        self,
+        places: Places,
+        rows: Floats,
+        outages: int,
+        softness: Softness = _SHARP,
+        seed: int = 0,
+        *,
+        is_rough: bool = False,
+    ) -> None:
         self.places, self.rows, self.outages, self._softness, self._seed = places, rows, outages, softness, seed
         self._is_small, self._visits = places.is_small[places.cells.target], np.ones(len(places), dtype=int)
         self._looks_left = _CLOSER_LOOKS * places.is_sampled
         #: [case, share, cell]. With outages there is a case for each station's loss.
         self.shares = np.empty((max(len(rows) * outages, 1), 3, len(places)), np.float32)
         for alike in np.unique(self._is_small).tolist():
-            self.shares[..., self._is_small == alike] = self._shares_at(1 * (self._is_small == alike), alike=alike)
+            own, draws = self._is_small == alike, _ROUGH_DRAWS[alike] if is_rough else _DRAWS
+            self.shares[..., own] = self._shares_at(1 * own, draws, alike=alike)
         self._update()
-        if (binding := self._is_small & (self.margins < SLACK_MARGIN)[places.cells.target]).any():
+        if not is_rough and (binding := self._is_small & (self.margins < SLACK_MARGIN)[places.cells.target]).any():
             self.shares[..., binding] = self._shares_at(1 * binding, _SHAPE_DRAW_RATIO * _DRAWS, alike=True)
             self._update()
             self._look_again(self._deciding() & binding, _VISITS)

@@ -17,6 +17,7 @@ from siteopt.search.space import Grid, SearchSpace
 
 #: Longitude and latitude, one row for each slot of a problem.
 Layout = Floats
+Mix = tuple[tuple[int, str | int], ...]
 
 #: Two new stations never share a site, even where no separation is asked.
 LEAST_APART_KM = 0.001
@@ -262,14 +263,8 @@ class Answer(NamedTuple):
         return earth.unit_vectors(*self.layout.T)
 
     @property
-    def item_hashes(self) -> list[int]:
-        sites = self.problem.space.listed_index(self.layout).tolist()
-        return [item_hash(site, slot.sensor) for site, slot in zip(sites, self.problem.slots, strict=True)]
-
-    @property
-    def mix(self) -> int:
-        """A hash of what is bought: each sensor, with its listed site if it has one."""
-        return sum(self.item_hashes)
+    def mix(self) -> Mix:
+        return mix_of(self.problem.space, self.layout, [slot.sensor.name for slot in self.problem.slots])
 
     @property
     def new_sensors(self) -> list[Sensor]:
@@ -299,9 +294,9 @@ class Answer(NamedTuple):
         return Answer(self.problem.with_new(sensors), self.layout[[*range(held), *(held + i for i in new)]])
 
 
-def item_hash(site: int, sensor: Sensor) -> int:
-    """Squared, since sums of plain hashes could agree for different mixes."""
-    return hash((site + 1, sensor.name)) ** 2 % (2**61 - 1)
+def mix_of(space: SearchSpace, points: Floats, sensors: Sequence[str | int]) -> Mix:
+    """What is bought: each sensor, with the number of its listed site or else -1."""
+    return tuple(sorted(zip(space.listed_index(points).tolist(), sensors, strict=True)))
 
 
 def rounded_price(price: float) -> float:

@@ -1,6 +1,5 @@
 """How hard each kind of problem is searched. docs/search.md says the same in words, with the measured reasons."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
@@ -79,30 +78,52 @@ class Effort:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Canvass:
-    """For the best-first search that follows a design's trials."""
+class Annealing:
+    """Pairs are at the first step and at the last. Losses and temperatures are in the price of a station."""
 
-    #: It ends after so many rounds in vain, over the square of the stations. A saving halves the count so far.
-    patience: int = 1400
-    #: A round takes the trades of two networks, in which a station may move to so many listed sites. It keeps so many
-    #: of each, and follows so many of all that it has kept.
-    listed_moves: int = 12
-    leads_kept: int = 30
-    leads_a_round: int = 8
-    #: In choosing those networks, a margin is taken to cost so many times the scale's guess.
-    penalty: float = 1.5
-    #: A trade's saving counts as margin, up to this share of the price. Each earlier try of its mix counts against it.
-    most_saving: float = 0.05
-    retry_margin: float = 0.07
-    #: What follows a trade, each with how much margin may yet be gained after it.
-    steps: tuple[tuple[tuple[Pattern, ...], float], ...] = (
-        ((Pattern((0.1, 1.8)), Pattern((0.08, 1.2))), 0.22),
-        ((Pattern((0.06, 0.9)), Pattern((0.04, 0.6))), 0.07),
-    )
+    #: In a trial; and in one for a side question, which has fewer beyond so many stations.
+    steps: int = 250
+    side_steps: int = 150
+    stations_aside: int = 10
+    #: So many stations about one place may change, and so many of them at a step.
+    stations: int = 16
+    stations_a_step: int = 5
+    #: With one price for every station, a network larger than this gains nothing that the relaxation would miss.
+    most_stations_at_one_price: int = 24
+    #: While no network passes, a trial anneals up to so many times, each with a greater budget.
+    most_runs: int = 3
+    #: The first temperature is drawn between these two.
+    first_temperatures: tuple[float, float] = (0.14, 0.45)
+    last_temperature: float = 0.04
+    #: What a margin is worth, beside the scale's guess. A further gain is worth e times less at `fading_margin`.
+    weights: tuple[float, float] = (1, 1.5)
+    fading_margin: float = 0.12
+    #: Of the nearest and the farthest of a station's nearby offers, in the stations' spacing.
+    radii: tuple[tuple[float, float], tuple[float, float]] = ((0.15, 2.5), (0.03, 0.75))
+    #: Offers are compared on so many draws, with limits of this width.
+    draws: int = 16
+    width: float = 0.15
+    #: The price may pass the budget by up to the second of these. Any excess is fined, and counts as the first more.
+    excesses: tuple[float, float] = (0.05, 1.05)
+    #: The least fine on a unit of excess, and its ratio after a step within the budget and beyond it.
+    least_fine: float = 0.3
+    fine_ratios: tuple[float, float] = (0.97, 1.06)
+    #: The whole fine stays under this, or it would pay to give up a place.
+    most_fined: float = 5
+    #: A margin is worth so many times more after each step at which the network fails with so much left to spend.
+    dearth_ratio: float = 1.02
+    most_unspent: float = 0.7
+    #: A step is undone if it loses more than this, and about so many times the temperature.
+    slack: float = 0.1
+    slack_temperatures: float = 3
+    #: So many of the mixes that were met go on to be settled. In choosing them, a margin counts so many times.
+    mixes_kept: int = 3
+    final_weight: float = 3
 
-    def rounds(self, stations: int) -> int:
-        """A larger network takes longer over each, and one trade saves less of its price."""
-        return math.ceil(self.patience / max(stations, 6) ** 2)
+    def steps_for(self, stations: int, *, has_choices: bool, is_aside: bool) -> int:
+        if stations > self.most_stations_at_one_price and not has_choices:
+            return 0
+        return round(self.side_steps * min(self.stations_aside / stations, 1)) if is_aside else self.steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,15 +131,18 @@ class DesignEffort:
     #: The trials end once so many in a row have saved less than this share of the price.
     patience: int = 8
     least_saving: float = 0.005
-    #: So many more follow while a network that would save this share lacks no more than this margin.
-    further_trials: int = 8
-    tempting_saving: float = 0.025
-    tempting_margin: float = 0.06
-    #: The first trial of a pair is bold: it seeks to save this share. It counts a shortfall so many times, and this
-    #: often starts from a network that saves as much.
+    #: The first trial of a pair is bold: it seeks to save this share, or this often most of a station's price. It
+    #: starts this often from a network that saves as much.
     bold_saving: float = 0.025
-    bold_penalty: float = 4
+    deep_share: float = 0.5
     bold_start_share: float = 0.6
+    #: While a network that saves that share lacks under `hopeless_margin`, so many trials follow for each reason.
+    further_trials: int = 6
+    most_reasons: int = 4
+    hopeless_margin: float = 0.45
+    #: One reason is that it lacks under the first. Each small place but one that has had under the second is another.
+    tempting_margin: float = 0.035
+    binding_margin: float = 0.25
     #: For each side question, such as one sensor alone.
     side_trials: int = 2
     #: A limit on stations gets only as many trials, if so many times as many stations seem to be needed.
@@ -131,22 +155,19 @@ class DesignEffort:
     budget_growth: float = 1.25
     #: What a shortfall costs is known only within these ratios, so each trial ranks its starts by one drawn between.
     penalties: tuple[float, float] = (0.8, 2.5)
-    #: How often a later trial starts anew, relaxes a good network, or only goes on trading from one. The first weight
+    #: How often a later trial starts anew, relaxes a good network, or only anneals one. The first weight
     #: is for one price on open land, and the second for a choice of sensors or listed sites.
     starts: Mapping[Perturbation, tuple[float, float]] = field(
         default_factory=lambda: {"full": (0.5, 0.3), "partial": (0.5, 0.0), "none": (0.0, 0.7)}
     )
     #: As a start, a network counts as this share dearer for each trial that ended with the same sensors and sites.
     repeat_share: float = 0.007
-    #: The walks in a trial, the trades in each, and the stations about a place that one may change.
-    walks: int = 7
-    walk_trades: int = 6
-    walk_stations: int = 10
-    #: A station may move to so many listed sites, and to so many on open land. A walk may add one at so many.
-    listed_moves: int = 3
-    open_moves: int = 3
-    listed_additions: int = 10
-    open_additions: int = 8
+    annealing: Annealing = field(default_factory=Annealing)
+    #: In ranking networks, a shortfall counts so many times; or the second, in choosing those to settle.
+    penalty: float = 1.3
+    bold_penalty: float = 4
+    #: A pattern search tries every station of a network of up to so many.
+    most_in_a_pattern: int = 20
     #: Trades are compared on so many draws, with limits of this width, and range limits of this share of the spacing.
     trade_draws: int = 32
     trade_width: float = 0.2
@@ -156,27 +177,15 @@ class DesignEffort:
     fading_margin: float = 0.18
     balanced_margin: float = 0.1
     level_margin: float = 0.04
-    #: After each trade and each walk, a margin is worth so many times more if the network fails, and else less.
-    oscillation: float = 1.3
-    #: A survey's margins are good to about this much, and are corrected by the verdicts that lie within the second.
-    survey_error: float = 0.03
+    #: A survey's margins are corrected by the verdicts that lie within this.
     corrected_within: float = 0.6
-    #: How much chance sways the choice of a walk's first trade, and of the later ones, in the price of a station.
-    temperatures: tuple[float, float] = (0.15, 0.03)
-    #: What follows each trade; and what follows in turn for a network that may pass, while it still may.
-    after_trade: tuple[Pattern, ...] = (Pattern((0.08, 1.2)), Pattern((0.04, 0.6)))
+    #: What follows annealing; and what follows in turn for a network that may pass, while it still may.
+    after_annealing: tuple[Pattern, ...] = (Pattern((0.08, 1.2)), Pattern((0.04, 0.6)))
     refining: tuple[Pattern, ...] = (
         Pattern((0.03, 0.8), 64),
         Pattern((0.02, 0.3), 64),
         Pattern((0.01, 0.15), 64, 0.07),
     )
-    #: The share of walks that begin by dropping any station, and what follows that. A trade is not chosen if it leaves
-    #: a place unserved, though the other stations may be able to move and serve it.
-    blind_drop_share: float = 0.35
-    after_blind_drop: tuple[Pattern, ...] = (Pattern((0.2, 2.5)), Pattern((0.1, 1.8)), *after_trade)
-    #: What each earlier visit to the same mix of sensors and sites counts against a trade, in the price of a station.
-    revisit_price: float = 0.1
-    most_revisits: int = 4
     settling: tuple[Stage, ...] = (
         Stage(90, (0.06, 0.006), (0.1, 0.08), (0.11, 0.08), draws=2),
         Stage(100, (0.012, 0.002), (0.08, 0.05), (0.07, 0.05), visits=1.5, draws=4),
@@ -184,33 +193,34 @@ class DesignEffort:
     #: They leave to the pattern search any station within this share of the spacing from a small target. The gradient
     #: sees no cliff until it has gone over, as when a station crosses the place and falls in line with its neighbour.
     held_within: float = 0.25
-    canvass: Canvass = field(default_factory=Canvass)
-    #: So many near misses get those last steps again after the trials: once for each `least_saving` that they would
-    #: save, and at most so many times. One is e times less likely to pass for each so much margin that it lacks.
-    misses_polished: int = 3
+    #: So many near misses, or fewer in a large network, get those last steps again: once for each `least_saving`
+    #: that they would save, and at most so many times. One is e times less likely to pass for each so much margin
+    #: that it lacks.
+    misses_polished: int = 4
     polishing_rounds: int = 16
     likely_gain: float = 0.02
     #: Polishing ends after so many rounds in vain, or at a margin that the reported figures will hardly refute.
     idle_rounds: int = 3
+    #: A network that lacks less than that goes on, since any round may be the one.
     safe_margin: float = 0.01
     #: For the best layout with each smaller number of stations. Beyond so many, only some numbers have one.
     most_steps: int = 20
     for_a_step: Stage = Stage(50, (0.15, 0.01), (0.05, 0.05), (0.13, 0.07), draws=2)
     #: How much margin each settling stage may yet add to a small network.
     hopes: tuple[float, ...] = (0.15, 0.05)
-    #: And how much all the settling may: after a trade, and after a relaxation.
+    #: And how much all the settling may: after annealing, and after a relaxation.
     yet_to_gain: float = 0.15
     relaxation_loss: float = 0.25
-    #: Less is counted on where walks follow, since they find a saving sooner than a way to pass.
-    loss_before_walks: float = 0.1
+    #: Less is counted on where annealing follows, since it finds a saving sooner than a way to pass.
+    loss_before_annealing: float = 0.1
 
     def most_trials(self, stations: int) -> int:
         """A larger network takes longer over each trial, and its trials differ less in price."""
-        return 2 * round(min(max(38 / stations**0.5, 4), 20) / 2)
+        return 2 * round(min(max(150 / stations, 4), 20) / 2)
 
-    def walk_share(self, stations: int) -> float:
-        """Of a network's stations, those that one walk may change."""
-        return min(self.walk_stations / max(stations, 1), 1)
+    def reach(self, stations: int) -> float:
+        """Of the margin that finer steps may add to a small network, the share that they may add to this one."""
+        return min(10 / max(stations, 1), 1)
 
     def step_share(self, stations: int) -> float:
         """Of a stage's steps. A change takes longer to spread through more stations."""

@@ -108,11 +108,10 @@ def test_every_trade_obeys_the_rules_and_changes_the_price_as_it_says(seed):
     made = [trades.made(number) for number in range(len(trades))]
     assert [bill(one) - bill(answer) for one in made] == trades.price_changes.tolist()
     assert all(one.problem.obeys_rules(one.layout) for one in made)
-    assert trades.mixes == [one.mix for one in made]
     bought = [
         sorted(zip(one.problem.space.listed_index(one.layout), map(str, one.new_sensors), strict=True)) for one in made
     ]
-    assert len(set(trades.mixes)) == len(set(map(tuple, bought)))
+    assert len({one.mix for one in made}) == len(set(map(tuple, bought)))
 
 
 def test_a_trade_down_drops_the_idle_station():

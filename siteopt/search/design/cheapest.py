@@ -12,12 +12,12 @@ import optuna
 
 from siteopt.compiled import in_turns
 from siteopt.progress import Control, report
-from siteopt.search.design.canvass import canvassed
-from siteopt.search.design.descent import Descent
+from siteopt.search.design.descent import descended, widened
 from siteopt.search.design.savings import Checked, without_savings
 from siteopt.search.design.settling import Settler
 from siteopt.search.design.sizing import scale_of, scattered
 from siteopt.search.design.tender import FINENESS, Rated, Scale, Tender, cheapest_passing
+from siteopt.search.local.guide import places_for
 from siteopt.search.operators import Rng, chosen_parent
 from siteopt.search.problem import Answer, Problem
 from siteopt.search.runs.trials import Record, Run, records, run_trials
@@ -62,11 +62,12 @@ class _Search:
         self.known = [Answer(problem.with_new(one.new_sensors), one.layout) for one in known]
         self._prices = np.unique(prices := problem.prices(problem.space.sites, market.sensors))
         self._has_choices = len(self._prices) > 1 or problem.space.area is None
-        #: Up to so many stations, a trial has all its walks.
-        self._stations_walked = problem.settings.design.walk_stations if is_aside else np.inf
+        self._is_aside = is_aside
         # What a stored search may change between runs.
         shares = [one.spec.area_share for one in problem.requirements]
         listed = prices[problem.space.listed[np.lexsort(problem.space.sites[problem.space.listed].T)]]
+        #: Whether one listed site can stand in for another at the same price.
+        self._has_twins = len(np.unique(listed, axis=0)) < len(listed)
         terms = [self._prices.tolist(), listed.tolist(), market.most_new, shares]
         self.terms = hashlib.sha256(repr(terms).encode()).hexdigest()[:12]
 
@@ -123,27 +124,23 @@ class _Search:
         count = len(parents[0].layout) if parents and not is_fresh else self.scale.stations
         return scattered(problem, int(min(count, problem.offer.most_new)), rng), perturbation
 
+    def _bold_goal(self, incumbent: Rated, rng: Rng) -> float:
+        """Often a whole station less, since small savings never lead to a network that does without one."""
+        effort, dearest = self._problem.settings.design, incumbent.answer.prices.max(initial=0)
+        whole = rng.uniform(0.5, 1) * dearest * (rng.random() < effort.deep_share)
+        return incumbent.price - max(effort.bold_saving * incumbent.price, whole)
+
     def _trial(self, tried: list[Rated], is_fresh: bool, is_second: bool, rng: Rng) -> tuple[float, Record]:
         incumbent, effort = cheapest_passing(tried), self._problem.settings.design
         settler = Settler(self._problem, self._tender, scale := self._scale_for(incumbent), incumbent, rng)
-        # With one price for every station, trades only add and drop them, which in a large network gains nothing.
-        walked = self._stations_walked if self._has_choices else effort.walk_stations / 2
-        walks = int(effort.walks * min(walked / scale.stations, 1))
-        saving = effort.bold_saving if incumbent and walks and not is_second else 0
-        goal = incumbent.price * (1 - saving) if incumbent and saving else np.inf
+        steps = effort.annealing.steps_for(scale.stations, has_choices=self._has_choices, is_aside=self._is_aside)
+        goal = self._bold_goal(incumbent, rng) if incumbent and steps and not is_second else np.inf
         start, perturbation = self._start(tried, is_fresh, goal, rng)
         budget = self._budget(tried, goal, is_second) if tried and not is_fresh else None
-        found = Descent(settler, saving).run(start, perturbation, budget, walks)
+        found = descended(settler, start, perturbation, budget, steps)
         others = [_record(one) for one in settler.near_misses if one is not found]
         facts = {"near_misses": others, "operator": _OPERATORS[perturbation], "terms": self.terms}
         return -self.scale.needed(found), _record(found) | facts
-
-    def canvassed(self, tried: list[Rated], rng: Rng) -> list[Answer]:
-        if not (incumbent := cheapest_passing(tried)) or not self._has_choices:
-            return []
-        scale = self._scale_for(incumbent)
-        settlers = [Settler(self._problem, self._tender, scale, incumbent, own) for own in rng.spawn(2)]
-        return [one.answer for one in canvassed(tried, settlers)]
 
     def polished(self, tried: list[Rated]) -> list[Answer]:
         """On a verdict's cells: the nearest misses, since the best network for a price often only just passes; and the
@@ -151,7 +148,7 @@ class _Search:
         report("Refining", 0)
         incumbent, effort = cheapest_passing(tried), self._problem.settings.design
         scale = self._scale_for(incumbent)
-        hope = effort.yet_to_gain * (reach := effort.walk_share(scale.stations))
+        hope = effort.yet_to_gain * (reach := effort.reach(scale.stations))
         misses = [one for one in tried if -hope < one.margin < 0 and (not incumbent or one.rank < incumbent.rank)]
 
         def worth(one: Rated) -> float:
@@ -159,7 +156,11 @@ class _Search:
             return max(_saving(one, incumbent) / effort.least_saving, 1)
 
         chosen = _best_of_each_mix(misses, lambda one: -worth(one) * math.exp(one.margin / effort.likely_gain))
-        del chosen[effort.misses_polished :]
+        del chosen[max(round(effort.misses_polished * reach), 1) :]
+        if incumbent and self._has_twins:
+            incumbent = widened(
+                Settler(self._problem, self._tender, scale, incumbent, np.random.default_rng(0)), incumbent
+            )
         chosen += filter(None, [incumbent])
         tasks = []
         for i, one in enumerate(chosen):
@@ -171,7 +172,7 @@ class _Search:
     def trials_wanted(self, found: list[Record]) -> int:
         """They go on while they find a cheaper network that passes, or bring a cheaper one nearer to passing.
 
-        A close call gets further trials, since it is where two seeds would differ most.
+        Close calls, and small places that compete for stations, get further trials: there two seeds would differ most.
         """
         effort, tried = self._problem.settings.design, self.restored(found)
         prices = [(one.price if one.passes else np.inf, max(one.price, self.scale.needed(one))) for one in tried]
@@ -184,8 +185,18 @@ class _Search:
         # The most count from the pair of trials that first passed.
         failures = max(len(found) - len(tried) + [one.passes for one in tried].index(True), 0)
         usual = min(wanted + wanted % 2, failures // 2 * 2 + effort.most_trials(max(len(best.answer.layout), 1)))
-        near = (one for one in tried if one.margin > -effort.tempting_margin)
-        return usual + effort.further_trials * any(_saving(one, best) > effort.tempting_saving for one in near)
+        return usual + self._further_trials(tried, best)
+
+    def _further_trials(self, tried: list[Rated], best: Rated) -> int:
+        effort = self._problem.settings.design
+        hopeful = [one for one in tried if one.margin > -effort.hopeless_margin]
+        if not (rivals := [one.margin for one in hopeful if _saving(one, best) > effort.bold_saving]):
+            return 0
+        is_small = places_for(self._problem, self.scale.stations).is_small
+        binding = np.sum(is_small & (np.min([one.margins for one in hopeful], axis=0) < effort.binding_margin))
+        reasons = (max(rivals) > -effort.tempting_margin) + max(int(binding) - 1, 0)
+        each = effort.further_trials * effort.reach(len(best.answer.layout))
+        return 2 * round(each * min(reasons, effort.most_reasons) / 2)
 
     def plan(self, trial: optuna.Trial, found: list[Record], rng: Rng) -> Callable[[], tuple[float, Record]]:
         return partial(self._trial, self.restored(found), len(found) < 2, trial.number % 2 == 1, rng)
@@ -213,11 +224,10 @@ def find_cheapest(
         return record.get("terms", search.terms if run.trials else None) == search.terms
 
     search.known += [one.answer for one in search.restored([one for one in records(study, part) if not counts(one)])]
-    for retry in range(effort.most_retries + 1):
+    for _ in range(effort.most_retries + 1):
         found = run_trials(study, search.plan, control, count or search.trials_wanted, run.seed, part, counts)
         if not (part or control.interrupted):
             met = found + [one for record in found for one in record.get("near_misses", ())]
-            search.known += search.canvassed(search.restored(met), np.random.default_rng([run.seed, retry]))
             search.known += search.polished(search.restored(met))
         if not (best := cheapest_passing(search.restored(found))):
             break

@@ -26,33 +26,36 @@ class Settler:
         self._outages, self._seed = problem.objective.outages, int(rng.integers(2**20))
         self.places = places_for(problem, scale.stations, fineness)
         self.gradient = MarginGradient(self.places, self._outages, scale.margin_prices)
-        self._corrections = np.zeros(len(scale.margin_prices))
+        self.corrections = np.zeros(len(scale.margin_prices))
         #: The networks that were judged closely, and the rank of the best that is known to pass.
         self.judged: list[Rated] = []
         self.best_rank = incumbent.rank if incumbent else (np.inf, 0)
 
     def is_small(self, answer: Answer) -> bool:
         """Whether a pattern search can afford to try all its stations."""
-        return len(answer.layout) <= 2 * self.effort.walk_stations
+        return len(answer.layout) <= self.effort.most_in_a_pattern
+
+    def survey_of(self, rows: Floats, spacing_km: float, *, is_rough: bool) -> Survey:
+        edge_km = 0 if self.places.is_sampled else self.effort.trade_edge * spacing_km
+        return Survey(self.places, rows, self._outages, Softness(edge_km, 0.1), self._seed, is_rough=is_rough)
 
     def survey(self, answer: Answer) -> Survey:
-        edge_km = 0 if self.places.is_sampled else self.effort.trade_edge * answer.problem.spacing_km
-        return Survey(self.places, answer.rows, self._outages, Softness(edge_km, 0.1), self._seed)
+        return self.survey_of(answer.rows, answer.problem.spacing_km, is_rough=False)
 
     def estimate(self, answer: Answer, survey: Survey) -> Rated:
-        return Rated(answer, answer.price, survey.margins + self._corrections)
+        return Rated(answer, answer.price, survey.margins + self.corrections)
 
     def after(self, trades: Trades, survey: Survey) -> Floats:
         """[trade, specification]: about the margins that each leaves, before any other station moves."""
         slots, seed = trades.slots + len(trades.answer.problem.fixed), int(self.rng.integers(2**20))
         margins = survey.after(trades.rows, slots, self.effort.trade_width, self.effort.trade_draws, seed)
-        return margins + self._corrections
+        return margins + self.corrections
 
     def judge(self, answer: Answer, survey: Survey) -> Rated:
         margins = self._tender.margins(answer)
         is_telling = np.maximum(abs(margins), abs(survey.margins)) < self.effort.corrected_within
         rate = 0.5 if self.judged else 1
-        self._corrections += rate * is_telling * (margins - survey.margins - self._corrections)
+        self.corrections += rate * is_telling * (margins - survey.margins - self.corrections)
         self.judged.append(rated := Rated(answer, answer.price, margins))
         if rated.passes:
             self.best_rank = min(self.best_rank, rated.rank)
@@ -73,7 +76,7 @@ class Settler:
             scale, fading = scale._replace(margin_prices=np.ones_like(scale.margin_prices)), self.effort.level_margin
 
         def loss(margins: Floats) -> Floats:
-            return scale.smooth_price(margins + self._corrections, fading)
+            return scale.smooth_price(margins + self.corrections, fading)
 
         return pattern_searched(answer, free, patterns, self.survey, loss, self.rng)
 
@@ -107,11 +110,11 @@ class Settler:
             margin_before = best.margin
             if is_small:
                 self.judge(best.answer, self.survey(best.answer))  # which corrects the survey
-                for patterns in effort.after_trade, effort.refining[1:]:
+                for patterns in effort.after_annealing, effort.refining[1:]:
                     found = self.judge(*self.searched(best.answer, True, patterns, levels=True))
                     best = max(best, found, key=lambda one: one.margin)
             best = self._moved(best, effort.settling[-1])
-            idle = 0 if best.margin > margin_before else idle + 1
+            idle = 0 if best.margin > margin_before or -effort.safe_margin < best.margin < 0 else idle + 1
             is_open = -effort.hopes[-1] * (1 - done / rounds) < best.margin < effort.safe_margin
             if idle == effort.idle_rounds or not is_open:
                 break

@@ -10,18 +10,20 @@ from siteopt.arrays import Floats
 from siteopt.model import Network
 from siteopt.objective import Survey
 from siteopt.search.local.guide import places_for
-from siteopt.search.problem import Answer
+from siteopt.search.problem import Answer, Mix
 
 #: A verdict has so many times the cells of the gradient, and draws that no trial uses.
 FINENESS, _VERDICT_SEED = 3, 2**21
 #: Between these margins it is in doubt. It errs more on the hopeful side, since a search picks its lucky networks.
 _SURELY_FAILS, _SURELY_PASSES = -0.03, 0.07
 #: A doubtful margin is taken again on about so many cells, and on at least so many for a small target.
-_FINEST_CELLS = (5500, 1024)
+_FINEST_CELLS = (8000, 1024)
+#: That is if they are so many times those of the verdict. Where all of a small target must pass, it has so many looks.
+_LEAST_FINER, _FURTHER_LOOKS = 2.2, 4
 #: A shortfall in margin counts as so many times what it should cost to make up, and a surplus as so many.
 _SHORTFALL_WEIGHT, _SURPLUS_WEIGHT = 1.25, 0.7
 #: Beyond this far below 0, a margin costs ever more, so that no place is given up to save its stations.
-FAR_MARGIN = 0.3
+_FAR_MARGIN = 0.3
 #: Once a network is refuted, others need more margin: half of what it had and so much, but at most so much. Only half,
 #: since the reported figures have noise too.
 _AFTER_REFUTING = (0.004, 0.04)
@@ -38,11 +40,15 @@ def surveyed(answer: Answer) -> Survey:
 def _finest_margin(answer: Answer, survey: Survey, number: int) -> float:
     """Of one requirement, of which `survey` has a verdict."""
     problem, requirement = answer.problem, answer.problem.requirements[number]
-    # Where all must pass, the worst of more cells would only be a harder test than the result's.
-    places = problem.space.places_of([requirement], *_FINEST_CELLS) if requirement.spec.area_share < 1 else None
-    if not places or len(places) < 3 * survey.places.sizes[number]:
-        return survey.margins[number]
-    return Survey(places, answer.rows, problem.objective.outages, seed=_VERDICT_SEED).closely().margins[0]
+    size, outages = int(survey.places.sizes[number]), problem.objective.outages
+    if requirement.spec.area_share < 1:
+        places = problem.space.places_of([requirement], *_FINEST_CELLS)
+        again = [_VERDICT_SEED] * (len(places) >= _LEAST_FINER * size)
+    else:  # the worst of more cells would only be a harder test than the result's, so it has more draws
+        places = problem.space.places_of([requirement], size, size)
+        again = [_VERDICT_SEED + 100 * (1 + i) for i in range(_FURTHER_LOOKS * survey.places.is_small[number])]
+    margins = [Survey(places, answer.rows, outages, seed=seed).closely().margins[0] for seed in again]
+    return float(np.mean(margins or survey.margins[number]))
 
 
 @dataclass(eq=False)
@@ -115,7 +121,7 @@ def cheapest_passing(networks: Iterable[Rated]) -> Rated | None:
     return min((one for one in networks if one.passes), key=lambda one: (one.rank, -one.margin), default=None)
 
 
-def best_by_mix(networks: Iterable[Rated]) -> dict[int, Rated]:
+def best_by_mix(networks: Iterable[Rated]) -> dict[Mix, Rated]:
     """For each mix, the one with most margin."""
     return {one.answer.mix: one for one in sorted(networks, key=lambda one: one.margin)}
 
@@ -143,4 +149,4 @@ class Scale(NamedTuple):
         """
         steps = -margins / fading
         near = fading * np.exp(np.minimum(steps, 0.5)) * np.maximum(steps + 0.5, 1)
-        return (near + np.minimum(margins + FAR_MARGIN, 0) ** 2) @ self.margin_prices
+        return (near + np.minimum(margins + _FAR_MARGIN, 0) ** 2) @ self.margin_prices

@@ -80,7 +80,7 @@ def _steered_budget(relaxation: Relaxation, margin: float) -> float:
     return max((price := relaxation.price) + growth * (price + relaxation.usual_price), 1e-3 * relaxation.usual_price)
 
 
-def _shifted(points: Floats, east_km: Floats, north_km: Floats) -> Floats:
+def shifted(points: Floats, east_km: Floats, north_km: Floats) -> Floats:
     """Near enough for a search's steps, and far quicker than a geodesic."""
     lon = points[:, 0] + east_km / earth.KM_PER_DEGREE / np.maximum(np.cos(np.radians(points[:, 1])), 0.01)
     return np.column_stack([(lon + 180) % 360 - 180, np.clip(points[:, 1] + north_km / earth.KM_PER_DEGREE, -90, 90)])
@@ -113,7 +113,7 @@ def shifted_within(problem: Problem, points: Floats, steps_km: Floats) -> Floats
     """After steps of east + i · north. A step that leaves the allowed area ends on its edge."""
     if (area := problem.space.area) is None:
         return points
-    points = _shifted(points, steps_km.real, steps_km.imag)
+    points = shifted(points, steps_km.real, steps_km.imag)
     if (outside := ~area.contains(*points.T)).any():
         points[outside] = np.column_stack(area.nearest_on_edge(*points[outside].T))
     return points
@@ -148,7 +148,7 @@ def _follow(relaxation: Relaxation, guide: Guide, stage: Stage, budget: float | 
         progress, held = number / stage.steps, relaxation.chances[relaxation.slot, relaxation.option]
         probes_km = directions * (np.exp(2.4j * number) * edge * spacing_km / 3)
         offers = information.rows_at(
-            relaxation.sensor_rows[row], _shifted(relaxation.points[slot], probes_km.real, probes_km.imag), model
+            relaxation.sensor_rows[row], shifted(relaxation.points[slot], probes_km.real, probes_km.imag), model
         )
         rows = information.rows_at(relaxation.sensor_rows, relaxation.points[relaxation.slot], model)
         roster = Roster(rows, held, first_row, offers, first_offer, 0)

@@ -12,7 +12,7 @@ from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
 from siteopt.model import Sensor, information
 from siteopt.progress import still_working
-from siteopt.search.problem import Answer, Slot, item_hash
+from siteopt.search.problem import Answer, Slot
 
 #: A plan's station may move to so many of the nearest listed sites, and be added at so many sites of each kind.
 _NEAREST_LISTED, _LISTED_TO_ADD, _OPEN_TO_ADD = 3, 60, 24
@@ -48,15 +48,6 @@ class Trades:
         sensors = information.sensor_rows(self.sensors, self.answer.problem.space.model)
         rows = information.rows_at(sensors[self.kinds], self.points, self.answer.problem.space.model)
         return np.where(self.kinds[:, None] == DROPPED, information.switched_off(rows), rows)
-
-    @property
-    def mixes(self) -> list[int]:
-        """For each trade, the `mix` of the answer that it makes."""
-        own, sites = [*self.answer.item_hashes, 0], self.answer.problem.space.listed_index(self.points).tolist()
-        return [
-            sum(own) - own[slot] + (0 if kind == DROPPED else item_hash(site, self.sensors[kind]))
-            for slot, site, kind in zip(self.slots.tolist(), sites, self.kinds.tolist(), strict=True)
-        ]
 
     def made(self, number: int) -> Answer:
         """The last station fills a dropped one's slot, so that the others keep their draws."""

@@ -16,8 +16,7 @@ from siteopt.jobs.design import tendering
 from siteopt.progress import Control
 from siteopt.report.jobs import presentation_of
 from siteopt.search import Answer, Run, Tender, find_cheapest
-from siteopt.search.design.canvass import canvassed
-from siteopt.search.design.descent import Descent
+from siteopt.search.design.descent import descended
 from siteopt.search.design.settling import Settler
 from siteopt.search.design.sizing import scale_of
 from siteopt.search.design.tender import Rated
@@ -158,14 +157,14 @@ def test_a_verdict_near_the_limit_is_right_to_three_tenths_of_a_point(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_canvass_leads_from_the_dearest_network_to_that_of_brute_force(seed):
+def test_annealing_leads_from_the_dearest_network_to_that_of_brute_force(seed):
     study = mixed()
     problem, judge = tendering.design_problem(study, 60, needs_room=True), Tender(None)
     dear = Answer(problem.with_new(problem.offer.sensors[:1] * 7), LISTED[["lon", "lat"]].to_numpy())
     start = Rated(dear, dear.price, judge.margins(dear))
-    settlers = [Settler(problem, judge, scale_of(problem), start, rng) for rng in np.random.default_rng(seed).spawn(2)]
-    best = min((one for one in canvassed([start], settlers) if one.passes), key=lambda one: one.price)
-    assert best.price == by_brute_force(study, SENSORS, lambda _, cost: cost)
+    settler = Settler(problem, judge, scale_of(problem), start, np.random.default_rng(seed))
+    best = descended(settler, dear, "none", least := by_brute_force(study, SENSORS, lambda _, cost: cost), steps=250)
+    assert best.passes and best.price == least
     assert share_met(study, best.answer.network) >= 0.9
 
 
@@ -183,7 +182,7 @@ def test_a_bold_trial_gives_the_best_network_that_saves_enough_though_it_fails()
     best = find_cheapest(problem, judge, Run(trials=2), Control(), new_study()).best
     assert best.price == by_brute_force(study, SENSORS, lambda _, cost: cost)
     settler = Settler(problem, judge, scale_of(problem), best, np.random.default_rng(0))
-    found = Descent(settler, saving=0.15).run(best.answer, "none", None, walks=3)
+    found = descended(settler, best.answer, "none", 0.85 * best.price, steps=100)
     assert found.price <= 0.85 * best.price
     assert 0 < share_met(study, found.answer.network) < 0.9
 

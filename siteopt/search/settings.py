@@ -88,7 +88,7 @@ class Annealing:
     #: So many stations about one place may change, and so many of them at a step.
     stations: int = 16
     stations_a_step: int = 5
-    #: With one price for every station, a network larger than this gains nothing that the relaxation would miss.
+    #: With one price for every station, a network larger than this is left to the relaxation, which is quicker.
     most_stations_at_one_price: int = 24
     #: While no network passes, a trial anneals up to so many times, each with a greater budget.
     most_runs: int = 3

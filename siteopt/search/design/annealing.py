@@ -40,14 +40,17 @@ class Annealer:
         # Noise lowers a region's margin, and a rough survey has more.
         bias = np.clip(settler.survey(start).margins - self._survey.margins, 0, 0.3)
         self._corrections = settler.corrections + bias * ~settler.places.is_small
+        # A large network changes only about one needy place.
         cells = settler.places.cells
         self._centre = earth.unit_vectors(*among(cells, self._survey.shortfalls, 1, self._rng)[0])
         away = -earth.unit_vectors(cells.lon, cells.lat) @ self._centre
         self._is_near = away <= np.quantile(away, min(self._effort.stations / max(len(start.layout), 1), 1))
         first_temperature = float(_between(self._effort.first_temperatures, self._rng.random()))
         self._temperatures = first_temperature, self._effort.last_temperature
-        #: What a margin is worth beside the scale's guess, and what each unit of price over the budget counts extra.
-        self._weight, self._dearth, self._fine = 1.0, 1.0, self._effort.least_fine
+        #: What a margin is worth beside the scale's guess; and the part of that which comes of failing with money left.
+        self._weight, self._dearth = 1.0, 1.0
+        #: What each unit of price over the budget counts extra.
+        self._fine = self._effort.least_fine
         #: The best layout of each mix.
         self._met: dict[Mix, _Met] = {}
 
@@ -117,9 +120,8 @@ class Annealer:
             return  # the changes did not add up
         self._stations, self._survey = stations, survey
         lacking = float(self._scale.smooth_price(survey.margins + self._corrections, effort.fading_margin))
-        if (
-            mix := mix_of(self._problem.space, stations.points, stations.kinds.tolist())
-        ) not in self._met or lacking < self._met[mix].lacking:
+        mix = mix_of(self._problem.space, stations.points, stations.kinds.tolist())
+        if mix not in self._met or lacking < self._met[mix].lacking:
             self._met[mix] = _Met(stations, lacking)
 
     def run(self, steps: int) -> "Annealer":

@@ -87,6 +87,19 @@ def test_default_costs_are_not_passed_off_as_prices(proposal):
     assert not any("cost" in figure.label for figure in summarise(proposal).key_figures)
 
 
+def test_a_free_design_of_a_study_with_prices_is_not_said_to_have_none():
+    sensors = {"gift": {"bearing_sigma_deg": 1, "cost": 0}, "bought": {"bearing_sigma_deg": 1, "cost": 500}}
+    study = siteopt.build_study(
+        sensors=sensors,
+        targets=[{"bbox": [5, 46, 6, 47]}],
+        sites={"candidates": pd.DataFrame({"lon": [4, 7, 5.5], "lat": [45, 45, 48]}), "cost": 0},
+        search={"sensors": [*sensors], "minimize": "cost"},
+        spec={"median_semi_major_km": 20},
+    )
+    said = " ".join(str(siteopt.design(study, trials=2)).split())
+    assert "The cost is 0" in said and "no prices" not in said
+
+
 def test_every_file_of_sites_gives_the_place_and_keeps_the_name(proposal_folder):
     row = pd.read_csv(proposal_folder / "sites.csv").iloc[0]
     assert row["name"] == "Naha"

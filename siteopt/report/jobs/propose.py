@@ -19,6 +19,9 @@ from siteopt.results import Alternative, Site, as_json
 _BRIEF_ROWS = 25
 _MOST_CLOSED_NAMED = 10
 
+#: A design's steps come from its own sensors, and from the cheaper networks that its search met.
+FEWER_BUT_DEARER = "Other sensors, for more money, may do more with as few stations"
+
 
 def criteria_of(result: Proposal) -> Criteria:
     """With the objective that was sought in the end, which may be the fallback of that asked for."""
@@ -66,6 +69,8 @@ def _steps_table(result: Proposal) -> Table:
     )
     if criteria.objective.further_requirements(result.study.integrator):
         title += ", and may fail a target's own specification whatever its share"
+    if result.job == "design" and len(result.study.search.sensors) > 1:
+        title += f". {FEWER_BUT_DEARER}"
     header = ["Added", *criteria.header, *criteria.outage_header, "Gain"]
     return Table(title, header, rows if len(points) > 2 else [])
 

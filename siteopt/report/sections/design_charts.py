@@ -103,6 +103,8 @@ def by_count(result: Design, _: MapMaker) -> Drawing:
     charts.required_share(axes, criteria)
     if result.outages:
         axes.legend(loc="lower right")
+    if len(result.study.search.sensors) > 1:
+        said += f" {propose.FEWER_BUT_DEARER}."
     return Drawing(f"The share that meets the specification, with the best layout found for each number.{said}", figure)
 
 

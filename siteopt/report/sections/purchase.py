@@ -23,9 +23,9 @@ _MOST_NAMED_IN_A_PHASE = 8
 
 
 def has_prices(result: Proposal) -> bool:
-    """Whether the study gives any for these sites. The default for each is 1."""
+    """Whether the study gives any for these sites, or for a sensor that was passed over. The default for each is 1."""
     given = any(one.sensor_cost not in (0, 1) or one.site_cost not in (0, 1) for one in result.site_costs)
-    return given or bool(result.study.currency)
+    return given or bool(result.study.currency) or any(one.cost not in (0, 1) for one in result.study.search.sensors)
 
 
 def any_site_has_a_price(result: Proposal) -> bool:

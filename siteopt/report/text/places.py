@@ -113,8 +113,9 @@ def sentence(verb: str, sites: Sequence[Site], sensor: str = "") -> str:
     if len(counts) > MOST_TOWNS:
         return f"{action}, at the sites listed below."
     names = [name + (f" ({count})" if count > 1 else "") for name, count in counts.items()]
-    all_near = all(site.place and site.place.km <= REMOTE_KM for site in filter(_has_only_a_code, sites))
-    return f"{action}, {'near' if all_near else 'whose nearest towns are'} {words.listing(names, MOST_TOWNS)}."
+    places = [site.place for site in filter(_has_only_a_code, sites)]
+    link = "near" if all(not place or place.km <= REMOTE_KM for place in places) else "whose nearest towns are"
+    return f"{action}, {link} {words.listing(names, MOST_TOWNS)}."
 
 
 def as_text(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

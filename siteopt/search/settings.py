@@ -153,6 +153,8 @@ class DesignEffort:
     surplus_ratios: tuple[float, float] = (1.7, 1.2)
     #: While nothing passes, a budget counts a shortfall so many times more for each network that has failed.
     budget_growth: float = 1.25
+    #: After so many, every other trial may spend anything.
+    failures_before_any_price: int = 4
     #: What a shortfall costs is known only within these ratios, so each trial ranks its starts by one drawn between.
     penalties: tuple[float, float] = (0.8, 2.5)
     #: How often a later trial starts anew, relaxes a good network, or only anneals one. The first weight

@@ -53,12 +53,12 @@ def test_every_offer_obeys_the_rules_and_has_its_true_price(sensor_count):
                 assert all(GEOD.inv(lon, lat, *other)[2] >= 1000 * APART_KM for other in layout[np.arange(3) != slot])
 
 
-def test_a_listed_site_just_too_near_is_not_offered_though_a_sphere_would_allow_it():
+def test_a_listed_site_is_offered_by_its_true_distance_and_not_that_on_a_sphere():
     """Near the equator, a degree of latitude is half a percent shorter than on a sphere."""
-    _, lat, _ = GEOD.fwd(5, 0, 0, 999 * APART_KM)
-    own = pandas.DataFrame({"name": [*"ABC"], "lon": [5, 5, 6], "lat": [0, round(lat, 5), 0]})
+    (_, near, _), (far, _, _) = GEOD.fwd(5, 0, 0, 999 * APART_KM), GEOD.fwd(5, 0, 90, 1001 * APART_KM)
+    own = pandas.DataFrame({"name": [*"ABC"], "lon": [5, 5, round(far, 5)], "lat": [0, round(near, 5), 0]})
     problem, catalogue = problem_with(own, 1, candidates=own)
     stations = catalogue.stations_of(Answer(problem.with_new(problem.offer.sensors), np.array([[5.0, 0]])))
     needy = np.tile([5.3, 0.2], (1, DRAWN, 1))
     offers, _ = catalogue.offers(stations.with_empty_slot(), np.array([1]), needy, np.array([0.1, 3]), room=99)
-    assert np.unique(offers.points[offers.kinds != DROPPED], axis=0).tolist() == [[6, 0]]
+    assert np.unique(offers.points[offers.kinds != DROPPED], axis=0).tolist() == [[round(far, 5), 0]]

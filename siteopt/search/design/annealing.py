@@ -48,7 +48,7 @@ class Annealer:
         first_temperature = float(_between(self._effort.first_temperatures, self._rng.random()))
         self._temperatures = first_temperature, self._effort.last_temperature
         #: What a margin is worth beside the scale's guess; and the part of that which comes of failing with money left.
-        self._weight, self._dearth = 1.0, 1.0
+        self._weight = self._dearth = max((budget - start.price) / self._scale.station_price / self._scale.stations, 1)
         #: What each unit of price over the budget counts extra.
         self._fine = self._effort.least_fine
         #: The best layout of each mix.
@@ -134,5 +134,6 @@ class Annealer:
     def best_met(self, is_wanted: Callable[[float], bool]) -> list[Answer]:
         """The best layouts of the best few mixes whose price is wanted."""
         wanted = [one for one in self._met.values() if is_wanted(rounded_price(one.stations.price))]
-        wanted.sort(key=lambda one: self._effort.final_weight * one.lacking + one.stations.price)
+        weight = self._effort.final_weight * self._dearth
+        wanted.sort(key=lambda one: weight * one.lacking + one.stations.price)
         return [self._catalogue.answer_of(one.stations) for one in wanted[: self._effort.mixes_kept]]

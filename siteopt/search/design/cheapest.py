@@ -92,6 +92,8 @@ class _Search:
         """About what should just pass, within the goal and under the cheapest that does. A pair's second hopes less."""
         step = np.diff(self._prices, prepend=0)[self._prices > 0].min(initial=self.scale.station_price)
         if not (incumbent := cheapest_passing(tried)):
+            if is_second and len(tried) >= self._problem.settings.design.failures_before_any_price:
+                return float(self._prices.max() * self._problem.offer.most_new)  # the dearest site may be the only way
             # Any network that passes comes first, and each failure shows that margins cost more.
             nearest, growth = max(tried, key=lambda one: one.margin), self._problem.settings.design.budget_growth
             return step * math.ceil(self.scale.needed(nearest, growth ** (len(tried) - 1 + is_second)) / step)
@@ -244,4 +246,6 @@ def find_cheapest(
     for one in [*sorted(once_passing, key=lambda one: one.rank), nearest]:
         if tender.confirms(one.answer):
             return Cheapest(one, True, tried, len(found), len(one.answer.layout))
-    return Cheapest(min(tried, key=search.scale.needed), False, tried, len(found), search.scale.stations)
+    # A result must show how near a network can come, whatever it costs. A side question's is only a start.
+    best = min(tried, key=search.scale.needed) if part else search.scale.least_short(tried)
+    return Cheapest(best, False, tried, len(found), search.scale.stations)

@@ -32,6 +32,8 @@ def _ranked(settler: Settler, answers: Sequence[Answer]) -> list[Rated]:
     """The likeliest to pass first. A pattern search tells that better than annealing could."""
     effort = settler.effort
     rated = [settler.estimate(*settler.searched(one, settler.is_small(one), effort.after_annealing)) for one in answers]
+    if settler.best_rank[0] == np.inf and not any(one.passes for one in rated):
+        return sorted(rated, key=lambda one: -one.margin)
     return sorted(rated, key=lambda one: settler.scale.needed(one, effort.bold_penalty))
 
 
@@ -50,7 +52,7 @@ def _anneal(settler: Settler, start: Answer, budget: float, steps: int) -> None:
 def descended(settler: Settler, start: Answer, perturbation: Perturbation, budget: float | None, steps: int) -> Rated:
     """The cheapest network met that beats the incumbent; or else the most promising of those that are cheaper.
 
-    With no `budget`, the relaxation finds one.
+    While none passes, it is the nearest to passing. With no `budget`, the relaxation finds one.
     """
     effort, scale, incumbent_rank = settler.effort, settler.scale, settler.best_rank
     if perturbation != "none":
@@ -65,12 +67,14 @@ def descended(settler: Settler, start: Answer, perturbation: Perturbation, budge
     for done in range(effort.annealing.most_runs if steps else 0):
         if done and settler.best_rank[0] < np.inf:
             break
-        best = min(settler.judged, key=lambda one: scale.needed(one, effort.bold_penalty))
+        best = scale.least_short(settler.judged)
         if done or budget is None:
             budget = min(
                 scale.needed(best, effort.budget_growth**done), settler.best_rank[0] * (1 - effort.bold_saving)
             )
         _anneal(settler, best.answer, budget, steps)
+    if settler.best_rank[0] == np.inf:
+        return scale.least_short(settler.judged)
     cheaper = [one for one in settler.judged if one.rank < incumbent_rank]
     return cheapest_passing(cheaper) or min(
         cheaper or settler.judged, key=lambda one: scale.needed(one, effort.penalty)

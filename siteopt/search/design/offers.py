@@ -24,7 +24,7 @@ _FAR_RADII, _SPOT_RADII, _LISTED_RADII = (0.15, 1.5), (0.015, 0.3), (0.4, 3.5)
 _ANY_SENSOR_SHARE = 0.4
 #: That target is the nearest of so many that are drawn.
 _SPOTS_DRAWN = 4
-#: Distances on a sphere may be so many times the true ones.
+#: Distances on a sphere are within this ratio of the true ones.
 _ROUNDNESS = 1.007
 #: Where it stands, a station is offered up to so many other sensors.
 _MOST_SWAPS = 3
@@ -67,7 +67,7 @@ class Catalogue:
             information.sensor_rows(self._sensors, problem.space.model),
             problem.spacing_km,
         )
-        self._apart_cosine = np.cos(_ROUNDNESS * problem.apart_km / earth.MEAN_RADIUS_KM)
+        self._apart_cosines = np.cos(_ROUNDNESS ** np.array([1, -1]) * problem.apart_km / earth.MEAN_RADIUS_KM)
 
     def stations_of(self, answer: Answer) -> Stations:
         return Stations(
@@ -85,8 +85,10 @@ class Catalogue:
 
     def is_crowded(self, offers: Stations, slots: Ints | int, stations: Stations) -> Bools:
         """Whether each offer is too near a station in another slot. An empty one has no normal, and is near nothing."""
-        is_near = offers.normals @ stations.normals.T > self._apart_cosine
-        is_near[np.arange(len(is_near)), slots] = False
+        cosines, (may_be, surely) = offers.normals @ stations.normals.T, self._apart_cosines
+        cosines[np.arange(len(cosines)), slots] = -1
+        if ((is_near := cosines > may_be) & (cosines < surely)).any():
+            is_near &= earth.closer_than(self._problem.apart_km, *offers.points.T, *stations.points.T)
         return is_near.any(axis=1)
 
     def _aims(self, own: Stations, needy: Floats, radii: Floats) -> tuple[Floats, Bools, Bools]:

@@ -142,6 +142,13 @@ class Scale(NamedTuple):
         surplus = _SURPLUS_WEIGHT * np.clip(rated.margin, 0, 0.5) * self.margin_prices[rated.margins.argmin()]
         return float(rated.price + penalty * (shortfall - surplus))
 
+    def least_short(self, networks: Iterable[Rated]) -> Rated:
+        """The nearest to passing. Price only settles a tie."""
+        return min(
+            networks,
+            key=lambda one: (round(np.maximum(-one.margins, 0) @ self.margin_prices / self.station_price, 2), one.rank),
+        )
+
     def smooth_price(self, margins: Floats, fading: float) -> Floats:
         """Of raising margins, as [network, specification]. `needed` ranks finished networks; this guides one move.
 

@@ -127,3 +127,29 @@ def test_a_target_too_wide_for_the_most_stations_is_not_called_impossible(monkey
     wide = [0, 35, 25, 50]
     study = tender(sensor={"max_range_km": 150}, targets=[{"bbox": wide}], sites={"within": shapely.box(*wide)})
     assert "too low: it would take over 20." in siteopt.design(study, most=2).obstacle
+
+
+def with_a_dear_site(area_share):
+    sites, search = (
+        {"candidates": LISTED.assign(cost=[1, 1, 1, 1, 1e6, 1, 1])},
+        {"sensor": "df-toa", "minimize": "cost"},
+    )
+    study = tender(spec={"median_semi_major_km": 0.29, "area_share": area_share}, sites=sites, search=search)
+    return study, stations_at(LISTED.itertuples(), study.search.sensor)
+
+
+@pytest.mark.slow
+def test_a_site_is_used_at_any_price_if_nothing_passes_without_it():
+    study, every = with_a_dear_site(0.9)
+    assert share_met(study, every[:4] + every[5:]) < 0.89
+    result = siteopt.design(study)
+    assert result.met and share_met(study, result.network) >= 0.9
+
+
+@pytest.mark.slow
+def test_a_design_that_is_not_met_shows_the_nearest_network_however_dear():
+    study, every = with_a_dear_site(0.95)
+    shares = {network: share_met(study, network) for network in itertools.combinations(every, 6)}
+    assert every[4] in max(shares, key=shares.get)
+    result = siteopt.design(study, most=6)
+    assert not result.met and share_met(study, result.network) == pytest.approx(max(shares.values()), abs=0.01)

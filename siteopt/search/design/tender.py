@@ -144,10 +144,11 @@ class Scale(NamedTuple):
 
     def least_short(self, networks: Iterable[Rated]) -> Rated:
         """The nearest to passing. Price only settles a tie."""
-        return min(
-            networks,
-            key=lambda one: (round(np.maximum(-one.margins, 0) @ self.margin_prices / self.station_price, 2), one.rank),
-        )
+
+        def shortfall(one: Rated) -> float:
+            return float(np.round(np.maximum(-one.margins, 0) @ self.margin_prices / self.station_price, 2))
+
+        return min(networks, key=lambda one: (shortfall(one), one.rank))
 
     def smooth_price(self, margins: Floats, fading: float) -> Floats:
         """Of raising margins, as [network, specification]. `needed` ranks finished networks; this guides one move.

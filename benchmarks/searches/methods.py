@@ -96,7 +96,7 @@ _FOR_SMALL = {
 }
 #: Each job's function, and its groups of studies, each with the methods that are removed there.
 JOBS: dict[str, tuple[Callable[..., float], list[tuple[tuple[Any, ...], dict[str, Without]]]]] = {
-    "design": (designed, [((3009, 4024, 5037), _FOR_ALL | _FOR_SMALL)]),
+    "design": (designed, [((4024, 5037), _FOR_ALL | _FOR_SMALL)]),
     "design-large": (designed, [(("mixed-turkey",), _FOR_ALL)]),
     "propose": (
         proposed,

@@ -216,9 +216,9 @@ class DesignEffort:
     #: Less is counted on where annealing follows, since it finds a saving sooner than a way to pass.
     loss_before_annealing: float = 0.1
 
-    def most_trials(self, stations: int) -> int:
-        """A larger network takes longer over each trial, and its trials differ less in price."""
-        return 2 * round(min(max(150 / stations, 4), 20) / 2)
+    def most_trials(self, stations: int, *, has_choices: bool) -> int:
+        """A larger network takes longer over each trial. With one price, its trials also differ little."""
+        return 2 * round(min(max(150 / stations, 8 if has_choices else 4), 20) / 2)
 
     def reach(self, stations: int) -> float:
         """Of the margin that finer steps may add to a small network, the share that they may add to this one."""

@@ -186,7 +186,8 @@ class _Search:
             return effort.patience
         # The most count from the pair of trials that first passed.
         failures = max(len(found) - len(tried) + [one.passes for one in tried].index(True), 0)
-        usual = min(wanted + wanted % 2, failures // 2 * 2 + effort.most_trials(max(len(best.answer.layout), 1)))
+        most = effort.most_trials(max(len(best.answer.layout), 1), has_choices=self._has_choices)
+        usual = min(wanted + wanted % 2, failures // 2 * 2 + most)
         return usual + self._further_trials(tried, best)
 
     def _further_trials(self, tried: list[Rated], best: Rated) -> int:

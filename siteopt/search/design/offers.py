@@ -10,7 +10,7 @@ from siteopt.model import information
 from siteopt.objective import Places
 from siteopt.search.local.gradient import shifted
 from siteopt.search.local.relaxation import Relaxation
-from siteopt.search.local.trades import DROPPED
+from siteopt.search.local.trades import DROPPED, rows_of_kinds
 from siteopt.search.operators import Rng
 from siteopt.search.problem import Answer, Problem
 
@@ -80,8 +80,7 @@ class Catalogue:
         return Relaxation(Answer(problem, stations.points.copy())).decided()
 
     def rows_of(self, stations: Stations) -> Floats:
-        rows = information.rows_at(self._sensor_rows[stations.kinds], stations.points, self._problem.space.model)
-        return np.where(stations.kinds[:, None] == DROPPED, information.switched_off(rows), rows)
+        return rows_of_kinds(self._sensor_rows, stations.kinds, stations.points, self._problem.space.model)
 
     def is_crowded(self, offers: Stations, slots: Ints | int, stations: Stations) -> Bools:
         """Whether each offer is too near a station in another slot. An empty one has no normal, and is near nothing."""

@@ -43,12 +43,16 @@ def _finest_margin(answer: Answer, survey: Survey, number: int) -> float:
     size, outages = int(survey.places.sizes[number]), problem.objective.outages
     if requirement.spec.area_share < 1:
         places = problem.space.places_of([requirement], *_FINEST_CELLS)
-        again = [_VERDICT_SEED] * (len(places) >= _LEAST_FINER * size)
-    else:  # the worst of more cells would only be a harder test than the result's, so it has more draws
+        if len(places) < _LEAST_FINER * size:
+            return survey.margins[number]
+        seeds = [_VERDICT_SEED]
+    elif survey.places.is_small[number]:
+        # The worst of more cells would only be a harder test than the result's, so it has more draws.
         places = problem.space.places_of([requirement], size, size)
-        again = [_VERDICT_SEED + 100 * (1 + i) for i in range(_FURTHER_LOOKS * survey.places.is_small[number])]
-    margins = [Survey(places, answer.rows, outages, seed=seed).closely().margins[0] for seed in again]
-    return float(np.mean(margins or survey.margins[number]))
+        seeds = [_VERDICT_SEED + 100 * (1 + i) for i in range(_FURTHER_LOOKS)]
+    else:
+        return survey.margins[number]
+    return float(np.mean([Survey(places, answer.rows, outages, seed=seed).closely().margins[0] for seed in seeds]))
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from siteopt import earth
 from siteopt.arrays import Bools, Floats, Ints
-from siteopt.model import Sensor, information
+from siteopt.model import Model, Sensor, information
 from siteopt.progress import still_working
 from siteopt.search.problem import Answer, Slot
 
@@ -21,6 +21,12 @@ _TABU_TRADES, _TABU_SPACING = 2, 0.35
 #: How firmly a plan is held near its budget.
 _STIFFNESS = 3.0
 DROPPED = -1
+
+
+def rows_of_kinds(sensor_rows: Floats, kinds: Ints, points: Floats, model: Model) -> Floats:
+    """The kernels' row for that sensor at each point. One that is DROPPED reaches nothing."""
+    rows = information.rows_at(sensor_rows[kinds], points, model)
+    return np.where(kinds[:, None] == DROPPED, information.switched_off(rows), rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +51,8 @@ class Trades:
     @property
     def rows(self) -> Floats:
         """The kernels' row for each slot's new station."""
-        sensors = information.sensor_rows(self.sensors, self.answer.problem.space.model)
-        rows = information.rows_at(sensors[self.kinds], self.points, self.answer.problem.space.model)
-        return np.where(self.kinds[:, None] == DROPPED, information.switched_off(rows), rows)
+        model = self.answer.problem.space.model
+        return rows_of_kinds(information.sensor_rows(self.sensors, model), self.kinds, self.points, model)
 
     def made(self, number: int) -> Answer:
         """The last station fills a dropped one's slot, so that the others keep their draws."""
